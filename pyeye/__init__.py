@@ -1,0 +1,36 @@
+"""Event-camera eye tracking beyond 10,000 Hz. The names in `__all__` are public; all else is private."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pyeye.calibration import Calibration
+    from pyeye.recordings import open
+    from pyeye.samples import Eye, Source, State
+    from pyeye.settings import Settings
+    from pyeye.tracker import Tracker
+
+__all__ = ["Calibration", "Eye", "Settings", "Source", "State", "Tracker", "open"]
+
+# Loaded on first use, so that the command line starts without numpy.
+_HOMES = {
+    "Calibration": "calibration",
+    "Eye": "samples",
+    "Settings": "settings",
+    "Source": "samples",
+    "State": "samples",
+    "Tracker": "tracker",
+    "open": "recordings",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'pyeye' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"pyeye.{_HOMES[name]}"), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,72 @@
+"""The `pyeye` command. Each subcommand is a module here, imported only when it runs."""
+
+import os
+import sys
+import warnings
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from pyeye.errors import InputError, MissingExtraError
+
+COMMANDS = {
+    "demo": "Calibrate and track a simulated wearer.",
+    "track": "Turn a recording into samples.",
+    "info": "Describe a recording.",
+    "calibrate": "Calibrate from a recording that has targets.",
+    "evaluate": "Measure accuracy, precision and update rate.",
+    "simulate": "Make a recording with its truth.",
+}
+
+
+class LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"pyeye.cli.{cmd_name}"), cmd_name)
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="pyeye-glasses", prog_name="pyeye")
+def pyeye() -> None:
+    """Event-camera eye tracking beyond 10,000 Hz."""
+
+
+def report(message: object) -> None:
+    click.echo(f"pyeye: {' '.join(str(message).split())}", err=True)
+
+
+def fail(message: object, status: int = 1) -> NoReturn:
+    report(message)
+    sys.exit(status)
+
+
+def main() -> None:
+    """Runs a command. A user's mistake ends as one line on standard error."""
+    # Idle BLAS threads spin, and nothing here is large enough to gain from them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.showwarning = lambda message, *_, **__: report(f"warning: {message}")
+    try:
+        sys.exit(pyeye.main(prog_name="pyeye", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "pyeye"
+        fail(f"{error.format_message()} See `{command} --help`.", error.exit_code)
+    except click.ClickException as error:
+        fail(error.format_message(), error.exit_code)
+    except click.Abort:
+        fail("interrupted", 130)
+    except (InputError, MissingExtraError) as error:
+        fail(error)
+    except OSError as error:
+        fail(f"{error.filename}: {error.strerror}" if error.filename else error)

@@ -1,0 +1,21 @@
+"""Errors that are the user's to mend. The command line shows their message as one line."""
+
+from importlib import import_module
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A file, setting or request that cannot be used. The message names the cause and the remedy."""
+
+
+class MissingExtraError(ImportError):
+    """A library of an optional extra is not installed."""
+
+
+def import_extra(module: str, purpose: str, extra: str = "host") -> ModuleType:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs {module.partition('.')[0]}: run `pip install '.[{extra}]'` in pyeye's source folder"
+        ) from error

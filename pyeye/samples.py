@@ -1,0 +1,59 @@
+"""What a tracker puts out. Fields may be appended; names, types and enum values never change."""
+
+from enum import IntEnum
+from typing import Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Eye(IntEnum):
+    """The wearer's eye."""
+
+    LEFT = 0
+    RIGHT = 1
+
+    @classmethod
+    def parse(cls, eye: "Eye | int | str") -> Self:
+        try:
+            return cls[eye.upper()] if isinstance(eye, str) else cls(eye)
+        except (KeyError, ValueError):
+            raise ValueError(f"eye must be 'left' or 'right', not {eye!r}") from None
+
+
+class State(IntEnum):
+    """Whether a sample claims a position: only `TRACKING` does."""
+
+    LOST = 0
+    TRACKING = 1
+    BLINK = 2
+
+
+class Source(IntEnum):
+    """What brought a sample about. `HOLD` repeats the last value and is no update."""
+
+    EVENT = 0
+    FRAME = 1
+    HOLD = 2
+
+
+# Packed, in the order of `Sample::to_bytes` in the core.
+SAMPLE_DTYPE = np.dtype(
+    [
+        ("t", "<i8"),
+        ("eye", "u1"),
+        ("state", "u1"),
+        ("source", "u1"),
+        ("confidence", "<f4"),
+        ("pupil_x", "<f4"),
+        ("pupil_y", "<f4"),
+        ("pupil_a", "<f4"),
+        ("pupil_b", "<f4"),
+        ("pupil_angle", "<f4"),
+        ("gaze_x", "<f4"),
+        ("gaze_y", "<f4"),
+    ]
+)
+
+Samples: TypeAlias = NDArray[np.void]
+Floats: TypeAlias = NDArray[np.float64]

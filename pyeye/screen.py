@@ -1,0 +1,44 @@
+"""Screen pixels to and from the eye's angles, for an eye in front of the screen's centre."""
+
+import math
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyeye.samples import Floats
+
+
+class Screen(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A flat screen. Pixels count from its top left; yaw is positive to the right and pitch upwards."""
+
+    width_px: int
+    height_px: int
+    width_mm: float
+    height_mm: float
+    distance_mm: float
+
+    def __post_init__(self) -> None:
+        for name, value in msgspec.structs.asdict(self).items():
+            if not 0 < value < math.inf:
+                raise ValueError(f"the screen's {name} must be above 0, not {value}")
+
+    def to_angles(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """Yaw and pitch in degrees: the eye turns about the vertical first, then rises."""
+        right = (np.asarray(x, float) / self.width_px - 0.5) * self.width_mm
+        up = (0.5 - np.asarray(y, float) / self.height_px) * self.height_mm
+        yaw = np.arctan2(right, self.distance_mm)
+        pitch = np.arctan2(up, np.hypot(right, self.distance_mm))
+        return np.degrees(yaw), np.degrees(pitch)
+
+    def to_pixels(self, yaw: ArrayLike, pitch: ArrayLike) -> tuple[Floats, Floats]:
+        """Where the gaze meets the screen's plane; NaN if it points away from it."""
+        yaw, pitch = np.radians(np.asarray(yaw, float)), np.radians(np.asarray(pitch, float))
+        distance = np.where((abs(yaw) < np.pi / 2) & (abs(pitch) < np.pi / 2), self.distance_mm, np.nan)
+        right = distance * np.tan(yaw)
+        up = np.hypot(right, distance) * np.tan(pitch)
+        return (right / self.width_mm + 0.5) * self.width_px, (0.5 - up / self.height_mm) * self.height_px
+
+
+# The paper's: 40 inches, 16:9, 40 cm away.
+PAPER_SCREEN = Screen(width_px=1920, height_px=1080, width_mm=885.5, height_mm=498.1, distance_mm=400.0)

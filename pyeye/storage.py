@@ -1,0 +1,84 @@
+"""Files that are whole or absent, and JSON documents that carry their kind and version."""
+
+import errno
+import os
+import secrets
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TypeVar
+
+import msgspec
+
+from pyeye.errors import InputError
+
+MAX_DOCUMENT_BYTES = 64 << 20
+
+Document = TypeVar("Document", bound=msgspec.Struct)
+
+
+@contextmanager
+def replace_atomically(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
+    """A file to write that takes the place of `path` only once it is whole and on the disk."""
+    if path.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+    if path.exists() and not path.is_file():  # a pipe or a device must be written to, not replaced
+        with path.open("wb") as stream:
+            yield stream
+        return
+    real = path.resolve()
+    partial = real.with_name(f".{real.name[:100]}.{secrets.token_hex(4)}.partial")
+    try:
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            if real.exists():
+                partial.chmod(stat.S_IMODE(real.stat().st_mode))
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(real)
+    except OSError as error:
+        if error.filename in (None, str(partial)):
+            error.filename = str(path)
+        raise
+    finally:
+        partial.unlink(missing_ok=True)
+    if os.name == "posix":
+        folder = os.open(real.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def save_document(path: Path, kind: str, version: int, document: msgspec.Struct, mode: int = 0o666) -> None:
+    fields = {"format": f"pyeye-{kind}", "version": version, **msgspec.to_builtins(document)}
+    with replace_atomically(path, mode) as file:
+        file.write(msgspec.json.format(msgspec.json.encode(fields), indent=1) + b"\n")
+
+
+def read_text(path: Path) -> str:
+    """A small text file as editors save it: UTF-8 with or without a byte-order mark, or UTF-16 with one."""
+    with path.open("rb") as file:
+        raw = file.read(MAX_DOCUMENT_BYTES + 1)
+    if len(raw) > MAX_DOCUMENT_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_DOCUMENT_BYTES >> 20} MiB; check that it is the right file")
+    try:
+        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not text at byte {error.start}; save it as UTF-8") from None
+
+
+def load_document(path: Path, kind: str, version: int, shape: type[Document]) -> Document:
+    try:
+        fields = msgspec.json.decode(read_text(path))
+        if not isinstance(fields, dict) or fields.pop("format", None) != f"pyeye-{kind}":
+            raise InputError(f"{path} is not a pyeye {kind} file; check that it is the right file")
+        found = msgspec.convert(fields.pop("version", None), int | None)
+        if found is not None and found > version:
+            raise InputError(f"{path} has version {found} and this pyeye reads up to {version}; upgrade pyeye")
+        if found is None or found < 1:
+            raise InputError(f"{path} is a damaged {kind} file: it has no version; restore it or make it again")
+        return msgspec.convert(fields, shape)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not a sound {kind} file ({error}); restore it or make it again") from None

@@ -1,0 +1,33 @@
+//! libcaer's packet format, which every source of events speaks: a 28-byte header, then fixed-size slots.
+
+mod read;
+mod write;
+
+pub use read::{Frame, Packet, PacketError, Packets, Slots};
+pub use write::{write_events, write_frame, write_reset};
+
+pub const HEADER_BYTES: usize = 28;
+/// Coordinates have 15 bits.
+pub const MAX_COORDINATE: u16 = 0x7FFF;
+/// A slot holds the low 31 bits of its time and the header an `i32` with the rest.
+pub const MAX_TIME_US: i64 = (1 << 62) - 1;
+
+const TIME_BITS: u32 = 31;
+const TIME_MASK: i64 = (1 << TIME_BITS) - 1;
+const SPECIAL_TYPE: i16 = 0;
+const POLARITY_TYPE: i16 = 1;
+const FRAME_TYPE: i16 = 2;
+const TIMESTAMP_RESET: u32 = 1;
+const EVENT_BYTES: usize = 8;
+const FRAME_HEADER_BYTES: usize = 36;
+
+/// One pixel's change of brightness. The origin is top left and `x` is the column.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Event {
+    /// Microseconds.
+    pub t: i64,
+    pub x: u16,
+    pub y: u16,
+    /// The pixel got brighter.
+    pub on: bool,
+}

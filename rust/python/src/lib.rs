@@ -1,0 +1,17 @@
+//! The extension module `pyeye._native`: conversions only. Its types are in `pyeye/_native.pyi`.
+#![forbid(unsafe_code)]
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+mod packets;
+
+fn value_error(error: impl ToString) -> PyErr {
+    PyValueError::new_err(error.to_string())
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    packets::register(module)?;
+    Ok(())
+}

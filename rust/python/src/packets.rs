@@ -1,0 +1,98 @@
+//! libcaer packets to and from numpy.
+
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use pyeye_core::packets::{self, Event, MAX_COORDINATE, MAX_TIME_US, Packet, Packets};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::value_error;
+
+type Column<'py, T> = Bound<'py, PyArray1<T>>;
+type EventColumns<'py> = (Column<'py, i64>, Column<'py, u16>, Column<'py, u16>, Column<'py, bool>);
+type TimedImage<'py> = (i64, Bound<'py, PyArray2<u8>>);
+
+fn checked_time(t: i64) -> PyResult<i64> {
+    if (0..=MAX_TIME_US).contains(&t) {
+        Ok(t)
+    } else {
+        Err(value_error(format!("expected a time from 0 to {MAX_TIME_US} us, got {t}")))
+    }
+}
+
+#[pyfunction]
+fn encode_events<'py>(
+    py: Python<'py>,
+    t: PyReadonlyArray1<i64>,
+    x: PyReadonlyArray1<u16>,
+    y: PyReadonlyArray1<u16>,
+    on: PyReadonlyArray1<bool>,
+) -> PyResult<Bound<'py, PyBytes>> {
+    let (t, x, y, on) = (t.as_array(), x.as_array(), y.as_array(), on.as_array());
+    if [x.len(), y.len(), on.len()] != [t.len(); 3] {
+        return Err(value_error("expected t, x, y and polarity of one length"));
+    }
+    let mut events = Vec::with_capacity(t.len());
+    for index in 0..t.len() {
+        // A coordinate past 15 bits stays off every sensor instead of wrapping onto it.
+        let [x, y] = [x[index], y[index]].map(|coordinate| coordinate.min(MAX_COORDINATE));
+        events.push(Event { t: checked_time(t[index])?, x, y, on: on[index] });
+    }
+    let mut out = Vec::new();
+    packets::write_events(&mut out, 1, &events);
+    Ok(PyBytes::new(py, &out))
+}
+
+#[pyfunction]
+fn encode_frame<'py>(
+    py: Python<'py>,
+    exposure_start: i64,
+    exposure_end: i64,
+    image: PyReadonlyArray2<u8>,
+) -> PyResult<Bound<'py, PyBytes>> {
+    let image = image.as_array();
+    let grey: Vec<u8> = image.iter().copied().collect();
+    let mut out = Vec::new();
+    packets::write_frame(
+        &mut out,
+        1,
+        [checked_time(exposure_start)?, checked_time(exposure_end)?],
+        image.ncols(),
+        &grey,
+    );
+    Ok(PyBytes::new(py, &out))
+}
+
+#[pyfunction]
+fn decode_events<'py>(py: Python<'py>, packets: &[u8]) -> PyResult<EventColumns<'py>> {
+    let mut columns = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    for packet in Packets::new(packets) {
+        if let Packet::Polarity(slots) = packet.map_err(value_error)? {
+            columns.extend(slots.events().map(|event| (event.t, event.x, event.y, event.on)));
+        }
+    }
+    let (t, x, y, on) = columns;
+    Ok((t.into_pyarray(py), x.into_pyarray(py), y.into_pyarray(py), on.into_pyarray(py)))
+}
+
+#[pyfunction]
+fn decode_frames<'py>(py: Python<'py>, packets: &[u8]) -> PyResult<Vec<TimedImage<'py>>> {
+    let mut images = Vec::new();
+    for packet in Packets::new(packets) {
+        let Packet::Frames(slots) = packet.map_err(value_error)? else { continue };
+        for frame in slots.frames() {
+            let mut grey = vec![0; frame.width * frame.height];
+            for (y, row) in grey.chunks_exact_mut(frame.width.max(1)).enumerate() {
+                frame.read_row(0, y, row);
+            }
+            images.push((frame.t, grey.into_pyarray(py).reshape([frame.height, frame.width])?));
+        }
+    }
+    Ok(images)
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(encode_events, module)?)?;
+    module.add_function(wrap_pyfunction!(encode_frame, module)?)?;
+    module.add_function(wrap_pyfunction!(decode_events, module)?)?;
+    module.add_function(wrap_pyfunction!(decode_frames, module)?)
+}

@@ -1,0 +1,2 @@
+//! A simulated eye and event camera.
+#![forbid(unsafe_code)]
