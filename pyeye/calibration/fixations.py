@@ -1,0 +1,109 @@
+"""Where the pupil rested while one target showed. Everything is weighed by time, as samples come in bursts."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from pyeye.samples import SAMPLE_DTYPE, Samples, State
+from pyeye.targets import Target
+
+STEP_US = 1_000
+REACTION_US = 250_000  # the eye is still on the last target, or on its way
+SETTLED_US = 500_000  # the paper trusts the last half second of a target
+LONGEST_US = 2_000_000  # of a long showing only the end is used
+SHORTEST_US = 100_000  # no fixation is briefer
+BEFORE_BLINK_US = 50_000  # the lid drags the fit before the blink is seen,
+AFTER_BLINK_US = 100_000  # and opens more slowly than it shuts
+TRIM_MEDIANS = 3.0  # keeps 99.8% of round Gaussian noise
+# In pupil radii, so that they suit any sensor. A radius is about ten degrees of gaze.
+NEVER_TRIMMED_RADII = 0.02
+UNSTEADY_RADII = 0.25
+
+
+class Fixation(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """The mean pupil on a target, its centre's RMS `spread` in pixels, and the microseconds that they rest on."""
+
+    target: Target
+    pupil_x: float
+    pupil_y: float
+    pupil_a: float
+    pupil_b: float
+    pupil_angle: float
+    spread: float
+    duration: int
+
+
+class Miss(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A target that is of no use, and why."""
+
+    target: Target
+    reason: str
+
+
+def held(samples: Samples, times: NDArray[np.int64]) -> Samples:
+    """The sample in force at each time; `LOST` before the first."""
+    index = np.searchsorted(samples["t"], times, side="right") - 1
+    rows = np.zeros(len(times), SAMPLE_DTYPE)
+    rows[index >= 0] = samples[index[index >= 0]]
+    return rows
+
+
+def clear_of_blinks(samples: Samples, times: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Whether the eye is tracked at each time, with no blink just before or after."""
+    blinks = np.concatenate([[0], np.cumsum(samples["state"] == State.BLINK)])
+    first = np.maximum(np.searchsorted(samples["t"], times - AFTER_BLINK_US, side="right") - 1, 0)
+    last = np.searchsorted(samples["t"], times + BEFORE_BLINK_US, side="right")
+    clear: NDArray[np.bool_] = (blinks[last] == blinks[first]) & (held(samples, times)["state"] == State.TRACKING)
+    return clear
+
+
+def measure_fixation(samples: Samples, target: Target) -> Fixation | Miss:
+    """One eye's fixation on a target. `samples` are in order of time and may reach beyond the target's."""
+    times = np.arange(max(target.start + REACTION_US, target.end - LONGEST_US), target.end, STEP_US)
+    if len(times) * STEP_US < SHORTEST_US:
+        return Miss(target, "it was shown too briefly")
+    if not np.any((samples["t"] >= target.start) & (samples["t"] < target.end)):
+        return Miss(target, "no samples came while it showed")
+    rows = held(samples, times[clear_of_blinks(samples, times)])
+    if len(rows) * STEP_US < SHORTEST_US:
+        return Miss(target, "the eye was shut or not tracked")
+
+    # Where the eye ended up is the target; whatever lies far from there is travel, a glance or a bad fit.
+    settled = slice(-SETTLED_US // STEP_US, None)
+    centres = np.column_stack([rows["pupil_x"], rows["pupil_y"]]).astype(float)
+    distance = np.linalg.norm(centres - np.median(centres[settled], axis=0), axis=1)
+    typical, radius = np.median(distance[settled]), np.median(rows["pupil_a"])
+    kept = distance <= max(TRIM_MEDIANS * typical, NEVER_TRIMMED_RADII * radius)
+    rows, centres = rows[kept], centres[kept]
+    if typical > UNSTEADY_RADII * radius or len(rows) * STEP_US < SHORTEST_US:
+        return Miss(target, "the eye did not settle")
+    return Fixation(
+        target=target,
+        pupil_x=float(centres[:, 0].mean()),
+        pupil_y=float(centres[:, 1].mean()),
+        pupil_a=float(rows["pupil_a"].mean(dtype=float)),
+        pupil_b=float(rows["pupil_b"].mean(dtype=float)),
+        # An axis comes round every half turn, so doubled angles are averaged.
+        pupil_angle=float(np.angle(np.exp(2j * rows["pupil_angle"].astype(float)).mean()) / 2 % np.pi),
+        spread=float(np.sqrt(centres.var(axis=0).sum())),
+        duration=len(rows) * STEP_US,
+    )
+
+
+def measure_fixations(batches: Iterable[Samples], shown: Sequence[Target]) -> Iterator[Fixation | Miss]:
+    """`measure_fixation` for each still target in turn, keeping only the samples that it needs."""
+    stream = (batch for batch in batches if len(batch))
+    kept = [np.empty(0, SAMPLE_DTYPE)]
+    for target in (target for target in shown if target.kind == "fixation"):
+        needed = max(target.start, target.end - LONGEST_US - AFTER_BLINK_US)
+        while not len(kept[-1]) or kept[-1]["t"][-1] <= target.end + BEFORE_BLINK_US:
+            if (batch := next(stream, None)) is None:
+                break
+            if batch["t"][0] <= needed:
+                kept.clear()
+            kept.append(batch)
+        samples = np.concatenate(kept) if len(kept) > 1 else kept[0]
+        kept = [samples[max(int(np.searchsorted(samples["t"], needed, side="right")) - 1, 0) :]]
+        yield measure_fixation(kept[0], target)

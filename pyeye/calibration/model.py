@@ -1,0 +1,173 @@
+"""One eye's calibration: how it is fitted, used and stored."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Self
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyeye.calibration import polynomial
+from pyeye.calibration.fixations import Fixation, Miss, measure_fixations
+from pyeye.errors import InputError
+from pyeye.samples import Eye, Floats, Samples
+from pyeye.screen import Screen
+from pyeye.storage import load_document, save_document
+from pyeye.targets import Targets
+
+VERSION = 1
+MOST_FIXATIONS = 1_000  # the search for strays grows with the square of this
+LARGEST = float(np.finfo(np.float32).max)  # the core computes in single precision
+
+
+class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A polynomial from the pupil's centre to gaze, for one eye on one sensor.
+
+    `yaw` and `pitch` give degrees as coefficients of 1, u, v, u^2, uv, v^2, u^3, ..., where (u, v) is the pupil's
+    centre less `centre`, over `scale`. `errors` has the degrees by which it misses each of `fixations`, and
+    `held_out_errors` the same for a fit without that target. `left_out` has the targets that were not used.
+    """
+
+    eye: Eye
+    width: int
+    height: int
+    screen: Screen
+    degree: int
+    centre: tuple[float, float]
+    scale: float
+    yaw: tuple[float, ...]
+    pitch: tuple[float, ...]
+    fixations: tuple[Fixation, ...] = ()
+    errors: tuple[float, ...] = ()
+    held_out_errors: tuple[float, ...] = ()
+    left_out: tuple[Miss, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_degree(self.degree)
+        terms = polynomial.term_count(self.degree)
+        if not len(self.yaw) == len(self.pitch) == terms:
+            raise ValueError(f"degree {self.degree} needs {terms} coefficients for each of yaw and pitch")
+        if not len(self.errors) == len(self.held_out_errors) == len(self.fixations):
+            raise ValueError("each fixation needs one error and one held-out error")
+        numbers = [*self.centre, self.scale, *self.yaw, *self.pitch, *self.errors, *self.held_out_errors]
+        if not all(abs(number) <= LARGEST for number in numbers):
+            raise ValueError("a calibration's numbers must be finite")
+        if min(self.width, self.height) < 1 or self.scale < 1 / LARGEST:
+            raise ValueError("width, height and scale must be above 0")
+
+    @classmethod
+    def fit(
+        cls,
+        samples: Samples | Iterable[Samples],
+        targets: Targets,
+        width: int,
+        height: int,
+        *,
+        eye: Eye | str = Eye.LEFT,
+        degree: int | None = None,
+    ) -> Self:
+        """Calibrates `eye` from its samples, as one array or a stream of them, on a `width` x `height` sensor."""
+        eye = Eye.parse(eye)
+        batches = [samples] if isinstance(samples, np.ndarray) else samples
+        measured = measure_fixations((batch[batch["eye"] == eye] for batch in batches), targets.shown)
+        return cls.from_fixations(list(measured), targets.screen, width, height, eye=eye, degree=degree)
+
+    @classmethod
+    def from_fixations(
+        cls,
+        measured: Sequence[Fixation | Miss],
+        screen: Screen,
+        width: int,
+        height: int,
+        *,
+        eye: Eye | str = Eye.LEFT,
+        degree: int | None = None,
+    ) -> Self:
+        """Fits what `measure_fixation` found. The degree defaults to the one that best predicts left-out targets."""
+        if degree is not None:
+            check_degree(degree)
+        fixations = [item for item in measured if isinstance(item, Fixation)]
+        misses = [item for item in measured if isinstance(item, Miss)]
+        points = points_of(fixations, screen)
+        check_layout(points, misses)
+        strays = polynomial.find_strays(points)
+        misses += [
+            Miss(fixations[index].target, "the eye looked elsewhere, going by the other targets")
+            for index in np.flatnonzero(strays)
+        ]
+        points = points[~strays]
+        fit = polynomial.best_fit(points) if degree is None else polynomial.fit_degree(points, degree)
+        if fit is None and degree is not None and degree > 1:
+            raise InputError(
+                f"degree {degree} needs at least {polynomial.term_count(degree) + 1} usable targets in "
+                f"{degree + 1} rows and columns; choose a lower degree or show more targets"
+            )
+        if fit is None:
+            raise InputError("all usable targets but one lie on a line; spread them over the screen")
+        return cls(
+            eye=Eye.parse(eye),
+            width=width,
+            height=height,
+            screen=screen,
+            degree=fit.degree,
+            centre=(float(fit.centre[0]), float(fit.centre[1])),
+            scale=fit.scale,
+            yaw=tuple(fit.coefficients[:, 0].tolist()),
+            pitch=tuple(fit.coefficients[:, 1].tolist()),
+            fixations=tuple(fixations[index] for index in np.flatnonzero(~strays)),
+            errors=tuple(fit.residuals.tolist()),
+            held_out_errors=tuple(fit.held_out.tolist()),
+            left_out=tuple(sorted(misses, key=lambda miss: miss.target.start)),
+        )
+
+    def to_gaze(self, pupil_x: ArrayLike, pupil_y: ArrayLike) -> tuple[Floats, Floats]:
+        """Yaw and pitch in degrees, as a tracker with this calibration gives them."""
+        u = (np.asarray(pupil_x, float) - self.centre[0]) / self.scale
+        v = (np.asarray(pupil_y, float) - self.centre[1]) / self.scale
+        design = polynomial.monomials(u, v, self.degree)
+        return design @ np.array(self.yaw), design @ np.array(self.pitch)
+
+    def to_screen(self, gaze_x: ArrayLike, gaze_y: ArrayLike) -> tuple[Floats, Floats]:
+        """Pixels on the calibration's screen, which hold only while the head stays where it was."""
+        return self.screen.to_pixels(gaze_x, gaze_y)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes JSON. A file already at `path` is replaced only once the new one is whole."""
+        save_document(Path(path), "calibration", VERSION, self)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        return load_document(Path(path), "calibration", VERSION, cls)
+
+
+def check_degree(degree: int) -> None:
+    if degree not in polynomial.DEGREES:
+        raise ValueError(f"the degree must be from 1 to {polynomial.DEGREES[-1]}, not {degree}")
+
+
+def points_of(fixations: Sequence[Fixation], screen: Screen) -> polynomial.Points:
+    pupils = np.array([(item.pupil_x, item.pupil_y) for item in fixations], float).reshape(-1, 2)
+    places = np.array([(item.target.x, item.target.y) for item in fixations], float).reshape(-1, 2)
+    return polynomial.Points(pupils, places, np.column_stack(screen.to_angles(places[:, 0], places[:, 1])))
+
+
+def check_layout(points: polynomial.Points, misses: Sequence[Miss]) -> None:
+    if len(points.places) > MOST_FIXATIONS:
+        raise InputError(f"{len(points.places)} targets are over the limit of {MOST_FIXATIONS}; show fewer")
+    if not math.isfinite(points.pupils.sum() + points.places.sum()):
+        raise InputError("a target or a fixation has no finite position; leave it out")
+    places = np.unique(points.places, axis=0)
+    if len(places) < polynomial.FEWEST_PLACES:
+        reasons = ", ".join(f"{count} as {reason}" for reason, count in Counter(m.reason for m in misses).items())
+        remedy = f" (left out: {reasons}); check that the pupil is tracked" if misses else "; show more"
+        raise InputError(
+            f"too few targets: {len(places)} usable, and a calibration needs {polynomial.FEWEST_PLACES}{remedy}"
+        )
+    if polynomial.on_a_line(places):
+        raise InputError("the usable targets lie on a line; spread them over the screen in both directions")
+    if polynomial.on_a_line(points.pupils):
+        raise InputError("the pupil did not follow the targets in both directions; keep the head still and try again")
