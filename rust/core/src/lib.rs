@@ -1,4 +1,17 @@
 //! The eye tracker: libcaer packets in, samples out. No Python, no I/O, no allocation after construction.
 #![forbid(unsafe_code)]
 
+mod clock;
+pub mod ellipse;
+mod filter;
+pub mod fits;
+mod frames;
+pub mod gaze;
+pub mod model;
 pub mod packets;
+mod paper;
+pub mod real;
+pub mod sample;
+mod scope;
+pub mod settings;
+pub mod tracker;

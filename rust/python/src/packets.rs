@@ -90,7 +90,27 @@ fn decode_frames<'py>(py: Python<'py>, packets: &[u8]) -> PyResult<Vec<TimedImag
     Ok(images)
 }
 
+/// The packets less their events or their frames.
+#[pyfunction]
+fn select_packets<'py>(py: Python<'py>, packets: &[u8], events: bool, frames: bool) -> PyResult<Bound<'py, PyBytes>> {
+    let (mut kept, mut reader) = (Vec::new(), Packets::new(packets));
+    let mut start = 0;
+    while let Some(packet) = reader.next() {
+        let wanted = match packet.map_err(value_error)? {
+            Packet::Polarity(_) => events,
+            Packet::Frames(_) => frames,
+            Packet::Special(_) | Packet::Other => true,
+        };
+        if wanted {
+            kept.extend_from_slice(&packets[start..reader.bytes_read()]);
+        }
+        start = reader.bytes_read();
+    }
+    Ok(PyBytes::new(py, &kept))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(select_packets, module)?)?;
     module.add_function(wrap_pyfunction!(encode_events, module)?)?;
     module.add_function(wrap_pyfunction!(encode_frame, module)?)?;
     module.add_function(wrap_pyfunction!(decode_events, module)?)?;

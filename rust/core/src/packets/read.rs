@@ -58,6 +58,10 @@ impl<'a> Packets<'a> {
         Self { rest: bytes, at: 0 }
     }
 
+    pub fn bytes_read(&self) -> usize {
+        self.at
+    }
+
     fn require(&self, holds: bool, expected: &'static str, found: impl Into<i64>) -> Result<(), PacketError> {
         if holds { Ok(()) } else { Err(PacketError::Malformed { at: self.at, expected, found: found.into() }) }
     }

@@ -1,0 +1,48 @@
+"""What a user may choose about tracking. The defaults and bounds are the core's."""
+
+import msgspec
+
+from pyeye import _native
+from pyeye.errors import InputError
+
+_DEFAULTS = _native.default_settings()
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A tracker's settings; docs/settings.md explains each one."""
+
+    region: tuple[int, int, int, int] | None = _DEFAULTS["region"]
+    pupil_radius_px: tuple[float, float] | None = _DEFAULTS["pupil_radius_px"]
+
+    hot_pixel_hz: float = _DEFAULTS["hot_pixel_hz"]
+    refractory_us: int = _DEFAULTS["refractory_us"]
+    background_us: int = _DEFAULTS["background_us"]
+
+    # The rest are the paper's parameters, for method="paper".
+    events_per_fit: int = _DEFAULTS["events_per_fit"]
+    delta_px: float = _DEFAULTS["delta_px"]
+    frame_gamma: float = _DEFAULTS["frame_gamma"]
+    batch_gamma: float = _DEFAULTS["batch_gamma"]
+    event_gamma: float = _DEFAULTS["event_gamma"]
+    pupil_threshold: int = _DEFAULTS["pupil_threshold"]
+    opening_radius_px: int = _DEFAULTS["opening_radius_px"]
+    lid_levels: tuple[int, int] = _DEFAULTS["lid_levels"]
+    lid_search_px: float = _DEFAULTS["lid_search_px"]
+    glint_threshold: int = _DEFAULTS["glint_threshold"]
+    glint_search_px: float = _DEFAULTS["glint_search_px"]
+    blink_history: int = _DEFAULTS["blink_history"]
+    blink_sigmas: float = _DEFAULTS["blink_sigmas"]
+    blink_frames: int = _DEFAULTS["blink_frames"]
+
+    def __post_init__(self) -> None:
+        for field in msgspec.structs.fields(self):
+            value = getattr(self, field.name)
+            try:
+                plain = msgspec.to_builtins(value, enc_hook=lambda array: array.tolist())
+                msgspec.structs.force_setattr(self, field.name, msgspec.convert(plain, field.type))
+            except (msgspec.ValidationError, AttributeError) as error:
+                raise InputError(f"{field.name} cannot be {value!r}: {error}") from None
+        try:
+            _native.check_settings(self)
+        except (ValueError, OverflowError) as error:
+            raise InputError(str(error)) from None

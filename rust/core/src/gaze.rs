@@ -1,0 +1,51 @@
+//! The regressor from the pupil's centre to yaw and pitch.
+
+use crate::real::Real;
+use crate::settings::{OutOfRange, within};
+
+const MAX_DEGREE: usize = 5;
+const MAX_TERMS: usize = terms(MAX_DEGREE);
+
+const fn terms(degree: usize) -> usize {
+    (degree + 1) * (degree + 2) / 2
+}
+
+/// Two polynomials in `(pupil - centre) / scale`, with terms in the order 1, u, v, u^2, uv, v^2, u^3, ...
+#[derive(Clone, Copy, Debug)]
+pub struct GazeMap {
+    degree: usize,
+    centre: [f32; 2],
+    per_px: f32,
+    coefficients: [[f32; 2]; MAX_TERMS],
+}
+
+impl GazeMap {
+    pub fn new(degree: usize, centre: [f64; 2], scale: f64, yaw: &[f64], pitch: &[f64]) -> Result<Self, OutOfRange> {
+        within("the calibration's degree", degree, 1..=MAX_DEGREE)?;
+        within("the calibration's scale", scale, 0.01..=1e4)?;
+        for axis in [yaw, pitch] {
+            within("the calibration's number of terms", axis.len(), terms(degree)..=terms(degree))?;
+        }
+        for &value in centre.iter().chain(yaw).chain(pitch) {
+            within("each number of a calibration", value, -1e6..=1e6)?;
+        }
+        let mut coefficients = [[0.0; 2]; MAX_TERMS];
+        for (pair, (&yaw, &pitch)) in coefficients.iter_mut().zip(yaw.iter().zip(pitch)) {
+            *pair = [yaw as f32, pitch as f32];
+        }
+        Ok(Self { degree, centre: centre.map(|value| value as f32), per_px: (1.0 / scale) as f32, coefficients })
+    }
+
+    /// Yaw and pitch in degrees, by Horner's rule in both variables.
+    #[inline]
+    pub fn gaze<T: Real>(&self, pupil: [T; 2]) -> [T; 2] {
+        let of = |value: f32| T::of(value.into());
+        let [u, v] = [0, 1].map(|axis| (pupil[axis] - of(self.centre[axis])) * of(self.per_px));
+        let term = |of_u: usize, of_v: usize| self.coefficients[terms(of_u + of_v) - 1 - of_u].map(of);
+        let step = |sum: [T; 2], by: T, next: [T; 2]| [sum[0] * by + next[0], sum[1] * by + next[1]];
+        (0..self.degree).rev().fold(term(0, self.degree), |sum, of_v| {
+            let highest = self.degree - of_v;
+            step(sum, v, (0..highest).rev().fold(term(highest, of_v), |row, of_u| step(row, u, term(of_u, of_v))))
+        })
+    }
+}

@@ -1,0 +1,131 @@
+//! The tracker, with its settings and gaze map taken from their Python objects.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use numpy::{IntoPyArray, PyArray1};
+use pyeye_core::gaze::GazeMap;
+use pyeye_core::sample::Eye;
+use pyeye_core::settings::Settings;
+use pyeye_core::tracker::{self, Counters, Method};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::value_error;
+
+/// Copies the named fields of a Rust struct into a dict.
+macro_rules! dict_of {
+    ($py:expr, $value:expr, $kind:ident { $($field:ident),* }) => {{
+        let $kind { $($field),* } = $value;
+        let dict = PyDict::new($py);
+        $(dict.set_item(stringify!($field), $field)?;)*
+        Ok(dict)
+    }};
+}
+
+macro_rules! settings_fields {
+    ($($field:ident),*) => {
+        pub fn read_settings(settings: &Bound<PyAny>) -> PyResult<Settings> {
+            Ok(Settings { $($field: settings.getattr(stringify!($field))?.extract()?),* })
+        }
+
+        #[pyfunction]
+        fn default_settings(py: Python<'_>) -> PyResult<Bound<'_, PyDict>> {
+            dict_of!(py, Settings::default(), Settings { $($field),* })
+        }
+    };
+}
+
+settings_fields! {
+    region, pupil_radius_px, hot_pixel_hz, refractory_us, background_us, events_per_fit, delta_px, frame_gamma,
+    batch_gamma, event_gamma, pupil_threshold, opening_radius_px, lid_levels, lid_search_px, glint_threshold,
+    glint_search_px, blink_history, blink_sigmas, blink_frames
+}
+
+#[pyfunction]
+fn check_settings(settings: &Bound<PyAny>) -> PyResult<()> {
+    read_settings(settings)?.check().map_err(value_error)
+}
+
+pub fn read_gaze_map(calibration: &Bound<PyAny>) -> PyResult<GazeMap> {
+    let field = |name| calibration.getattr(name);
+    let (yaw, pitch): (Vec<f64>, Vec<f64>) = (field("yaw")?.extract()?, field("pitch")?.extract()?);
+    GazeMap::new(field("degree")?.extract()?, field("centre")?.extract()?, field("scale")?.extract()?, &yaw, &pitch)
+        .map_err(value_error)
+}
+
+type ModelParts = (Option<[f32; 5]>, Option<[f64; 3]>, Option<[f32; 3]>);
+
+#[pyclass(frozen, module = "pyeye._native")]
+struct Tracker(Mutex<tracker::Tracker>);
+
+impl Tracker {
+    /// Whoever holds this lock never waits for the GIL, so it is safe to take with the GIL held.
+    fn lock(&self) -> MutexGuard<'_, tracker::Tracker> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[pymethods]
+impl Tracker {
+    #[new]
+    fn new(width: usize, height: usize, paper: bool, right_eye: bool, settings: &Bound<PyAny>) -> PyResult<Self> {
+        let method = if paper { Method::Paper } else { Method::Default };
+        let eye = if right_eye { Eye::Right } else { Eye::Left };
+        let tracker =
+            tracker::Tracker::new(width, height, method, eye, read_settings(settings)?).map_err(value_error)?;
+        Ok(Self(Mutex::new(tracker)))
+    }
+
+    fn calibrate(&self, calibration: Option<&Bound<PyAny>>) -> PyResult<()> {
+        let map = calibration.map(read_gaze_map).transpose()?;
+        self.lock().set_gaze_map(map);
+        Ok(())
+    }
+
+    /// The samples' rows as bytes.
+    fn feed<'py>(&self, py: Python<'py>, packets: &[u8]) -> PyResult<Bound<'py, PyArray1<u8>>> {
+        let mut rows = Vec::new();
+        py.detach(|| self.lock().feed(packets, |sample| rows.extend_from_slice(&sample.to_bytes())))
+            .map_err(value_error)?;
+        Ok(rows.into_pyarray(py))
+    }
+
+    fn model(&self) -> ModelParts {
+        let model = self.lock().model();
+        (
+            model.pupil.map(|pupil| [pupil.x, pupil.y, pupil.a, pupil.b, pupil.angle]),
+            model.lid.map(|lid| [lid.a, lid.b, lid.c]),
+            model.glint.map(|glint| [glint.x, glint.y, glint.radius]),
+        )
+    }
+
+    fn counters<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let counters = self.lock().counters();
+        dict_of!(
+            py,
+            counters,
+            Counters {
+                events,
+                frames,
+                off_sensor,
+                backward,
+                future,
+                hot,
+                refractory,
+                background,
+                mistimed_frames,
+                resets
+            }
+        )
+    }
+
+    fn hot_pixels(&self) -> Vec<(usize, usize)> {
+        self.lock().hot_pixels().collect()
+    }
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(default_settings, module)?)?;
+    module.add_function(wrap_pyfunction!(check_settings, module)?)?;
+    module.add_class::<Tracker>()
+}
