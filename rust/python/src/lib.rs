@@ -5,6 +5,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 mod packets;
+mod recordings;
 mod tracker;
 
 fn value_error(error: impl ToString) -> PyErr {
@@ -15,5 +16,6 @@ fn value_error(error: impl ToString) -> PyErr {
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     packets::register(module)?;
     tracker::register(module)?;
+    recordings::register(module)?;
     Ok(())
 }

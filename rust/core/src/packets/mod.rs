@@ -1,9 +1,13 @@
 //! libcaer's packet format, which every source of events speaks: a 28-byte header, then fixed-size slots.
 
 mod read;
+mod stored;
+mod unwrap;
 mod write;
 
 pub use read::{Frame, Packet, PacketError, Packets, Slots};
+pub use stored::{MAX_PACKET_BYTES, Stop, copy_trimmed};
+pub use unwrap::Unwrapper;
 pub use write::{write_events, write_frame, write_reset};
 
 pub const HEADER_BYTES: usize = 28;

@@ -1,0 +1,54 @@
+"""Recordings of every format, read as libcaer packets with the origin top left and 1 = ON."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from pyeye.errors import InputError
+from pyeye.recordings.aedat2 import Aedat2
+from pyeye.recordings.aedat3 import Aedat3
+from pyeye.recordings.aedat4 import Aedat4
+from pyeye.recordings.datasets import is_data_set, open_data_set
+from pyeye.recordings.options import Options
+from pyeye.recordings.recording import Recording
+from pyeye.recordings.tables import Table
+from pyeye.samples import Eye
+
+__all__ = ["Recording", "open"]
+
+_AEDAT_MARK = b"#!AER-DAT"
+_AEDAT_READERS: dict[str, Callable[[Path, Options], Recording]] = {"2.0": Aedat2, "3.1": Aedat3, "4.0": Aedat4}
+
+
+def open(
+    path: str | os.PathLike[str],
+    *,
+    eye: Eye | str | None = None,
+    size: tuple[int, int] | str | None = None,
+    time_unit: str | None = None,
+    columns: Sequence[str] | str | None = None,
+) -> Recording:
+    """A recording, to be iterated for its packets. Its format is recognised by content.
+
+    `eye` picks one of two eyes, or names the eye of a recording that does not say. `size` is the sensor's, as
+    `(346, 260)` or `"346x260"`, for a recording that does not say. For a table, `time_unit` is "s", "ms", "us" or
+    "ns", and `columns` gives the order, as `"x,y,p,t"`.
+    """
+    options = Options.parse(eye, size, time_unit, columns)
+    path = Path(path)
+    if not path.exists():
+        raise InputError(f"{path} does not exist; check the recording's name")
+    if is_data_set(path):
+        options.refuse_table_options(path)
+        return open_data_set(path, options)
+    if not path.is_file():
+        raise InputError(f"{path} is a pipe or a device; save the recording to a file first")
+    with path.open("rb") as file:
+        head = file.read(len(_AEDAT_MARK) + 3)
+    if not head.startswith(_AEDAT_MARK):
+        return Table(path, options)
+    options.refuse_table_options(path)
+    version = head.removeprefix(_AEDAT_MARK).decode("ascii", "replace")
+    if version not in _AEDAT_READERS:
+        raise InputError(f"{path} is AEDAT {version!r}; convert it to version {' or '.join(_AEDAT_READERS)}")
+    return _AEDAT_READERS[version](path, options)

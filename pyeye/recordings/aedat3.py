@@ -1,0 +1,117 @@
+"""AEDAT 3.1, pyeye's raw format: a text header, then libcaer packets end to end. Compressed variants are refused."""
+
+import re
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from pyeye import _native
+from pyeye.errors import InputError
+from pyeye.recordings.options import Options
+from pyeye.recordings.recording import Recording, warn_cut_off
+from pyeye.recordings.sensors import Size, size_by_name
+from pyeye.samples import Eye
+
+VERSION = 1  # of the `#pyeye` comment lines
+_SOURCE_IDS = {Eye.LEFT: 1, Eye.RIGHT: 2}
+_SOURCE_NAMES = {(128, 128): "DVS128", (240, 180): "DAVIS240C", (346, 260): "DAVIS346B"}
+_END_OF_HEADER = "#!END-HEADER"
+_MAX_HEADER_BYTES = 1 << 20
+_READ_BYTES = 1 << 20
+
+
+class Writer:
+    """Writes packets as they come. The file is readable after every call, so there is nothing to close but `file`."""
+
+    def __init__(self, file: BinaryIO, sources: Mapping[Eye, Size]) -> None:
+        self._file = file
+        self._ids = {eye: _SOURCE_IDS[eye] for eye in sorted(sources)}
+        lines = ["#!AER-DAT3.1", "#Format: RAW"]
+        lines += [f"#Source {id}: {_SOURCE_NAMES.get(sources[eye], 'File')}" for eye, id in self._ids.items()]
+        lines += [time.strftime("#Start-Time: %Y-%m-%d %H:%M:%S (TZ%z)"), f"#pyeye-version: {VERSION}"]
+        for eye, id in self._ids.items():
+            width, height = sources[eye]
+            lines.append(f"#pyeye-source {id}: {eye.name.lower()} {width}x{height}")
+        self._put("\r\n".join([*lines, _END_OF_HEADER, ""]).encode())
+
+    def write(self, eye: Eye, packets: bytes) -> None:
+        """Appends whole packets. Anything else is a `ValueError`, and then nothing is written."""
+        if eye not in self._ids:
+            raise ValueError(f"the recording's header has no source for {eye!r}")
+        self._put(_native.store_packets(packets, self._ids[eye]))
+
+    def _put(self, content: bytes) -> None:
+        self._file.write(content)
+        self._file.flush()
+
+
+class _Source(NamedTuple):
+    id: int | None  # None takes every packet: a lone camera's packets do not always carry its header's number
+    size: Size | None
+
+
+class Aedat3(Recording):
+    format = "AEDAT 3.1"
+
+    def __init__(self, path: Path, options: Options) -> None:
+        header, self._offset = _read_header(path)
+        sources = _eye_sources(path, header)
+        if sources:
+            self._source = sources[options.choose_eye(path, list(sources))]
+        else:
+            # A file that was played back and saved again keeps its camera's name in a `#-Source` line.
+            self._source = _Source(None, size_by_name(" ".join(re.findall(r"^#-?Source \d+:(.*)", header, re.M))))
+        super().__init__(path, options, self._source.size, list(sources))
+
+    def _read(self) -> Iterator[bytes]:
+        length = max(self.path.stat().st_size, 1)
+        at, pending = self._offset, b""
+        with self.path.open("rb") as file:
+            file.seek(at)
+            # Reading as much again as is pending keeps the copying linear for a long packet.
+            while more := file.read(max(_READ_BYTES, len(pending))):
+                pending += more
+                packets, used, fault = _native.take_packets(pending, self._source.id)
+                at, pending = at + used, pending[used:]
+                self._report_progress(at / length)
+                yield packets
+                if fault:
+                    damage = f"{self.path} is damaged at byte {at} of {length} ({fault})"
+                    if at == self._offset:
+                        raise InputError(f"{damage}; restore it from a copy")
+                    warnings.warn(f"{damage}; only what comes before is read", stacklevel=2)
+                    return
+        if pending:
+            warn_cut_off(self.path, "packet")
+
+
+def _read_header(path: Path) -> tuple[str, int]:
+    """The header's text and its length in bytes."""
+    with path.open("rb") as file:
+        head = file.read(_MAX_HEADER_BYTES).decode("latin-1")
+    end = re.search(rf"^{_END_OF_HEADER}\r?\n", head, re.M)
+    if not end:
+        raise InputError(f"{path} is cut off or damaged: its header has no {_END_OF_HEADER}; restore it from a copy")
+    header = head[: end.start()].replace("\r", "")
+    version = re.search(r"^#pyeye-version: (\d{1,9})", header, re.M)
+    if version and int(version[1]) > VERSION:
+        raise InputError(f"{path} has version {version[1]} and this pyeye reads up to {VERSION}; upgrade pyeye")
+    encoding = re.search(r"^#Format: *(\S{1,80})", header, re.M)
+    if encoding and encoding[1] != "RAW":
+        raise InputError(f"{path} is compressed as {encoding[1]!r}; save it again in the RAW format")
+    return header, end.end()
+
+
+def _eye_sources(path: Path, header: str) -> dict[Eye, _Source]:
+    """Each eye's source. Of two that another program wrote the first is the left; a lone one is of no known eye."""
+    ours = re.findall(r"^#pyeye-source (\d{1,4}): (left|right) (\d{1,9})x(\d{1,9})$", header, re.M)
+    if ours:
+        return {Eye.parse(eye): _Source(int(id), (int(width), int(height))) for id, eye, width, height in ours}
+    names = {int(id): name for id, name in re.findall(r"^#Source (\d{1,4}):(.*)", header, re.M)}
+    if len(names) > len(Eye):
+        raise InputError(f"{path} has {len(names)} cameras; save it again with one for each eye")
+    if len(names) < len(Eye):
+        return {}
+    return {eye: _Source(id, size_by_name(names[id])) for eye, id in zip(Eye, sorted(names), strict=True)}

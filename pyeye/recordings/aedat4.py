@@ -1,0 +1,124 @@
+"""AEDAT 4, decoded by the `aedat` library. Of two cameras, the one whose streams have the lower numbers is the left."""
+
+import struct
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyeye.errors import InputError, import_extra
+from pyeye.recordings.options import Options
+from pyeye.recordings.recording import Recording, warn_cut_off
+from pyeye.recordings.stream import BLOCK_EVENTS, MAX_TIME_US, Events, Frame, interleave
+from pyeye.samples import Eye
+
+_VERSION_LINE_BYTES = 14
+_MAX_PACKET_BYTES = 64 << 20
+_PACKET_HEADER = struct.Struct("<iI")  # stream, size
+
+
+class Aedat4(Recording):
+    format = "AEDAT 4"
+
+    def __init__(self, path: Path, options: Options) -> None:
+        self._decoder = import_extra("aedat", "Reading AEDAT 4").Decoder
+        try:
+            self._first, self._index = _find_packets(path)
+            streams = self._decoder(path).id_to_stream()
+        except BaseException as error:
+            if not _is_bad_file(error):
+                raise
+            raise InputError(f"{path} has a cut-off or damaged header ({error}); restore it from a copy") from None
+        events, frames = (sorted(id for id in streams if streams[id]["type"] == kind) for kind in ("events", "frame"))
+        cameras = events or frames
+        if not 0 < len(cameras) <= len(Eye):
+            raise InputError(f"{path} has {len(cameras)} streams of events; save it again with one for each eye")
+        eyes = list(Eye) if len(cameras) > 1 else []
+        place = options.choose_eye(path, eyes) if eyes else 0
+        if frames and len(frames) != len(cameras):
+            warnings.warn(f"{path}: its frames are left out, as they do not pair with its events", stacklevel=2)
+        self._event_stream = events[place] if events else None
+        self._frame_stream = frames[place] if len(frames) == len(cameras) else None
+        stream = streams[cameras[place]]
+        super().__init__(path, options, (stream["width"], stream["height"]), eyes)
+
+    def _read(self) -> Iterator[bytes]:
+        # The streams lie in the order of their arrival, so each gets its own pass.
+        return interleave(self._events(), self._frames() if self._frame_stream is not None else ())
+
+    def _events(self) -> Iterator[Events]:
+        for packet in self._packets(self._event_stream, reports=True):
+            for start in range(0, len(packet["events"]), BLOCK_EVENTS):
+                block = packet["events"][start : start + BLOCK_EVENTS]
+                t = block["t"].astype(np.int64).clip(0, MAX_TIME_US)
+                yield Events(t, block["x"].copy(), block["y"].copy(), block["on"] != 0)
+
+    def _frames(self) -> Iterator[Frame]:
+        for packet in self._packets(self._frame_stream, reports=False):
+            frame = packet["frame"]
+            pixels = frame["pixels"]
+            grey = pixels[..., 1] if pixels.ndim == 3 else pixels  # of colour, green, as the core takes
+            grey = (grey >> 8 * (grey.itemsize - 1)).astype(np.uint8)
+            start, end = frame["exposure_begin_t"], frame["exposure_end_t"]
+            if not 0 < start <= end:  # not every writer fills the exposure in
+                start = end = frame["t"]
+            if 0 <= end <= MAX_TIME_US:
+                yield Frame(start, end, grey, max(frame["offset_x"], 0), max(frame["offset_y"], 0))
+
+    def _packets(self, stream: int | None, reports: bool) -> Iterator[dict[str, Any]]:
+        """Follows the library through the file, as it has no limit on a packet's size and does not say where it is."""
+        decoder, at, length = self._decoder(self.path), self._first, self.path.stat().st_size
+        end = self._index or length
+        with self.path.open("rb") as file:
+            while at < end:
+                file.seek(at)
+                _, size = _PACKET_HEADER.unpack(file.read(_PACKET_HEADER.size).ljust(_PACKET_HEADER.size, b"\0"))
+                following = at + _PACKET_HEADER.size + size
+                try:
+                    if size > _MAX_PACKET_BYTES:
+                        raise ValueError(f"a packet of {size} bytes is over the limit of {_MAX_PACKET_BYTES >> 20} MiB")
+                    if following > length:
+                        if reports:
+                            warn_cut_off(self.path, "packet")
+                        return
+                    packet = next(decoder)
+                except BaseException as error:
+                    if not _is_bad_file(error):
+                        raise
+                    damage = f"{self.path} is damaged at byte {at} of {length} ({error})"
+                    if at == self._first:
+                        raise InputError(f"{damage}; restore it from a copy") from None
+                    if reports:
+                        warnings.warn(f"{damage}; only what comes before is read", stacklevel=2)
+                    return
+                at = following
+                if reports:
+                    self._report_progress(at / end)
+                if packet["stream_id"] == stream:
+                    yield packet
+
+
+def _is_bad_file(error: BaseException) -> bool:
+    """The library also panics, which raises no `Exception` and no class that can be imported."""
+    return isinstance(error, RuntimeError | ValueError | StopIteration | struct.error) or (
+        type(error).__name__ == "PanicException"
+    )
+
+
+def _find_packets(path: Path) -> tuple[int, int | None]:
+    """Where the packets start, and where the index that follows them does, if the file was closed properly."""
+    with path.open("rb") as file:
+        file.seek(_VERSION_LINE_BYTES)
+        (size,) = struct.unpack("<I", file.read(4))
+        header = file.read(min(size, _MAX_PACKET_BYTES))
+        first = file.tell()
+    if len(header) < size:
+        raise ValueError(f"it needs {size} bytes")
+    # A FlatBuffer: the root table points back to a list of its fields' offsets. The index's place is the second field.
+    (table,) = struct.unpack_from("<I", header)
+    (back,) = struct.unpack_from("<i", header, table)
+    list_bytes, _, _, offset = struct.unpack_from("<4H", header, table - back)
+    index = struct.unpack_from("<q", header, table + offset)[0] if list_bytes >= 8 and offset else -1
+    return first, index if index >= first else None

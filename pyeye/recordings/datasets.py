@@ -1,0 +1,183 @@
+"""Two public data sets that keep a DAVIS346's events in one file and its frames as pictures in a folder beside it.
+
+The paper's:  userN/{0,1}/events.aerdat and frames/INDEX_ROW_COLUMN_STIMULUS_TIME.png
+EV-Eye:       userN/{left,right}/session_*/events/events.txt and frames/INDEX_TIME.png
+"""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from pyeye import _native
+from pyeye.errors import InputError
+from pyeye.recordings.options import COLUMNS, Options
+from pyeye.recordings.recording import Recording
+from pyeye.recordings.sensors import SIZES, Size
+from pyeye.recordings.stream import Events, Frame, interleave, read_records, starting_time
+from pyeye.recordings.tables import read_events
+from pyeye.recordings.text_table import TextTable
+from pyeye.samples import Eye
+from pyeye.screen import PAPER_SCREEN
+from pyeye.targets import Target, Targets
+
+_SIZE = SIZES["DAVIS346"]
+_EYE_FOLDERS = {"0": Eye.LEFT, "1": Eye.RIGHT, "left": Eye.LEFT, "right": Eye.RIGHT}
+_EVENT_FILES = (
+    "events.aerdat",
+    "[01]/events.aerdat",
+    "events.txt",
+    "events/events.txt",
+    "session_*/events/events.txt",
+    "left/session_*/events/events.txt",
+    "right/session_*/events/events.txt",
+)
+
+_PAPER_RECORD = np.dtype([("p", "u1"), ("y", "<u2"), ("x", "<u2"), ("t", "<u4")])
+_PAPER_FRAME = re.compile(r"(?P<index>\d+)_(?P<row>-?\d+)_(?P<column>-?\d+)_(?P<stimulus>[^_]*)_(?P<t>-?\d{1,18})\.png")
+_PAPER_FRAME_PERIOD_US = 40_000
+
+_EV_EYE_FRAME = re.compile(r"(?P<index>\d+)_(?P<t>\d{1,18})\.png")
+_EV_EYE_EXPOSURE_US = 13_000  # an estimate: its labelled pupils match its event track 6.5 ms after a frame's stamp
+_EV_EYE_FAULT_US = 1 << 31  # now and then a frame's stamp is too small by this much
+
+
+def is_data_set(path: Path) -> bool:
+    """Their event files have no header, so they are known by name and place."""
+    return (
+        path.is_dir() or path.suffix == ".aerdat" or (path.name == "events.txt" and (path.parent / "frames").is_dir())
+    )
+
+
+def open_data_set(path: Path, options: Options) -> Recording:
+    found = [file for pattern in _EVENT_FILES for file in sorted(path.glob(pattern))] if path.is_dir() else [path]
+    if not found:
+        raise InputError(
+            f"{path} holds neither events.aerdat nor events.txt; name a recording's file, "
+            "or the folder of one subject, eye or session"
+        )
+    by_eye = {_eye_of(file): file for file in found}
+    sessions = {file.parent.parent.name for file in found}
+    if len(found) > 1 and (len(by_eye) < len(found) or len(sessions) > 1 or None in by_eye):
+        example = found[0].parent
+        raise InputError(f"{path} holds {len(found)} recordings; name one of them, such as {example}")
+    eyes = [eye for eye in by_eye if eye is not None]
+    events = by_eye[options.choose_eye(path, eyes)] if eyes else found[0]
+    return (Paper if events.suffix == ".aerdat" else EvEye)(path, options, events, eyes)
+
+
+def _eye_of(events: Path) -> Eye | None:
+    folder = events.parent.resolve()
+    if events.suffix == ".txt":
+        folder = folder.parent.parent
+    return _EYE_FOLDERS.get(folder.name)
+
+
+class Paper(Recording):
+    format = "event-based gaze data set"
+
+    def __init__(self, path: Path, options: Options, events: Path, eyes: list[Eye]) -> None:
+        super().__init__(path, options, _SIZE, eyes)
+        self._events = events
+        self._names = _frame_names(events.parent / "frames", _PAPER_FRAME)
+        with events.open("rb") as file:
+            head = file.read(1000 * _PAPER_RECORD.itemsize)
+        first = np.frombuffer(head, _PAPER_RECORD, len(head) // _PAPER_RECORD.itemsize)
+        sound = (first["p"] <= 1) & (first["x"] < self.width) & (first["y"] < self.height)
+        if 2 * sound.sum() < len(sound):
+            raise InputError(f"{events} does not hold the data set's 9-byte events; check that it is the right file")
+        stamps = np.array([int(name["t"]) for name in self._names], np.int64).astype(np.uint32)
+        opening = first["t"] if len(first) else stamps
+        self._start = starting_time(opening) if len(opening) else 0
+        self._times = _without_wild_times(events.parent, _native.Unwrapper(self._start).widen(stamps))
+
+    def _read(self) -> Iterator[bytes]:
+        clock = _native.Unwrapper(self._start)
+        blocks = (
+            Events(clock.widen(block["t"].copy()), block["x"].copy(), block["y"].copy(), block["p"] > 0)
+            for block in read_records(self._events, 0, _PAPER_RECORD, self._report_progress)
+        )
+        return interleave(blocks, _frames(self._events.parent / "frames", self._names, self._times, 0))
+
+    def _own_targets(self) -> Targets | None:
+        if not self._times:
+            return None
+        starts = list(self._times.values())
+        spans = zip(self._times, starts, [*starts[1:], starts[-1] + _PAPER_FRAME_PERIOD_US], strict=True)
+        shown: list[Target] = []
+        for (stimulus, x, y), grouped in groupby(
+            spans, lambda span: self._names[span[0]].group("stimulus", "column", "row")
+        ):
+            run = list(grouped)
+            if stimulus == "s":
+                shown.append(Target(run[0][1], run[-1][2], float(x), float(y)))
+            elif stimulus == "p":
+                shown.extend(Target(start, end, float(x), float(y), "pursuit") for _, start, end in run)
+        return Targets(PAPER_SCREEN, tuple(shown)) if shown else None
+
+
+class EvEye(Recording):
+    format = "EV-Eye"
+
+    def __init__(self, path: Path, options: Options, events: Path, eyes: list[Eye]) -> None:
+        super().__init__(path, options, _SIZE, eyes)
+        self._table = TextTable(events, COLUMNS)
+        self._names = _frame_names(events.parent / "frames", _EV_EYE_FRAME)
+        stamps = np.array([int(name["t"]) for name in self._names], np.int64)
+        latest = np.maximum.accumulate(np.maximum(stamps, starting_time(self._table.head[:, 0])))
+        stamps[np.rint((latest - stamps) / _EV_EYE_FAULT_US) == 1] += _EV_EYE_FAULT_US
+        self._times = _without_wild_times(events.parent, stamps)
+
+    def _read(self) -> Iterator[bytes]:
+        frames = _frames(self._table.path.parent / "frames", self._names, self._times, _EV_EYE_EXPOSURE_US)
+        return interleave(read_events(self._table, "us", self._report_progress), frames)
+
+
+def _frame_names(folder: Path, pattern: re.Pattern[str]) -> list[re.Match[str]]:
+    """In the order of their indexes, which need not be padded with zeros."""
+    pictures = sorted(path.name for path in folder.glob("[!.]*.png"))
+    names = [match for match in map(pattern.fullmatch, pictures) if match]
+    if len(names) < len(pictures):
+        odd = next(name for name in pictures if not pattern.fullmatch(name))
+        count = len(pictures) - len(names)
+        warnings.warn(f"{folder}: pictures not named as frames are left out: {count}, such as {odd}", stacklevel=2)
+    return sorted(names, key=lambda name: int(name["index"]))
+
+
+def _without_wild_times(folder: Path, times: NDArray[np.int64]) -> dict[int, int]:
+    """The times that rise, by index: one that leapt ahead would hold back every frame behind it."""
+    kept: dict[int, int] = {}
+    latest = -1
+    for index, t in enumerate(times.tolist()):
+        following = times[index + 1 : index + 3]
+        leapt = len(following) > 0 and bool(((latest < following) & (following < t)).all())
+        if t > latest and not leapt:
+            kept[index] = latest = t
+    if len(kept) < len(times):
+        warnings.warn(f"{folder}: frames with times out of order are left out: {len(times) - len(kept)}", stacklevel=2)
+    return kept
+
+
+def _frames(folder: Path, names: list[re.Match[str]], times: dict[int, int], exposure_us: int) -> Iterable[Frame]:
+    faults = []
+    for index, t in times.items():
+        try:
+            yield Frame(t, t + exposure_us, _read_picture(folder / names[index].string, _SIZE))
+        except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+            faults.append(f"{names[index].string} ({error})")
+    if faults:
+        warnings.warn(f"{folder}: unreadable frames are left out: {len(faults)}, such as {faults[0]}", stacklevel=2)
+
+
+def _read_picture(path: Path, size: Size) -> NDArray[np.uint8]:
+    with Image.open(path, formats=["PNG"]) as picture:
+        if picture.size != size:
+            raise ValueError(f"expected {size[0]}x{size[1]} pixels, got {picture.width}x{picture.height}")
+        if picture.mode == "I;16":
+            return np.asarray(np.asarray(picture) >> 8, np.uint8)
+        return np.asarray(picture.convert("L"))

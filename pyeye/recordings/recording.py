@@ -1,0 +1,55 @@
+"""What every format's reader is."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+
+from pyeye.recordings.options import Options
+from pyeye.recordings.sensors import Size
+from pyeye.recordings.sidecars import load_targets
+from pyeye.samples import Eye
+from pyeye.targets import Targets
+
+
+class Recording(ABC):
+    """One eye of a recording. Each iteration streams it from the start, as bytes of whole libcaer packets.
+
+    `eyes` are all that the recording has, `eye` is the one it yields, and `progress` runs from 0 to 1 in an iteration.
+    """
+
+    format: str
+
+    def __init__(self, path: Path, options: Options, size: Size | None, eyes: Sequence[Eye] = ()) -> None:
+        self.path = path
+        self.eye = options.choose_eye(path, eyes)
+        self.eyes = tuple(sorted(eyes)) or (self.eye,)
+        self.width, self.height = options.choose_size(path, size)
+        self.progress = 0.0
+
+    @cached_property
+    def targets(self) -> Targets | None:
+        """What the wearer was asked to look at, if that is known."""
+        return load_targets(self.path) or self._own_targets()
+
+    def __iter__(self) -> Iterator[bytes]:
+        self.progress = 0.0
+        yield from filter(None, self._read())
+        self.progress = 1.0
+
+    def __repr__(self) -> str:
+        return f"<Recording {str(self.path)!r}: {self.format}, {self.width}x{self.height}, {self.eye.name.lower()} eye>"
+
+    @abstractmethod
+    def _read(self) -> Iterator[bytes]: ...
+
+    def _own_targets(self) -> Targets | None:
+        return None
+
+    def _report_progress(self, share: float) -> None:
+        self.progress = min(share, 1.0)
+
+
+def warn_cut_off(path: Path, piece: str) -> None:
+    warnings.warn(f"{path} is cut off in its last {piece}; all before that is read", stacklevel=2)

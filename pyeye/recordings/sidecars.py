@@ -1,0 +1,80 @@
+"""Files beside a recording and named after it: the targets that were shown, and a simulated eye's truth."""
+
+import math
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyeye.errors import InputError
+from pyeye.samples import Eye
+from pyeye.storage import load_document, replace_atomically, save_document
+from pyeye.targets import Targets
+
+TARGETS_VERSION = 1
+TRUTH_VERSION = 1
+
+
+class SidecarPaths(NamedTuple):
+    targets: Path
+    truth: Path
+
+
+def sidecar_paths(recording_path: str | os.PathLike[str]) -> SidecarPaths:
+    """Where a recording's sidecars are, or would be."""
+    path = Path(recording_path)
+    if path.name in ("", ".."):
+        path = path.resolve()
+    return SidecarPaths(path.parent / f"{path.name}.targets.json", path.parent / f"{path.name}.truth.npz")
+
+
+def save_targets(recording_path: str | os.PathLike[str], targets: Targets) -> None:
+    save_document(sidecar_paths(recording_path).targets, "targets", TARGETS_VERSION, targets)
+
+
+def load_targets(recording_path: str | os.PathLike[str]) -> Targets | None:
+    """The targets in order of time, or None if there is no such file."""
+    path = sidecar_paths(recording_path).targets
+    if not path.exists():
+        return None
+    targets = load_document(path, "targets", TARGETS_VERSION, Targets)
+    shown = sorted(targets.shown, key=lambda target: target.start)
+    free_from = 0
+    for target in shown:
+        where = f"{path}: the target that starts at {target.start}"
+        if not 0 <= target.start < target.end < 1 << 62:
+            raise InputError(f"{where} ends at {target.end}; give microseconds from 0 up, with the end after the start")
+        if target.start < free_from:
+            raise InputError(f"{where} overlaps the one before, which ends at {free_from}; show one at a time")
+        if not math.isfinite(target.x + target.y):
+            raise InputError(f"{where} is at no finite place; give x and y in screen pixels")
+        free_from = target.end
+    return Targets(targets.screen, tuple(shown))
+
+
+def save_truth(recording_path: str | os.PathLike[str], truth: Mapping[Eye, NDArray[np.void]]) -> None:
+    arrays: dict[str, Any] = {eye.name.lower(): rows for eye, rows in truth.items()}
+    with replace_atomically(sidecar_paths(recording_path).truth) as file:
+        np.savez(file, version=TRUTH_VERSION, **arrays)
+
+
+def load_truth(recording_path: str | os.PathLike[str], eye: Eye | str) -> NDArray[np.void] | None:
+    """One eye's truth, or None if there is none for it."""
+    path = sidecar_paths(recording_path).truth
+    if not path.exists():
+        return None
+    name = Eye.parse(eye).name.lower()
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
+            version = int(arrays["version"])
+            truth: NDArray[np.void] | None = arrays.get(name) if version <= TRUTH_VERSION else None
+    except (ValueError, TypeError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error):
+        raise InputError(f"{path} is not a sound truth file; delete it or simulate the recording again") from None
+    if version > TRUTH_VERSION:
+        raise InputError(f"{path} has version {version} and this pyeye reads up to {TRUTH_VERSION}; upgrade pyeye")
+    return truth
