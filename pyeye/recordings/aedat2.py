@@ -65,8 +65,8 @@ class Aedat2(Recording):
         addresses = addresses[kept]
         x, y = _davis_place(addresses)
         # Events are stored mirrored, and frames are not. A place off the sensor stays off it.
-        x, y = (self.width - 1 - x).astype(np.uint16), (self.height - 1 - y).astype(np.uint16)
-        return Events(t[kept], x, y, addresses & _DAVIS_ON != 0)
+        column, row = (self.width - 1 - x).astype(np.uint16), (self.height - 1 - y).astype(np.uint16)
+        return Events(t[kept], column, row, addresses & _DAVIS_ON != 0)
 
     def _frames(self) -> Iterator[Frame]:
         whole = []

@@ -1,0 +1,60 @@
+"""`pyeye info`: what a recording holds."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import msgspec
+
+from pyeye import recordings
+from pyeye.cli.progress import with_progress
+from pyeye.cli.recording_options import recording_options
+from pyeye.recordings.summary import PEAK_WINDOW_US, Summary, summarise
+
+_HOT_PIXELS_LISTED = 5
+
+
+@click.command()
+@click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path))
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with every hot pixel.")
+@recording_options
+def info(path: Path, as_json: bool, reading: dict[str, Any]) -> None:
+    """Describe a recording: its sensor, events, frames, duration, rates and hot pixels."""
+    recording = recordings.open(path, **reading)
+    facts = {
+        "format": recording.format,
+        "width": recording.width,
+        "height": recording.height,
+        "eye": recording.eye.name.lower(),
+        "eyes": [eye.name.lower() for eye in recording.eyes],
+        "targets": len(recording.targets.shown) if recording.targets else 0,
+    }
+    summary = summarise(with_progress(recording, "Reading"), recording.width, recording.height)
+    if as_json:
+        click.echo(msgspec.json.format(msgspec.json.encode(facts | msgspec.to_builtins(summary))))
+        return
+    for label, text in _describe(recording, summary).items():
+        click.echo(f"{label:<12}{text}")
+
+
+def _describe(recording: recordings.Recording, summary: Summary) -> dict[str, str]:
+    others = [f" (--eye {eye.name.lower()} reads the other)" for eye in recording.eyes if eye != recording.eye]
+    kinds = [target.kind for target in recording.targets.shown] if recording.targets else []
+    hot = summary.hot_pixels
+    listed = "".join(
+        f"\n{'':<12}({pixel.x}, {pixel.y}) at {pixel.rate_hz:,.0f} Hz" for pixel in hot[:_HOT_PIXELS_LISTED]
+    )
+    return {
+        "Format": recording.format,
+        "Sensor": f"{recording.width}x{recording.height}",
+        "Eye": recording.eye.name.lower() + "".join(others),
+        "Duration": f"{summary.duration_s:,.3f} s",
+        "Events": f"{summary.events:,}, {summary.on_events / summary.events:.0%} ON" if summary.events else "none",
+        "Event rate": f"{summary.event_rate_hz:,.0f}/s on average, "
+        f"{summary.peak_event_rate_hz:,.0f}/s in the busiest {PEAK_WINDOW_US // 1000} ms",
+        "Frames": f"{summary.frames:,} at {summary.frame_rate_hz:.1f} Hz" if summary.frames else "none",
+        "Targets": f"{kinds.count('fixation')} fixations, {kinds.count('pursuit')} points of pursuit"
+        if kinds
+        else "none",
+        "Hot pixels": f"{len(hot):,}, making {summary.hot_pixel_share:.0%} of the events{listed}" if hot else "none",
+    }
