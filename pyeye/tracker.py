@@ -94,7 +94,10 @@ class Tracker:
                 f"{calibration.width}x{calibration.height} sensor, not the {self._eye.name.lower()} eye on "
                 f"{self._size[0]}x{self._size[1]}; choose that eye, or calibrate again"
             )
-        self._core.calibrate(calibration)
+        try:
+            self._core.calibrate(calibration)
+        except ValueError as error:
+            raise InputError(f"{error}; calibrate again") from None
         self._calibration = calibration
 
     @property

@@ -7,8 +7,9 @@ use crate::packets::Event;
 
 /// A longer step waits for a second event. A wild time under this costs at most this much of the stream.
 const TRUSTED_STEP_US: u64 = 2_000;
-/// An event with no other this near is alone.
+/// An event is alone if none came this long before it, and none comes this soon after.
 const COMPANY_US: i64 = 1_000_000;
+const NEXT_EVENT_US: i64 = 100_000;
 /// This many events in a row, in order, over this long, all far behind: the sensor restarted and did not say so.
 const RESTART_EVENTS: u32 = 64;
 const RESTART_SPAN_US: i64 = 100_000;
@@ -82,12 +83,16 @@ impl Clock {
             return [None, None];
         }
         self.behind.count = 0;
-        let waited = self.waiting.take();
-        let confirmed = waited.filter(|w| w.t <= event.t && (event.t - w.t).min(w.t - self.now()) <= COMPANY_US);
-        self.future += u64::from(waited.is_some() && confirmed.is_none());
-        if let Some(confirmed) = confirmed {
-            self.last_event = confirmed.t;
-        }
+        let confirmed = self.waiting.take().filter(|waited| {
+            let sound = waited.t <= event.t
+                && (event.t - waited.t <= NEXT_EVENT_US || waited.t - self.last_event <= COMPANY_US);
+            match sound {
+                true => self.last_event = waited.t,
+                false if waited.t < self.now() => self.backward += 1,
+                false => self.future += 1,
+            }
+            sound
+        });
         if event.t.abs_diff(self.last_event) > TRUSTED_STEP_US {
             self.waiting = Some(event);
             return [confirmed, None];

@@ -4,6 +4,7 @@
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+mod csv;
 mod packets;
 mod recordings;
 mod tracker;
@@ -14,6 +15,7 @@ fn value_error(error: impl ToString) -> PyErr {
 
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    csv::register(module)?;
     packets::register(module)?;
     tracker::register(module)?;
     recordings::register(module)?;

@@ -90,26 +90,34 @@ fn decode_frames<'py>(py: Python<'py>, packets: &[u8]) -> PyResult<Vec<TimedImag
     Ok(images)
 }
 
+/// Each packet with its bytes.
+fn split(packets: &[u8]) -> PyResult<Vec<(Packet<'_>, &[u8])>> {
+    let (mut parts, mut reader, mut start) = (Vec::new(), Packets::new(packets), 0);
+    while let Some(packet) = reader.next() {
+        parts.push((packet.map_err(value_error)?, &packets[start..reader.bytes_read()]));
+        start = reader.bytes_read();
+    }
+    Ok(parts)
+}
+
+#[pyfunction]
+fn split_packets<'py>(py: Python<'py>, packets: &[u8]) -> PyResult<Vec<Bound<'py, PyBytes>>> {
+    Ok(split(packets)?.into_iter().map(|(_, bytes)| PyBytes::new(py, bytes)).collect())
+}
+
 /// The packets less their events or their frames.
 #[pyfunction]
 fn select_packets<'py>(py: Python<'py>, packets: &[u8], events: bool, frames: bool) -> PyResult<Bound<'py, PyBytes>> {
-    let (mut kept, mut reader) = (Vec::new(), Packets::new(packets));
-    let mut start = 0;
-    while let Some(packet) = reader.next() {
-        let wanted = match packet.map_err(value_error)? {
-            Packet::Polarity(_) => events,
-            Packet::Frames(_) => frames,
-            Packet::Special(_) | Packet::Other => true,
-        };
-        if wanted {
-            kept.extend_from_slice(&packets[start..reader.bytes_read()]);
-        }
-        start = reader.bytes_read();
-    }
-    Ok(PyBytes::new(py, &kept))
+    let kept = split(packets)?.into_iter().filter_map(|(packet, bytes)| match packet {
+        Packet::Polarity(_) => events.then_some(bytes),
+        Packet::Frames(_) => frames.then_some(bytes),
+        Packet::Special(_) | Packet::Other => Some(bytes),
+    });
+    Ok(PyBytes::new(py, &kept.collect::<Vec<_>>().concat()))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(split_packets, module)?)?;
     module.add_function(wrap_pyfunction!(select_packets, module)?)?;
     module.add_function(wrap_pyfunction!(encode_events, module)?)?;
     module.add_function(wrap_pyfunction!(encode_frame, module)?)?;

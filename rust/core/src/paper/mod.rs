@@ -17,6 +17,8 @@ type PupilFit = CurveFit<f64, Conic<f64>, 5>;
 
 /// A blob with less of its edge than this on one ellipse is no pupil.
 const LEAST_CONFIDENCE: f32 = 0.6;
+/// A fit that events have stretched this much since the last frame is on the lid.
+const MOST_GROWTH: f32 = 1.3;
 
 pub(crate) struct Paper {
     settings: Settings,
@@ -27,6 +29,7 @@ pub(crate) struct Paper {
     blinks: BlinkDetector,
     estimate: Estimate,
     last_open: i64,
+    longest_axis: f32,
     image: Image,
     mask: Mask,
     corners: Corners,
@@ -60,6 +63,7 @@ impl Paper {
             blinks: BlinkDetector::new(&settings),
             estimate: Estimate::LOST,
             last_open: 0,
+            longest_axis: 0.0,
             image: Image::new(&scope.region),
             mask: Mask::new(&scope.region),
             corners: Corners::new(&scope.region),
@@ -121,7 +125,7 @@ impl Follow for Paper {
         if !offer(&mut self.pupil, point, &self.settings) {
             return false;
         }
-        match self.fitted_pupil() {
+        match self.fitted_pupil().filter(|pupil| pupil.a <= self.longest_axis) {
             Some(pupil) => self.estimate.pupil = pupil,
             None => self.let_go(Estimate::LOST),
         }
@@ -139,6 +143,7 @@ impl Follow for Paper {
             return self.let_go(Estimate::LOST);
         };
         (self.estimate, self.last_open) = (Estimate::tracking(pupil, confidence), frame.t);
+        self.longest_axis = MOST_GROWTH * pupil.a;
         self.fit_lid_and_glint(&pupil);
     }
 

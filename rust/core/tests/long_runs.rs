@@ -1,0 +1,63 @@
+//! What must hold however long the tracker runs.
+
+mod scene;
+
+use pyeye_core::gaze::GazeMap;
+use pyeye_core::packets::write_reset;
+use pyeye_core::sample::{Eye, Source, State};
+use pyeye_core::settings::Settings;
+use pyeye_core::tracker::{Method, Tracker};
+
+fn tracker(method: Method, settings: Settings) -> Tracker {
+    Tracker::new(scene::SIDE, scene::SIDE, method, Eye::Left, settings).unwrap()
+}
+
+#[test]
+fn nothing_is_allocated_after_construction() {
+    let mut packets = Vec::new();
+    for step in 0..30 {
+        scene::frame(&mut packets, step * 40_000, !(10..13).contains(&step));
+        scene::events(&mut packets, step * 40_000, (step + 1) * 40_000);
+    }
+    write_reset(&mut packets, 1);
+    scene::events(&mut packets, 0, 40_000);
+
+    for (method, events_per_fit) in [(Method::Default, 1), (Method::Paper, 1), (Method::Paper, 20)] {
+        let mut tracker = tracker(method, Settings { events_per_fit, ..Settings::default() });
+        tracker.set_gaze_map(Some(GazeMap::new(5, [64.0; 2], 30.0, &[0.1; 21], &[0.2; 21]).unwrap()));
+        let (mut from_events, mut from_frames, mut blinks) = (0, 0, 0);
+        let allocations = allocation_counter::measure(|| {
+            let count = |sample: pyeye_core::sample::Sample| match (sample.state, sample.source) {
+                (State::Tracking, Source::Event) => from_events += 1,
+                (State::Tracking, _) => from_frames += 1,
+                (state, _) => blinks += i32::from(state == State::Blink),
+            };
+            tracker.feed(&packets, count).unwrap();
+        });
+        assert_eq!(allocations.count_total, 0, "{method:?}");
+        assert!(from_events > 500 && from_frames > 20 && blinks > 0, "{method:?} {from_events} {from_frames} {blinks}");
+    }
+}
+
+#[test]
+fn ten_million_updates_leave_the_fit_on_the_pupil() {
+    for method in [Method::Default, Method::Paper] {
+        let mut tracker = tracker(method, Settings { background_us: 0, ..Settings::default() });
+        let mut packets = Vec::new();
+        scene::frame(&mut packets, 0, true);
+        let (mut updates, mut t) = (0, 0);
+        while updates < 10_000_000 {
+            assert!(t < 400_000_000, "{method:?} made only {updates} updates");
+            scene::events(&mut packets, t, t + 100_000);
+            let check = |sample: pyeye_core::sample::Sample| {
+                let ([x, y], pupil) = (scene::centre(sample.t), sample.pupil);
+                let error = (f64::from(pupil.x) - x).hypot(f64::from(pupil.y) - y);
+                assert!(error < 1.5 && pupil.a < 16.5 && pupil.b > 13.5, "{method:?} {sample:?}");
+                updates += 1;
+            };
+            tracker.feed(&packets, check).unwrap();
+            packets.clear();
+            t += 100_000;
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! A dark disc that circles on a grey ground: the least that looks like a pupil.
+
+use pyeye_core::packets::{Event, write_events, write_frame};
+
+pub const SIDE: usize = 128;
+const RADIUS: f64 = 15.0;
+
+pub fn centre(t: i64) -> [f64; 2] {
+    let (sine, cosine) = (t as f64 * 1e-5).sin_cos();
+    [64.0 + 30.0 * cosine, 64.0 + 30.0 * sine]
+}
+
+/// With a glint, and lashes above.
+pub fn frame(out: &mut Vec<u8>, t: i64, open: bool) {
+    let [cx, cy] = centre(t);
+    let level = |index: usize| {
+        let (x, y) = ((index % SIDE) as f64 - cx, (index / SIDE) as f64 - cy);
+        if open && x.hypot(y) < RADIUS {
+            5
+        } else if x.hypot(y - 21.0) < 2.5 {
+            255
+        } else if (y + 26.0 - 0.005 * x * x).abs() < 3.0 && index % 6 < 2 {
+            30
+        } else {
+            90
+        }
+    };
+    write_frame(out, 1, [t, t], SIDE, &(0..SIDE * SIDE).map(level).collect::<Vec<u8>>());
+}
+
+/// One event every 20 us on the disc's edge, ON where it trails and OFF where it leads.
+pub fn events(out: &mut Vec<u8>, from: i64, to: i64) {
+    let event = |t: i64| {
+        let (ny, nx) = (t as f64 * 0.119_998).sin_cos();
+        let ([x, y], [next_x, next_y]) = (centre(t), centre(t + 1));
+        let on = nx * (next_x - x) + ny * (next_y - y) < 0.0;
+        Event { t, x: (x + RADIUS * nx).round() as u16, y: (y + RADIUS * ny).round() as u16, on }
+    };
+    write_events(out, 1, &(from..to).step_by(20).map(event).collect::<Vec<_>>());
+}

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from PIL import Image
+from scenes import SIZE, eye, frame, glide, polarity
+
+import pyeye
+from pyeye.recordings.aedat3 import Writer
+from pyeye.sample_csv import csv_rows
+from pyeye.samples import SAMPLE_DTYPE
+from pyeye.screen import PAPER_SCREEN
+
+PACKETS = frame(1000, eye()) + polarity(*glide(1000)) + frame(62_000, eye(x=90))
+
+
+@pytest.fixture
+def recording(tmp_path):
+    with (tmp_path / "eye.aedat").open("wb") as file:
+        Writer(file, {pyeye.Eye.LEFT: SIZE}).write(pyeye.Eye.LEFT, PACKETS)
+    return tmp_path / "eye.aedat"
+
+
+def read(path):
+    return np.genfromtxt(path, delimiter=",", dtype=SAMPLE_DTYPE, skip_header=1, ndmin=1)
+
+
+def calibration(degree, size=SIZE):
+    yaw, pitch = np.random.default_rng(degree).normal(size=(2, (degree + 1) * (degree + 2) // 2)).tolist()
+    sensor = {"eye": pyeye.Eye.LEFT, "width": size[0], "height": size[1], "screen": PAPER_SCREEN}
+    return pyeye.Calibration(**sensor, degree=degree, centre=(75.0, 70.0), scale=12.0, yaw=yaw, pitch=pitch)
+
+
+def test_the_csv_holds_the_trackers_samples_and_the_plot_is_drawn(run_pyeye, recording, tmp_path):
+    run_pyeye("track", recording, "-o", tmp_path / "out.csv", "--plot")
+    expected, written = pyeye.Tracker(*SIZE).feed(PACKETS), read(tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text().splitlines()[0].split(",") == list(SAMPLE_DTYPE.names)
+    for name in SAMPLE_DTYPE.names:
+        np.testing.assert_allclose(written[name], expected[name], atol=6e-5, rtol=0)
+    pixels = np.asarray(Image.open(tmp_path / "out.png").convert("RGB")).astype(int)
+    assert (pixels[..., 1] - pixels[..., 0] > 100).any()
+
+
+def test_numbers_are_written_in_full():
+    sample = np.zeros(1, SAMPLE_DTYPE)
+    sample[["t", "pupil_x", "pupil_y", "pupil_a", "gaze_x", "gaze_y"]] = 2**60, 9.99996, -0.00001, 0.05, -1.25, np.nan
+    assert csv_rows(sample).startswith(
+        b"1152921504606846976,0,0,0,0.0000,10.0000,0.0000,0.0500,0.0000,0.0000,-1.2500,NaN"
+    )
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3, 4, 5])
+def test_the_core_evaluates_the_calibration_on_every_update(degree):
+    samples = pyeye.Tracker(*SIZE, calibration=calibration(degree)).feed(PACKETS)
+    expected = calibration(degree).to_gaze(samples["pupil_x"], samples["pupil_y"])
+    assert np.isfinite(expected).all()
+    np.testing.assert_allclose([samples["gaze_x"], samples["gaze_y"]], expected, atol=1e-4)
+
+
+def test_options_reach_the_tracker(run_pyeye, recording, tmp_path):
+    out = tmp_path / "out.csv"
+    calibration(2).save(tmp_path / "me.json")
+    run_pyeye("track", recording, "-o", out, "--frames-only", "--calibration", tmp_path / "me.json")
+    assert list(read(out)["source"]) == [pyeye.Source.FRAME] * 2
+    assert np.isfinite(read(out)["gaze_x"]).all()
+    run_pyeye("track", recording, "-o", out, "--method", "paper", "--set", "events_per_fit=100")
+    assert 20 < len(read(out)) <= 32
+    assert "needs frames" in run_pyeye("track", recording, "-o", out, "--method", "paper", "--events-only").stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["-o", "eye.aedat", "--force"], "the recording itself"),
+        (["-o", "other.json"], "does not hold samples"),
+        (["-o", "missing/out.csv"], "missing/out.csv: No such file"),
+        (["-o", "out.csv", "--events-only", "--frames-only"], "choose one"),
+        (["-o", "out.csv", "--set", "gamma=1"], "unknown field `gamma`"),
+        (["-o", "out.csv", "--set", "delta_px=0"], "delta_px must be from 0.1"),
+        (["-o", "out.csv", "--set", "delta_px"], "write it as"),
+        (["-o", "out.csv", "--calibration", "other.json"], "128x128 sensor"),
+        (["-o", "out.csv", "--plot", "out.bmp"], "must end in"),
+    ],
+)
+def test_mistakes_are_named_and_nothing_is_written(run_pyeye, recording, tmp_path, arguments, cause):
+    calibration(1, (128, 128)).save(tmp_path / "other.json")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert cause in run_pyeye("track", recording, *arguments, fails=True, cwd=tmp_path).stderr
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_a_real_eye_is_followed_through_a_blink(run_pyeye, data, tmp_path, method):
+    run_pyeye("track", data / "ebv/user9/0", "-o", tmp_path / "out.csv", "--method", method)
+    samples = read(tmp_path / "out.csv")
+    reference = np.genfromtxt(data / "ebv/reference.csv", delimiter=",", names=True)
+    held = samples[np.searchsorted(samples["t"], reference["t"], "right") - 1]
+    shut = np.isnan(reference["x"])
+    assert (held["state"][shut] == pyeye.State.BLINK).all()
+    assert (np.hypot(held["pupil_x"] - reference["x"], held["pupil_y"] - reference["y"])[~shut] < 1.5).all()
