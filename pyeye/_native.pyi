@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Any, Self, final
 
 import numpy as np
@@ -30,6 +31,25 @@ class Unwrapper:
     def widen(self, times: NDArray[np.uint32]) -> NDArray[np.int64]: ...
 
 # Simulator
+
+@final
+class Script:
+    def __new__(
+        cls,
+        seed: int,
+        sensor: str,
+        right_eye: bool,
+        cues: Sequence[tuple[int, tuple[str, Sequence[float]]]],
+        commands: Sequence[tuple[int, tuple[str, Sequence[float]]]],
+    ) -> Script: ...
+    def size(self) -> tuple[int, int]: ...
+    def truth(self, until_us: int) -> NDArray[np.uint8]: ...
+
+@final
+class Simulator:
+    def __new__(cls, script: Script) -> Simulator: ...
+    def advance(self, until_us: int) -> bytes: ...
+    def command(self, named: tuple[str, Sequence[float]]) -> None: ...
 
 # Tracker
 

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 mod csv;
 mod packets;
 mod recordings;
+mod simulator;
 mod tracker;
 
 fn value_error(error: impl ToString) -> PyErr {
@@ -19,5 +20,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     packets::register(module)?;
     tracker::register(module)?;
     recordings::register(module)?;
+    simulator::register(module)?;
     Ok(())
 }

@@ -1,0 +1,71 @@
+"""`pyeye simulate`: a simulated recording, with its targets and its truth beside it."""
+
+from pathlib import Path
+
+import click
+
+from pyeye.cli.progress import with_progress
+from pyeye.errors import InputError
+from pyeye.recordings.aedat3 import Writer
+from pyeye.recordings.sidecars import save_targets, save_truth, sidecar_paths
+from pyeye.samples import Eye
+from pyeye.simulation import PROTOCOLS, SENSORS, Simulation, Slip
+from pyeye.storage import replace_atomically
+
+EYES = {"left": [Eye.LEFT], "right": [Eye.RIGHT], "both": [Eye.LEFT, Eye.RIGHT]}
+
+
+@click.command()
+@click.argument("out", type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--seed", default=0, help="Chooses the subject and all that they do.")
+@click.option("--sensor", type=click.Choice(SENSORS, case_sensitive=False), default=SENSORS[0])
+@click.option(
+    "--protocol",
+    "protocols",
+    type=click.Choice([name for name in PROTOCOLS if name != "interactive"], case_sensitive=False),
+    multiple=True,
+    default=["grid"],
+    help="Repeat it to run several in turn.",
+)
+@click.option("--seconds", type=float, help="Cut the recording short, or set the length of a free or fixation one.")
+@click.option("--eyes", type=click.Choice(list(EYES), case_sensitive=False), default="left")
+@click.option(
+    "--slip",
+    "slips",
+    type=(float, float, float),
+    multiple=True,
+    metavar="SECONDS MM DEGREES",
+    help="Slip the glasses: 0 degrees is to the wearer's right, 270 down. May be repeated.",
+)
+@click.option("--force", is_flag=True, help="Replace OUT and the files beside it.")
+def simulate(
+    out: Path,
+    seed: int,
+    sensor: str,
+    protocols: tuple[str, ...],
+    seconds: float | None,
+    eyes: str,
+    slips: tuple[Slip, ...],
+    force: bool,
+) -> None:
+    """Write a simulated recording to OUT as AEDAT 3.1, with its targets and truth beside it.
+
+    A DAVIS346 takes about 5 MB a second for each eye: 900 MB for the whole grid.
+    """
+    simulations = [Simulation(seed, sensor, protocols, seconds, eye, slips) for eye in EYES[eyes]]
+    first, sidecars = simulations[0], sidecar_paths(out)
+    for path in (out, *sidecars):
+        if path.exists() and not force:
+            raise InputError(f"{path} exists; choose another name or pass --force")
+    with replace_atomically(out) as file:
+        writer = Writer(file, {simulation.eye: (simulation.width, simulation.height) for simulation in simulations})
+        for chunks in zip(with_progress(first, "Simulating"), *simulations[1:], strict=True):
+            for simulation, packets in zip(simulations, chunks, strict=True):
+                writer.write(simulation.eye, packets)
+        save_truth(out, {simulation.eye: simulation.truth() for simulation in simulations})
+        if first.targets:
+            save_targets(out, first.targets)
+        else:
+            sidecars.targets.unlink(missing_ok=True)  # those of the recording that this one replaces
+    written = ", ".join(str(path) for path in (out, *sidecars) if path.exists())
+    click.echo(f"Simulated {first.duration_us / 1e6:g} s of subject {seed}: {written}")

@@ -1,0 +1,122 @@
+"""A simulated wearer and camera: a recording whose truth is known. docs/simulator.md describes the model."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyeye import _native
+from pyeye.errors import InputError
+from pyeye.samples import Eye
+from pyeye.screen import PAPER_SCREEN
+from pyeye.simulation.protocols import PROTOCOLS, Timed, plan
+from pyeye.targets import Targets
+
+__all__ = ["PROTOCOLS", "SENSORS", "TRUTH_DTYPE", "Light", "Simulation", "Slip"]
+
+SENSORS = ("davis346", "dvs128")
+CHUNK_US = 20_000  # the native simulator's block, so that a command takes effect where a chunk ends
+
+TRUTH_DTYPE = np.dtype(
+    [
+        ("t", "<i8"),
+        *((name, "<f4") for name in ("gaze_x", "gaze_y", "pupil_x", "pupil_y", "pupil_a", "pupil_b", "pupil_angle")),
+        ("visible", "<f4"),
+        ("blink", "?"),
+        ("movement", "u1"),
+        ("slip_x", "<f4"),
+        ("slip_y", "<f4"),
+    ]
+)
+
+
+class Slip(NamedTuple):
+    """At `seconds` the glasses move by `mm` towards `direction`: 0 degrees is the wearer's right, 270 down."""
+
+    seconds: float
+    mm: float
+    direction: float = 270.0
+
+
+class Light(NamedTuple):
+    """From `seconds` on, the whole image has `gain` times its first light, flickering by the share `flicker`."""
+
+    seconds: float
+    gain: float = 1.0
+    flicker: float = 0.0
+    hertz: float = 100.0
+
+
+def _within(name: str, value: float, low: float, high: float) -> float:
+    if not (math.isfinite(value) and low <= value <= high):
+        raise InputError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
+    return value
+
+
+class Simulation:
+    """One eye of the subject `seed`. Iterating gives libcaer packets from time 0, the same each time.
+
+    Simulations that differ only in `eye` or `sensor` share the wearer's behaviour. `blinks` are times in seconds, of
+    blinks beside the wearer's own.
+    """
+
+    def __init__(
+        self,
+        seed: int = 0,
+        sensor: str = "davis346",
+        protocol: str | Sequence[str] = "grid",
+        seconds: float | None = None,
+        eye: Eye | int | str = Eye.LEFT,
+        slips: Sequence[Slip | tuple[float, float, float]] = (),
+        blinks: Sequence[float] = (),
+        lights: Sequence[Light] = (),
+    ) -> None:
+        if not 0 <= seed < 1 << 64:
+            raise InputError(f"the seed must be from 0 to 2^64 - 1, not {seed}")
+        if sensor not in SENSORS:
+            raise InputError(f"the sensor must be {' or '.join(SENSORS)}, not {sensor!r}")
+        self.seed, self.sensor, self.eye = seed, sensor, Eye.parse(eye)
+        self.duration_us, shown, self._cues = plan([protocol] if isinstance(protocol, str) else protocol, seconds)
+        self.targets = Targets(PAPER_SCREEN, tuple(shown)) if shown else None
+        self.progress = 0.0
+        self._commands: list[Timed] = []
+        self._looks: deque[tuple[float, float]] = deque(maxlen=1)
+        for at, mm, direction in (Slip(*slip) for slip in slips):
+            self._add("slip", at, _within("a slip's mm", mm, 0, 8), _within("a slip's direction", direction, -360, 360))
+        for at in blinks:
+            self._add("blink", at)
+        for at, gain, flicker, hertz in lights:
+            gain, flicker = _within("a light's gain", gain, 0.1, 10), _within("a light's flicker", flicker, 0, 0.9)
+            self._add("light", at, gain, flicker, _within("a light's hertz", hertz, 0, 250))
+        self.width, self.height = self._script().size()
+
+    def _add(self, name: str, seconds: float, *values: float) -> None:
+        seconds = _within(f"a {name}'s time in seconds", seconds, 0, self.duration_us / 1e6)
+        self._commands.append((round(seconds * 1e6), (name, values)))
+
+    def _script(self) -> _native.Script:
+        return _native.Script(self.seed, self.sensor, self.eye == Eye.RIGHT, self._cues, self._commands)
+
+    def __iter__(self) -> Iterator[bytes]:
+        simulator = _native.Simulator(self._script())
+        self.progress = 0.0
+        for start_us in range(0, self.duration_us, CHUNK_US):
+            if self._looks:
+                look = ("look_at", self._looks.pop())
+                simulator.command(look)
+                self._commands.append((start_us, look))
+            end_us = min(start_us + CHUNK_US, self.duration_us)
+            packets = simulator.advance(end_us)
+            self.progress = end_us / self.duration_us
+            yield packets
+
+    def look_at(self, yaw: float, pitch: float) -> None:
+        """Shows a target to the running iteration, from any thread. The truth and later iterations include it."""
+        self._looks.append((_within("yaw", yaw, -60, 60), _within("pitch", pitch, -45, 45)))
+
+    def truth(self) -> NDArray[np.void]:
+        """What the eye does, at 2 kHz, as `TRUTH_DTYPE`. Nothing is rendered for it."""
+        return self._script().truth(self.duration_us).view(TRUTH_DTYPE)
