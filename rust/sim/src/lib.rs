@@ -35,6 +35,11 @@ fn edge(x: f32) -> f32 {
     x * x * (3.0 - 2.0 * x)
 }
 
+/// Rounds a number from 0 to 2^22. Adding 2^23 leaves it in the low bits; unlike a cast, that vectorises.
+fn nearest(x: f32) -> u32 {
+    (x + 8_388_608.0).to_bits() & 0x3F_FFFF
+}
+
 /// The share of a minimum-jerk movement that is done after the share `time` of its duration.
 fn minimum_jerk(time: f32) -> f32 {
     let time = time.clamp(0.0, 1.0);

@@ -8,7 +8,7 @@ use crate::random::{Random, Stream};
 use crate::{Script, Sensor};
 
 /// The dark current as a grey level: it flattens the contrast of what is nearly black.
-const DARK_GREY: f32 = 10.0;
+const DARK_GREY: f32 = 20.0;
 /// Deviations of a threshold, as shares of it: between pixels, and from one event to the next.
 const THRESHOLD_SPREAD: f32 = 0.15;
 const THRESHOLD_NOISE: f32 = 0.08;
@@ -48,10 +48,10 @@ impl Pixels {
     pub fn new(script: &Script, levels: Vec<f32>) -> Self {
         let mut random = Random::new(script.seed, Stream::Pixels(script.eye));
         let count = levels.len();
-        let on = random.between(0.26, 0.4);
+        let on = random.between(0.22, 0.36);
         let typical = [on, on * random.between(0.9, 1.2)];
         let noise_hz = match script.sensor {
-            Sensor::Davis346 => random.log_between(0.012, 0.06),
+            Sensor::Davis346 => random.log_between(0.008, 0.06),
             Sensor::Dvs128 => random.log_between(0.04, 0.2),
         };
         let hot_pixels = (0..2 + random.below(4))

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use pyeye_core::packets::{Event, write_events, write_frame};
 
 use crate::random::{Random, Stream};
-use crate::{BLOCK_US, Script, Sensor};
+use crate::{BLOCK_US, Script, Sensor, nearest};
 
 const SOURCE: i16 = 1;
 const PACKET_US: i64 = 1000;
@@ -80,9 +80,7 @@ impl Readout {
         let sensed =
             levels.iter().zip(&self.smear).zip(&self.gains).zip(noise).map(|(((level, smear), gain), noise)| {
                 let level = (level + smear) * gain;
-                // Adding 2^23 leaves the rounded value in the low bits; unlike a cast, that vectorises.
-                ((level + noise * (FRAME_NOISE[0] + FRAME_NOISE[1] * level)).clamp(0.0, 255.0) + 8_388_608.0).to_bits()
-                    as u8
+                nearest((level + noise * (FRAME_NOISE[0] + FRAME_NOISE[1] * level)).clamp(0.0, 255.0)) as u8
             });
         let columns: Vec<u8> = sensed.collect();
         self.smear.fill(0.0);

@@ -10,12 +10,12 @@ use crate::behaviour::Pose;
 use crate::optics::{Ellipse, Glint, Lids, Optics, Pixel};
 use crate::random::{Random, Stream};
 use crate::textures::{self, FACE_MARGIN_MM, IRIS_SIDE, LOWER_LID_MM, Texture, UPPER_LID_MM};
-use crate::{Script, edge};
+use crate::{Script, edge, nearest};
 
 /// The iris fades into the sclera over this width.
 const LIMBUS_MM: f32 = 0.8;
 /// The cornea drags the lids sideways by this much a degree.
-const LID_DRAG_MM: f32 = 0.015;
+const LID_DRAG_MM: f32 = 0.025;
 /// Rows painted at once: a whole number of vectors on any processor.
 const LANES: usize = 8;
 
@@ -34,6 +34,20 @@ pub struct View {
     /// 0 with the lashes curling up, 1 with them hanging.
     lowered: f32,
     light: f32,
+}
+
+/// Room to paint a column in.
+pub struct Scratch {
+    eye: Vec<f32>,
+    texels: Vec<u32>,
+    iris_shares: Vec<f32>,
+}
+
+impl Scratch {
+    pub fn new(height: usize) -> Self {
+        let rows = height + LANES;
+        Self { eye: vec![0.0; rows], texels: vec![0; rows], iris_shares: vec![0.0; rows] }
+    }
 }
 
 pub struct Scene {
@@ -113,57 +127,64 @@ impl Scene {
         Some([top.max(upper - blur), bottom.min(lower + blur)]).filter(|[top, bottom]| top < bottom)
     }
 
-    /// Lays iris and pupil over the sclera in `out`, which starts at `row`.
-    fn paint_iris(&self, view: &View, x: f32, row: usize, out: &mut [f32]) {
+    /// Lays iris and pupil over the sclera in `scratch.eye`, from `offset` on.
+    fn paint_iris(&self, view: &View, x: f32, rows: Range<usize>, offset: usize, scratch: &mut Scratch) {
         let (anatomy, mount) = (&self.optics.anatomy, &self.optics.mount);
         let (pupil_sharpness, limbus_sharpness) = (1.0 / mount.blur, 1.0 / (LIMBUS_MM * mount.scale).hypot(mount.blur));
         let middle = (IRIS_SIDE - 1) as f32 / 2.0;
         let (pupil_x, limbus_x) = (x - view.pupil.centre.x, x - view.limbus.centre.x);
         let lobes = anatomy.pupil_lobes.data.0[0];
-        for (index, chunk) in out.chunks_mut(LANES).enumerate() {
-            let first = (row + index * LANES) as f32;
-            let (pupil_y, limbus_y) = (first - view.pupil.centre.y, first - view.limbus.centre.y);
-            let [mut across, mut down, mut outside_pupil, mut outside_limbus] = [[0.0; LANES]; 4];
-            for lane in 0..LANES {
-                let step = lane as i32 as f32;
-                let ([cosine, sine], radius, pixels) = locate(&view.to_pupil, pupil_x, pupil_y + step);
-                let lobe =
-                    lobes[0] * cosine * (4.0 * cosine * cosine - 3.0) + lobes[1] * sine * (3.0 - 4.0 * sine * sine);
-                let from_pupil = (radius - 1.0 - lobe) * pixels;
-                let (_, radius, pixels) = locate(&view.to_limbus, limbus_x, limbus_y + step);
-                let from_limbus = (radius - 1.0) * pixels;
-                // The iris is a rubber sheet between the two rims.
-                let (inner, outer) = (from_pupil.max(0.0), (-from_limbus).max(1e-3));
-                let stretch = (0.4 + 0.59 * inner / (inner + outer)) * middle;
-                (across[lane], down[lane]) = (middle + cosine * stretch, middle + sine * stretch);
-                outside_pupil[lane] = edge(from_pupil * pupil_sharpness);
-                outside_limbus[lane] = edge(from_limbus * limbus_sharpness);
-            }
-            for (lane, level) in chunk.iter_mut().enumerate() {
-                let iris = if outside_pupil[lane] > 0.0 { self.iris.at(across[lane], down[lane]) } else { 0.0 };
-                let around = iris + (*level - iris) * outside_limbus[lane];
-                *level = anatomy.pupil_grey + (around - anatomy.pupil_grey) * outside_pupil[lane];
-            }
+        let (pupil_y, limbus_y) = (rows.start as f32 - view.pupil.centre.y, rows.start as f32 - view.limbus.centre.y);
+        let (to_pupil, to_limbus, pupil_grey) = (view.to_pupil, view.to_limbus, anatomy.pupil_grey);
+        let half_iris_pixels = anatomy.iris_radius * mount.scale / 2.0;
+        let Scratch { texels, iris_shares, .. } = scratch;
+        // Whole vectors, so that no rows are left to a scalar loop.
+        let count = rows.len().next_multiple_of(LANES);
+        let out = &mut scratch.eye[offset..][..count];
+        for (index, ((level, texel), iris_share)) in
+            out.iter_mut().zip(texels.iter_mut()).zip(iris_shares.iter_mut()).enumerate()
+        {
+            let step = index as i32 as f32;
+            let ([cosine, sine], radius, pixels) = locate(&to_pupil, pupil_x, pupil_y + step);
+            let lobe = lobes[0] * cosine * (4.0 * cosine * cosine - 3.0) + lobes[1] * sine * (3.0 - 4.0 * sine * sine);
+            let from_pupil = (radius - 1.0 - lobe) * pixels;
+            let [u, v] = [
+                to_limbus.m11 * limbus_x + to_limbus.m12 * (limbus_y + step),
+                to_limbus.m21 * limbus_x + to_limbus.m22 * (limbus_y + step),
+            ];
+            // The rim is soft and blurs with foreshortening, so a rough distance will do.
+            let from_limbus = (u * u + v * v - 1.0) * half_iris_pixels;
+            // The iris is a rubber sheet between the two rims.
+            let (inner, outer) = (from_pupil.max(0.0), (-from_limbus).max(1e-3));
+            let stretch = (0.4 + 0.59 * inner / (inner + outer)) * middle;
+            *texel = nearest(middle + cosine * stretch) * IRIS_SIDE as u32 + nearest(middle + sine * stretch);
+            let outside_pupil = edge(from_pupil * pupil_sharpness);
+            let sclera_share = outside_pupil * edge(from_limbus * limbus_sharpness);
+            *iris_share = outside_pupil - sclera_share;
+            *level = *level * sclera_share + pupil_grey * (1.0 - outside_pupil);
+        }
+        for ((level, texel), iris_share) in out.iter_mut().zip(texels).zip(iris_shares) {
+            *level += *iris_share * self.iris.values[*texel as usize];
         }
     }
 
-    /// The bare eyeball.
-    fn paint_eye(&self, view: &View, x: f32, rows: Range<usize>, out: &mut [f32]) {
-        out.fill(self.optics.anatomy.sclera_grey * (1.0 - 0.35 * view.lids.along(x).powi(2)));
+    /// Paints the bare eyeball into `scratch.eye`.
+    fn paint_eye(&self, view: &View, x: f32, rows: Range<usize>, scratch: &mut Scratch) {
+        scratch.eye[..rows.len()].fill(self.optics.anatomy.sclera_grey * (1.0 - 0.35 * view.lids.along(x).powi(2)));
         if let Some([top, bottom]) = self.iris_rows(view, x) {
             let iris = rows_between(&rows, top, bottom);
-            self.paint_iris(view, x, iris.start, &mut out[iris.start - rows.start..iris.end - rows.start]);
+            self.paint_iris(view, x, iris.clone(), iris.start - rows.start, scratch);
         }
         for glint in view.glints.iter().filter(|glint| (x - glint.centre.x).abs() < 4.0 * glint.radius) {
             for row in rows_between(&rows, glint.centre.y - 4.0 * glint.radius, glint.centre.y + 4.0 * glint.radius) {
                 let distance = (Pixel::new(x, row as f32) - glint.centre) / glint.radius;
-                out[row - rows.start] += glint.grey * (-0.5 * distance.norm_squared()).exp();
+                scratch.eye[row - rows.start] += glint.grey * (-0.5 * distance.norm_squared()).exp();
             }
         }
     }
 
-    /// Fills `out` with `rows` of a column. `scratch` is at least as long.
-    pub fn paint(&self, view: &View, column: usize, rows: Range<usize>, out: &mut [f32], scratch: &mut [f32]) {
+    /// Fills `out` with `rows` of a column.
+    pub fn paint(&self, view: &View, column: usize, rows: Range<usize>, out: &mut [f32], scratch: &mut Scratch) {
         let (scale, blur) = (self.optics.mount.scale, self.optics.mount.blur);
         let (x, y) = (column as f32, rows.start as f32);
         out.fill(view.light);
@@ -173,8 +194,8 @@ impl Scene {
         let [upper, lower] = view.lids.margins(x);
         let open = rows_between(&rows, upper - blur / 2.0, lower + blur / 2.0);
         if lower > upper && !open.is_empty() {
-            let eye = &mut scratch[..open.len()];
-            self.paint_eye(view, x, open.clone(), eye);
+            self.paint_eye(view, x, open.clone(), scratch);
+            let eye = &scratch.eye[..open.len()];
             let (sharpness, first, light) = (1.0 / blur, open.start as f32, view.light);
             for (index, (level, eye)) in out[open.start - rows.start..].iter_mut().zip(eye).enumerate() {
                 let row = first + index as i32 as f32;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::behaviour::{Behaviour, Pose};
 use crate::pixels::Pixels;
 use crate::readout::Readout;
-use crate::scene::{Scene, View, rows_between, span};
+use crate::scene::{Scene, Scratch, View, rows_between, span};
 use crate::steps::Part;
 use crate::{BLOCK_US, Command, Script, TICK_US};
 
@@ -26,7 +26,7 @@ impl Simulator {
         let (behaviour, scene) = (Behaviour::new(script), Scene::new(script));
         let (width, height) = script.sensor.size();
         let view = scene.view(&behaviour.pose);
-        let (mut levels, mut scratch) = (vec![0.0; width * height], vec![0.0; height]);
+        let (mut levels, mut scratch) = (vec![0.0; width * height], Scratch::new(height));
         for (column, out) in levels.chunks_exact_mut(height).enumerate() {
             scene.paint(&view, column, 0..height, out, &mut scratch);
         }
@@ -91,7 +91,7 @@ impl Simulator {
         let outline = keys[0].iter().step_by(4).chain(keys[0].last()).map(|(_, view)| view).collect::<Vec<_>>();
 
         let height = self.size.1;
-        let (mut levels, mut scratch) = (vec![0.0; height], vec![0.0; height]);
+        let (mut levels, mut scratch) = (vec![0.0; height], Scratch::new(height));
         for (strips, keys) in self.strips(&outline, everything).iter().zip(&keys) {
             // A strip goes through all its steps at once, while its pixels are in the cache.
             for (column, rows) in strips {

@@ -114,7 +114,7 @@ impl Anatomy {
             lower_lid_gain: random.between(0.35, 0.55),
             lash_count: random.between(90.0, 160.0) as usize,
             lash_length: random.between(3.5, 6.0),
-            lash_darkness: random.between(0.35, 0.85),
+            lash_darkness: random.between(0.45, 0.95),
             lash_droop: random.between(0.0, 0.12),
             pupil_grey: random.between(3.0, 10.0),
             iris_grey,

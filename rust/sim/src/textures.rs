@@ -7,13 +7,14 @@ use crate::optics::Optics;
 use crate::random::Random;
 
 /// Rows that a lid's texture covers, in mm above and below its margin.
-pub const UPPER_LID_MM: [f32; 2] = [6.5, 3.0];
+pub const UPPER_LID_MM: [f32; 2] = [7.0, 3.0];
 pub const LOWER_LID_MM: [f32; 2] = [0.6, 2.4];
-/// The iris's texture is a square of this side, with the pupil's rim at 0.4 of its radius.
-pub const IRIS_SIDE: usize = 64;
+/// The iris's texture is a square of this side, with the pupil's rim at 0.4 of its radius. It is fine enough
+/// to be read without interpolation.
+pub const IRIS_SIDE: usize = 256;
 /// The face is painted this far past the image, for slips to bring into view.
 pub const FACE_MARGIN_MM: f32 = 12.0;
-const LASH_WIDTH_MM: f32 = 0.07;
+const LASH_WIDTH_MM: f32 = 0.1;
 
 pub struct Texture {
     pub width: usize,
@@ -34,7 +35,7 @@ impl Texture {
         move |x, y| coarse.at(x / size[0], y / size[1])
     }
 
-    pub fn at(&self, x: f32, y: f32) -> f32 {
+    fn at(&self, x: f32, y: f32) -> f32 {
         let (column, row) = (x as i32, y as i32);
         let (across, down) = (x - column as f32, y - row as f32);
         let near = &self.values[column as usize * self.height + row as usize..][..self.height + 2];
@@ -70,7 +71,7 @@ impl Texture {
             let share = step as f32 / rows as f32;
             let row = (root[1] + growth[1].signum() * step as f32) as usize;
             let centre = root[0] + growth[0] * share + bend * share * share;
-            let depth = darkness * (1.0 - share * share) * edge(step as f32 / 3.0 - 0.2);
+            let depth = darkness * (1.0 - share.powi(3)) * edge(step as f32 / 3.0 - 0.2);
             for column in (centre - 3.0 * radius) as usize..((centre + 3.0 * radius) as usize + 2).min(self.width) {
                 let distance = (column as f32 - centre) / radius;
                 self.values[column * self.height + row.min(self.height - 1)] *=
@@ -158,12 +159,12 @@ pub fn upper_lids(optics: &Optics, random: &mut Random) -> [Texture; 2] {
     let (count, darkness) = (anatomy.lash_count, anatomy.lash_darkness);
     let crease_mm = random.between(3.5, 5.0);
     let open = |up: f32| {
-        (1.0 - 0.3 * bump(up, -0.1, 0.7))
-            * (1.0 - 0.55 * darkness * bump(up, 1.6, 0.9))
+        (1.0 - 0.4 * bump(up, -0.2, 0.6))
+            * (1.0 - 0.7 * darkness * bump(up, 1.7, 1.1))
             * (1.0 - 0.2 * bump(up, crease_mm, 0.7))
     };
-    let lowered = |up: f32| 1.0 - (0.35 + 0.45 * darkness) * bump(up, 0.5, 1.2);
-    let rising = Lashes { count, strength: 1.0, root_mm: 1.2, hanging: anatomy.lash_droop, reach: [0.85, 0.7] };
+    let lowered = |up: f32| 1.0 - (0.55 + 0.4 * darkness) * bump(up, 0.5, 1.4);
+    let rising = Lashes { count, strength: 1.0, root_mm: 1.2, hanging: anatomy.lash_droop, reach: [1.0, 0.7] };
     let hanging = Lashes { root_mm: 0.7, hanging: 0.7, reach: [0.3, 0.55], ..rising };
     [lid(optics, UPPER_LID_MM, open, rising, random), lid(optics, UPPER_LID_MM, lowered, hanging, random)]
 }
@@ -178,7 +179,7 @@ pub fn lower_lid(optics: &Optics, random: &mut Random) -> Texture {
 pub fn iris(optics: &Optics, random: &mut Random) -> Texture {
     const FIBRES: usize = 48;
     let fibres = Texture::noise(random, FIBRES, 4, [1.0; 2]);
-    let crypts = Texture::noise(random, IRIS_SIDE, IRIS_SIDE, [3.5; 2]);
+    let crypts = Texture::noise(random, IRIS_SIDE, IRIS_SIDE, [14.0; 2]);
     let middle = (IRIS_SIDE - 1) as f32 / 2.0;
     Texture::new(IRIS_SIDE, IRIS_SIDE, |x, y| {
         let radius = (x - middle).hypot(y - middle) / middle;
