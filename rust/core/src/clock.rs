@@ -93,7 +93,7 @@ impl Clock {
             }
             sound
         });
-        if event.t.abs_diff(self.last_event) > TRUSTED_STEP_US {
+        if event.t.abs_diff(self.last_event).min(event.t.abs_diff(self.last_frame)) > TRUSTED_STEP_US {
             self.waiting = Some(event);
             return [confirmed, None];
         }
