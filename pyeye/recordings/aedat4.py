@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from pyeye.samples import Eye
 
 _VERSION_LINE_BYTES = 14
 _MAX_PACKET_BYTES = 64 << 20
+_LAST_COMPRESSION = 4  # none, then two levels each of LZ4 and Zstandard
 _PACKET_HEADER = struct.Struct("<iI")  # stream, size
 
 
@@ -102,7 +104,7 @@ class Aedat4(Recording):
 
 def _is_bad_file(error: BaseException) -> bool:
     """The library also panics, which raises no `Exception` and no class that can be imported."""
-    return isinstance(error, RuntimeError | ValueError | StopIteration | struct.error) or (
+    return isinstance(error, RuntimeError | ValueError | StopIteration | struct.error | ElementTree.ParseError) or (
         type(error).__name__ == "PanicException"
     )
 
@@ -116,9 +118,26 @@ def _find_packets(path: Path) -> tuple[int, int | None]:
         first = file.tell()
     if len(header) < size:
         raise ValueError(f"it needs {size} bytes")
-    # A FlatBuffer: the root table points back to a list of its fields' offsets. The index's place is the second field.
-    (table,) = struct.unpack_from("<I", header)
-    (back,) = struct.unpack_from("<i", header, table)
-    list_bytes, _, _, offset = struct.unpack_from("<4H", header, table - back)
-    index = struct.unpack_from("<q", header, table + offset)[0] if list_bytes >= 8 and offset else -1
+    index, description = _read_header(header)
+    ElementTree.fromstring(description)
     return first, index if index >= first else None
+
+
+def _read_header(header: bytes) -> tuple[int, str]:
+    """The index's place and the XML that lists the streams. The library trusts these and can crash on bad ones."""
+
+    def read(kind: str, at: int) -> int:
+        if not 0 <= at <= len(header) - struct.calcsize(kind):
+            raise ValueError("it points outside itself")
+        return int(struct.unpack_from(kind, header, at)[0])
+
+    # A FlatBuffer: the root table points back to a list of its fields' offsets, with 0 for an absent field.
+    table = read("<I", 0)
+    offsets = table - read("<i", table)
+    compression, index, text = (read("<H", offsets + at) if at < read("<H", offsets) else 0 for at in (4, 6, 8))
+    if not text or (compression and read("<I", table + compression) > _LAST_COMPRESSION):
+        raise ValueError("it has no streams, or an unknown compression")
+    start = table + text + read("<I", table + text) + 4
+    end = start + read("<I", start - 4)
+    read("B", end - 1)
+    return read("<q", table + index) if index else -1, header[start:end].decode()

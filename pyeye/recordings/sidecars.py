@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,6 +24,11 @@ TRUTH_VERSION = 1
 class SidecarPaths(NamedTuple):
     targets: Path
     truth: Path
+
+
+class _TargetFields(msgspec.Struct, forbid_unknown_fields=True):
+    screen: Any
+    shown: Any
 
 
 def sidecar_paths(recording_path: str | os.PathLike[str]) -> SidecarPaths:
@@ -42,7 +48,14 @@ def load_targets(recording_path: str | os.PathLike[str]) -> Targets | None:
     path = sidecar_paths(recording_path).targets
     if not path.exists():
         return None
-    targets = load_document(path, "targets", TARGETS_VERSION, Targets)
+    fields = load_document(path, "targets", TARGETS_VERSION, _TargetFields)
+    try:  # leniently, as a script may write a whole number as 1.5e6 or in quotes
+        targets = msgspec.convert(msgspec.structs.asdict(fields), Targets, strict=False)
+    except msgspec.ValidationError as error:
+        raise InputError(
+            f"{path}: {error}; a target has start and end in whole microseconds, x and y in pixels, "
+            'and a kind of "fixation" or "pursuit"'
+        ) from None
     shown = sorted(targets.shown, key=lambda target: target.start)
     free_from = 0
     for target in shown:

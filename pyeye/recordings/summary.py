@@ -111,5 +111,5 @@ def _find_hot_pixels(counts: NDArray[np.int64], seconds: float) -> NDArray[np.in
     y, x = np.nonzero(counts >= (max(_HOT_EVENTS, _HOT_RATE_HZ * seconds) if seconds else np.inf))
     around = sliding_window_view(np.pad(counts, 1, "reflect"), (3, 3))[y, x].reshape(-1, 9)
     hot = counts[y, x] > _HOT_OVER_NEIGHBOURS * np.median(around, axis=1)
-    places = y[hot] * counts.shape[1] + x[hot]
-    return places[np.argsort(-counts.flat[places], kind="stable")]
+    y, x = y[hot], x[hot]
+    return np.take(y * counts.shape[1] + x, np.argsort(-counts[y, x], kind="stable"))

@@ -18,12 +18,13 @@ from pyeye.samples import Floats
 
 MAX_LINE_CHARACTERS = 4096
 _BLOCK_CHARACTERS = 1 << 20
-_COMMENT = r"(?:#|%|//)"
+_COMMENT = r"(?:#(?!N/A|NAME\?|[A-Z/0]+!|#{3,}[,;\t])|%|//)"  # a spreadsheet's #N/A or #REF! is a bad cell
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?", re.I)
 _TIDYING = (
-    (re.compile(rf"\"?{_COMMENT}.*"), ""),
+    (re.compile(rf"(?<!#)\"?{_COMMENT}.*"), ""),
     (re.compile("[\ufeff\u200b\x1a]"), ""),
     (re.compile("\N{MINUS SIGN}"), "-"),
+    (re.compile(r"(?<=\d)[\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}](?=\d{3}\b)"), ""),
     (re.compile(r"\b(?:true|on)\b", re.I), "1"),
     (re.compile(r"\b(?:false|off)\b", re.I), "0"),
 )
@@ -41,15 +42,17 @@ class TextTable:
             raise InputError(
                 f"{path} is no known recording and has no rows of t, x, y, p; check that it is the right file"
             )
-        self._preamble_lines = first
         self._delimiter = _find_delimiter(lines[first])
-        self._header = _find_header(lines[:first])
+        header_at = _find_header(lines[:first])
+        self._header = None if header_at is None else lines[header_at]
+        self._preamble_lines = first if header_at is None else header_at + 1
         names = _split(self._header, self._delimiter) if self._header else None
         count = len(_split(lines[first], self._delimiter))
         if names and len(names) == count - 1:  # R leaves the column of row numbers unnamed
             names.insert(0, "")
+        count = max(count, len(names or ()))
         self._places, self.time_unit = find_layout(path, count, names, columns)
-        self._has_other_columns = max(count, len(names or ())) > len(self._places)
+        self._has_other_columns = count > len(self._places)
         with warnings.catch_warnings(action="ignore"):  # the iteration will give them
             head = next(self.rows(lambda _: None), None)
         if head is None:
@@ -177,12 +180,12 @@ def _is_row(line: str) -> bool:
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= 3
 
 
-def _find_header(preamble: list[str]) -> str | None:
-    """The last line that names columns. One in a comment counts only if it names all four."""
-    for line in reversed(preamble):
+def _find_header(preamble: list[str]) -> int | None:
+    """The index of the last line that names columns. One in a comment counts only if it names all four."""
+    for index, line in reversed(list(enumerate(preamble))):
         names = _split(line, _find_delimiter(line))
         known = set(known_columns(names)) - {"_"}
         is_comment = re.match(rf"\s*{_COMMENT}", line)
         if len(known) == 4 or (not is_comment and len(known) >= 2):
-            return line
+            return index
     return None

@@ -1,0 +1,62 @@
+import json
+
+import numpy as np
+import pytest
+from recording_files import encode, make_events, write_paper
+
+from pyeye.recordings.summary import summarise
+
+
+def test_info(tmp_path, run_pyeye):
+    rows = make_events(10_001, start=0, step=100)
+    rows[:4000:2, 1:3] = 7, 9
+    write_paper(tmp_path / "1", rows, [(5, 6, "s", 40_000 * index) for index in range(11)])
+    assert json.loads(run_pyeye("info", tmp_path, "--json").stdout) == {
+        "format": "event-based gaze data set",
+        "width": 346,
+        "height": 260,
+        "eye": "right",
+        "eyes": ["right"],
+        "targets": 1,
+        "events": 10_001,
+        "on_events": rows[:, 3].sum(),
+        "frames": 11,
+        "start_us": 0,
+        "duration_s": 1,
+        "event_rate_hz": 10_001,
+        "peak_event_rate_hz": 10_000,
+        "frame_rate_hz": 25,
+        "hot_pixels": [{"x": 7, "y": 9, "rate_hz": 2000}],
+        "hot_pixel_share": 2000 / 10_001,
+    }
+    assert "(7, 9) at 2,000 Hz" in run_pyeye("info", tmp_path).stdout
+
+
+def test_options_reach_the_reader(tmp_path, run_pyeye):
+    path = tmp_path / "a.txt"
+    np.savetxt(path, make_events(11, step=100)[:, [1, 2, 3, 0]], "%d")
+    assert "--columns" in run_pyeye("info", path, fails=True).stderr
+    options = ["--columns", "x,y,p,t", "--time-unit", "ms", "--size", "400x300", "--eye", "right"]
+    found = json.loads(run_pyeye("info", path, "--json", *options).stdout)
+    assert (found["duration_s"], found["width"], found["eye"]) == (1, 400, "right")
+
+
+@pytest.mark.parametrize("wild", [0, 500, 2000])
+@pytest.mark.parametrize("pieces", [1, 1000])
+def test_duration_survives_a_wild_time_and_a_reset(wild, pieces):
+    rows = np.r_[make_events(1000, start=50_000_000, step=1000), make_events(1001, start=0, step=1000)]
+    rows[wild, 0] += 10**9
+    summary = summarise(map(encode, np.array_split(rows, pieces)), 346, 260)
+    assert summary.duration_s == pytest.approx(2, abs=0.006)
+    assert summary.peak_event_rate_hz == pytest.approx(1000, abs=200)
+
+
+def test_an_empty_recording():
+    summary = summarise([], 128, 128)
+    assert (summary.events, summary.start_us, summary.duration_s, summary.hot_pixels) == (0, None, 0, [])
+
+
+def test_the_real_hot_pixels(data, run_pyeye):
+    found = json.loads(run_pyeye("info", data / "ebv/user9/0", "--json").stdout)
+    assert found["hot_pixel_share"] == pytest.approx(0.27, abs=0.01)
+    assert found["hot_pixels"][0]["rate_hz"] == pytest.approx(13_500, rel=0.01)
