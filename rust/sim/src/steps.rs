@@ -62,3 +62,36 @@ impl Part {
         steps
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::behaviour::Behaviour;
+    use crate::optics::Optics;
+    use crate::{Command, Script, TICK_US};
+
+    #[test]
+    fn the_rendered_pupil_keeps_time_in_a_saccade() {
+        let script = Script { commands: vec![(0, Command::LookAt { yaw: 12.0, pitch: 5.0 })], ..Script::default() };
+        let (mut behaviour, optics) = (Behaviour::new(&script), Optics::new(&script));
+        let poses: Vec<Pose> = (0..1000).map(|_| behaviour.tick()).collect();
+        let centre = |tick: usize| optics.pupil(&poses[tick]).centre;
+        let steps = Part::Iris.steps(&poses, optics.mount.scale, optics.mount.blur);
+        assert!(steps.len() < 100);
+        let mut checked = 0;
+        for (&from, &to) in steps.iter().zip(&steps[1..]) {
+            let pixels_per_us = (centre(to) - centre(from)).norm() / ((to - from) as i64 * TICK_US) as f32;
+            for tick in from + 1..to {
+                let error =
+                    (centre(from).lerp(&centre(to), (tick - from) as f32 / (to - from) as f32) - centre(tick)).norm();
+                assert!(error < 0.04);
+                // About 100 degrees a second.
+                if pixels_per_us > 2e-4 {
+                    assert!(error / pixels_per_us < 150.0);
+                    checked += 1;
+                }
+            }
+        }
+        assert!(checked > 10);
+    }
+}
