@@ -1,6 +1,7 @@
 """Samples of an ideal wearer, whose pupil is the projection of a turning sphere."""
 
 import numpy as np
+from PIL import Image
 
 from pyeye.samples import SAMPLE_DTYPE, State
 from pyeye.screen import PAPER_SCREEN
@@ -40,3 +41,14 @@ def looking_at(places, noise=0.0, seed=0):
     x, y = pupil_at(*np.array(places, float)[np.maximum(t - 200_000, 0) // SHOWN_US].T)
     jitter = np.random.default_rng(seed).normal(0, noise, (2, len(t)))
     return samples_at(t, x + jitter[0], y + jitter[1])
+
+
+def write_eye(folder, places):
+    """The paper's layout, with no events: two frames of a dark disc for each place."""
+    (folder / "frames").mkdir(parents=True)
+    (folder / "events.aerdat").write_bytes(np.array([(1, 5, 5, 0)], "u1,<u2,<u2,<u4").tobytes())
+    y, x = np.mgrid[:260, :346]
+    for index, (column, row) in enumerate(np.repeat(places, 2, axis=0).astype(int)):
+        centre_x, centre_y = pupil_at(column, row)
+        image = np.where(np.hypot(x - centre_x, y - centre_y) < 22, 4, 90).astype(np.uint8)
+        Image.fromarray(image).save(folder / "frames" / f"{index}_{row}_{column}_s_{1_000 + index * 400_000}.png")

@@ -96,7 +96,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         check_layout(points, misses)
         strays = polynomial.find_strays(points)
         misses += [
-            Miss(fixations[index].target, "the eye looked elsewhere, going by the other targets")
+            Miss(fixations[index].target, "the eye looked elsewhere or was tracked wrongly")
             for index in np.flatnonzero(strays)
         ]
         points = points[~strays]

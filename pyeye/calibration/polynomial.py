@@ -14,7 +14,7 @@ THINNEST = 0.03  # points whose width is less than this share of their length ar
 TIE_DEGREES = 1e-4  # errors closer than this are equal, and the lower degree wins
 # A stray is far off both outright and for this wearer; either alone is also true of a sound corner target.
 STRAY_DEGREES = 2.0
-STRAY_DEVIATIONS = 6.0
+STRAY_DEVIATIONS = 4.0
 MOST_STRAYS = 0.25  # of all targets: with more, there is no telling which are right
 
 

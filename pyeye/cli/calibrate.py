@@ -1,0 +1,61 @@
+"""`pyeye calibrate`: a calibration from a recording that has targets."""
+
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import click
+
+from pyeye import recordings
+from pyeye.calibration import Calibration
+from pyeye.calibration.fixations import measure_fixations
+from pyeye.cli import report
+from pyeye.cli.outputs import check_output
+from pyeye.cli.progress import with_progress
+from pyeye.cli.recording_options import recording_options
+from pyeye.errors import InputError
+from pyeye.evaluation.tables import table
+from pyeye.recordings.sidecars import sidecar_paths
+from pyeye.tracker import METHODS, Tracker
+
+POOR_DEGREES = 3.0  # well above the paper's 1.75 over its whole field
+
+
+def describe(calibration: Calibration) -> str:
+    errors = zip(calibration.fixations, calibration.errors, calibration.held_out_errors, strict=True)
+    rows = [
+        [f"{fixation.target.x:5.0f} {fixation.target.y:5.0f}", fixation.spread, error, held_out]
+        for fixation, error, held_out in errors
+    ]
+    lines = [table(["Target, px", "spread, px", "error, degrees", "held out"], rows), ""]
+    lines += [f"Left out ({m.target.x:.0f}, {m.target.y:.0f}): {m.reason}." for m in calibration.left_out]
+    lines.append(
+        f"{calibration.eye.name.capitalize()} eye, degree {calibration.degree}, {len(rows)} targets: "
+        f"mean error {fmean(calibration.errors):.2f} degrees, {fmean(calibration.held_out_errors):.2f} held out."
+    )
+    return "\n".join(lines)
+
+
+@click.command()
+@click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path))
+@click.option("-o", "--output", type=click.Path(path_type=Path), default="calibration.json", help="The file to write.")
+@click.option("--force", is_flag=True, help="Replace the output if it exists.")
+@click.option("--method", type=click.Choice(METHODS), default="default", help="How to track.")
+@click.option("--degree", type=click.IntRange(1, 5), help="By default, the one that best predicts left-out targets.")
+@recording_options
+def calibrate(path: Path, output: Path, force: bool, method: str, degree: int | None, reading: dict[str, Any]) -> None:
+    """Calibrate one eye from a recording that has targets, and show the error at each."""
+    recording = recordings.open(path, **reading)
+    width, height, eye, targets = recording.width, recording.height, recording.eye, recording.targets
+    if targets is None or not any(target.kind == "fixation" for target in targets.shown):
+        raise InputError(
+            f"{path} has no still targets; list them in {sidecar_paths(path).targets}, or use a recording that has them"
+        )
+    check_output(output, force, path, *sidecar_paths(path))
+    tracker = Tracker(width, height, method=method, eye=eye)
+    measured = list(measure_fixations(map(tracker.feed, with_progress(recording, "Calibrating")), targets.shown))
+    calibration = Calibration.from_fixations(measured, targets.screen, width, height, eye=eye, degree=degree)
+    calibration.save(output)
+    click.echo(f"{describe(calibration)}\nSaved {output}.")
+    if fmean(calibration.errors) > POOR_DEGREES:
+        report("warning: this calibration is poor; check the tracking with `pyeye track --plot`, and record again")

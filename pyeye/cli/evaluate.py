@@ -1,0 +1,98 @@
+"""`pyeye evaluate`: the paper's measures of a recording, or of a whole data set."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pyeye import recordings
+from pyeye.cli import report as tell
+from pyeye.cli.outputs import check_output
+from pyeye.cli.progress import with_progress
+from pyeye.cli.recording_options import recording_options
+from pyeye.errors import InputError, import_extra
+from pyeye.evaluation.report import Report, Result, summarise
+from pyeye.evaluation.run import EVENTS_PER_FIT, Run, in_batches
+from pyeye.evaluation.tables import describe
+from pyeye.recordings import Recording
+from pyeye.recordings.sidecars import load_truth
+from pyeye.storage import replace_atomically
+from pyeye.tracker import METHODS
+
+PLOT_FORMATS = ("png", "svg", "pdf")
+
+
+def subjects_in(path: Path) -> list[Path]:
+    """The userN folders of a data set, by number."""
+    found = [folder for folder in path.glob("user*") if re.fullmatch(r"user[0-9]+", folder.name) and folder.is_dir()]
+    return sorted(found, key=lambda folder: int(folder.name.removeprefix("user")))
+
+
+def each_eye(path: Path, reading: dict[str, Any]) -> list[Recording]:
+    first = recordings.open(path, **reading)
+    others: list[dict[str, Any]] = [reading | {"eye": eye} for eye in first.eyes if eye != first.eye]
+    return [first] if reading["eye"] else [first, *(recordings.open(path, **other) for other in others)]
+
+
+def measure(recording: Recording, method: str, sweep: Sequence[int], degree: int | None) -> Result:
+    name = click.format_filename(recording.path)
+    # Read first, so that a damaged one is refused before the long part.
+    targets, truth = recording.targets, load_truth(recording.path, recording.eye)
+    run = Run(recording.width, recording.height, recording.eye, method, sweep)
+    for packets in in_batches(with_progress(recording, f"{name}, {recording.eye.name.lower()} eye")):
+        run.feed(packets)
+    return run.result(name, targets, truth, degree)
+
+
+@click.command()
+@click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path))
+@click.option("--method", type=click.Choice(METHODS), default="default", help="How to track.")
+@click.option("--degree", type=click.IntRange(1, 5), help="Of the regressor; by default, chosen by calibration.")
+@click.option("--sweep/--no-sweep", default=True, help="Measure smoothness against events per fit, which is slow.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+@click.option("--plot", type=click.Path(path_type=Path), help="Draw the measures in this PNG, SVG or PDF file.")
+@click.option("--force", is_flag=True, help="Replace the plot if it exists.")
+@recording_options
+def evaluate(
+    path: Path,
+    method: str,
+    degree: int | None,
+    sweep: bool,
+    as_json: bool,
+    plot: Path | None,
+    force: bool,
+    reading: dict[str, Any],
+) -> None:
+    """Measure accuracy, precision, agreement with frames, smoothness and update rate.
+
+    RECORDING may be a data set's folder of userN folders. Every eye is measured unless --eye names one.
+    """
+    if plot:
+        if plot.suffix[1:].lower() not in PLOT_FORMATS:
+            raise InputError(f"cannot draw {plot}; end its name in .png, .svg or .pdf")
+        check_output(plot, force, path)
+        import_extra("matplotlib", "--plot")
+
+    results, unreadable = [], {}
+    subjects = subjects_in(path)
+    for subject in subjects or [path]:
+        try:
+            for recording in each_eye(subject, reading):
+                results.append(measure(recording, method, EVENTS_PER_FIT if sweep else (), degree))
+        except (InputError, OSError) as error:
+            if not subjects:
+                raise
+            unreadable[click.format_filename(subject)] = click.format_filename(str(error))
+            tell(f"warning: {error}")
+    if not results:
+        raise InputError(f"no subject in {path} could be read; mend the above, or name one recording")
+
+    report = Report(method=method, summary=summarise(results), results=results, unreadable=unreadable)
+    click.echo(report.to_json() if as_json else describe(report))
+    if plot:
+        from pyeye.evaluation.plots import draw
+
+        with replace_atomically(plot) as file:
+            draw(report, file, plot.suffix[1:].lower())

@@ -1,0 +1,1 @@
+"""The paper's measures of a tracker, taken in one pass over a recording."""
