@@ -30,9 +30,10 @@ def main() -> None:
     for method in METHODS:
         seconds, counters = fastest_feed(size, method, packets)
         frame_seconds, _ = fastest_feed(size, method, frames)
+        millions = counters["events"] / 1e6
         print(
-            f"{method:8} {counters['events'] / seconds / 1e6:5.1f} million events/s, frames included; "
-            f"{1e6 * frame_seconds / max(counters['frames'], 1):.0f} us a frame"
+            f"{method:8} {millions / seconds:5.1f} million events/s, or {millions / (seconds - frame_seconds):.1f} "
+            f"without the frames' time; {1e6 * frame_seconds / max(counters['frames'], 1):.0f} us a frame"
         )
 
 

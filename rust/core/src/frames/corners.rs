@@ -51,27 +51,26 @@ impl Corners {
 
     fn respond(&mut self, width: usize) {
         let levels = &self.levels;
-        let gradients =
-            levels[1..].iter().zip(&levels[width..]).zip(&levels[width + 2..]).zip(&levels[2 * width + 1..]);
-        let gradients = gradients.map(|(((above, left), right), below)| (right - left, below - above));
+        let length = levels.len() - 2 * width - 2;
+        let [above, left, right, below] = [1, width, width + 2, 2 * width + 1].map(|start| &levels[start..][..length]);
+        let gradients = (0..length).map(|index| (right[index] - left[index], below[index] - above[index]));
         let [xx, xy, yy] = &mut self.products;
-        fill_and_sum(xx, width, gradients.clone().map(|(dx, _)| dx * dx));
-        fill_and_sum(xy, width, gradients.clone().map(|(dx, dy)| dx * dy));
-        fill_and_sum(yy, width, gradients.map(|(_, dy)| dy * dy));
+        fill_and_sum(xx, &mut self.response, width, gradients.clone().map(|(dx, _)| dx * dx));
+        fill_and_sum(xy, &mut self.response, width, gradients.clone().map(|(dx, dy)| dx * dy));
+        fill_and_sum(yy, &mut self.response, width, gradients.map(|(_, dy)| dy * dy));
+        self.response.clear();
         let tensors = xx.iter().zip(xy.iter()).zip(yy.iter());
         self.response.extend(tensors.map(|((xx, xy), yy)| xx * yy - xy * xy - HARRIS_K * (xx + yy) * (xx + yy)));
     }
 }
 
 /// Leaves in `sums` the sum of the 3x3 values to the right of and below each place.
-fn fill_and_sum(sums: &mut Vec<f32>, width: usize, values: impl Iterator<Item = f32>) {
+fn fill_and_sum(sums: &mut Vec<f32>, spare: &mut Vec<f32>, width: usize, values: impl Iterator<Item = f32>) {
     sums.clear();
     sums.extend(values);
     for step in [1, width] {
-        let length = sums.len() - 2 * step;
-        for index in 0..length {
-            sums[index] += sums[index + step] + sums[index + 2 * step];
-        }
-        sums.truncate(length);
+        spare.clear();
+        spare.extend(sums.iter().zip(&sums[step..]).zip(&sums[2 * step..]).map(|((a, b), c)| a + b + c));
+        std::mem::swap(sums, spare);
     }
 }

@@ -48,14 +48,14 @@ impl Mask {
     fn sweep_disc(&mut self, radius: isize, combine: impl Fn(u8, u8) -> u8) {
         let stride = self.stride();
         let first = BORDER * stride + BORDER;
-        let length = self.cells.len().saturating_sub(2 * first);
+        let Some(length) = self.cells.len().checked_sub(2 * first) else { return };
         self.spare.clear();
         self.spare.extend_from_slice(&self.cells);
         for dy in -radius..=radius {
             let reach = (radius * radius - dy * dy).isqrt();
             for dx in -reach..=reach {
-                let neighbours = self.spare.iter().skip(first.wrapping_add_signed(dy * stride as isize + dx));
-                for (cell, &neighbour) in self.cells.iter_mut().skip(first).take(length).zip(neighbours) {
+                let neighbours = &self.spare[first.wrapping_add_signed(dy * stride as isize + dx)..][..length];
+                for (cell, &neighbour) in self.cells[first..][..length].iter_mut().zip(neighbours) {
                     *cell = combine(*cell, neighbour);
                 }
             }
@@ -69,7 +69,7 @@ impl Mask {
         let mut largest = 0..0;
         self.flooded.clear();
         let mut from = 0;
-        while let Some(skipped) = self.cells[from..].iter().position(|&cell| cell == SET) {
+        while let Some(skipped) = memchr::memchr(SET, &self.cells[from..]) {
             from += skipped;
             let start = self.flooded.len();
             if self.flood(from) && self.flooded.len() - start > largest.len() {
