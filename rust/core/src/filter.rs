@@ -1,6 +1,6 @@
 //! The noise filter: hot pixels, refractory period and background activity, in eight bytes a pixel.
 //!
-//! Times are kept in 32 bits. A pixel that was silent for a multiple of 71.6 minutes can be misjudged once.
+//! Times are kept in 32 bits, from an origin that moves on every 36 minutes, so they never wrap.
 
 use crate::packets::Event;
 use crate::settings::Settings;
@@ -12,6 +12,8 @@ const HOT_DEBT_US: u32 = 400_000;
 const MAX_DEBT_US: u32 = 1_000_000;
 /// Where the filter's own time starts, so that untouched pixels look long silent.
 const START_US: u32 = 1 << 24;
+/// Past this the origin moves, which leaves room to add a debt.
+const END_US: i64 = 1 << 31;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Verdict {
@@ -28,7 +30,7 @@ pub(crate) struct NoiseFilter {
     /// When each pixel will have paid off its events.
     paid: Box<[u32]>,
     stride: usize,
-    origin: Option<u32>,
+    origin: i64,
     cost_us: u32,
     refractory_us: u32,
     background_us: u32,
@@ -41,7 +43,7 @@ impl NoiseFilter {
             fired: pixels.clone(),
             paid: pixels,
             stride: width + 2,
-            origin: None,
+            origin: -i64::from(START_US),
             cost_us: (1e6 / settings.hot_pixel_hz) as u32,
             refractory_us: settings.refractory_us as u32,
             background_us: if settings.background_us == 0 { u32::MAX } else { settings.background_us as u32 },
@@ -51,13 +53,15 @@ impl NoiseFilter {
     /// The event must be on the sensor and in order of time.
     #[inline]
     pub fn judge(&mut self, event: Event) -> Verdict {
-        let origin = *self.origin.get_or_insert((event.t as u32).wrapping_sub(START_US));
-        let now = (event.t as u32).wrapping_sub(origin);
+        if event.t - self.origin > END_US {
+            self.move_origin(event.t - i64::from(START_US));
+        }
+        let now = (event.t - self.origin) as u32;
         let corner = usize::from(event.y) * self.stride + usize::from(event.x);
         let index = corner + self.stride + 1;
 
-        let debt = debt(self.paid[index], now);
-        self.paid[index] = now.wrapping_add((debt + self.cost_us).min(MAX_DEBT_US));
+        let debt = self.paid[index].saturating_sub(now);
+        self.paid[index] = now + (debt + self.cost_us).min(MAX_DEBT_US);
         if debt > HOT_DEBT_US {
             return Verdict::Hot;
         }
@@ -71,16 +75,17 @@ impl NoiseFilter {
         if supported { Verdict::Supported } else { Verdict::Isolated }
     }
 
+    #[cold]
+    fn move_origin(&mut self, origin: i64) {
+        let shift = u32::try_from(origin - self.origin).unwrap_or(u32::MAX);
+        self.fired.iter_mut().chain(&mut self.paid).for_each(|t| *t = t.saturating_sub(shift));
+        self.origin = origin;
+    }
+
     /// Column and row of each pixel that is hot at time `t`.
     pub fn hot_pixels(&self, t: i64) -> impl Iterator<Item = (usize, usize)> {
-        let now = self.origin.map_or(START_US, |origin| (t as u32).wrapping_sub(origin));
-        let hot = self.paid.iter().enumerate().filter(move |&(_, &paid)| debt(paid, now) > HOT_DEBT_US);
+        let now = (t - self.origin).clamp(0, u32::MAX.into()) as u32;
+        let hot = self.paid.iter().enumerate().filter(move |&(_, &paid)| paid.saturating_sub(now) > HOT_DEBT_US);
         hot.map(|(index, _)| (index % self.stride - 1, index / self.stride - 1))
     }
-}
-
-#[inline]
-fn debt(paid: u32, now: u32) -> u32 {
-    let debt = paid.wrapping_sub(now);
-    if debt <= MAX_DEBT_US { debt } else { 0 }
 }
