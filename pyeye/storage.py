@@ -74,11 +74,11 @@ def load_document(path: Path, kind: str, version: int, shape: type[Document]) ->
         fields = msgspec.json.decode(read_text(path))
         if not isinstance(fields, dict) or fields.pop("format", None) != f"pyeye-{kind}":
             raise InputError(f"{path} is not a pyeye {kind} file; check that it is the right file")
-        found = msgspec.convert(fields.pop("version", None), int | None)
-        if found is not None and found > version:
+        found = fields.pop("version", None)
+        if type(found) not in (int, float) or found < 1 or found % 1:
+            raise InputError(f'{path} is a damaged {kind} file: "version" must be a whole number, such as {version}')
+        if found > version:
             raise InputError(f"{path} has version {found} and this pyeye reads up to {version}; upgrade pyeye")
-        if found is None or found < 1:
-            raise InputError(f"{path} is a damaged {kind} file: it has no version; restore it or make it again")
         return msgspec.convert(fields, shape)
     except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(f"{path} is not a sound {kind} file ({error}); restore it or make it again") from None
