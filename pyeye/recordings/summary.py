@@ -92,14 +92,15 @@ def summarise(stream: Iterable[bytes], width: int, height: int) -> Summary:
     seconds = max((line.ends()[0] - start + line.duration_us() for line in timelines), default=0) / 1e6
     frames_us = frames.duration_us() if frames.count else 0
     hot = _find_hot_pixels(counts.reshape(height, width), seconds)
+    event_rate = events.count / seconds if seconds else 0.0
     return Summary(
         events=events.count,
         on_events=on_events,
         frames=frames.count,
         start_us=start if timelines else None,
         duration_s=seconds,
-        event_rate_hz=events.count / seconds if seconds else 0.0,
-        peak_event_rate_hz=events.peak * 1e6 / PEAK_WINDOW_US,
+        event_rate_hz=event_rate,
+        peak_event_rate_hz=event_rate if 0 < seconds * 1e6 < PEAK_WINDOW_US else events.peak * 1e6 / PEAK_WINDOW_US,
         frame_rate_hz=(frames.count - 1) * 1e6 / frames_us if frames_us else 0.0,
         hot_pixels=[HotPixel(at % width, at // width, int(counts[at]) / seconds) for at in hot.tolist()],
         hot_pixel_share=float(counts[hot].sum() / max(events.count, 1)),

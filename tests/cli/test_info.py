@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from recording_files import encode, make_events, write_paper
+from scenes import polarity
 
 from pyeye.recordings.summary import summarise
 
@@ -60,3 +61,8 @@ def test_the_real_hot_pixels(data, run_pyeye):
     found = json.loads(run_pyeye("info", data / "ebv/user9/0", "--json").stdout)
     assert found["hot_pixel_share"] == pytest.approx(0.27, abs=0.01)
     assert found["hot_pixels"][0]["rate_hz"] == pytest.approx(13_500, rel=0.01)
+
+
+def test_a_recording_shorter_than_the_window_peaks_at_its_mean_rate():
+    summary = summarise([polarity(100 * np.arange(41), 3, 4)], 128, 128)
+    assert summary.peak_event_rate_hz == summary.event_rate_hz == pytest.approx(41 / 0.004)
