@@ -51,7 +51,7 @@ def calibrate(path: Path, output: Path, force: bool, method: str, degree: int | 
         raise InputError(
             f"{path} has no still targets; list them in {sidecar_paths(path).targets}, or use a recording that has them"
         )
-    check_output(output, force, path, *sidecar_paths(path))
+    check_output(output, force, path)
     tracker = Tracker(width, height, method=method, eye=eye)
     measured = list(measure_fixations(map(tracker.feed, with_progress(recording, "Calibrating")), targets.shown))
     calibration = Calibration.from_fixations(measured, targets.screen, width, height, eye=eye, degree=degree)

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
+from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import with_progress
-from pyeye.errors import InputError
 from pyeye.recordings.aedat3 import Writer
 from pyeye.recordings.sidecars import save_targets, save_truth, sidecar_paths
 from pyeye.samples import Eye
@@ -55,8 +55,7 @@ def simulate(
     simulations = [Simulation(seed, sensor, protocols, seconds, eye, slips) for eye in EYES[eyes]]
     first, sidecars = simulations[0], sidecar_paths(out)
     for path in (out, *sidecars):
-        if path.exists() and not force:
-            raise InputError(f"{path} exists; choose another name or pass --force")
+        check_output(path, force)
     with replace_atomically(out) as file:
         writer = Writer(file, {simulation.eye: (simulation.width, simulation.height) for simulation in simulations})
         for chunks in zip(with_progress(first, "Simulating"), *simulations[1:], strict=True):

@@ -8,11 +8,12 @@ import numpy as np
 
 from pyeye import _native, recordings
 from pyeye.calibration import Calibration
+from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import with_progress
 from pyeye.cli.recording_options import recording_options
 from pyeye.errors import InputError
-from pyeye.evaluation.track_plot import TrackPlot
-from pyeye.sample_csv import HEADER, HEADER_START, csv_rows
+from pyeye.evaluation.track_plot import TrackPlot, is_track_plot
+from pyeye.sample_csv import HEADER, csv_rows, holds_samples
 from pyeye.samples import State
 from pyeye.settings import Settings
 from pyeye.storage import replace_atomically
@@ -32,7 +33,7 @@ FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option(
     "--plot", is_flag=False, flag_value="", metavar="[IMAGE]", help="Draw the traces and the fitted eye [OUTPUT.png]."
 )
-@click.option("--force", is_flag=True, help="Replace an output file that does not hold samples.")
+@click.option("--force", is_flag=True, help="Replace files that are not earlier samples or plots.")
 @recording_options
 def track(
     path: Path,
@@ -49,7 +50,7 @@ def track(
     """Turn a recording into samples, one CSV row each."""
     if events_only and frames_only:
         raise click.UsageError("--events-only and --frames-only leave nothing to track; choose one.")
-    check_output(output, path, force)
+    check_output(output, force, path, calibration_path, is_earlier_output=holds_samples)
     recording = recordings.open(path, **reading)
     tracker = Tracker(
         recording.width,
@@ -62,6 +63,8 @@ def track(
     drawing = None if plot is None else TrackPlot(Path(plot or output.with_suffix(".png")), tracker, recording)
     if drawing and drawing.path.resolve() == output.resolve():
         raise InputError(f"the plot would replace {output}; give it another name with --plot IMAGE")
+    if drawing:
+        check_output(drawing.path, force, path, calibration_path, is_earlier_output=is_track_plot)
 
     written = tracked = 0
     with replace_atomically(output) as file:
@@ -97,16 +100,6 @@ FAULTS = {
     "future": "events alone in the future",
     "mistimed_frames": "frames with a wrong time",
 }
-
-
-def check_output(output: Path, recording: Path, force: bool) -> None:
-    if not output.is_file():
-        return
-    if recording.exists() and output.samefile(recording):
-        raise InputError(f"{output} is the recording itself; give the output another name")
-    with output.open("rb") as file:
-        if not force and file.read(len(HEADER_START)) not in (b"", HEADER_START):
-            raise InputError(f"{output} exists and does not hold samples; give another name, or --force to replace it")
 
 
 def parse_settings(changes: tuple[str, ...]) -> Settings:

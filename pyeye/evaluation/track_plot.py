@@ -21,6 +21,15 @@ MOST_MOMENTS = 6
 RECENT_EVENTS = 800
 FRAME_AGE_US = 200_000  # an older frame would show the pupil in another place
 FORMATS = (".png", ".pdf", ".svg")
+CREATOR = "pyeye track --plot"  # all three formats keep this as plain text, near their start or their end
+METADATA_BYTES = 1 << 16
+
+
+def is_track_plot(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(METADATA_BYTES)
+        file.seek(max(0, path.stat().st_size - METADATA_BYTES))
+        return CREATOR.encode() in start + file.read()
 
 
 class Moment(NamedTuple):
@@ -101,7 +110,7 @@ class TrackPlot:
             self._draw_eye(axes, moment)
             axes.set_title(f"{(moment.t - start) / 1e6:.3f} s" if moments else "no pupil found", fontsize=9)
         with replace_atomically(self.path) as file:
-            self._figure.savefig(file, format=self.path.suffix[1:].lower(), dpi=110)
+            self._figure.savefig(file, format=self.path.suffix[1:].lower(), dpi=110, metadata={"Creator": CREATOR})
 
     def _draw_trace(self, axes: "Axes", label: str, fields: list[str], start: int) -> None:
         seconds = (self._trace["t"] - start) / 1e6

@@ -54,6 +54,14 @@ def is_data_set(path: Path) -> bool:
     )
 
 
+def is_part_of(recording: Path, file: Path) -> bool:
+    """Whether a file holds events or a frame of this recording, or of any below this folder."""
+    folder, file = (recording if recording.is_dir() else recording.parent).resolve(), file.resolve()
+    is_frame = file.parent.name == "frames" and file.suffix == ".png"
+    is_data = is_frame or file.name in ("events.aerdat", "events.txt")
+    return is_data and is_data_set(recording) and file.is_relative_to(folder)
+
+
 def open_data_set(path: Path, options: Options) -> Recording:
     found = [file for pattern in _EVENT_FILES for file in sorted(path.glob(pattern))] if path.is_dir() else [path]
     if not found:

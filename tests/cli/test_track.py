@@ -39,6 +39,15 @@ def test_the_csv_holds_the_trackers_samples_and_the_plot_is_drawn(run_pyeye, rec
     assert (pixels[..., 1] - pixels[..., 0] > 100).any()
 
 
+@pytest.mark.parametrize("name", ["plot.png", "plot.pdf", "plot.svg"])
+def test_a_second_run_replaces_its_own_plot(run_pyeye, recording, tmp_path, name):
+    arguments = ("track", recording, "-o", tmp_path / "out.csv", "--plot", tmp_path / name)
+    run_pyeye(*arguments)
+    first = (tmp_path / name).read_bytes()
+    run_pyeye(*arguments, "--frames-only")
+    assert (tmp_path / name).read_bytes() != first
+
+
 def test_numbers_are_written_in_full():
     sample = np.zeros(1, SAMPLE_DTYPE)
     sample[["t", "pupil_x", "pupil_y", "pupil_a", "gaze_x", "gaze_y"]] = 2**60, 9.99996, -0.00001, 0.05, -1.25, np.nan
@@ -69,9 +78,13 @@ def test_options_reach_the_tracker(run_pyeye, recording, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["-o", "eye.aedat", "--force"], "the recording itself"),
-        (["-o", "other.json"], "does not hold samples"),
-        (["-o", "missing/out.csv"], "missing/out.csv: No such file"),
+        (["-o", "eye.aedat", "--force"], "part of the recording"),
+        (["-o", "other.json"], "or --force"),
+        (["-o", "out.csv", "--plot", "photo.png"], "photo.png exists"),
+        (["-o", "photo.csv", "--plot"], "photo.png exists"),
+        (["-o", "out.csv", "--plot", "missing/out.png"], "no folder missing"),
+        (["-o", "other.json", "--calibration", "other.json", "--force"], "an input"),
+        (["-o", "missing/out.csv"], "no folder missing"),
         (["-o", "out.csv", "--events-only", "--frames-only"], "choose one"),
         (["-o", "out.csv", "--set", "gamma=1"], "unknown field `gamma`"),
         (["-o", "out.csv", "--set", "delta_px=0"], "delta_px must be from 0.1"),
@@ -82,6 +95,7 @@ def test_options_reach_the_tracker(run_pyeye, recording, tmp_path):
 )
 def test_mistakes_are_named_and_nothing_is_written(run_pyeye, recording, tmp_path, arguments, cause):
     calibration(1, (128, 128)).save(tmp_path / "other.json")
+    Image.new("L", SIZE).save(tmp_path / "photo.png")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert cause in run_pyeye("track", recording, *arguments, fails=True, cwd=tmp_path).stderr
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
