@@ -6,10 +6,9 @@ Without a recording it takes a simulated one. Packets are read first and fed in 
 import sys
 import time
 
-from pyeye.simulation import Simulation
-
 import pyeye
 from pyeye import _native
+from pyeye.simulation import Simulation
 from pyeye.tracker import METHODS
 
 

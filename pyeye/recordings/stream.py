@@ -96,7 +96,7 @@ def _with_horizons(blocks: Iterable[Events]) -> Iterator[tuple[Events, int]]:
     """The same events, each block with the time at which the next begins. The last block reaches to the end of time."""
     held = Events(np.empty(0, np.int64), np.empty(0, np.uint16), np.empty(0, np.uint16), np.empty(0, np.bool))
     for block in blocks:
-        held = Events._make(map(np.concatenate, zip(held, block, strict=True)))
+        held = Events._make(np.concatenate([held[column], block[column]]) for column in range(len(block)))
         if len(held.t) > _WITNESSES:
             middle = len(held.t) - 1 - _WITNESSES // 2
             yield held.part(0, middle), starting_time(held.t[-_WITNESSES:])
