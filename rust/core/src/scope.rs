@@ -4,7 +4,7 @@ use crate::ellipse::Ellipse;
 
 /// A rectangle of pixels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Region {
+pub struct Region {
     pub left: usize,
     pub top: usize,
     pub width: usize,
@@ -33,7 +33,7 @@ impl Region {
 
 /// The sensor, and where and how large a pupil may be on it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Scope {
+pub struct Scope {
     pub width: usize,
     pub height: usize,
     pub region: Region,

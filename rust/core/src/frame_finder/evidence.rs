@@ -1,0 +1,54 @@
+//! Whether a dark ellipse is a pupil. Every measure is a ratio, so neither exposure nor size matters.
+
+use super::fit::{Fit, POINTS, sum};
+use super::levels::{quantile, ramp};
+use super::outline::{Axes, Edge, interior};
+use crate::frames::Image;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Evidence {
+    /// The share of the outline on which an edge was found.
+    pub visible: f32,
+    /// The same, less for each point as it lies off the ellipse.
+    pub agreement: f32,
+    /// The share of the outline beyond which the dark goes on.
+    pub outside: f32,
+    /// The rise in level across the fainter part of the edge.
+    pub contrast: f32,
+    /// The edge's width over the radius.
+    pub blur: f32,
+    /// How far the inside's darkest part lies below its usual level, over the contrast. An iris holds a pupil.
+    pub core: f32,
+    /// The short axis over the long.
+    pub roundness: f32,
+}
+
+impl Evidence {
+    pub fn gather(image: &Image, edge: &Edge, fit: &Fit) -> Self {
+        let (mut contrasts, mut widths, mut seen) = ([0.0; POINTS], [0.0; POINTS], 0);
+        for index in (0..POINTS).filter(|&index| fit.agreement[index] > 0.1) {
+            (contrasts[seen], widths[seen]) = (edge.contrast[index], edge.width[index]);
+            seen += 1;
+        }
+        let contrast = quantile(&mut contrasts[..seen], 0.3);
+        let mut inside = interior(image, &Axes::of(&fit.ellipse), 0.75);
+        Self {
+            visible: seen as f32 / POINTS as f32,
+            agreement: sum(&fit.agreement) / POINTS as f32,
+            outside: fit.outside,
+            contrast,
+            blur: quantile(&mut widths[..seen], 0.5) / fit.ellipse.radius(),
+            core: (quantile(&mut inside, 0.55) - quantile(&mut inside, 0.1)) / contrast,
+            roundness: fit.ellipse.b / fit.ellipse.a,
+        }
+    }
+
+    pub fn confidence(&self) -> f32 {
+        ramp(self.agreement, 0.3, 0.75)
+            * ramp(self.outside, 0.3, 0.05)
+            * ramp(self.contrast, 0.08, 0.3)
+            * ramp(self.blur, 0.7, 0.35)
+            * ramp(self.core, 0.7, 0.3)
+            * ramp(self.roundness, 0.25, 0.5)
+    }
+}

@@ -1,0 +1,73 @@
+//! The upper lid's margin: the gently arched edge that runs right across the eye above the pupil's centre.
+//!
+//! It takes the picture to be upright within about 30 degrees.
+
+use super::levels::level;
+use crate::ellipse::Ellipse;
+use crate::frames::Image;
+use crate::model::Lid;
+
+/// The search reaches this many of the pupil's long radii to each side and upwards.
+pub(super) const LID_REACH: f32 = 3.4;
+const COLUMNS: usize = 13;
+const ROWS: usize = 40;
+/// Between rows and between columns, in radii.
+const ROW_STEP: f32 = 0.1;
+const COLUMN_STEP: f32 = 0.4;
+/// The most rows by which a curve rises or falls from the middle column to the last.
+const PAD: usize = 28;
+/// A step in level counts up to this, so that a margin all the way across beats a short, strong edge.
+const STRONG_STEP: f32 = 0.2;
+/// The share of the greatest possible vote that a margin needs.
+const LEAST_SUPPORT: f32 = 0.4;
+
+/// How much of an edge each row of a column is, from the bottom up, from 0 to 1.
+fn edges(image: &Image, pupil: &Ellipse, x: f32, bottom: f32) -> [f32; ROWS] {
+    let step = ROW_STEP * pupil.a;
+    // Three lines side by side average lashes and noise.
+    let lines = [-1.3, 0.0, 1.3].map(|side| image.line::<ROWS>([x + side * step, bottom], [0.0, -step]));
+    let levels: [f32; ROWS] = std::array::from_fn(|row| level((lines[0][row] + lines[1][row] + lines[2][row]) / 3.0));
+    let (sine, cosine) = pupil.angle.sin_cos();
+    let mut edges = [0.0; ROWS];
+    for row in 1..ROWS - 1 {
+        let (dx, dy) = (x - pupil.x, bottom - step * row as f32 - pupil.y);
+        let (u, v) = ((dx * cosine + dy * sine) / pupil.a, (dy * cosine - dx * sine) / pupil.b);
+        let on_outline = (0.7..1.45).contains(&(u * u + v * v));
+        let rise = (levels[row + 1] - levels[row - 1]).abs();
+        edges[row] = if on_outline { 0.0 } else { 1.5 * rise / (rise + 0.5 * STRONG_STEP) }.min(1.0);
+    }
+    edges
+}
+
+pub(super) fn find(image: &Image, pupil: &Ellipse) -> Option<Lid> {
+    let (middle, bottom) = ((COLUMNS / 2) as f32, pupil.y + 0.5 * pupil.a);
+    let mut columns = [[0.0; ROWS + 2 * PAD]; COLUMNS];
+    for (index, column) in columns.iter_mut().enumerate() {
+        let x = pupil.x + (index as f32 - middle) * COLUMN_STEP * pupil.a;
+        column[PAD..][..ROWS].copy_from_slice(&edges(image, pupil, x, bottom));
+    }
+    let (mut most, mut best) = (LEAST_SUPPORT * COLUMNS as f32, None);
+    // Both in rows at the last column.
+    for (tilt, sag) in (-7..=7).flat_map(|tilt| (0..=6).map(move |sag| (2.0 * tilt as f32, 2.0 * sag as f32))) {
+        let mut votes = [0.0; ROWS];
+        for (index, column) in columns.iter().enumerate() {
+            let across = index as f32 / middle - 1.0;
+            let first = (PAD as f32 + 0.5 - across * (tilt + across * sag)) as usize;
+            for (votes, edge) in votes.iter_mut().zip(&column[first..][..ROWS]) {
+                *votes += edge;
+            }
+        }
+        for (row, votes) in votes.into_iter().enumerate() {
+            // Lashes and the lid's fold run above the margin, so the lower of two edges is preferred.
+            let votes = votes * (1.0 - 0.3 * row as f32 / ROWS as f32);
+            if votes > most {
+                (most, best) = (votes, Some((row as f32, tilt, sag)));
+            }
+        }
+    }
+    let (row, tilt, sag) = best?;
+    let (step, span) = (ROW_STEP * pupil.a, middle * COLUMN_STEP * pupil.a);
+    let [a, slope, x, y] =
+        [sag * step / (span * span), tilt * step / span, pupil.x, bottom - row * step].map(f64::from);
+    Some(Lid { a, b: slope - 2.0 * a * x, c: y - slope * x + a * x * x })
+}

@@ -1,0 +1,129 @@
+//! Finds the pupil in one picture, with no grey threshold, in bounded time and without allocating.
+//!
+//! The pupil must be darker than the iris, no narrower than about 1 to 3, and show about half of its outline.
+
+mod evidence;
+mod fit;
+mod glints;
+mod levels;
+mod lid;
+mod outline;
+mod seeds;
+
+use evidence::Evidence;
+use fit::{Prior, fit};
+pub use glints::MOST_GLINTS;
+use seeds::Seeds;
+
+use crate::ellipse::Ellipse;
+use crate::frames::Image;
+use crate::model::{Glint, Lid};
+use crate::packets::Frame;
+use crate::scope::{Region, Scope};
+
+/// Nothing less sure than this is reported.
+const LEAST_CONFIDENCE: f32 = 0.4;
+
+/// Grey values that grow with the light, in the sensor's coordinates.
+pub trait Picture {
+    /// It may be empty, or reach off the sensor.
+    fn region(&self) -> Region;
+    /// Fills `grey` from this pixel rightwards. Only pixels of the region are asked for.
+    fn read_row(&self, x: usize, y: usize, grey: &mut [u8]);
+}
+
+impl Picture for Frame<'_> {
+    fn region(&self) -> Region {
+        Region { left: self.left, top: self.top, width: self.width, height: self.height }
+    }
+
+    fn read_row(&self, x: usize, y: usize, grey: &mut [u8]) {
+        Frame::read_row(self, x - self.left, y - self.top, grey);
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sighting {
+    /// Its edge lies at half height in log intensity, where events fire.
+    pub pupil: Ellipse,
+    /// From 0.4, below which nothing is reported, to 1 for a whole, sharp outline round an even inside.
+    pub confidence: f32,
+    /// The share of the outline that was seen.
+    pub visible: f32,
+    /// The natural logarithm of the iris's brightness over the pupil's.
+    pub contrast: f32,
+}
+
+pub struct FrameFinder {
+    scope: Scope,
+    image: Image,
+    seeds: Seeds,
+}
+
+impl FrameFinder {
+    pub fn new(scope: Scope) -> Self {
+        Self { scope, image: Image::new(&scope.region), seeds: Seeds::new(&scope.region) }
+    }
+
+    /// Looks near the hint, and then everywhere.
+    pub fn find(&mut self, picture: &impl Picture, near: Option<&Ellipse>) -> Option<Sighting> {
+        let close = near.and_then(|hint| self.find_near(picture, hint));
+        if close.is_some_and(|sighting| sighting.confidence >= 0.5) {
+            return close;
+        }
+        self.image.load(picture, &self.scope.region);
+        let merit = |sighting: &Sighting| sighting.confidence * sighting.contrast;
+        let mut best = close;
+        for seed in self.seeds.search(&self.image, &self.scope) {
+            if let Some(sighting) = examine(&self.image, &self.scope, &seed.spot, Prior::ROUND)
+                && best.is_none_or(|best| merit(&sighting) > merit(&best))
+            {
+                best = Some(sighting);
+            }
+        }
+        best
+    }
+
+    /// Reads only the pixels around the hint, whose centre must lie in the pupil.
+    /// The hint's shape stands in for what a lid hides.
+    pub fn find_near(&mut self, picture: &impl Picture, hint: &Ellipse) -> Option<Sighting> {
+        self.load_around(picture, hint, outline::RAY_REACH)?;
+        examine(&self.image, &self.scope, hint, Prior::like(hint))
+    }
+
+    /// The reflections on and near the cornea, nearest the pupil's centre first.
+    pub fn glints(&mut self, picture: &impl Picture, pupil: &Ellipse) -> [Option<Glint>; MOST_GLINTS] {
+        let loaded = self.load_around(picture, pupil, glints::CORNEA_REACH);
+        loaded.map_or([None; MOST_GLINTS], |()| glints::find(&self.image, pupil))
+    }
+
+    /// The upper lid's margin, if it is within about three radii of the pupil's centre. It holds as far to each side.
+    pub fn lid(&mut self, picture: &impl Picture, pupil: &Ellipse) -> Option<Lid> {
+        self.load_around(picture, pupil, lid::LID_REACH)?;
+        lid::find(&self.image, pupil)
+    }
+
+    /// None if the pupil is no ellipse of the sensor's scale, or the picture has nothing there.
+    fn load_around(&mut self, picture: &impl Picture, pupil: &Ellipse, radii: f32) -> Option<()> {
+        let side = self.scope.width.max(self.scope.height) as f32;
+        let placed = pupil.x.abs() <= 2.0 * side && pupil.y.abs() <= 2.0 * side && pupil.angle.is_finite();
+        if !(placed && [pupil.a, pupil.b].iter().all(|axis| (0.5..=side).contains(axis))) {
+            return None;
+        }
+        let wanted = Region::around(pupil.x, pupil.y, radii * pupil.a + 3.0);
+        self.image.load(picture, &wanted.intersect(&self.scope.region));
+        (self.image.region.width > 0).then_some(())
+    }
+}
+
+/// The pupil that the guess's centre lies in, if it is one.
+fn examine(image: &Image, scope: &Scope, guess: &Ellipse, prior: Prior) -> Option<Sighting> {
+    let (points, dark) = outline::cast_rays(image, guess)?;
+    let rough = fit(&points, guess.radius(), 0.5 + 0.05 * guess.radius(), prior)?.ellipse;
+    let edge = outline::trace_edge(image, &rough, dark);
+    let exact = fit(&edge.points, rough.radius(), 0.45 + 0.025 * rough.radius(), prior)?;
+    let evidence = Evidence::gather(image, &edge, &exact);
+    let Evidence { visible, contrast, .. } = evidence;
+    let sighting = Sighting { pupil: exact.ellipse, confidence: evidence.confidence(), visible, contrast };
+    (sighting.confidence >= LEAST_CONFIDENCE && scope.admits(&sighting.pupil)).then_some(sighting)
+}
