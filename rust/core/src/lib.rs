@@ -3,6 +3,7 @@
 
 mod clock;
 pub mod ellipse;
+pub mod event_finder;
 mod filter;
 pub mod fits;
 pub mod frame_finder;

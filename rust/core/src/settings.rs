@@ -119,7 +119,7 @@ impl Settings {
     }
 
     /// Checks the settings against a sensor and works out where and at what size to look for the pupil.
-    pub(crate) fn scope(&self, width: usize, height: usize) -> Result<Scope, OutOfRange> {
+    pub fn scope(&self, width: usize, height: usize) -> Result<Scope, OutOfRange> {
         within("the sensor's width", width, SENSOR_SIDE_PX)?;
         within("the sensor's height", height, SENSOR_SIDE_PX)?;
         self.check()?;

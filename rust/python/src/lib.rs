@@ -5,6 +5,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 mod csv;
+mod event_finder;
 mod packets;
 mod recordings;
 mod simulator;
@@ -17,6 +18,7 @@ fn value_error(error: impl ToString) -> PyErr {
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     csv::register(module)?;
+    event_finder::register(module)?;
     packets::register(module)?;
     tracker::register(module)?;
     recordings::register(module)?;
