@@ -2,7 +2,7 @@
 
 use super::fit::{Fit, POINTS, sum};
 use super::levels::{quantile, ramp};
-use super::outline::{Axes, Edge, interior};
+use super::outline::{Axes, Edge, interior, ring};
 use crate::frames::Image;
 
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +21,8 @@ pub(super) struct Evidence {
     pub core: f32,
     /// The short axis over the long.
     pub roundness: f32,
+    /// How far the darkest parts of a ring just outside lie above the inside, over the contrast. Lashes run on.
+    pub isolation: f32,
 }
 
 impl Evidence {
@@ -31,24 +33,33 @@ impl Evidence {
             seen += 1;
         }
         let contrast = quantile(&mut contrasts[..seen], 0.3);
-        let mut inside = interior(image, &Axes::of(&fit.ellipse), 0.75);
+        let axes = Axes::of(&fit.ellipse);
+        let mut inside = interior(image, &axes, 0.75);
+        let mut near = ring(image, &axes, 1.4);
+        let usual = quantile(&mut inside, 0.4);
         Self {
+            isolation: (quantile(&mut near, 0.07) - usual) / contrast,
             visible: seen as f32 / POINTS as f32,
             agreement: sum(&fit.agreement) / POINTS as f32,
             outside: fit.outside,
             contrast,
             blur: quantile(&mut widths[..seen], 0.5) / fit.ellipse.radius(),
-            core: (quantile(&mut inside, 0.55) - quantile(&mut inside, 0.1)) / contrast,
+            core: (usual - quantile(&mut inside, 0.1)) / contrast,
             roundness: fit.ellipse.b / fit.ellipse.a,
         }
     }
 
-    pub fn confidence(&self) -> f32 {
-        ramp(self.agreement, 0.3, 0.75)
+    /// Each doubt multiplies, so one weak sign is forgiven and two are not.
+    /// `expected` runs up to 1 for the size and shape of a hint, which less of the outline is needed to confirm.
+    pub fn confidence(&self, expected: f32) -> f32 {
+        // A narrow ellipse fits too many things to be believed from a part of its outline.
+        let needed = 0.26 + 0.27 * ramp(self.roundness, 0.75, 0.45) * (1.0 - expected) - 0.1 * expected;
+        ramp(self.agreement, needed, needed + 0.42)
             * ramp(self.outside, 0.3, 0.05)
-            * ramp(self.contrast, 0.08, 0.3)
-            * ramp(self.blur, 0.7, 0.35)
+            * ramp(self.contrast, 0.05, 0.2)
+            * ramp(self.blur, 0.75, 0.3)
             * ramp(self.core, 0.7, 0.3)
-            * ramp(self.roundness, 0.25, 0.5)
+            * ramp(self.roundness, 0.2, 0.45)
+            * ramp(self.isolation, -0.55, 0.75)
     }
 }

@@ -3,14 +3,19 @@
 
 use nalgebra::{Matrix5, Vector5};
 
+use super::levels::ramp;
 use crate::ellipse::{Conic, Ellipse};
 
 /// Points round an outline.
 pub(super) const POINTS: usize = 48;
 /// Sets of points that are tried.
-const TRIALS: usize = 36;
+const TRIALS: usize = 24;
+/// A third of the way through them, an outline has won this share of the points, or there is none.
+const HOPELESS: f32 = 0.25;
 /// What a point outside the outline costs, where one on it earns 1.
 const OUTSIDE_COST: f32 = 0.5;
+/// A change of elongation that costs half the handicap: about a fifth in the ratio of the axes.
+const SHAPE_CHANGE: f32 = 0.2;
 
 /// In order round the outline, in pixels from `origin`. A point that was not found has weight 0.
 pub(super) struct Points {
@@ -46,15 +51,26 @@ pub(super) struct Fit {
 pub(super) struct Prior {
     elongation: [f32; 2],
     weight: f32,
+    /// The most points by which an outline of another shape must win.
+    handicap: f32,
+    radius: Option<f32>,
 }
 
 impl Prior {
-    pub const ROUND: Self = Self { elongation: [0.0; 2], weight: 0.01 };
+    pub const ROUND: Self = Self { elongation: [0.0; 2], weight: 0.02, handicap: 0.0, radius: None };
 
     pub fn like(pupil: &Ellipse) -> Self {
         let (long, short) = (pupil.a * pupil.a, pupil.b * pupil.b);
         let (sine, cosine) = (2.0 * pupil.angle).sin_cos();
-        Self { elongation: [cosine, sine].map(|part| part * (long - short) / (long + short)), weight: 0.3 }
+        let elongation = [cosine, sine].map(|part| part * (long - short) / (long + short));
+        Self { elongation, weight: 0.8, handicap: 10.0, radius: Some(pupil.radius()) }
+    }
+
+    /// 1 for a pupil of the expected size and shape, 0 for another or if none was expected.
+    pub fn expects(&self, pupil: &Ellipse) -> f32 {
+        let ([u, v], [other_u, other_v]) = (self.elongation, Self::like(pupil).elongation);
+        let change = |radius: f32| (pupil.radius() / radius - 1.0).abs() + 0.5 * (u - other_u).hypot(v - other_v);
+        self.radius.map_or(0.0, |radius| ramp(change(radius), 0.15, 0.05))
     }
 }
 
@@ -118,7 +134,8 @@ impl Problem<'_> {
 
     fn merit(&self, curve: &Curve) -> f32 {
         let (agreement, outside) = self.judge(curve);
-        sum(&agreement) - OUTSIDE_COST * outside
+        let change = (curve[0] - self.prior.elongation[0]).powi(2) + (curve[1] - self.prior.elongation[1]).powi(2);
+        sum(&agreement) - OUTSIDE_COST * outside - self.prior.handicap * change / (change + SHAPE_CHANGE.powi(2))
     }
 
     fn polish(&self, curve: &Curve) -> Option<Curve> {
@@ -140,7 +157,7 @@ impl Problem<'_> {
             let first = (trial as f32 * 0.618_034 * count as f32) as usize;
             let span = count * [83, 66, 50][trial % 3] / 100;
             let chosen = (0..6).map(|step| (found[(first + step * span / 5) % count], 1.0));
-            let Some(curve) = self.solve(chosen, 0.2 * self.prior.weight) else { continue };
+            let Some(curve) = self.solve(chosen, 0.5 * self.prior.weight) else { continue };
             let raw = self.merit(&curve);
             if raw > 0.9 * best_raw
                 && let Some(curve) = self.polish(&curve)
@@ -153,6 +170,9 @@ impl Problem<'_> {
                 if merit > 0.88 * count as f32 {
                     break;
                 }
+            }
+            if trial == TRIALS / 3 && best_merit < HOPELESS * POINTS as f32 {
+                return None;
             }
         }
         best

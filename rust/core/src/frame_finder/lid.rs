@@ -32,9 +32,18 @@ fn edges(image: &Image, pupil: &Ellipse, x: f32, bottom: f32) -> [f32; ROWS] {
     for row in 1..ROWS - 1 {
         let (dx, dy) = (x - pupil.x, bottom - step * row as f32 - pupil.y);
         let (u, v) = ((dx * cosine + dy * sine) / pupil.a, (dy * cosine - dx * sine) / pupil.b);
-        let on_outline = (0.7..1.45).contains(&(u * u + v * v));
-        let rise = (levels[row + 1] - levels[row - 1]).abs();
-        edges[row] = if on_outline { 0.0 } else { 1.5 * rise / (rise + 0.5 * STRONG_STEP) }.min(1.0);
+        let from_centre = u * u + v * v;
+        let rise = levels[row + 1] - levels[row - 1];
+        // The pupil's own outline is no lid, and within it a lid is far brighter than the noise of the dark.
+        let rise = if from_centre < 0.7 {
+            rise - 0.5
+        } else if from_centre < 1.45 {
+            0.0
+        } else {
+            rise.abs()
+        }
+        .max(0.0);
+        edges[row] = (1.5 * rise / (rise + 0.5 * STRONG_STEP)).min(1.0);
     }
     edges
 }
@@ -48,7 +57,7 @@ pub(super) fn find(image: &Image, pupil: &Ellipse) -> Option<Lid> {
     }
     let (mut most, mut best) = (LEAST_SUPPORT * COLUMNS as f32, None);
     // Both in rows at the last column.
-    for (tilt, sag) in (-7..=7).flat_map(|tilt| (0..=6).map(move |sag| (2.0 * tilt as f32, 2.0 * sag as f32))) {
+    for (tilt, sag) in (-7..=7).flat_map(|tilt| (-1..=6).map(move |sag| (2.0 * tilt as f32, 2.0 * sag as f32))) {
         let mut votes = [0.0; ROWS];
         for (index, column) in columns.iter().enumerate() {
             let across = index as f32 / middle - 1.0;

@@ -23,6 +23,8 @@ use crate::scope::{Region, Scope};
 
 /// Nothing less sure than this is reported.
 const LEAST_CONFIDENCE: f32 = 0.4;
+/// A sighting this sure needs no second look.
+const CLEAR: f32 = 0.9;
 
 /// Grey values that grow with the light, in the sensor's coordinates.
 pub trait Picture {
@@ -72,13 +74,21 @@ impl FrameFinder {
             return close;
         }
         self.image.load(picture, &self.scope.region);
-        let merit = |sighting: &Sighting| sighting.confidence * sighting.contrast;
-        let mut best = close;
+        let merit = |sighting: &Sighting| sighting.confidence * sighting.contrast.sqrt();
+        let (mut best, mut least_response) = (close, 0);
         for seed in self.seeds.search(&self.image, &self.scope) {
+            if seed.response < least_response {
+                break;
+            }
+            if best.is_some_and(|best| settles(&best, &seed.spot, close == Some(best))) {
+                continue;
+            }
             if let Some(sighting) = examine(&self.image, &self.scope, &seed.spot, Prior::ROUND)
                 && best.is_none_or(|best| merit(&sighting) > merit(&best))
             {
                 best = Some(sighting);
+                // A much fainter spot cannot beat a clear pupil.
+                least_response = if sighting.confidence > CLEAR { seed.response / 2 } else { 0 };
             }
         }
         best
@@ -116,14 +126,29 @@ impl FrameFinder {
     }
 }
 
+/// Whether a spot needs no look, being the pupil already seen.
+fn settles(seen: &Sighting, spot: &Ellipse, hinted: bool) -> bool {
+    let same = (spot.x - seen.pupil.x).hypot(spot.y - seen.pupil.y) < seen.pupil.b && spot.a > 0.5 * seen.pupil.b;
+    same && (hinted || seen.confidence > CLEAR)
+}
+
 /// The pupil that the guess's centre lies in, if it is one.
 fn examine(image: &Image, scope: &Scope, guess: &Ellipse, prior: Prior) -> Option<Sighting> {
-    let (points, dark) = outline::cast_rays(image, guess)?;
-    let rough = fit(&points, guess.radius(), 0.5 + 0.05 * guess.radius(), prior)?.ellipse;
+    let sketch = |guess: &Ellipse| {
+        let (points, dark) = outline::cast_rays(image, guess)?;
+        Some((fit(&points, guess.radius(), 0.5 + 0.05 * guess.radius(), prior)?.ellipse, dark))
+    };
+    let (mut rough, mut dark) = sketch(guess)?;
+    // Rays from off the centre, or of the wrong length, see only a part of the spot.
+    let moved = (rough.x - guess.x).hypot(rough.y - guess.y) + (rough.radius() - guess.radius()).abs();
+    if moved > 0.5 * guess.radius() {
+        (rough, dark) = sketch(&rough)?;
+    }
     let edge = outline::trace_edge(image, &rough, dark);
     let exact = fit(&edge.points, rough.radius(), 0.45 + 0.025 * rough.radius(), prior)?;
     let evidence = Evidence::gather(image, &edge, &exact);
+    let confidence = evidence.confidence(prior.expects(&exact.ellipse));
     let Evidence { visible, contrast, .. } = evidence;
-    let sighting = Sighting { pupil: exact.ellipse, confidence: evidence.confidence(), visible, contrast };
+    let sighting = Sighting { pupil: exact.ellipse, confidence, visible, contrast };
     (sighting.confidence >= LEAST_CONFIDENCE && scope.admits(&sighting.pupil)).then_some(sighting)
 }

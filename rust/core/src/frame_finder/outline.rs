@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 
 use super::fit::{POINTS, Points};
-use super::levels::{profile, quantile};
+use super::levels::{level, profile, quantile};
 use crate::ellipse::Ellipse;
 use crate::frames::Image;
 
@@ -61,6 +61,31 @@ pub(super) fn interior(image: &Image, axes: &Axes, reach: f32) -> [f32; 32] {
     levels
 }
 
+/// The levels at 32 points on an octagon, about this many radii out.
+pub(super) fn ring(image: &Image, axes: &Axes, radii: f32) -> [f32; 32] {
+    let mut levels = [0.0; 32];
+    for (levels, [u, v]) in levels.as_chunks_mut::<4>().0.iter_mut().zip(directions(8)) {
+        let step = axes.offset([-0.207 * radii * v, 0.207 * radii * u]);
+        *levels = profile(image, along(axes.point([radii * u, radii * v]), step, -1.5), step);
+    }
+    levels
+}
+
+/// Drops the points with something much brighter than the iris beyond them: they are on a lid or a glint.
+fn drop_covered(points: &mut Points, contrast: &[f32; POINTS]) {
+    let (mut found, mut count) = ([0.0; POINTS], 0);
+    for index in (0..POINTS).filter(|&index| points.weight[index] > 0.0) {
+        found[count] = contrast[index];
+        count += 1;
+    }
+    let iris = quantile(&mut found[..count], 0.35);
+    for (weight, &contrast) in points.weight.iter_mut().zip(contrast) {
+        if contrast > 1.15 * iris + 0.2 {
+            *weight = 0.0;
+        }
+    }
+}
+
 /// Where the dark ends along rays from the guess's centre, and the level of that dark.
 pub(super) fn cast_rays(image: &Image, guess: &Ellipse) -> Option<(Points, f32)> {
     let axes = Axes::of(guess);
@@ -77,7 +102,7 @@ pub(super) fn cast_rays(image: &Image, guess: &Ellipse) -> Option<(Points, f32)>
     if half < 0.5 * LEAST_CONTRAST {
         return None;
     }
-    let mut points = Points::around(guess);
+    let (mut points, mut contrast) = (Points::around(guess), [0.0; POINTS]);
     for (index, ray) in rays.iter().enumerate() {
         // The split with the most dark inside it and bright outside: glints and speckle are outvoted.
         let (mut votes, mut most, mut last) = (0.0, 0.0, RAY_STEPS);
@@ -92,9 +117,11 @@ pub(super) fn cast_rays(image: &Image, guess: &Ellipse) -> Option<(Points, f32)>
             let point = along(axes.centre, steps[index], 1.0 + crossing);
             if image.holds(point) {
                 points.set(index, point);
+                contrast[index] = ray[(last + 3).min(RAY_STEPS - 1)] - dark;
             }
         }
     }
+    drop_covered(&mut points, &contrast);
     Some((points, dark))
 }
 
@@ -118,7 +145,10 @@ pub(super) fn trace_edge(image: &Image, rough: &Ellipse, dark: f32) -> Edge {
         let scale = spacing / (normal[0] * normal[0] + normal[1] * normal[1]).sqrt();
         let step = normal.map(|part| part * scale);
         let start = along(axes.point([u, v]), step, -middle);
-        let levels: [f32; EDGE_STEPS] = profile(image, start, step);
+        // Two lines side by side, against noise.
+        let [left, right] = [-1.0, 1.0].map(|side| along(start, [-step[1], step[0]], side));
+        let [left, right]: [[f32; EDGE_STEPS]; 2] = [image.line(left, step), image.line(right, step)];
+        let levels: [f32; EDGE_STEPS] = std::array::from_fn(|at| level(0.5 * (left[at] + right[at])));
         let outside = (levels[EDGE_STEPS - 3] + levels[EDGE_STEPS - 2] + levels[EDGE_STEPS - 1]) / 3.0;
         let inside = (levels[0] + levels[1] + levels[2]) / 3.0;
         let (contrast, half) = (outside - dark, 0.5 * (outside + dark));
@@ -134,5 +164,6 @@ pub(super) fn trace_edge(image: &Image, rough: &Ellipse, dark: f32) -> Edge {
             (edge.contrast[index], edge.width[index]) = (contrast, spacing * contrast / slope);
         }
     }
+    drop_covered(&mut edge.points, &edge.contrast);
     edge
 }

@@ -19,7 +19,7 @@ const LEAST_RESPONSE: i16 = 40;
 #[derive(Clone, Copy)]
 pub(super) struct Seed {
     pub spot: Ellipse,
-    response: i16,
+    pub response: i16,
 }
 
 pub(super) struct Seeds {
