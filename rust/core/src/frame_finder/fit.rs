@@ -3,7 +3,7 @@
 
 use nalgebra::{Matrix5, Vector5};
 
-use super::levels::ramp;
+use super::levels::{quantile, ramp};
 use crate::ellipse::{Conic, Ellipse};
 
 /// Points round an outline.
@@ -17,7 +17,8 @@ const OUTSIDE_COST: f32 = 0.5;
 /// A change of elongation that costs half the handicap: about a fifth in the ratio of the axes.
 const SHAPE_CHANGE: f32 = 0.2;
 
-/// In order round the outline, in pixels from `origin`. A point that was not found has weight 0.
+/// In order round the outline, in pixels from `origin`. A point that was not found, or is not on the
+/// pupil's own edge, has weight 0.
 pub(super) struct Points {
     pub origin: [f32; 2],
     pub x: [f32; POINTS],
@@ -78,7 +79,7 @@ impl Prior {
 struct Problem<'a> {
     x: [f32; POINTS],
     y: [f32; POINTS],
-    weight: &'a [f32; POINTS],
+    points: &'a Points,
     tolerance: f32,
     prior: Prior,
 }
@@ -91,6 +92,22 @@ pub(super) fn sum(values: &[f32; POINTS]) -> f32 {
         lanes = std::array::from_fn(|lane| lanes[lane] + four[lane]);
     }
     lanes.iter().sum()
+}
+
+/// Solves symmetric normal equations; not finite if they are singular. Unlike nalgebra's Cholesky, it unrolls.
+#[inline]
+fn eliminate(mut normal: [[f32; 5]; 5], mut right: [f32; 5]) -> Curve {
+    for pivot in 0..5 {
+        let scale = 1.0 / normal[pivot][pivot];
+        let (row, value) = (normal[pivot].map(|entry| entry * scale), right[pivot] * scale);
+        for other in 0..5 {
+            let factor = normal[other][pivot];
+            normal[other] = std::array::from_fn(|column| normal[other][column] - factor * row[column]);
+            right[other] -= factor * value;
+        }
+        (normal[pivot], right[pivot]) = (row, value);
+    }
+    Curve::from(right)
 }
 
 impl Problem<'_> {
@@ -110,7 +127,7 @@ impl Problem<'_> {
             normal[(index, index)] += prior_weight;
             right[index] += prior_weight * elongation;
         }
-        let curve = normal.cholesky()?.solve(&right);
+        let curve = eliminate(normal.data.0, right.data.0[0]);
         // No narrower than 1 to 4.
         (curve[0] * curve[0] + curve[1] * curve[1] < 0.78).then_some(curve)
     }
@@ -126,8 +143,8 @@ impl Problem<'_> {
             let height = x * (nx - p2) + y * (ny - p3) - p4;
             let miss = height * height / (limit * (nx * nx + ny * ny));
             let near = if miss < 1.0 { 1.0 - miss } else { 0.0 };
-            agreement[index] = self.weight[index] * near * near;
-            outside[index] = if (miss > 1.0) & (height > 0.0) { self.weight[index] } else { 0.0 };
+            agreement[index] = self.points.weight[index] * near * near;
+            outside[index] = if (miss > 1.0) & (height > 0.0) { self.points.weight[index] } else { 0.0 };
         }
         (agreement, sum(&outside))
     }
@@ -142,10 +159,19 @@ impl Problem<'_> {
         self.solve(self.judge(curve).0.into_iter().enumerate().filter(|&(_, weight)| weight > 0.0), self.prior.weight)
     }
 
+    /// Where an edge is clean, points at a lid's corners are outliers well within the usual tolerance.
+    fn tighten(&self, curve: Curve) -> Curve {
+        let mut agreement = self.judge(&curve).0;
+        let agreeing = agreement.iter().filter(|&&value| value > 0.0).count() as f32;
+        let usual_miss = (1.0 - quantile(&mut agreement, 1.0 - 0.5 * agreeing / POINTS as f32).sqrt()).sqrt();
+        let tight = Self { tolerance: self.tolerance * (5.0 * usual_miss).clamp(0.3, 1.0), ..*self };
+        tight.polish(&curve).and_then(|curve| tight.polish(&curve)).unwrap_or(curve)
+    }
+
     /// Tries six points spread over arcs of several lengths, starting all round the outline.
     fn consensus(&self) -> Option<Curve> {
         let (mut found, mut count) = ([0; POINTS], 0);
-        for index in (0..POINTS).filter(|&index| self.weight[index] > 0.0) {
+        for index in (0..POINTS).filter(|&index| self.points.weight[index] > 0.0) {
             found[count] = index;
             count += 1;
         }
@@ -179,11 +205,20 @@ impl Problem<'_> {
     }
 }
 
-/// `radius` is the rough size, and `tolerance` how far a point may be from the outline, in pixels.
-pub(super) fn fit(points: &Points, radius: f32, tolerance: f32, prior: Prior) -> Option<Fit> {
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Pass {
+    Rough,
+    Exact,
+}
+
+/// `radius` is about the pupil's, in pixels.
+pub(super) fn fit(points: &Points, radius: f32, pass: Pass, prior: Prior) -> Option<Fit> {
+    // Pixels for the sensor's noise, and a share of the radius since no pupil is quite an ellipse.
+    let tolerance = if pass == Pass::Exact { 0.45 + 0.025 * radius } else { 0.5 + 0.05 * radius };
     let [x, y] = [points.x, points.y].map(|values| values.map(|value| value / radius));
-    let problem = Problem { x, y, weight: &points.weight, tolerance: tolerance / radius, prior };
-    let curve = problem.polish(&problem.polish(&problem.consensus()?)?)?;
+    let problem = Problem { x, y, points, tolerance: tolerance / radius, prior };
+    let curve = problem.polish(&problem.consensus()?)?;
+    let curve = if pass == Pass::Exact { problem.tighten(curve) } else { curve };
     let (agreement, outside) = problem.judge(&curve);
 
     let (xx, xy, yy) = (1.0 - curve[0], -curve[1], 1.0 + curve[0]);

@@ -51,10 +51,10 @@ pub(super) fn find(image: &Image, pupil: &Ellipse) -> [Option<Glint>; MOST_GLINT
     let mut nearest = [None::<Glint>; MOST_GLINTS + 1];
     let brightest_of = |row: &[u8]| row.iter().fold(0, |most, &grey| most.max(grey));
     let brightest = f32::from(image.rows(image.region).map(brightest_of).max().unwrap_or(0));
-    let usual = quantile(&mut interior(image, &Axes::of(pupil), 2.2), 0.75).exp();
+    let usual = quantile(&mut interior(image, &Axes::of(pupil), 2.2), 0.5).exp();
     let least = (0.5 * (brightest + usual)).max(1.5 * usual) as u8;
     let distance = |glint: &Glint| (glint.x - pupil.x).hypot(glint.y - pupil.y);
-    let reach = (0.25 * pupil.a).clamp(4.0, 16.0);
+    let reach = (0.35 * pupil.a).clamp(4.5, 16.0);
 
     let rows = || image.rows(image.region);
     let triples = rows().zip(rows().skip(1)).zip(rows().skip(2)).enumerate();
@@ -66,7 +66,12 @@ pub(super) fn find(image: &Image, pupil: &Ellipse) -> [Option<Glint>; MOST_GLINT
                     && row[x] >= brightest_of(&below[x - 1..x + 2]).max(row[x + 1])
             };
             let place = move |x| ((image.region.left + x) as f32, (image.region.top + y + 1) as f32, f32::from(row[x]));
-            (1..row.len() - 1).filter(is_peak).map(place)
+            // Noise on the white of the eye has many peaks, none of which stands out along its row.
+            let stands_out = move |&x: &usize| {
+                let sides = [x.saturating_sub(reach as usize), (x + reach as usize).min(row.len() - 1)];
+                4 * u16::from(row[x]) > 5 * u16::from(row[sides[0]].min(row[sides[1]]))
+            };
+            (1..row.len() - 1).filter(is_peak).filter(stands_out).map(place)
         });
     for glint in peaks.take(MOST_PEAKS).filter_map(|(x, y, peak)| measure(image, x, y, peak, reach)) {
         let same = |other: &Glint| (other.x - glint.x).hypot(other.y - glint.y) < other.radius + glint.radius;

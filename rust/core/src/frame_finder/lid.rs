@@ -2,7 +2,7 @@
 //!
 //! It takes the picture to be upright within about 30 degrees.
 
-use super::levels::level;
+use super::levels::{profile, ramp};
 use crate::ellipse::Ellipse;
 use crate::frames::Image;
 use crate::model::Lid;
@@ -17,33 +17,28 @@ const COLUMN_STEP: f32 = 0.4;
 /// The most rows by which a curve rises or falls from the middle column to the last.
 const PAD: usize = 28;
 /// A step in level counts up to this, so that a margin all the way across beats a short, strong edge.
-const STRONG_STEP: f32 = 0.2;
+const STRONG_STEP: f32 = 0.12;
 /// The share of the greatest possible vote that a margin needs.
-const LEAST_SUPPORT: f32 = 0.4;
+const LEAST_SUPPORT: f32 = 0.3;
 
-/// How much of an edge each row of a column is, from the bottom up, from 0 to 1.
+/// How much of an edge each row of a column is, from the bottom up.
 fn edges(image: &Image, pupil: &Ellipse, x: f32, bottom: f32) -> [f32; ROWS] {
     let step = ROW_STEP * pupil.a;
-    // Three lines side by side average lashes and noise.
-    let lines = [-1.3, 0.0, 1.3].map(|side| image.line::<ROWS>([x + side * step, bottom], [0.0, -step]));
-    let levels: [f32; ROWS] = std::array::from_fn(|row| level((lines[0][row] + lines[1][row] + lines[2][row]) / 3.0));
+    let lines = [-1.0, 0.0, 1.0].map(|side| profile::<ROWS>(image, [x + side * step, bottom], [0.0, -step]));
     let (sine, cosine) = pupil.angle.sin_cos();
     let mut edges = [0.0; ROWS];
     for row in 1..ROWS - 1 {
+        // Lines side by side rise together at a margin, and not among lashes.
+        let [left, middle, right] = [0, 1, 2].map(|line| lines[line][row + 1] - lines[line][row - 1]);
+        let (rise, fall) = (left.min(middle).min(right), -left.max(middle).max(right));
         let (dx, dy) = (x - pupil.x, bottom - step * row as f32 - pupil.y);
         let (u, v) = ((dx * cosine + dy * sine) / pupil.a, (dy * cosine - dx * sine) / pupil.b);
-        let from_centre = u * u + v * v;
-        let rise = levels[row + 1] - levels[row - 1];
-        // The pupil's own outline is no lid, and within it a lid is far brighter than the noise of the dark.
-        let rise = if from_centre < 0.7 {
-            rise - 0.5
-        } else if from_centre < 1.45 {
-            0.0
-        } else {
-            rise.abs()
-        }
-        .max(0.0);
-        edges[row] = (1.5 * rise / (rise + 0.5 * STRONG_STEP)).min(1.0);
+        edges[row] = match u * u + v * v {
+            // A strong edge within the pupil can only be the lid; the pupil's own outline is none.
+            ..0.7 => 3.0 * ramp(rise, STRONG_STEP, 4.0 * STRONG_STEP),
+            ..1.45 => 0.0,
+            _ => ramp(rise.max(fall), 0.0, STRONG_STEP),
+        };
     }
     edges
 }
@@ -68,7 +63,7 @@ pub(super) fn find(image: &Image, pupil: &Ellipse) -> Option<Lid> {
         }
         for (row, votes) in votes.into_iter().enumerate() {
             // Lashes and the lid's fold run above the margin, so the lower of two edges is preferred.
-            let votes = votes * (1.0 - 0.3 * row as f32 / ROWS as f32);
+            let votes = votes * (1.0 - 0.5 * row as f32 / ROWS as f32);
             if votes > most {
                 (most, best) = (votes, Some((row as f32, tilt, sag)));
             }

@@ -11,7 +11,7 @@ mod outline;
 mod seeds;
 
 use evidence::Evidence;
-use fit::{Prior, fit};
+use fit::{Pass, Prior, fit};
 pub use glints::MOST_GLINTS;
 use seeds::Seeds;
 
@@ -25,6 +25,8 @@ use crate::scope::{Region, Scope};
 const LEAST_CONFIDENCE: f32 = 0.4;
 /// A sighting this sure needs no second look.
 const CLEAR: f32 = 0.9;
+/// The edge is traced again if the exact outline lies this far from the rough one.
+const RETRACE_PX: f32 = 1.5;
 
 /// Grey values that grow with the light, in the sensor's coordinates.
 pub trait Picture {
@@ -84,6 +86,7 @@ impl FrameFinder {
                 continue;
             }
             if let Some(sighting) = examine(&self.image, &self.scope, &seed.spot, Prior::ROUND)
+                && !near.is_some_and(|hint| is_fragment(&sighting, hint))
                 && best.is_none_or(|best| merit(&sighting) > merit(&best))
             {
                 best = Some(sighting);
@@ -98,7 +101,7 @@ impl FrameFinder {
     /// The hint's shape stands in for what a lid hides.
     pub fn find_near(&mut self, picture: &impl Picture, hint: &Ellipse) -> Option<Sighting> {
         self.load_around(picture, hint, outline::RAY_REACH)?;
-        examine(&self.image, &self.scope, hint, Prior::like(hint))
+        examine(&self.image, &self.scope, hint, Prior::like(hint)).filter(|sighting| !is_fragment(sighting, hint))
     }
 
     /// The reflections on and near the cornea, nearest the pupil's centre first.
@@ -126,26 +129,42 @@ impl FrameFinder {
     }
 }
 
+/// What a lid leaves of a pupil can pass for most of a smaller one, but pupils do not shrink that fast.
+fn is_fragment(seen: &Sighting, hint: &Ellipse) -> bool {
+    seen.confidence <= CLEAR && seen.visible < 0.85 && seen.pupil.radius() < 0.85 * hint.radius()
+}
+
 /// Whether a spot needs no look, being the pupil already seen.
 fn settles(seen: &Sighting, spot: &Ellipse, hinted: bool) -> bool {
     let same = (spot.x - seen.pupil.x).hypot(spot.y - seen.pupil.y) < seen.pupil.b && spot.a > 0.5 * seen.pupil.b;
     same && (hinted || seen.confidence > CLEAR)
 }
 
+/// About how far an outline moved, in pixels.
+fn change(from: &Ellipse, to: &Ellipse) -> f32 {
+    (to.x - from.x).hypot(to.y - from.y) + (to.radius() - from.radius()).abs()
+}
+
 /// The pupil that the guess's centre lies in, if it is one.
 fn examine(image: &Image, scope: &Scope, guess: &Ellipse, prior: Prior) -> Option<Sighting> {
     let sketch = |guess: &Ellipse| {
         let (points, dark) = outline::cast_rays(image, guess)?;
-        Some((fit(&points, guess.radius(), 0.5 + 0.05 * guess.radius(), prior)?.ellipse, dark))
+        Some((fit(&points, guess.radius(), Pass::Rough, prior)?.ellipse, dark))
     };
     let (mut rough, mut dark) = sketch(guess)?;
     // Rays from off the centre, or of the wrong length, see only a part of the spot.
-    let moved = (rough.x - guess.x).hypot(rough.y - guess.y) + (rough.radius() - guess.radius()).abs();
-    if moved > 0.5 * guess.radius() {
+    if change(guess, &rough) > 0.5 * guess.radius() {
         (rough, dark) = sketch(&rough)?;
     }
-    let edge = outline::trace_edge(image, &rough, dark);
-    let exact = fit(&edge.points, rough.radius(), 0.45 + 0.025 * rough.radius(), prior)?;
+    let trace = |rough: &Ellipse| {
+        let edge = outline::trace_edge(image, rough, dark);
+        Some((fit(&edge.points, rough.radius(), Pass::Exact, prior)?, edge))
+    };
+    let (mut exact, mut edge) = trace(&rough)?;
+    // An edge near the end of its profile is misplaced or missed.
+    if change(&rough, &exact.ellipse) > RETRACE_PX {
+        (exact, edge) = trace(&exact.ellipse)?;
+    }
     let evidence = Evidence::gather(image, &edge, &exact);
     let confidence = evidence.confidence(prior.expects(&exact.ellipse));
     let Evidence { visible, contrast, .. } = evidence;

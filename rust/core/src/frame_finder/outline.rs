@@ -10,6 +10,8 @@ use crate::frames::Image;
 /// Rays reach this many of the guess's radii.
 pub(super) const RAY_REACH: f32 = 2.4;
 const RAY_STEPS: usize = 20;
+/// The step at 1.7 radii, which is on the iris.
+const SURROUND_STEP: usize = 13;
 /// Samples across the edge.
 const EDGE_STEPS: usize = 12;
 /// An edge is at least 6% brighter outside than inside.
@@ -95,7 +97,7 @@ pub(super) fn cast_rays(image: &Image, guess: &Ellipse) -> Option<(Points, f32)>
     for (index, direction) in directions(POINTS).enumerate() {
         steps[index] = axes.offset(direction.map(|part| part * RAY_REACH / RAY_STEPS as f32));
         rays[index] = profile(image, along(axes.centre, steps[index], 1.0), steps[index]);
-        around[index] = rays[index][13];
+        around[index] = rays[index][SURROUND_STEP];
     }
     // The darker side of the surround sets the height, or the rays would run on through a dark iris.
     let half = 0.5 * (quantile(&mut around, 0.3) - dark);
@@ -138,7 +140,9 @@ pub(super) struct Edge {
 pub(super) fn trace_edge(image: &Image, rough: &Ellipse, dark: f32) -> Edge {
     let axes = Axes::of(rough);
     let middle = (EDGE_STEPS - 1) as f32 / 2.0;
-    let spacing = (0.22 * rough.radius()).max(2.5f32.min(0.8 * rough.b)).max(0.35 * rough.b.min(10.0)) / middle;
+    // Pixels to each side: wide enough for a blurred edge, yet with samples little more than a pixel apart.
+    let reach = (0.22 * rough.radius()).min(4.0 + 0.04 * rough.radius()).max(0.35 * rough.b.min(10.0));
+    let spacing = reach.max(2.5f32.min(0.8 * rough.b)) / middle;
     let mut edge = Edge { points: Points::around(rough), contrast: [0.0; POINTS], width: [0.0; POINTS] };
     for (index, [u, v]) in directions(POINTS).enumerate() {
         let normal = axes.offset([u / (rough.a * rough.a), v / (rough.b * rough.b)]);

@@ -6,7 +6,9 @@ use crate::frames::Image;
 use crate::scope::{Region, Scope};
 
 /// The most places that one search examines.
-const SEEDS: usize = 8;
+const SEEDS: usize = 6;
+/// The most of one size, or the tips of lashes would crowd out a faint pupil.
+const SEEDS_OF_A_SIZE: usize = 2;
 /// The ring's radius, in cells. Spots with a radius of about 1.2 to 2.6 cells fit inside it.
 const RING: usize = 3;
 /// The ring's points, from the top left of its square.
@@ -35,6 +37,14 @@ fn halve(upper: &[u8], lower: &[u8], halved: &mut [u8]) {
     for ((mean, upper), lower) in halved.iter_mut().zip(upper.as_chunks().0).zip(lower.as_chunks().0) {
         let (upper, lower) = (u16::from_le_bytes(*upper), u16::from_le_bytes(*lower));
         *mean = (((upper & 255) + (upper >> 8) + (lower & 255) + (lower >> 8) + 2) >> 2) as u8;
+    }
+}
+
+/// Keeps the strongest, in order.
+fn keep(best: &mut [Seed], seed: Seed) {
+    if let Some(place) = best.iter().position(|other| other.response < seed.response) {
+        best[place..].rotate_right(1);
+        best[place] = seed;
     }
 }
 
@@ -113,9 +123,10 @@ impl Seeds {
 
     fn keep_peaks(&mut self, width: usize, height: usize, cell: f32, region: &Region) {
         let stride = width + 2 * RING;
+        let mut peaks = [Self::NONE; SEEDS_OF_A_SIZE];
         for y in 0..height {
             for (x, &response) in self.responses[y * stride..][..width].iter().enumerate() {
-                if response <= self.best[SEEDS - 1].response {
+                if response <= peaks[SEEDS_OF_A_SIZE - 1].response {
                     continue;
                 }
                 let beaten = (y.saturating_sub(1)..height.min(y + 2)).any(|row| {
@@ -126,10 +137,12 @@ impl Seeds {
                     let [x, y] = [(x, region.left), (y, region.top)]
                         .map(|(index, first)| first as f32 + cell * (index + 1) as f32 - 0.5);
                     let spot = Ellipse { x, y, a: 1.8 * cell, b: 1.8 * cell, angle: 0.0 };
-                    self.best[SEEDS - 1] = Seed { spot, response };
-                    self.best.sort_unstable_by_key(|seed| -seed.response);
+                    keep(&mut peaks, Seed { spot, response });
                 }
             }
+        }
+        for peak in peaks {
+            keep(&mut self.best, peak);
         }
     }
 }
