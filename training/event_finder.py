@@ -23,7 +23,7 @@ Array = NDArray[np.float32]
 WEIGHTS = Path(__file__).resolve().parents[1] / "rust/core/src/event_finder/weights.bin"
 HIDDEN = (32, 16)
 RIGHT_CELLS, WRONG_CELLS = 0.7, 1.1  # errors of the centre; candidates in between are left out
-EPOCHS, BATCH, RATE, DECAY = 24, 512, 4e-3, 0.03
+EPOCHS, BATCH, RATE, DECAY = 30, 512, 4e-3, 0.03
 
 
 def variations(window: Window, rng: np.random.Generator) -> Iterator[Window]:
@@ -35,10 +35,14 @@ def variations(window: Window, rng: np.random.Generator) -> Iterator[Window]:
         if rng.random() < 0.3:
             noise = rng.integers(0, (*size, 8), (rng.integers(1000), 3)).clip(max=(*size, 1))
             events = rng.permutation(np.r_[events, noise])
-        if rng.random() < 0.15:
-            yield Window(size, events[level(events, varied.pupil) > 1.35], varied.pupil)
-        else:
-            yield Window(size, events, varied.pupil)
+        yield Window(size, events, varied.pupil)
+        # Glints, lids and lashes alone, down to so few events that chance makes rings of them.
+        rest = events[level(events, varied.pupil) > 1.35]
+        yield Window(size, rest[: rng.choice([150, 300, 600, 2000])], varied.pupil)
+        # The same with an echo of the other polarity: ragged pairs of edges, like those of a wet, shut lid.
+        rest = rest[: rng.choice([200, 500, 1000])]
+        echo = np.c_[rest[:, :2] + rng.integers(-7, 8, 2) * varied.cell_px, 1 - rest[:, 2]]
+        yield Window(size, np.r_[rest, echo[(echo >= 0).all(1)]], np.full(5, np.nan))
 
 
 def examples(windows: Iterable[Window], rng: np.random.Generator) -> tuple[Array, Array]:
@@ -90,7 +94,7 @@ def windows(data: Path, rng: np.random.Generator) -> Iterator[Window]:
             yield from variations(window, rng)
     for seed in TRAINING_SEEDS:
         for sensor in SENSORS:
-            yield from simulated(seed, sensor, 600)
+            yield from simulated(seed, sensor, 1200)
 
 
 def main() -> None:

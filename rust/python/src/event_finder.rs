@@ -1,4 +1,4 @@
-//! The event finder by itself, for `training/` and `benches/`.
+//! The event finder by itself, for the scripts in `training/`.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2};
 use pyeye_core::ellipse::Ellipse;

@@ -1,5 +1,7 @@
 //! The finder's unit of length, the cell. It grows with the sensor, so one set of constants serves them all.
 
+use std::ops::{Add, Mul};
+
 use super::ring::Ring;
 use crate::ellipse::Ellipse;
 use crate::packets::Event;
@@ -46,14 +48,18 @@ impl Grid {
     }
 
     #[inline]
-    pub fn to_cells(self, pixel: [f32; 2]) -> [f32; 2] {
-        pixel.map(|value| value * self.cells_per_px + MARGIN as f32)
+    pub fn to_cells<T: Mul<f32, Output = T> + Add<f32, Output = T>>(self, pixel: T) -> T {
+        pixel * self.cells_per_px + MARGIN as f32
     }
 
     pub fn ring(&self, pupil: &Ellipse) -> Ring {
         let (sine, cosine) = pupil.angle.sin_cos();
         let (a, b) = (pupil.a * self.cells_per_px, pupil.b * self.cells_per_px);
-        let ring = Ring::spanned(self.to_cells([pupil.x, pupil.y]), [a * cosine, a * sine], [-b * sine, b * cosine]);
+        let ring = Ring::spanned(
+            [self.to_cells(pupil.x), self.to_cells(pupil.y)],
+            [a * cosine, a * sine],
+            [-b * sine, b * cosine],
+        );
         Ring { wake: [0.0; 2], ..ring }
     }
 

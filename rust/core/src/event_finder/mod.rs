@@ -12,12 +12,14 @@ mod strokes;
 mod verdict;
 mod votes;
 
+use std::ops::Range;
+
 pub use features::FEATURES;
 use grid::Grid;
 use points::Points;
-use ring::Ring;
+use ring::{Ring, SCORE_REACH};
 use strokes::Strokes;
-use votes::{MAX_CENTRES, Votes};
+use votes::{MAX_PROPOSALS, Votes};
 
 use crate::ellipse::Ellipse;
 use crate::packets::Event;
@@ -25,15 +27,23 @@ use crate::scope::Scope;
 
 /// Of a longer window, only the latest events are used.
 pub const MAX_EVENTS: usize = 2048;
-/// Rings that are fitted to the events and judged.
+/// The most rings that are fitted to the strokes, and the most of those that are fitted to the events and judged.
+const MAX_TRIED: usize = 8;
 const MAX_CANDIDATES: usize = 4;
-/// Scores under which a ring is dropped: as proposed, once fitted to the strokes, and as a share of the best.
-const MIN_PROPOSED_SCORE: f32 = 0.08;
+/// Scores under which a ring is dropped: as proposed, once fitted to the strokes, and as a share of the best proposal.
+const MIN_PROPOSED_SCORE: f32 = 0.1;
 const MIN_SCORE: f32 = 0.15;
-const MIN_SCORE_SHARE: f32 = 0.3;
-/// In cells: 52 px on a DAVIS346, past any pupil when the whole eye is in view.
-const USUAL_LARGEST_RADIUS: f32 = 13.0;
-const MIN_LOG_ODDS: f32 = 1.5;
+const MIN_SCORE_SHARE: f32 = 0.25;
+/// The semi-major axis, in cells, past which a first pupil is taken for an iris: 46 px on a DAVIS346.
+const LARGEST_UNKNOWN: f32 = 11.5;
+/// Chance votes grow with the strokes in view, so a centre needs this many for each stroke.
+const VOTES_A_STROKE: f32 = 0.0006;
+/// Once a pupil is known, strokes past a crowd ask for more, which ends most windows of a blink early. The known
+/// place is tried in any case.
+const CROWD: usize = 200;
+const VOTES_A_CROWDED_STROKE: f32 = 0.0025;
+/// A wrong pupil costs more than waiting for the next window.
+const MIN_LOG_ODDS: f32 = 2.5;
 /// Log odds at which the remaining rings are not worth their time.
 const CERTAIN_LOG_ODDS: f32 = 6.0;
 
@@ -55,7 +65,11 @@ pub struct EventFinder {
     grid: Grid,
     strokes: Strokes,
     votes: Votes,
+    /// The semi-axes that this search allows, in cells.
+    radii: Range<f32>,
+    /// The proposals, best first.
     rings: Vec<Ring>,
+    examined: Vec<Ring>,
     events: Points,
     near: Points,
     edge: Points,
@@ -65,13 +79,26 @@ impl EventFinder {
     pub fn new(scope: Scope) -> Self {
         let grid = Grid::new(&scope);
         let [events, near, edge] = [(); 3].map(|()| Points::with_capacity(MAX_EVENTS));
-        let rings = Vec::with_capacity(MAX_CENTRES + 1);
-        Self { scope, grid, strokes: Strokes::new(grid), votes: Votes::new(grid), rings, events, near, edge }
+        let rings = Vec::with_capacity(MAX_PROPOSALS + 1);
+        let examined = Vec::with_capacity(MAX_CANDIDATES);
+        Self {
+            scope,
+            grid,
+            strokes: Strokes::new(grid),
+            votes: Votes::new(grid),
+            radii: 0.0..0.0,
+            rings,
+            examined,
+            events,
+            near,
+            edge,
+        }
     }
 
     /// The pupil, or None when unsure. `known` is this wearer's last good pupil: one like it needs less evidence,
-    /// and one of under half or over one and a half times its size is hardly looked for.
+    /// and one of under a third or over 1.5 times its size is not found, so forget it after a long loss.
     pub fn find(&mut self, events: &[Event], known: Option<&Ellipse>) -> Option<Found> {
+        let known = known.filter(|known| self.scope.admits(known));
         let (mut best, mut best_odds) = (None, MIN_LOG_ODDS);
         for Candidate { pupil, features } in self.candidates(events, known) {
             let odds = verdict::log_odds(&features) + known.map_or(0.0, |known| familiarity(&pupil, known));
@@ -89,51 +116,51 @@ impl EventFinder {
     pub fn candidates(&mut self, events: &[Event], known: Option<&Ellipse>) -> impl Iterator<Item = Candidate> {
         let events = &events[events.len().saturating_sub(MAX_EVENTS)..];
         self.strokes.extract(events);
+        let (Scope { smallest, largest, .. }, cell_px) = (self.scope, self.grid.cell_px);
+        self.radii = match known {
+            Some(known) => 0.3 * known.a / cell_px..1.5 * known.a / cell_px,
+            None => 0.6 * smallest / cell_px..LARGEST_UNKNOWN.min(1.6 * largest / cell_px),
+        };
         self.shortlist(known);
-        if !self.rings.is_empty() {
-            self.strokes.weigh_events(&mut self.events);
-        }
-        (0..self.rings.len()).filter_map(|index| self.examine(self.rings[index]))
+        self.examined.clear();
+        (0..self.rings.len()).filter_map(|index| self.settle(self.rings[index]).and_then(|ring| self.examine(ring)))
     }
 
     fn shortlist(&mut self, known: Option<&Ellipse>) {
-        let Self { scope, grid, strokes, votes, rings, .. } = self;
-        let radii = match known {
-            Some(known) => 0.3 * known.a / grid.cell_px..1.5 * known.a / grid.cell_px,
-            None => 0.6 * scope.smallest / grid.cell_px..USUAL_LARGEST_RADIUS.min(1.6 * scope.largest / grid.cell_px),
-        };
+        let Self { grid, strokes, votes, rings, radii, .. } = self;
+        let crowded = known.map_or(0, |_| strokes.seen.saturating_sub(CROWD));
+        let floor = VOTES_A_STROKE * strokes.seen as f32 + VOTES_A_CROWDED_STROKE * crowded as f32;
         rings.clear();
-        votes.propose(strokes, radii, rings);
-        rings.extend(known.map(|known| grid.ring(known).scored(&strokes.all, 2.0)));
-        rings.retain_mut(|ring| {
-            let promising = Some(*ring).filter(|ring| ring.score > MIN_PROPOSED_SCORE);
-            let Some(fitted) = promising.and_then(|ring| ring.fitted(&strokes.all, &[2.5, 2.0, 1.6])) else {
-                return false;
-            };
-            *ring = fitted.scored(&strokes.all, 1.0);
-            ring.score > MIN_SCORE && ring.radius() < USUAL_LARGEST_RADIUS
-        });
+        votes.propose(strokes, radii.clone(), floor, rings);
+        rings.extend(known.map(|known| grid.ring(known).scored(&strokes.all, 2.0 * SCORE_REACH)));
+        rings.retain(|ring| ring.score > MIN_PROPOSED_SCORE);
         rings.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
-        let mut kept = 0;
-        for index in 0..rings.len() {
-            let ring = rings[index];
-            if ring.score > MIN_SCORE_SHARE * rings[0].score && !rings[..kept].iter().any(|old| old.resembles(&ring)) {
-                rings[kept] = ring;
-                kept += 1;
-            }
+        let least = rings.first().map_or(0.0, |best| MIN_SCORE_SHARE * best.score);
+        rings.truncate(rings.partition_point(|ring| ring.score > least).min(MAX_TRIED));
+    }
+
+    /// Fits a proposal to the strokes. None unless that gives a good ring which is also new.
+    fn settle(&self, ring: Ring) -> Option<Ring> {
+        let new = |ring: &Ring| !self.examined.iter().any(|old| old.resembles(ring));
+        if self.examined.len() == MAX_CANDIDATES || !new(&ring) {
+            return None;
         }
-        rings.truncate(kept.min(MAX_CANDIDATES));
+        let ring = ring.fitted(&self.strokes.all, &[2.5, 2.0, 1.6])?.scored(&self.strokes.all, SCORE_REACH);
+        (ring.score > MIN_SCORE && ring.radius() < self.radii.end && new(&ring)).then_some(ring)
     }
 
     fn examine(&mut self, ring: Ring) -> Option<Candidate> {
-        ring.gather(&self.events, |bands| bands < features::REACH + 1.0, &mut self.near);
-        ring.gather(&self.near, |bands| bands.abs() < 3.0, &mut self.edge);
+        if self.examined.is_empty() {
+            self.strokes.weigh_events(&mut self.events);
+        }
+        self.examined.push(ring);
+        ring.gather(&self.events, f32::MIN..features::REACH + 0.5, &mut self.near);
+        ring.gather(&self.near, -3.0..3.0, &mut self.edge);
         let ring = ring.fitted(&self.edge, &[2.5, 2.2, 2.0, 2.0])?;
         let pupil = self.grid.ellipse(&ring);
-        self.scope.admits(&pupil).then(|| {
-            ring.gather(&self.near, |bands| bands < features::REACH, &mut self.edge);
-            Candidate { pupil, features: features::describe(&ring, &self.edge, self.events.len(), self.rings[0].score) }
-        })
+        let features = features::describe(&ring, &self.near, self.events.len(), self.rings[0].score);
+        let fits = self.scope.admits(&pupil) && pupil.a < self.radii.end * self.grid.cell_px;
+        fits.then_some(Candidate { pupil, features })
     }
 }
 

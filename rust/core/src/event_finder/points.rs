@@ -1,67 +1,39 @@
 //! Weighted points, stored four at a time so that sums over them become SSE2 or NEON code.
 
-use std::ops::{Add, AddAssign, Div, Mul, Sub};
+pub use wide::f32x4 as Lanes;
 
 pub const LANES: usize = 4;
 
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(align(16))]
-pub struct Lanes(pub [f32; LANES]);
-
-macro_rules! operator {
-    ($name:ident, $method:ident) => {
-        impl $name for Lanes {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                let ([a, b, c, d], [e, f, g, h]) = (self.0, other.0);
-                Self([a.$method(e), b.$method(f), c.$method(g), d.$method(h)])
-            }
-        }
-
-        impl $name<f32> for Lanes {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(self, other: f32) -> Self {
-                self.$method(Self([other; LANES]))
-            }
-        }
-    };
+#[inline(always)]
+pub fn positive(values: Lanes) -> Lanes {
+    values.fast_max(Lanes::ZERO)
 }
 
-operator!(Add, add);
-operator!(Sub, sub);
-operator!(Mul, mul);
-operator!(Div, div);
-
-impl AddAssign for Lanes {
-    #[inline(always)]
-    fn add_assign(&mut self, other: Self) {
-        *self = *self + other;
-    }
+/// Limited to 0 to 1.
+#[inline(always)]
+pub fn ramp(values: Lanes) -> Lanes {
+    positive(values).fast_min(Lanes::ONE)
 }
 
-impl Lanes {
-    #[inline(always)]
-    pub fn map(self, function: impl Fn(f32) -> f32) -> Self {
-        let [a, b, c, d] = self.0;
-        Self([function(a), function(b), function(c), function(d)])
-    }
+/// 1 where a value is above the bound, and 0 elsewhere.
+#[inline(always)]
+pub fn above(values: Lanes, bound: f32) -> Lanes {
+    values.simd_gt(Lanes::splat(bound)) & Lanes::ONE
+}
 
-    /// NaN becomes the bound.
-    #[inline(always)]
-    pub fn at_least(self, bound: f32) -> Self {
-        self.map(|value| if value > bound { value } else { bound })
-    }
-
-    #[inline(always)]
-    pub fn at_most(self, bound: f32) -> Self {
-        self.map(|value| if value < bound { value } else { bound })
-    }
-
-    #[inline(always)]
-    pub fn sum(self) -> f32 {
-        (self.0[0] + self.0[2]) + (self.0[1] + self.0[3])
+/// Visits the points that pass a test of their block, with a branch for each that passes and not for each point.
+#[inline(always)]
+pub fn for_each_passing(blocks: usize, mut test: impl FnMut(usize) -> Lanes, mut visit: impl FnMut(usize)) {
+    const WORD: usize = u64::BITS as usize / LANES;
+    for word in 0..blocks.div_ceil(WORD) {
+        let mut bits = 0;
+        for block in word * WORD..blocks.min((word + 1) * WORD) {
+            bits |= u64::from(test(block).to_bitmask()) << (block % WORD * LANES);
+        }
+        while bits != 0 {
+            visit(word * WORD * LANES + bits.trailing_zeros() as usize);
+            bits &= bits - 1;
+        }
     }
 }
 
@@ -75,6 +47,15 @@ pub struct Point<T = f32> {
     pub weight: T,
     /// The unit vector along a stroke. Zero for an event, which therefore suits an edge of any direction.
     pub tangent: [T; 2],
+}
+
+impl Point<Lanes> {
+    #[inline(always)]
+    pub fn lane(&self, lane: usize) -> Point {
+        let Self { x, y, sign, weight, tangent } = self;
+        let of = |lanes: &Lanes| lanes.as_array()[lane];
+        Point { x: of(x), y: of(y), sign: of(sign), weight: of(weight), tangent: [of(&tangent[0]), of(&tangent[1])] }
+    }
 }
 
 pub struct Points {
@@ -101,17 +82,18 @@ impl Points {
     pub fn push(&mut self, point: Point) {
         let Some(block) = self.blocks.get_mut(self.len / LANES) else { return };
         let lane = self.len % LANES;
-        (block.x.0[lane], block.y.0[lane]) = (point.x, point.y);
-        (block.sign.0[lane], block.weight.0[lane]) = (point.sign, point.weight);
-        [block.tangent[0].0[lane], block.tangent[1].0[lane]] = point.tangent;
+        block.x.as_mut_array()[lane] = point.x;
+        block.y.as_mut_array()[lane] = point.y;
+        block.sign.as_mut_array()[lane] = point.sign;
+        block.weight.as_mut_array()[lane] = point.weight;
+        block.tangent[0].as_mut_array()[lane] = point.tangent[0];
+        block.tangent[1].as_mut_array()[lane] = point.tangent[1];
         self.len += 1;
     }
 
     #[inline(always)]
     pub fn get(&self, index: usize) -> Point {
-        let Point { x, y, sign, weight, tangent } = &self.blocks[index / LANES];
-        let of = |lanes: &Lanes| lanes.0[index % LANES];
-        Point { x: of(x), y: of(y), sign: of(sign), weight: of(weight), tangent: [of(&tangent[0]), of(&tangent[1])] }
+        self.blocks[index / LANES].lane(index % LANES)
     }
 
     /// The last block is padded with points of no weight.

@@ -1,22 +1,28 @@
 //! A moving dark ellipse, ON behind and OFF ahead, and its robust fit to strokes or events.
 
+use std::ops::Range;
+
 use nalgebra::{SMatrix, SVector};
 
-use super::points::{Lanes, Point, Points};
+use super::points::{Lanes, Point, Points, for_each_passing, positive, ramp};
 use crate::ellipse::Conic;
 
+/// How far from the outline, in bands, a stroke adds to the score.
+pub const SCORE_REACH: f32 = 1.5;
 /// Well under the flattest pupil, so that a fit may pass through it.
 const MIN_AXIS_RATIO: f32 = 0.25;
 /// Pulls towards a circle, in points' weights. It decides only what two short arcs leave open.
-const ROUNDNESS: f32 = 0.02;
+const ROUNDNESS: f32 = 0.1;
 const DAMPING: f32 = 0.05;
+/// A pupil is blank, while an iris rim holds a pupil and a ring among lashes holds more lashes.
+const CLUTTER_COST: f32 = 2.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Ring {
     pub conic: Conic<f32>,
     /// The unit vector towards the ON side, against the motion. Zero if unknown.
     pub wake: [f32; 2],
-    /// How well strokes of opposite polarity line opposite sides.
+    /// How well strokes of opposite polarity line opposite sides, and how blank the rest is.
     pub score: f32,
 }
 
@@ -58,37 +64,43 @@ impl Ring {
         let Conic { centre, xx, xy, yy } = self.conic;
         let (dx, dy) = (points.x - centre[0], points.y - centre[1]);
         let (nx, ny) = (dx * xx + dy * xy, dx * xy + dy * yy);
-        let level = (dx * nx + dy * ny).at_least(1e-6);
-        let inverse_slope = (nx * nx + ny * ny).at_least(1e-9).map(|value| value.sqrt().recip());
-        let distance = (level - level.map(f32::sqrt)) * inverse_slope;
+        let level = (dx * nx + dy * ny).fast_max(Lanes::splat(1e-6));
+        let inverse_slope = 1.0 / (nx * nx + ny * ny + 1e-9).sqrt();
+        let distance = (level - level.sqrt()) * inverse_slope;
         Offsets { from_centre: [dx, dy], normal: [nx * inverse_slope, ny * inverse_slope], distance, inverse_slope }
     }
 
-    /// Nothing for points that are beyond `reach`, that cross the outline, or whose polarity is the other side's.
+    /// The weights of the points within `reach`, and the share of each that runs along the outline with the polarity
+    /// of its side.
     #[inline(always)]
-    fn weights(&self, points: &Point<Lanes>, offsets: &Offsets, reach: f32) -> Lanes {
+    fn weights(&self, points: &Point<Lanes>, offsets: &Offsets, reach: f32) -> (Lanes, Lanes) {
         let [nx, ny] = offsets.normal;
-        let near = (offsets.distance * offsets.distance * -reach.powi(-2) + 1.0).at_least(0.0);
+        let near = positive(1.0 - offsets.distance * offsets.distance * reach.powi(-2));
         let crossing = nx * points.tangent[0] + ny * points.tangent[1];
-        let along = (crossing * crossing * -3.0 + 1.0).at_least(0.0);
-        let sided = ((nx * self.wake[0] + ny * self.wake[1]) * points.sign * 2.0 + 0.8).at_least(0.0).at_most(1.0);
-        points.weight * near * near * along * sided
+        let along = positive(1.0 - crossing * crossing * 3.0);
+        let sided = ramp((nx * self.wake[0] + ny * self.wake[1]) * points.sign * 2.0 + 0.8);
+        (points.weight * near * near, along * sided)
     }
 
-    /// With its score and wake from the points within `bands` of it, widened by half for the taper.
-    pub fn scored(mut self, points: &Points, bands: f32) -> Self {
-        let reach = 1.5 * bands * self.band();
-        let mut sums = [Lanes::default(); 4];
-        for block in points.blocks() {
+    /// With its score and wake from the strokes within `reach`, in bands.
+    pub fn scored(mut self, strokes: &Points, reach: f32) -> Self {
+        let band = self.band();
+        let [mut x, mut y, mut signed_x, mut signed_y, mut edge, mut clutter] = [Lanes::ZERO; 6];
+        for block in strokes.blocks() {
             let offsets = self.offsets(block);
-            let weight = self.weights(block, &offsets, reach);
-            let [x, y] = [offsets.normal[0] * weight, offsets.normal[1] * weight];
-            sums = [sums[0] + x, sums[1] + y, sums[2] + x * block.sign, sums[3] + y * block.sign];
+            let (near, agreement) = self.weights(block, &offsets, reach * band);
+            let weight = near * agreement;
+            let (normal_x, normal_y) = (offsets.normal[0] * weight, offsets.normal[1] * weight);
+            (x, y) = (x + normal_x, y + normal_y);
+            (signed_x, signed_y) = (signed_x + normal_x * block.sign, signed_y + normal_y * block.sign);
+            edge += weight;
+            clutter += near - weight + block.weight * ramp(offsets.distance * -band.recip() - 1.2);
         }
-        let [x, y, signed_x, signed_y] = sums.map(Lanes::sum);
+        let [x, y, signed_x, signed_y, edge, clutter] =
+            [x, y, signed_x, signed_y, edge, clutter].map(Lanes::reduce_add);
         // The product of the summed normals of the ON points and those of the OFF points, negated.
         let opposition = 0.25 * (signed_x * signed_x + signed_y * signed_y - x * x - y * y);
-        self.score = (opposition / self.radius()).max(0.0).sqrt();
+        self.score = (opposition / self.radius()).max(0.0).sqrt() * edge / (edge + CLUTTER_COST * clutter + 1e-6);
         self.wake = unit([signed_x, signed_y]);
         self
     }
@@ -105,7 +117,8 @@ impl Ring {
         let mut wake = [Lanes::default(); 2];
         for block in points.blocks() {
             let offsets = self.offsets(block);
-            let weight = self.weights(block, &offsets, reach);
+            let (near, agreement) = self.weights(block, &offsets, reach);
+            let weight = near * agreement;
             let Offsets { from_centre: [dx, dy], normal: [nx, ny], distance, inverse_slope } = offsets;
             let gain = inverse_slope * -scale;
             let (xx, xy, yy) = (dx * dx * gain, dx * dy * gain, dy * dy * gain);
@@ -119,8 +132,8 @@ impl Ring {
             wake = [wake[0] + nx * weight * block.sign, wake[1] + ny * weight * block.sign];
         }
         let Conic { centre, xx, xy, yy } = self.conic;
-        let mut normal = SMatrix::<f32, 5, 5>::from_fn(|i, j| products[i.min(j)][i.max(j)].sum());
-        let mut target = SVector::<f32, 5>::from_fn(|row, _| products[row][5].sum());
+        let mut normal = SMatrix::<f32, 5, 5>::from_fn(|i, j| products[i.min(j)][i.max(j)].reduce_add());
+        let mut target = SVector::<f32, 5>::from_fn(|row, _| products[row][5].reduce_add());
         normal += SMatrix::from_diagonal(&SVector::from([0.0, 0.0, 0.0, ROUNDNESS, ROUNDNESS]).add_scalar(DAMPING));
         target[3] -= ROUNDNESS * 0.25 * (xx - yy) / scale;
         target[4] -= ROUNDNESS * 0.5 * xy / scale;
@@ -129,24 +142,20 @@ impl Ring {
         let (xx, xy, yy) = (xx + size + stretch, xy + shear, yy + size - stretch);
         let flattest = (MIN_AXIS_RATIO + MIN_AXIS_RATIO.recip()).powi(-2);
         let conic = Conic { centre: [centre[0] + step[0], centre[1] + step[1]], xx, xy, yy };
-        let ring = Self { conic, wake: unit(wake.map(Lanes::sum)), score: self.score };
+        let ring = Self { conic, wake: unit(wake.map(Lanes::reduce_add)), score: self.score };
         (xx > 0.0 && xx * yy - xy * xy > flattest * (xx + yy) * (xx + yy)).then_some(ring)
     }
 
-    /// Copies out the points for whose distance from the outline, in bands, `wanted` holds.
-    pub fn gather(&self, points: &Points, wanted: impl Fn(f32) -> bool, into: &mut Points) {
-        let scale = self.band().recip();
-        let (mut chosen, mut count) = ([0; super::MAX_EVENTS + 1], 0);
-        let mut index = 0;
-        for block in points.blocks() {
-            for distance in (self.offsets(block).distance * scale).0 {
-                chosen[count] = index;
-                count += usize::from(wanted(distance) & (usize::from(index) < points.len()));
-                index += 1u16;
-            }
-        }
+    /// Copies out the points whose distance outside the outline, in bands, is in this range.
+    pub fn gather(&self, points: &Points, bands: Range<f32>, into: &mut Points) {
+        let [least, most] = [bands.start, bands.end].map(|bands| Lanes::splat(bands * self.band()));
+        let blocks = points.blocks();
+        let within = |block: usize| {
+            let distance = self.offsets(&blocks[block]).distance;
+            distance.simd_gt(least) & distance.simd_lt(most) & blocks[block].weight.simd_gt(Lanes::ZERO)
+        };
         into.clear();
-        chosen[..count].iter().for_each(|&index| into.push(points.get(index.into())));
+        for_each_passing(blocks.len(), within, |index| into.push(points.get(index)));
     }
 }
 

@@ -3,21 +3,21 @@
 //! Events are binned in cells, and the moments of 3x3 cells give a stroke. Noise is too sparse to make one, and
 //! lashes and glints mix both polarities, which weighs them down.
 
-use super::points::{Point, Points};
+use wide::i32x4;
+
+use super::points::{LANES, Lanes, Point, Points};
 use super::{Grid, MAX_EVENTS};
 use crate::packets::Event;
 
 /// Of each polarity. Pairing them takes time by the square.
 pub const MAX_STROKES: usize = 112;
-/// Any two events lie on a line.
-const MIN_EVENTS: f32 = 3.0;
 const MIN_WEIGHT: f32 = 0.06;
 
 /// Sums over the events of one polarity in one cell, in whole pixels so that they are exact in any order.
 #[derive(Clone, Copy, Default)]
 struct Cell {
-    /// Count, x, y, xx, xy and yy. They wrap, which cancels once they are taken about a nearby point.
-    moments: [i32; 6],
+    /// The count, x and y; then xx, xy and yy, which wrap. That cancels once they are taken about their mean.
+    moments: [i32x4; 2],
     place: u32,
     /// How much each of its events counts in a fit.
     weight: f32,
@@ -28,11 +28,14 @@ pub struct Strokes {
     /// For each place (a cell and a polarity), its index in `cells`. The cell at 0 stays empty.
     slots: Box<[u16]>,
     cells: Vec<Cell>,
-    binned: Vec<(u16, Event)>,
+    /// The slot, x and y of each event.
+    binned: Vec<[u16; 3]>,
     ranked: [Vec<Point>; 2],
     /// The strongest strokes, OFF and ON.
     pub by_polarity: [Points; 2],
     pub all: Points,
+    /// How many there were before the weakest were dropped.
+    pub seen: usize,
 }
 
 impl Strokes {
@@ -40,20 +43,22 @@ impl Strokes {
         Self {
             grid,
             slots: vec![0; 2 * grid.columns * grid.rows].into(),
-            cells: Vec::with_capacity(MAX_EVENTS + 1),
+            cells: Vec::with_capacity(MAX_EVENTS + LANES),
             binned: Vec::with_capacity(MAX_EVENTS),
             ranked: [(); 2].map(|()| Vec::with_capacity(MAX_EVENTS)),
             by_polarity: [(); 2].map(|()| Points::with_capacity(MAX_STROKES)),
             all: Points::with_capacity(2 * MAX_STROKES),
+            seen: 0,
         }
     }
 
     pub fn extract(&mut self, events: &[Event]) {
-        self.bin(events);
+        let used = self.bin(events);
         self.ranked.iter_mut().for_each(Vec::clear);
-        for slot in 1..self.cells.len() {
-            self.describe(slot);
+        for first in (1..used).step_by(LANES) {
+            self.describe(first);
         }
+        self.seen = self.ranked[0].len() + self.ranked[1].len();
         self.all.clear();
         for (ranked, kept) in self.ranked.iter_mut().zip(&mut self.by_polarity) {
             if ranked.len() > MAX_STROKES {
@@ -71,18 +76,20 @@ impl Strokes {
     /// The window's events, weighed down where they are lone, piled up or of mixed polarity.
     pub fn weigh_events(&self, points: &mut Points) {
         points.clear();
-        for (slot, event) in &self.binned {
-            let [x, y] = self.grid.to_cells([event.x.into(), event.y.into()]);
-            let sign = f32::from(2 * i8::from(event.on) - 1);
-            points.push(Point { x, y, sign, weight: self.cells[usize::from(*slot)].weight, tangent: [0.0; 2] });
+        for &[slot, x, y] in &self.binned {
+            let Cell { place, weight, .. } = self.cells[usize::from(slot)];
+            let (x, y) = (self.grid.to_cells(f32::from(x)), self.grid.to_cells(f32::from(y)));
+            points.push(Point { x, y, sign: (2 * (place & 1)) as f32 - 1.0, weight, tangent: [0.0; 2] });
         }
     }
 
-    fn bin(&mut self, events: &[Event]) {
+    /// Counts the slots in use. Empty cells follow them, to fill the last block.
+    fn bin(&mut self, events: &[Event]) -> usize {
         for cell in self.cells.drain(..) {
             self.slots[cell.place as usize] = 0;
         }
-        self.cells.resize(events.len() + 1, Cell::default());
+        let place = 2 * (self.grid.columns + 1) as u32; // in the margin, where no event falls
+        self.cells.resize(events.len() + LANES, Cell { place, ..Cell::default() });
         self.binned.clear();
         let mut used = 1;
         for event in events {
@@ -96,50 +103,58 @@ impl Strokes {
             let cell = &mut self.cells[usize::from(slot)];
             let (x, y) = (i32::from(event.x), i32::from(event.y));
             cell.place = place as u32;
-            add(&mut cell.moments, &[1, x, y, x.wrapping_mul(x), x.wrapping_mul(y), y.wrapping_mul(y)]);
-            self.binned.push((slot, *event));
+            cell.moments[0] += i32x4::new([1, x, y, 0]);
+            cell.moments[1] += i32x4::new([x.wrapping_mul(x), x.wrapping_mul(y), y.wrapping_mul(y), 0]);
+            self.binned.push([slot, event.x, event.y]);
         }
-        self.cells.truncate(used.into());
+        used.into()
     }
 
-    fn describe(&mut self, slot: usize) {
-        let Cell { moments: own, place, .. } = self.cells[slot];
-        let (place, stride) = (place as usize, 2 * self.grid.columns);
-        let (mut around, mut opposed) = ([0; 6], 0);
-        for row in [place - stride, place, place + stride] {
-            let slots = &self.slots[(row & !1) - 2..][..6];
-            for column in [0, 2, 4] {
-                add(&mut around, &self.cells[usize::from(slots[column + (place & 1)])].moments);
-                opposed += self.cells[usize::from(slots[column + (!place & 1)])].moments[0];
+    /// Weighs the block of cells from slot `first`, and makes a stroke of each that lies on a clear edge.
+    fn describe(&mut self, first: usize) {
+        let [mut own, mut linear, mut square] = [[i32x4::ZERO; LANES]; 3];
+        let (mut opposed, mut sign) = ([0; LANES], [0; LANES]);
+        let moments = |slot: u16| &self.cells[usize::from(slot)].moments;
+        let stride = 2 * self.grid.columns;
+        for (lane, cell) in self.cells[first..][..LANES].iter().enumerate() {
+            let place = cell.place as usize;
+            let (same, other) = (place & 1, !place & 1);
+            for row in [place - stride, place, place + stride] {
+                for slots in self.slots[(row & !1) - 2..][..6].as_chunks::<2>().0 {
+                    linear[lane] += moments(slots[same])[0];
+                    square[lane] += moments(slots[same])[1];
+                    opposed[lane] += moments(slots[other])[0].as_array()[0];
+                }
             }
+            // The other polarity counts five times as much in the cell itself.
+            opposed[lane] += 4 * moments(self.slots[place ^ 1])[0].as_array()[0];
+            (own[lane], sign[lane]) = (cell.moments[0], 2 * same as i32 - 1);
         }
-        let (count, here) = (around[0] as f32, own[0] as f32);
-        let opposed_here = self.cells[usize::from(self.slots[place ^ 1])].moments[0] as f32;
-        let purity = count / (count + 0.5 * opposed as f32 + 2.0 * opposed_here);
-        self.cells[slot].weight = purity * count / ((count + 2.0) * (1.0 + here / 12.0));
-        if count < MIN_EVENTS {
-            return;
+        let ([here, own_x, own_y, _], [n, x, y, _]) = (i32x4::transpose(own), i32x4::transpose(linear));
+        let [xx, xy, yy, _] = i32x4::transpose(square);
+        let float = Lanes::from_i32x4;
+        let (xx, xy, yy) = (float(n * xx - x * x), float(n * xy - x * y), float(n * yy - y * y));
+        let (count, here) = (float(n).fast_max(Lanes::ONE), float(here));
+        let purity = count / (count + float(opposed.into()) * 0.5);
+        let weights = purity * count / ((count + 2.0) * (here * (1.0 / 12.0) + 1.0));
+        for (cell, weight) in self.cells[first..].iter_mut().zip(weights.to_array()) {
+            cell.weight = weight;
         }
 
-        let [n, x, y, xx, xy, yy] = around;
-        let central = |product: i32, a: i32, b: i32| n.wrapping_mul(product).wrapping_sub(a.wrapping_mul(b)) as f32;
-        let (xx, xy, yy) = (central(xx, x, x), central(xy, x, y), central(yy, y, y));
-        let spread = ((xx - yy) * (xx - yy) + 4.0 * xy * xy).sqrt();
-        let elongation = spread / (xx + yy + 0.05 * (count * self.grid.cell_px).powi(2));
-        let weight = elongation * purity * purity * (count - 2.0) / (count + 3.0) * here / (here + 1.0);
-        if weight > MIN_WEIGHT {
-            let cosine = (xx - yy) / spread;
-            let [along_x, along_y] = [cosine, -cosine].map(|value| (0.5 + 0.5 * value).abs());
-            // Between the cell's own centroid, which is noisy, and that of all nine, which cuts a curve's corner.
-            let middle = |own: i32, around: i32| (2 * own + around) as f32 / (2.0 * here + count);
-            let [x, y] = self.grid.to_cells([middle(own[1], x), middle(own[2], y)]);
-            let tangent = [along_x.sqrt(), along_y.sqrt().copysign(xy)];
-            self.ranked[place & 1].push(Point { x, y, sign: 2.0 * (place & 1) as f32 - 1.0, weight, tangent });
+        let spread = ((xx - yy) * (xx - yy) + xy * xy * 4.0).sqrt();
+        let elongation = spread / (xx + yy + count * count * (0.05 * self.grid.cell_px.powi(2)));
+        // Any two events lie on a line, so they count for nothing.
+        let weight = elongation * purity * purity * (count - 2.0) * here / ((count + 3.0) * (here + 1.0));
+        let mut strong = weight.simd_gt(Lanes::splat(MIN_WEIGHT)).to_bitmask();
+        let cosine = (xx - yy) / spread * 0.5;
+        let tangent = [(0.5 + cosine).abs().sqrt(), (0.5 - cosine).abs().sqrt().copysign(xy)];
+        // Between the cell's own centroid, which is noisy, and that of all nine, which cuts a curve's corner.
+        let middle = |own, around| self.grid.to_cells(float(own + own + around) / (here + here + count));
+        let strokes = Point { x: middle(own_x, x), y: middle(own_y, y), sign: float(sign.into()), weight, tangent };
+        while strong != 0 {
+            let stroke = strokes.lane(strong.trailing_zeros() as usize % LANES);
+            self.ranked[usize::from(stroke.sign > 0.0)].push(stroke);
+            strong &= strong - 1;
         }
     }
-}
-
-#[inline(always)]
-fn add(sums: &mut [i32; 6], terms: &[i32; 6]) {
-    *sums = std::array::from_fn(|index| sums[index].wrapping_add(terms[index]));
 }

@@ -4,21 +4,25 @@
 use std::ops::Range;
 
 use super::Grid;
-use super::points::{LANES, Lanes, Point};
-use super::ring::Ring;
+use super::points::{LANES, Lanes, Point, for_each_passing, positive, ramp};
+use super::ring::{Ring, SCORE_REACH};
 use super::strokes::{MAX_STROKES, Strokes};
 
-pub const MAX_CENTRES: usize = 10;
+const MAX_CENTRES: usize = 10;
+pub const MAX_PROPOSALS: usize = MAX_CENTRES * LENGTH_CLASSES;
 /// Tangents count as parallel up to this sine of the angle between them.
 const MAX_SINE: f32 = 0.4;
 /// The least sine between a diameter and the tangent at its end: 0.69 at an axis ratio of 0.4, less some noise.
 const MIN_CROSSING: f32 = 0.6;
-const MIN_VOTE: f32 = 0.004;
+/// The least weights of a pair that votes and of one that starts a ring, and the least score of a first guess.
+const MIN_VOTE: f32 = 0.008;
+const MIN_SEED: f32 = 0.01;
+const MIN_GUESS_SCORE: f32 = 0.07;
 const MIN_PEAK: f32 = 0.03;
 /// Of the highest peak.
-const MIN_PEAK_SHARE: f32 = 0.08;
+const MIN_PEAK_SHARE: f32 = 0.18;
 /// Straight parallel edges, as of a lid, vote from one direction only. This share of such votes is discounted.
-const ONE_WAY_DISCOUNT: f32 = 0.85;
+const ONE_WAY_DISCOUNT: f32 = 0.95;
 /// Pairs are grouped by the length of their chord, so that the iris does not hide a pupil with the same centre.
 const LENGTH_CLASSES: usize = 12;
 
@@ -53,12 +57,13 @@ impl Votes {
         }
     }
 
-    /// Appends at most one ring for each of the best centres. `radii` bounds half of a chord, in cells.
-    pub fn propose(&mut self, strokes: &Strokes, radii: Range<f32>, rings: &mut Vec<Ring>) {
+    /// Appends rings around the best centres with votes above `floor`. `radii` bounds half of a chord.
+    pub fn propose(&mut self, strokes: &Strokes, radii: Range<f32>, floor: f32, rings: &mut Vec<Ring>) {
         self.pair(strokes, radii);
         let mut seeds = [[Pair::default(); LENGTH_CLASSES]; MAX_CENTRES + 1];
-        let centres = self.choose_centres();
-        let ends = |pair: &Pair| [0, 1].map(|side| strokes.by_polarity[side].get([pair.off, pair.on][side].into()));
+        let centres = self.choose_centres(MIN_PEAK.max(floor));
+        let [offs, ons] = &strokes.by_polarity;
+        let ends = |pair: &Pair| [offs.get(pair.off.into()), ons.get(pair.on.into())];
         for pair in &self.pairs {
             let owner = usize::from(self.owners[pair.cell as usize]);
             if owner > 0 {
@@ -71,9 +76,13 @@ impl Votes {
                 }
             }
         }
-        for seeds in &seeds[1..=centres] {
-            let guesses = seeds.iter().filter(|seed| seed.weight > 0.0).flat_map(|seed| guesses(ends(seed)));
-            rings.extend(guesses.map(|ring| ring.scored(&strokes.all, 1.0)).max_by(|a, b| a.score.total_cmp(&b.score)));
+        for seed in seeds[1..=centres].as_flattened().iter().filter(|seed| seed.weight > MIN_SEED) {
+            let [narrow, round, wide] = guesses(ends(seed));
+            let round = round.scored(&strokes.all, SCORE_REACH);
+            if round.score > MIN_GUESS_SCORE {
+                let rivals = [narrow, wide].into_iter().map(|ring| ring.scored(&strokes.all, SCORE_REACH));
+                rings.push(rivals.fold(round, |best, ring| if ring.score > best.score { ring } else { best }));
+            }
         }
     }
 
@@ -91,37 +100,32 @@ impl Votes {
                 let (dx, dy) = (on.x - off.x, on.y - off.y);
                 let (length, across) = (dx * dx + dy * dy, dx * ty - dy * tx);
                 let sine = on.tangent[0] * ty - on.tangent[1] * tx;
-                let parallel = (sine * sine * -MAX_SINE.powi(-2) + 1.0).at_least(0.0);
-                let crossing = (across * across / length - MIN_CROSSING * MIN_CROSSING).at_least(0.0).at_most(0.4);
-                let fits = ((length - shortest) * (length - longest)).map(|value| if value < 0.0 { 2.5 } else { 0.0 });
-                *weight = parallel * crossing * fits * on.weight * off.weight;
+                let parallel = positive(1.0 - sine * sine * MAX_SINE.powi(-2));
+                let crossing = ramp((across * across / length - MIN_CROSSING * MIN_CROSSING) * 2.5);
+                let fits = ((length - shortest) * (length - longest)).simd_lt(Lanes::ZERO);
+                *weight = fits & (parallel * crossing * on.weight * off.weight);
             }
-            let (mut voters, mut count) = ([0; MAX_STROKES + 1], 0);
-            for voter in 0..ons.len() {
-                voters[count] = voter as u8;
-                count += usize::from(weights[voter / LANES].0[voter % LANES] > MIN_VOTE);
-            }
-            let direction = Lanes([1.0, tx * tx - ty * ty, 2.0 * tx * ty, 0.0]);
-            for &voter in &voters[..count] {
-                let (on, weight) = (ons.get(voter.into()), weights[usize::from(voter) / LANES]);
-                let weight = weight.0[usize::from(voter) % LANES];
-                let [column, row] = [on.x + off.x, on.y + off.y].map(|sum| usize::from((0.5 * sum - 0.5) as u16));
-                let cell = row * columns + column;
+            let direction = Lanes::new([1.0, tx * tx - ty * ty, 2.0 * tx * ty, 0.0]);
+            let votes = |block: usize| weights[block].simd_gt(Lanes::splat(MIN_VOTE));
+            for_each_passing(ons.blocks().len(), votes, |voter| {
+                let (on, weight) = (ons.get(voter), weights[voter / LANES].as_array()[voter % LANES]);
+                let midway = |a: f32, b: f32| usize::from((0.5 * (a + b) - 0.5) as u16);
+                let cell = midway(on.y, off.y) * columns + midway(on.x, off.x);
                 for corner in [0, 1, columns, columns + 1] {
                     self.tally[cell + corner] += direction * weight;
                 }
-                self.pairs.push(Pair { off: index as u8, on: voter, weight, cell: cell as u32 });
-            }
+                self.pairs.push(Pair { off: index as u8, on: voter as u8, weight, cell: cell as u32 });
+            });
         }
     }
 
-    /// Marks the cells of the highest peaks in `owners`, and counts the peaks.
-    fn choose_centres(&mut self) -> usize {
+    /// Marks the cells of the highest peaks above `floor` in `owners`, and counts the peaks.
+    fn choose_centres(&mut self, mut floor: f32) -> usize {
         let columns = self.grid.columns;
         self.peaks.clear();
         self.owners.fill(0);
-        let mut floor = MIN_PEAK;
-        for (cell, &Lanes([weight, cosine, sine, _])) in self.tally.iter().enumerate().skip(columns + 1) {
+        for (cell, votes) in self.tally.iter().enumerate().skip(columns + 1) {
+            let [weight, cosine, sine, _] = votes.to_array();
             if weight > floor {
                 let height = weight - ONE_WAY_DISCOUNT * (cosine * cosine + sine * sine).sqrt();
                 if height > floor && self.peaks.len() < self.peaks.capacity() {
