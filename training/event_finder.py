@@ -23,7 +23,8 @@ Array = NDArray[np.float32]
 WEIGHTS = Path(__file__).resolve().parents[1] / "rust/core/src/event_finder/weights.bin"
 HIDDEN = (32, 16)
 RIGHT_CELLS, WRONG_CELLS = 0.7, 1.1  # errors of the centre; candidates in between are left out
-EPOCHS, BATCH, RATE, DECAY = 30, 512, 4e-3, 0.03
+EPOCHS, BATCH, RATE, DECAY = 50, 512, 4e-3, 0.03
+JITTER = 0.15  # of a feature's spread: keeps the verdict from being sure of what it has never seen
 
 
 def variations(window: Window, rng: np.random.Generator) -> Iterator[Window]:
@@ -71,7 +72,7 @@ def train(features: Array, labels: Array, rng: np.random.Generator) -> list[Arra
     steps = EPOCHS * len(labels) // BATCH
     for step in range(steps):
         batch = rng.integers(len(labels), size=BATCH)
-        values = [features[batch]]
+        values = [features[batch] + JITTER * rng.standard_normal((BATCH, len(mean)), np.float32)]
         for layer in layers:
             output = values[-1] @ layer[:-1] + layer[-1]
             values.append(np.maximum(output, 0))
