@@ -5,13 +5,13 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyeye.calibration import polynomial
+from pyeye.calibration import polynomial, sphere
 from pyeye.calibration.fixations import Fixation, Miss, measure_fixations
 from pyeye.errors import InputError
 from pyeye.samples import Eye, Floats, Samples
@@ -21,6 +21,8 @@ from pyeye.targets import Targets
 
 VERSION = 1
 MOST_FIXATIONS = 1_000  # the search for strays grows with the square of this
+CLEARLY_BETTER = 0.8  # of the sphere's held-out error; the best of five polynomials gets near it by luck
+FEWEST_TO_COMPARE = 7  # places: fewer fix only a plane, which can win by luck alone
 LARGEST = float(np.finfo(np.float32).max)  # the core computes in single precision
 
 
@@ -28,8 +30,10 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     """A polynomial from the pupil's centre to gaze, for one eye on one sensor.
 
     `yaw` and `pitch` give degrees as coefficients of 1, u, v, u^2, uv, v^2, u^3, ..., where (u, v) is the pupil's
-    centre less `centre`, over `scale`. `errors` has the degrees by which it misses each of `fixations`, and
-    `held_out_errors` the same for a fit without that target. `left_out` has the targets that were not used.
+    centre less `centre`, over `scale`. The centre is first moved back by `shift` for each pixel that `pupil_a` is
+    over `reference_a`. `kind` says whether the polynomial was fitted freely or follows a model of a turning sphere.
+    `errors` has the degrees by which it misses each of `fixations`, and `held_out_errors` the same for a fit without
+    that target. `left_out` has the targets that were not used.
     """
 
     eye: Eye
@@ -41,6 +45,9 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     scale: float
     yaw: tuple[float, ...]
     pitch: tuple[float, ...]
+    kind: Literal["polynomial", "sphere"] = "polynomial"
+    shift: tuple[float, float] = (0.0, 0.0)
+    reference_a: float = 0.0
     fixations: tuple[Fixation, ...] = ()
     errors: tuple[float, ...] = ()
     held_out_errors: tuple[float, ...] = ()
@@ -58,6 +65,8 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
             raise ValueError("a calibration's numbers must be finite")
         if min(self.width, self.height) < 1 or self.scale < 1 / LARGEST:
             raise ValueError("width, height and scale must be above 0")
+        if not (all(abs(part) <= sphere.LARGEST_SHIFT for part in self.shift) and 0 <= self.reference_a <= LARGEST):
+            raise ValueError(f"the shift must be within {sphere.LARGEST_SHIFT} of 0, and reference_a 0 or more")
 
     @classmethod
     def fit(
@@ -87,19 +96,23 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         eye: Eye | str = Eye.LEFT,
         degree: int | None = None,
     ) -> Self:
-        """Fits what `measure_fixation` found. The degree defaults to the one that best predicts left-out targets."""
+        """Fits what `measure_fixation` found. A `degree` asks for a plain polynomial in place of the best model."""
         if degree is not None:
             check_degree(degree)
         fixations = [item for item in measured if isinstance(item, Fixation)]
         misses = [item for item in measured if isinstance(item, Miss)]
         points = points_of(fixations, screen)
         check_layout(points, misses)
+        if not all(0 <= item.pupil_a <= LARGEST for item in fixations):
+            raise InputError("a fixation's pupil has no valid size; leave it out")
         strays = polynomial.find_strays(points)
         misses += [
             Miss(fixations[index].target, "the eye looked elsewhere or was tracked wrongly")
             for index in np.flatnonzero(strays)
         ]
         points = points[~strays]
+        fixations = [fixations[index] for index in np.flatnonzero(~strays)]
+        fit: polynomial.Fit | sphere.SphereFit | None
         fit = polynomial.best_fit(points) if degree is None else polynomial.fit_degree(points, degree)
         if fit is None and degree is not None and degree > 1:
             raise InputError(
@@ -108,7 +121,12 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
             )
         if fit is None:
             raise InputError("all usable targets but one lie on a line; spread them over the screen")
-        return cls(
+        if degree is None:
+            geometric = sphere.fit_sphere(points, np.array([item.pupil_a for item in fixations], float))
+            too_few = len(np.unique(points.places, axis=0)) < FEWEST_TO_COMPARE
+            if too_few or CLEARLY_BETTER * geometric.held_out.mean() <= fit.held_out.mean():
+                fit = geometric
+        calibration = cls(
             eye=Eye.parse(eye),
             width=width,
             height=height,
@@ -118,16 +136,23 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
             scale=fit.scale,
             yaw=tuple(fit.coefficients[:, 0].tolist()),
             pitch=tuple(fit.coefficients[:, 1].tolist()),
-            fixations=tuple(fixations[index] for index in np.flatnonzero(~strays)),
+            fixations=tuple(fixations),
             errors=tuple(fit.residuals.tolist()),
             held_out_errors=tuple(fit.held_out.tolist()),
             left_out=tuple(sorted(misses, key=lambda miss: miss.target.start)),
         )
+        if isinstance(fit, polynomial.Fit):
+            return calibration
+        shift = tuple(fit.shift.tolist())
+        return msgspec.structs.replace(calibration, kind="sphere", shift=shift, reference_a=fit.reference_a)
 
-    def to_gaze(self, pupil_x: ArrayLike, pupil_y: ArrayLike) -> tuple[Floats, Floats]:
-        """Yaw and pitch in degrees, as a tracker with this calibration gives them."""
-        u = (np.asarray(pupil_x, float) - self.centre[0]) / self.scale
-        v = (np.asarray(pupil_y, float) - self.centre[1]) / self.scale
+    def to_gaze(
+        self, pupil_x: ArrayLike, pupil_y: ArrayLike, pupil_a: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
+        """Yaw and pitch in degrees, as a tracker gives them; without `pupil_a`, at the usual size."""
+        grown = 0.0 if pupil_a is None else sphere.growth(np.asarray(pupil_a, float), self.reference_a)
+        u = (np.asarray(pupil_x, float) - self.shift[0] * grown - self.centre[0]) / self.scale
+        v = (np.asarray(pupil_y, float) - self.shift[1] * grown - self.centre[1]) / self.scale
         design = polynomial.monomials(u, v, self.degree)
         return design @ np.array(self.yaw), design @ np.array(self.pitch)
 

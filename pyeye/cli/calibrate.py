@@ -30,7 +30,8 @@ def describe(calibration: Calibration) -> str:
     lines = [table(["Target, px", "spread, px", "error, degrees", "held out"], rows), ""]
     lines += [f"Left out ({m.target.x:.0f}, {m.target.y:.0f}): {m.reason}." for m in calibration.left_out]
     lines.append(
-        f"{calibration.eye.name.capitalize()} eye, degree {calibration.degree}, {len(rows)} targets: "
+        f"{calibration.eye.name.capitalize()} eye, {calibration.kind} model, "
+        f"degree {calibration.degree}, {len(rows)} targets: "
         f"mean error {fmean(calibration.errors):.2f} degrees, {fmean(calibration.held_out_errors):.2f} held out."
     )
     return "\n".join(lines)
@@ -41,7 +42,7 @@ def describe(calibration: Calibration) -> str:
 @click.option("-o", "--output", type=click.Path(path_type=Path), default="calibration.json", help="The file to write.")
 @click.option("--force", is_flag=True, help="Replace the output if it exists.")
 @click.option("--method", type=click.Choice(METHODS), default="default", help="How to track.")
-@click.option("--degree", type=click.IntRange(1, 5), help="By default, the one that best predicts left-out targets.")
+@click.option("--degree", type=click.IntRange(1, 5), help="Fit a plain polynomial, not the best model.")
 @recording_options
 def calibrate(path: Path, output: Path, force: bool, method: str, degree: int | None, reading: dict[str, Any]) -> None:
     """Calibrate one eye from a recording that has targets, and show the error at each."""

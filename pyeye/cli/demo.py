@@ -45,9 +45,7 @@ def demo(seed: int, method: str) -> None:
         raise click.ClickException("the pupil was not tracked on any fresh target; try another --seed or --method")
 
     click.echo(f"Simulated wearer {seed} on a {width}x{height} event camera, method {method}.")
-    click.echo(
-        f"Calibrated on {len(calibration.fixations)} of {len(first.shown)} targets, degree {calibration.degree}.\n"
-    )
+    click.echo(f"Calibrated on {len(calibration.fixations)} of {len(first.shown)} targets, {calibration.kind} model.\n")
     lines = [
         [f"{s.yaw:+5.1f} {s.pitch:+5.1f}", f"{s.gaze_x:+5.1f} {s.gaze_y:+5.1f}", s.accuracy, s.precision]
         for s in scores

@@ -63,6 +63,7 @@ class Field(msgspec.Struct, frozen=True):
     width_degrees: float
     height_degrees: float
     shown: int
+    calibration_kinds: list[str]
     polynomial_degrees: list[int]
     all_targets: Score
     held_out: Score
@@ -161,12 +162,19 @@ class GazeTest:
         for target, colour in zip(inside, colours, strict=True):
             if len(rows := settled(self.samples, target)):
                 for scores, calibration in ((seen, halves[colour]), (unseen, halves[1 - colour])):
-                    scores.append(score_target(*calibration.to_gaze(rows["pupil_x"], rows["pupil_y"]), target, screen))
+                    scores.append(
+                        score_target(
+                            *calibration.to_gaze(rows["pupil_x"], rows["pupil_y"], rows["pupil_a"]), target, screen
+                        )
+                    )
         if not unseen:
             raise UnmeasurableError("the eye was not tracked at the end of any target")
         width, height = np.ptp(angles[within], axis=0).tolist()
+        kinds: list[str] = [half.kind for half in halves]
         degrees = [half.degree for half in halves]
-        return Field(name, width, height, len(inside), degrees, mean_score(seen + unseen), mean_score(unseen), unseen)
+        return Field(
+            name, width, height, len(inside), kinds, degrees, mean_score(seen + unseen), mean_score(unseen), unseen
+        )
 
     def pursuit(self) -> Pursuit:
         """The error from a moving target, which includes the eye's own lag behind it."""
@@ -184,7 +192,7 @@ class GazeTest:
         angles = np.column_stack(self.targets.screen.to_angles([t.x for t in moving], [t.y for t in moving]))
 
         def errors(calibration: Calibration) -> Floats:
-            gaze = np.column_stack(calibration.to_gaze(rows["pupil_x"], rows["pupil_y"]))
+            gaze = np.column_stack(calibration.to_gaze(rows["pupil_x"], rows["pupil_y"], rows["pupil_a"]))
             distance: Floats = np.linalg.norm(gaze - angles, axis=1)
             return distance
 

@@ -45,7 +45,9 @@ def against_truth(samples: Samples, truth: NDArray[np.void], calibration: Calibr
     gaze = None
     if calibration:
         # In pieces, as each point takes up to 21 monomials.
-        pieces = zip(np.array_split(x, 100), np.array_split(y, 100), strict=True)
+        pieces = zip(
+            np.array_split(x, 100), np.array_split(y, 100), np.array_split(rows["pupil_a"][tracked], 100), strict=True
+        )
         yaw, pitch = np.concatenate([calibration.to_gaze(*piece) for piece in pieces], axis=1)
         gaze = Distribution.of(np.hypot(yaw - truth["gaze_x"][tracked], pitch - truth["gaze_y"][tracked]), ERROR_EDGES)
     return Truth(float(tracked.sum() / is_open.sum()), Distribution.of(pupil_errors, np.linspace(0, 10, 41)), gaze)

@@ -26,10 +26,10 @@ def test_coefficients_are_in_the_order_that_the_core_reads():
     assert calibration.to_gaze(5, 8) == (964_321, 123_469)
 
 
-@pytest.mark.parametrize(("places", "degrees"), [(grid(2, 2), [1]), (grid(3, 3) * 3, [1, 2]), (grid(11, 11), [5])])
-def test_the_degree_is_one_that_the_targets_can_bear(places, degrees):
+@pytest.mark.parametrize("places", [grid(2, 2), grid(3, 3) * 3, grid(11, 11)])
+def test_an_ideal_eye_is_a_sphere_with_no_strays(places):
     calibration = fit(places)
-    assert calibration.degree in degrees
+    assert calibration.kind == "sphere"
     assert not calibration.left_out
 
 
@@ -82,6 +82,8 @@ def test_it_is_read_as_it_was_saved(tmp_path):
         ({"degree": 6}, "from 1 to 5"),
         ({"scale": 0}, "above 0"),
         ({"centre": [1e300, 0]}, "finite"),
+        ({"shift": [3, 0]}, "shift"),
+        ({"reference_a": -1}, "reference_a"),
         ({"errors": []}, "each fixation"),
     ],
 )

@@ -26,7 +26,8 @@ def read(path):
 def calibration(degree, size=SIZE):
     yaw, pitch = np.random.default_rng(degree).normal(size=(2, (degree + 1) * (degree + 2) // 2)).tolist()
     sensor = {"eye": pyeye.Eye.LEFT, "width": size[0], "height": size[1], "screen": PAPER_SCREEN}
-    return pyeye.Calibration(**sensor, degree=degree, centre=(75.0, 70.0), scale=12.0, yaw=yaw, pitch=pitch)
+    shift = {"shift": (0.1, -0.2), "reference_a": 4.0 * degree}
+    return pyeye.Calibration(**sensor, **shift, degree=degree, centre=(75.0, 70.0), scale=12.0, yaw=yaw, pitch=pitch)
 
 
 def test_the_csv_holds_the_trackers_samples_and_the_plot_is_drawn(run_pyeye, recording, tmp_path):
@@ -59,7 +60,7 @@ def test_numbers_are_written_in_full():
 @pytest.mark.parametrize("degree", [1, 2, 3, 4, 5])
 def test_the_core_evaluates_the_calibration_on_every_update(degree):
     samples = pyeye.Tracker(*SIZE, calibration=calibration(degree)).feed(PACKETS)
-    expected = calibration(degree).to_gaze(samples["pupil_x"], samples["pupil_y"])
+    expected = calibration(degree).to_gaze(samples["pupil_x"], samples["pupil_y"], samples["pupil_a"])
     assert np.isfinite(expected).all()
     np.testing.assert_allclose([samples["gaze_x"], samples["gaze_y"]], expected, atol=1e-4)
 

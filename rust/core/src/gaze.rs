@@ -5,6 +5,10 @@ use crate::settings::{OutOfRange, within};
 
 const MAX_DEGREE: usize = 5;
 const MAX_TERMS: usize = terms(MAX_DEGREE);
+/// A pupil further than this share from the reference radius shifts no more, so a bad fit does little harm.
+const SIZE_REACH: f32 = 0.5;
+/// In pixels for a pixel of radius; more is not anatomy.
+const LARGEST_SHIFT: f64 = 0.25;
 
 const fn terms(degree: usize) -> usize {
     (degree + 1) * (degree + 2) / 2
@@ -17,6 +21,9 @@ pub struct GazeMap {
     centre: [f32; 2],
     per_px: f32,
     coefficients: [[f32; 2]; MAX_TERMS],
+    shift: [f32; 2],
+    reference_a: f32,
+    reach: f32,
 }
 
 impl GazeMap {
@@ -33,7 +40,32 @@ impl GazeMap {
         for (pair, (&yaw, &pitch)) in coefficients.iter_mut().zip(yaw.iter().zip(pitch)) {
             *pair = [yaw as f32, pitch as f32];
         }
-        Ok(Self { degree, centre: centre.map(|value| value as f32), per_px: (1.0 / scale) as f32, coefficients })
+        Ok(Self {
+            degree,
+            centre: centre.map(|value| value as f32),
+            per_px: (1.0 / scale) as f32,
+            coefficients,
+            shift: [0.0; 2],
+            reference_a: 0.0,
+            reach: 0.0,
+        })
+    }
+
+    /// The centre moves by `shift` for each pixel that the pupil's semi-major axis is over `reference_a`.
+    pub fn with_shift(self, shift: [f64; 2], reference_a: f64) -> Result<Self, OutOfRange> {
+        for value in shift {
+            within("the calibration's shift", value, -LARGEST_SHIFT..=LARGEST_SHIFT)?;
+        }
+        within("the calibration's reference radius", reference_a, 0.0..=1e6)?;
+        let reference_a = reference_a as f32;
+        Ok(Self { shift: shift.map(|value| value as f32), reference_a, reach: SIZE_REACH * reference_a, ..self })
+    }
+
+    /// Where the centre would be at the reference size. It takes five operations.
+    #[inline]
+    pub fn unshifted(&self, pupil: [f32; 2], a: f32) -> [f32; 2] {
+        let growth = (a - self.reference_a).clamp(-self.reach, self.reach);
+        [0, 1].map(|axis| pupil[axis] - self.shift[axis] * growth)
     }
 
     /// Yaw and pitch in degrees, by Horner's rule in both variables.

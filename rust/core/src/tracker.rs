@@ -153,7 +153,9 @@ impl Stages {
             source,
             confidence: estimate.confidence,
             pupil: estimate.pupil,
-            gaze: self.gaze.as_ref().map_or([f32::NAN; 2], |map| map.gaze([estimate.pupil.x, estimate.pupil.y])),
+            gaze: self.gaze.as_ref().map_or([f32::NAN; 2], |map| {
+                map.gaze(map.unshifted([estimate.pupil.x, estimate.pupil.y], estimate.pupil.a))
+            }),
         }
     }
 }

@@ -49,7 +49,9 @@ fn check_settings(settings: &Bound<PyAny>) -> PyResult<()> {
 pub fn read_gaze_map(calibration: &Bound<PyAny>) -> PyResult<GazeMap> {
     let field = |name| calibration.getattr(name);
     let (yaw, pitch): (Vec<f64>, Vec<f64>) = (field("yaw")?.extract()?, field("pitch")?.extract()?);
+    let (shift, reference_a) = (field("shift")?.extract()?, field("reference_a")?.extract()?);
     GazeMap::new(field("degree")?.extract()?, field("centre")?.extract()?, field("scale")?.extract()?, &yaw, &pitch)
+        .and_then(|map| map.with_shift(shift, reference_a))
         .map_err(value_error)
 }
 
