@@ -17,6 +17,11 @@ pub struct Ellipse {
 impl Ellipse {
     pub const UNKNOWN: Self = Self { x: f32::NAN, y: f32::NAN, a: f32::NAN, b: f32::NAN, angle: f32::NAN };
 
+    /// From the centre.
+    pub fn distance_to(&self, [x, y]: [f32; 2]) -> f32 {
+        ((x - self.x).powi(2) + (y - self.y).powi(2)).sqrt()
+    }
+
     /// The radius of the circle of the same area.
     pub fn radius(&self) -> f32 {
         (self.a * self.b).sqrt()
@@ -52,9 +57,23 @@ impl<T: Real> Conic<T> {
         let (mean, difference) = (half * (self.xx + self.yy), half * (self.yy - self.xx));
         let spread = (difference * difference + self.xy * self.xy).sqrt();
         let [a, b] = [mean - spread, mean + spread].map(|curvature| (T::of(1.0) / curvature.sqrt()).get() as f32);
-        let angle = (half * (-self.xy).atan2(difference)).get() as f32;
-        let angle = if angle < 0.0 { angle + PI } else { angle };
         let [x, y] = self.centre.map(|value| value.get() as f32);
-        Ellipse { x, y, a, b, angle: if angle < PI { angle } else { 0.0 } }
+        Ellipse { x, y, a, b, angle: half_turn(difference, -self.xy) }
     }
+}
+
+/// Half the angle of a vector, in `[0, pi)` and to within 0.00001: an axis comes round twice in a turn.
+#[inline]
+pub fn half_turn<T: Real>(x: T, y: T) -> f32 {
+    // A minimax polynomial for the arctangent, halved. It is several times quicker than the library's arctangent.
+    const TERMS: [f64; 5] = [0.010_417_55, -0.042_566_5, 0.090_070_5, -0.165_149_75, 0.499_933];
+    let (zero, wide, tall) = (T::of(0.0), x.abs(), y.abs());
+    let steep = tall > wide;
+    let ratio = if steep { wide / tall } else { tall / (wide + T::of(1e-30)) };
+    let square = ratio * ratio;
+    let mut angle = ratio * TERMS[1..].iter().fold(T::of(TERMS[0]), |sum, &term| sum * square + T::of(term));
+    for (mirrored, mirror) in [(steep, PI / 4.0), (x < zero, PI / 2.0), (y < zero, PI)] {
+        angle = if mirrored { T::of(mirror.into()) - angle } else { angle };
+    }
+    Some(angle.get() as f32).filter(|&angle| angle < PI).unwrap_or(0.0)
 }

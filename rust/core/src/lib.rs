@@ -1,6 +1,7 @@
 //! The eye tracker: libcaer packets in, samples out. No Python, no I/O, no allocation after construction.
 #![forbid(unsafe_code)]
 
+pub mod adaptive;
 mod clock;
 pub mod ellipse;
 pub mod event_finder;

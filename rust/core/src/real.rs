@@ -15,7 +15,6 @@ pub trait Real:
     fn get(self) -> f64;
     fn sqrt(self) -> Self;
     fn abs(self) -> Self;
-    fn atan2(self, x: Self) -> Self;
 }
 
 macro_rules! real_float {
@@ -36,10 +35,6 @@ macro_rules! real_float {
             #[inline]
             fn abs(self) -> Self {
                 self.abs()
-            }
-            #[inline]
-            fn atan2(self, x: Self) -> Self {
-                self.atan2(x)
             }
         }
     };

@@ -1,5 +1,6 @@
 //! One eye's way from packets to samples: clock, noise filter, a tracking method and the gaze map.
 
+use crate::adaptive::Adaptive;
 use crate::clock::Clock;
 use crate::filter::{NoiseFilter, Verdict};
 use crate::gaze::GazeMap;
@@ -33,7 +34,12 @@ pub struct Counters {
 
 pub struct Tracker {
     stages: Stages,
-    method: Paper,
+    method: Chosen,
+}
+
+enum Chosen {
+    Default(Box<Adaptive>),
+    Paper(Box<Paper>),
 }
 
 /// Everything that the methods share.
@@ -53,7 +59,8 @@ impl Tracker {
         let (clock, filter) = (Clock::new(), NoiseFilter::new(width, height, &settings));
         let stages = Stages { scope, eye, clock, filter, gaze: None, counters: Counters::default(), last_sample: 0 };
         let method = match method {
-            Method::Default | Method::Paper => Paper::new(scope, settings),
+            Method::Default => Chosen::Default(Box::new(Adaptive::new(scope))),
+            Method::Paper => Chosen::Paper(Box::new(Paper::new(scope, settings))),
         };
         Ok(Self { stages, method })
     }
@@ -65,12 +72,18 @@ impl Tracker {
     /// Tracks whole packets that lie end to end. If any is malformed, none is taken.
     pub fn feed(&mut self, packets: &[u8], mut emit: impl FnMut(Sample)) -> Result<(), PacketError> {
         Packets::new(packets).try_for_each(|packet| packet.map(drop))?;
-        self.stages.run(packets, &mut self.method, &mut emit);
+        match &mut self.method {
+            Chosen::Default(method) => self.stages.run(packets, &mut **method, &mut emit),
+            Chosen::Paper(method) => self.stages.run(packets, &mut **method, &mut emit),
+        }
         Ok(())
     }
 
     pub fn model(&self) -> EyeModel {
-        self.method.model()
+        match &self.method {
+            Chosen::Default(method) => method.model(),
+            Chosen::Paper(method) => method.model(),
+        }
     }
 
     pub fn counters(&self) -> Counters {

@@ -4,14 +4,14 @@ use std::cell::Cell;
 use std::cmp::Ordering;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use pyeye_core::ellipse::Conic;
+use pyeye_core::adaptive::follower::{Follower, Outcome};
+use pyeye_core::ellipse::{Conic, Ellipse};
 use pyeye_core::fits::{Circle, Curve, CurveFit, Parabola};
 use pyeye_core::gaze::GazeMap;
+use pyeye_core::packets::Event;
 use pyeye_core::real::Real;
 
 const BUDGET: u32 = 300;
-/// About what a polynomial arctangent with its range reduction takes.
-const ATAN2_FLOPS: u32 = 25;
 
 thread_local!(static FLOPS: Cell<u32> = const { Cell::new(0) });
 
@@ -69,9 +69,6 @@ impl Real for Counted {
     fn abs(self) -> Self {
         spend(1, self.0.abs())
     }
-    fn atan2(self, x: Self) -> Self {
-        spend(ATAN2_FLOPS, self.0.atan2(x.0))
-    }
 }
 
 /// A point on a circle of radius 20 that has moved right by `shift`.
@@ -113,4 +110,23 @@ fn the_papers_pupil_update_is_within_the_budget() {
     println!("paper: pupil {update}, axes {axes}, lid {lid}, glint {glint}, gaze {quadratic} to {quintic}");
     assert!((conic.centre[0].0 - 140.0).abs() < 0.5);
     assert!((100..=BUDGET).contains(&(update + axes)));
+}
+
+#[test]
+fn the_default_pupil_update_is_within_the_budget() {
+    let mut follower =
+        Follower::<Counted>::new(&Ellipse { x: 100.0, y: 100.0, a: 20.0, b: 20.0, angle: 0.0 }, 0.5, 3.0);
+    let (mut worst, mut updates) = (0, 0);
+    for index in 0..8000 {
+        let shift = index as f32 * 0.005;
+        let [x, y] = on_circle(index, shift);
+        let event = Event { t: 0, x: x.round() as u16, y: y.round() as u16, on: x < 100.0 + shift };
+        worst = worst.max(count(|| {
+            updates += u32::from(follower.event(event, index % 5 > 0) == Outcome::Moved);
+            (follower.outline.ellipse(), follower.confidence())
+        }));
+    }
+    println!("default: pupil, axes and confidence {worst}");
+    assert!(updates > 6000 && (follower.outline.ellipse().x - 140.0).abs() < 1.0);
+    assert!((100..=BUDGET).contains(&worst));
 }

@@ -1,0 +1,80 @@
+//! A picture of the eye made from the events of a blink.
+//!
+//! Each pixel counts how many steps darker it is than the brightest it has been. A shut lid is evenly bright, so once
+//! it has lifted the counts are an image of the eye, and a still pupil can be found with no frame and no movement.
+
+use crate::frame_finder::Picture;
+use crate::packets::Event;
+use crate::scope::Region;
+
+const MOST_STEPS: u8 = 15;
+
+pub(super) struct Afterimage {
+    region: Region,
+    /// With a border of one pixel.
+    steps: Box<[u8]>,
+    /// The grey level for each sum of 3x3 counts.
+    greys: [u8; 256],
+    /// Events since the picture was last looked at.
+    pub fresh: u32,
+}
+
+impl Afterimage {
+    pub fn new(region: Region) -> Self {
+        // Glints leave deeper marks than a pupil does, so the grey levels end at seven steps.
+        let greys = std::array::from_fn(|sum| (200.0 * (-0.4 * (sum as f32 / 9.0).min(7.0)).exp()) as u8);
+        Self { region, steps: vec![0; (region.width + 2) * (region.height + 2)].into(), greys, fresh: 0 }
+    }
+
+    pub fn clear(&mut self) {
+        self.steps.fill(0);
+        self.fresh = 0;
+    }
+
+    /// The index of the top left of the 3x3 pixels around a place.
+    #[inline]
+    fn corner(&self, x: usize, y: usize) -> usize {
+        (y - self.region.top) * (self.region.width + 2) + x - self.region.left
+    }
+
+    /// Zero outside the region.
+    #[inline]
+    pub fn steps(&self, x: usize, y: usize) -> u8 {
+        if self.region.contains(x, y) { self.steps[self.corner(x, y) + self.region.width + 3] } else { 0 }
+    }
+
+    /// The steps around a point, weighed by a tent three pixels wide.
+    pub fn smooth(&self, [x, y]: [f32; 2]) -> f32 {
+        let taps = |place: f32| {
+            let nearest = (place + 0.5) as usize;
+            let off = place - nearest as f32;
+            [(nearest.wrapping_sub(1), 0.25 - 0.5 * off), (nearest, 0.5), (nearest.wrapping_add(1), 0.25 + 0.5 * off)]
+        };
+        let row = |y| taps(x).map(|(x, weight)| weight * f32::from(self.steps(x, y))).iter().sum::<f32>();
+        taps(y).map(|(y, weight)| weight * row(y)).iter().sum()
+    }
+
+    #[inline]
+    pub fn add(&mut self, event: Event) {
+        let index = self.corner(event.x.into(), event.y.into()) + self.region.width + 3;
+        let steps = &mut self.steps[index];
+        *steps = (*steps + 2 * u8::from(!event.on)).saturating_sub(1).min(MOST_STEPS);
+        self.fresh = self.fresh.saturating_add(1);
+    }
+}
+
+impl Picture for Afterimage {
+    fn region(&self) -> Region {
+        self.region
+    }
+
+    fn read_row(&self, x: usize, y: usize, grey: &mut [u8]) {
+        grey.fill(0);
+        for offset in (0..9).map(|index| index / 3 * (self.region.width + 2) + index % 3) {
+            for (sum, steps) in grey.iter_mut().zip(&self.steps[self.corner(x, y) + offset..]) {
+                *sum = sum.wrapping_add(*steps);
+            }
+        }
+        grey.iter_mut().for_each(|sum| *sum = self.greys[usize::from(*sum)]);
+    }
+}

@@ -1,0 +1,77 @@
+//! Notices when the whole image fires at once, as when a light is switched on or flickers.
+//!
+//! No movement of an eye does that: even a blink leaves the cheek and the corners of the eye still.
+
+use crate::packets::Event;
+use crate::scope::Region;
+
+const SIDE: usize = 8;
+/// Events between looks at the grid. So few of them touch the pupil that a burst is seen before it does harm.
+const LOOK_EVERY: u32 = 192;
+const MEMORY_US: f32 = 4000.0;
+/// Events a pixel, within the memory, that make a cell active (about 1 Hz a pixel, well above noise) and saturated.
+const ACTIVE_DENSITY: f32 = 0.004;
+const SATURATED_DENSITY: f32 = 0.4;
+const MOST_ACTIVE_CELLS: usize = 56;
+
+pub(super) struct BurstDetector {
+    region: Region,
+    /// Cells a pixel, in 16-bit fixed point.
+    scale: [usize; 2],
+    counts: [[f32; SIDE]; SIDE],
+    pixels_a_cell: f32,
+    events: u32,
+    on_events: u32,
+    last_look: i64,
+    until: i64,
+    /// Whether the burst is made of OFF events, and whether of ON events.
+    polarities: [bool; 2],
+}
+
+impl BurstDetector {
+    pub fn new(region: Region) -> Self {
+        Self {
+            region,
+            scale: [region.width, region.height].map(|side| (SIDE << 16) / side),
+            counts: Default::default(),
+            pixels_a_cell: (region.width * region.height) as f32 / (SIDE * SIDE) as f32,
+            events: 0,
+            on_events: 0,
+            last_look: 0,
+            until: i64::MIN,
+            polarities: [false; 2],
+        }
+    }
+
+    /// Takes an event inside the region. True if it may be part of a burst.
+    #[inline]
+    pub fn explains(&mut self, event: Event) -> bool {
+        let column = ((usize::from(event.x) - self.region.left) * self.scale[0]) >> 16;
+        let row = ((usize::from(event.y) - self.region.top) * self.scale[1]) >> 16;
+        self.counts[row % SIDE][column % SIDE] += 1.0;
+        self.events += 1;
+        self.on_events += u32::from(event.on);
+        if self.events == LOOK_EVERY {
+            self.look(event.t);
+        }
+        event.t < self.until && self.polarities[usize::from(event.on)]
+    }
+
+    fn look(&mut self, t: i64) {
+        let fade = MEMORY_US / (MEMORY_US + (t - self.last_look) as f32);
+        self.counts = self.counts.map(|row| row.map(|count| count * fade + 1e-9));
+        let cells = self.counts.as_flattened();
+        let active = cells.iter().filter(|&&count| count > ACTIVE_DENSITY * self.pixels_a_cell).count();
+        // A sensor may read a burst out row by row, which starts as one saturated edge.
+        let saturated = |count: &f32| *count > SATURATED_DENSITY * self.pixels_a_cell;
+        let edge = [0, SIDE - 1]
+            .into_iter()
+            .any(|side| self.counts[side].iter().all(saturated) || self.counts.iter().all(|row| saturated(&row[side])));
+        let sweeping = t < self.until && self.counts.iter().any(|row| row.iter().all(saturated));
+        if active > MOST_ACTIVE_CELLS || edge || sweeping {
+            self.until = t + MEMORY_US as i64;
+            self.polarities = [LOOK_EVERY - self.on_events, self.on_events].map(|count| count > LOOK_EVERY / 4);
+        }
+        (self.last_look, self.events, self.on_events) = (t, 0, 0);
+    }
+}

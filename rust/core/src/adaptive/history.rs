@@ -1,0 +1,82 @@
+//! The recent past, kept for the finder and for frames that arrive late.
+
+use crate::packets::Event;
+
+/// The last `N` values; `N` is a power of two.
+pub(super) struct Ring<T, const N: usize> {
+    values: Box<[T; N]>,
+    /// How many were ever pushed.
+    pub count: u64,
+}
+
+impl<T: Copy + Default, const N: usize> Ring<T, N> {
+    pub fn new() -> Self {
+        let values = vec![T::default(); N].into_boxed_slice().try_into();
+        Self { values: values.unwrap_or_else(|_| unreachable!("the vector has N values")), count: 0 }
+    }
+
+    #[inline]
+    pub fn push(&mut self, value: T) {
+        self.values[self.count as usize % N] = value;
+        self.count += 1;
+    }
+
+    #[inline]
+    pub fn get(&self, index: u64) -> T {
+        self.values[index as usize % N]
+    }
+
+    pub fn get_mut(&mut self, index: u64) -> &mut T {
+        &mut self.values[index as usize % N]
+    }
+
+    pub fn oldest(&self) -> u64 {
+        self.count.saturating_sub(N as u64)
+    }
+
+    /// The index of the first value that is kept and not `early`.
+    pub fn first_after(&self, early: impl Fn(T) -> bool) -> u64 {
+        let (mut low, mut high) = (self.oldest(), self.count);
+        while low < high {
+            let middle = low.midpoint(high);
+            if early(self.get(middle)) { low = middle + 1 } else { high = middle }
+        }
+        low
+    }
+}
+
+/// An event in eight bytes: 40 bits of time (twelve days), 11 of each coordinate, and two flags.
+#[derive(Clone, Copy, Default)]
+pub(super) struct PastEvent(u64);
+
+impl PastEvent {
+    #[inline]
+    pub fn new(event: Event, supported: bool) -> Self {
+        let flags = u64::from(supported) << 1 | u64::from(event.on);
+        Self((event.t as u64) << 24 | u64::from(event.x) << 13 | u64::from(event.y) << 2 | flags)
+    }
+
+    /// `now` supplies the high bits of the time.
+    #[inline]
+    pub fn event(self, now: i64) -> Event {
+        let age = ((now as u64) << 24).wrapping_sub(self.0 >> 24 << 24) as i64 >> 24;
+        Event { t: now - age, x: (self.0 >> 13) as u16 & 0x7FF, y: (self.0 >> 2) as u16 & 0x7FF, on: self.0 & 1 != 0 }
+    }
+
+    pub fn supported(self) -> bool {
+        self.0 & 2 != 0
+    }
+}
+
+/// Where the follower had the pupil.
+#[derive(Clone, Copy, Default)]
+pub(super) struct PastOutline {
+    pub t: i64,
+    pub state: [f32; 5],
+    pub updates: f32,
+}
+
+/// About 50 ms of a large saccade.
+pub(super) type EventRing = Ring<PastEvent, 16_384>;
+/// One for each millisecond with an event: further back than any frame is late.
+pub(super) type OutlineRing = Ring<PastOutline, 256>;

@@ -1,0 +1,224 @@
+//! The default method: a follower, three ways to find the pupil, and the judgement of when to trust which.
+//!
+//! This file has the state and the way of an event. `recovery` finds the pupil from events, `sightings` from frames.
+
+mod afterimage;
+mod burst;
+mod clutter;
+mod contrast;
+pub mod follower;
+mod glints;
+mod history;
+mod outline;
+mod recovery;
+mod reveal;
+mod scales;
+mod search;
+mod sightings;
+
+use afterimage::Afterimage;
+use burst::BurstDetector;
+use follower::{Follower, Outcome};
+use glints::Glints;
+use history::{EventRing, OutlineRing, PastEvent, PastOutline};
+use outline::ellipse_of;
+use recovery::Recovery;
+use sightings::Sightings;
+
+use crate::ellipse::Ellipse;
+use crate::frame_finder::FrameFinder;
+use crate::model::{Estimate, EyeModel, Follow, LONGEST_BLINK_US, Lid};
+use crate::packets::{Event, Frame};
+use crate::sample::State;
+use crate::scope::Scope;
+
+const TICK_US: i64 = 1000;
+/// An eye can move unseen in a burst of both polarities, so a longer one is a loss.
+const LONGEST_BLINDING_US: i64 = 250_000;
+/// A pupil that has not been seen for this long may be another wearer's, or may never have been one.
+const KNOWN_FOR_US: i64 = 2_000_000;
+/// A shorter spell of tracking does not replace the known pupil.
+const PROVEN_US: i64 = 300_000;
+/// For this long before a loss, its cause may already have bent the outline.
+const TAINTED_US: i64 = 25_000;
+/// A pupil seen from 75 degrees aside.
+const THINNEST: f32 = 0.25;
+
+pub(crate) struct Adaptive {
+    scope: Scope,
+    estimate: Estimate,
+    /// When the follower last started or stopped.
+    since: i64,
+    now: i64,
+    last_tick: i64,
+    follower: Follower<f32>,
+    /// The pupil as it was before the last blink or loss.
+    known: Option<Ellipse>,
+    glints: Glints,
+    lid: Option<Lid>,
+    bursts: BurstDetector,
+    events: EventRing,
+    outlines: OutlineRing,
+    afterimage: Afterimage,
+    pictures: FrameFinder,
+    recovery: Recovery,
+    sightings: Sightings,
+}
+
+impl Adaptive {
+    pub fn new(scope: Scope) -> Self {
+        Self {
+            scope,
+            estimate: Estimate::LOST,
+            since: 0,
+            now: 0,
+            last_tick: 0,
+            follower: Follower::new(&Ellipse::UNKNOWN, 0.0, contrast::TYPICAL_STEPS),
+            known: None,
+            glints: Glints::default(),
+            lid: None,
+            bursts: BurstDetector::new(scope.region),
+            events: EventRing::new(),
+            outlines: OutlineRing::new(),
+            afterimage: Afterimage::new(scope.region),
+            pictures: FrameFinder::new(scope),
+            recovery: Recovery::new(scope),
+            sightings: Sightings::default(),
+        }
+    }
+
+    #[inline]
+    fn is_tracking(&self) -> bool {
+        self.estimate.state == State::Tracking
+    }
+
+    #[inline]
+    fn publish(&mut self) {
+        let pupil = self.follower.outline.ellipse();
+        if self.scope.admits(&pupil) && pupil.b > THINNEST * pupil.a {
+            self.estimate = Estimate::tracking(pupil, self.follower.confidence());
+        } else {
+            self.let_go(Estimate::LOST);
+        }
+    }
+
+    #[cold]
+    fn let_go(&mut self, estimate: Estimate) {
+        if self.is_tracking() && (self.known.is_none() || self.now - self.since > PROVEN_US) {
+            self.known = Some(ellipse_of(self.outlines_around(self.now - TAINTED_US)[0].state));
+        }
+        if !self.is_revealing() {
+            self.afterimage.clear();
+        }
+        (self.estimate, self.since, self.glints, self.lid) = (estimate, self.now, Glints::default(), None);
+    }
+
+    /// Starts on a pupil as it was at a past event, and follows it to the present. False if that goes wrong.
+    fn lock(&mut self, pupil: &Ellipse, error_px: f64, first_event: u64) -> bool {
+        let mut follower = Follower::new(pupil, error_px, self.follower.contrast.steps);
+        let mut last_tick = None;
+        for past in (first_event..self.events.count).map(|index| self.events.get(index)) {
+            let event = past.event(self.now);
+            let elapsed = event.t - *last_tick.get_or_insert(event.t);
+            if elapsed >= TICK_US {
+                follower.age(&follower.outline.ellipse(), elapsed);
+                last_tick = Some(event.t);
+            }
+            if matches!(follower.event(event, past.supported()), Outcome::Covered | Outcome::Astray) {
+                return false;
+            }
+        }
+        (self.follower, self.since, self.last_tick) = (follower, self.now, self.now);
+        self.outlines.count = 0;
+        self.outlines.push(self.present_outline());
+        self.recovery.restart_audit(self.events.count, &self.follower);
+        self.publish();
+        true
+    }
+
+    fn present_outline(&self) -> PastOutline {
+        PastOutline { t: self.now, state: self.follower.outline.state, updates: self.follower.updates() }
+    }
+
+    /// The last outline up to a time and the first after it, or the nearest that there are.
+    fn outlines_around(&self, t: i64) -> [PastOutline; 2] {
+        let after = self.outlines.first_after(|past| past.t <= t);
+        [after.saturating_sub(1).max(self.outlines.oldest()), after]
+            .map(|index| if index < self.outlines.count { self.outlines.get(index) } else { self.present_outline() })
+    }
+
+    /// Ends a blink that has gone on too long, and in time forgets the pupil. True if the state changed.
+    fn expire(&mut self) -> bool {
+        let state = self.estimate.state;
+        if self.now - self.since > KNOWN_FOR_US {
+            self.known = None;
+            self.let_go(Estimate::LOST);
+        } else if self.now - self.since > LONGEST_BLINK_US {
+            self.estimate = Estimate::LOST;
+        }
+        self.estimate.state != state
+    }
+
+    /// The work that is done at most once a millisecond. True if the estimate changed.
+    #[inline(never)]
+    fn tick(&mut self) -> bool {
+        let elapsed = self.now - std::mem::replace(&mut self.last_tick, self.now);
+        if !self.is_tracking() {
+            return self.expire() || self.recover();
+        }
+        self.follower.age(&self.estimate.pupil, elapsed);
+        self.glints.age(self.now);
+        self.outlines.push(self.present_outline());
+        self.review()
+    }
+
+    #[cold]
+    fn in_burst(&mut self) -> bool {
+        let unseen_us = self.now - self.last_tick.max(self.sightings.last);
+        let blinded = self.is_tracking() && unseen_us > LONGEST_BLINDING_US;
+        if blinded {
+            self.let_go(Estimate::LOST);
+        }
+        blinded
+    }
+}
+
+impl Follow for Adaptive {
+    #[inline]
+    fn event(&mut self, event: Event, supported: bool) -> bool {
+        self.now = self.now.max(event.t);
+        if self.bursts.explains(event) {
+            return self.in_burst();
+        }
+        let state = self.estimate.state;
+        let changed = self.now - self.last_tick >= TICK_US && self.tick();
+        self.events.push(PastEvent::new(event, supported));
+        if !self.is_tracking() || self.is_revealing() {
+            self.afterimage.add(event);
+        }
+        if !self.is_tracking() || self.estimate.state != state || self.glints.claim([event.x, event.y].map(f32::from)) {
+            return changed;
+        }
+        match self.follower.event(event, supported) {
+            Outcome::Ignored => return changed,
+            Outcome::Moved => self.publish(),
+            Outcome::Covered => self.let_go(Estimate::BLINK),
+            Outcome::Astray => self.let_go(Estimate::LOST),
+        }
+        true
+    }
+
+    fn frame(&mut self, frame: &Frame) {
+        self.now = self.now.max(frame.t);
+        self.look_at(frame);
+    }
+
+    #[inline]
+    fn estimate(&self) -> Estimate {
+        self.estimate
+    }
+
+    fn model(&self) -> EyeModel {
+        EyeModel { pupil: self.estimate.pupil(), lid: self.lid, glint: self.glints.first() }
+    }
+}

@@ -1,0 +1,99 @@
+//! Finds a pupil of known shape in the afterimage, which is too coarse and speckled to trace a free outline in.
+
+use std::f32::consts::TAU;
+
+use super::afterimage::Afterimage;
+use super::outline::{Outline, state_of};
+use crate::ellipse::Ellipse;
+use crate::scope::Region;
+
+const RAYS: usize = 32;
+/// Sample points along a ray.
+const PROFILE: usize = 9;
+/// The share of the outline that must show: where the pupil was, and elsewhere, where lashes could pass for it.
+const LEAST_SEEN: [f32; 2] = [0.75, 0.85];
+/// The share of the known contrast that the outline must have.
+const LEAST_DROP: f32 = 0.75;
+
+/// The pupil within `reach` of its own radii from where it was, if enough of its outline has been uncovered.
+/// `contrast` is the steps that its edge is known to make.
+pub(super) fn find(afterimage: &Afterimage, known: &Ellipse, reach: f32, contrast: f32) -> Option<Ellipse> {
+    let radius = known.radius();
+    let depth = 1.0 + 0.06 * radius;
+    let [x, y] = best_place(afterimage, &rays(known), Region::around(known.x, known.y, reach * radius), depth, radius)?;
+    // An eye that has turned is foreshortened differently.
+    let moved = known.distance_to([x, y]);
+    let slack = 0.03 * radius + 0.1 * moved;
+    let (rough, ..) = fit(afterimage, &Ellipse { x, y, ..*known }, depth, slack);
+    let (pupil, seen, drop) = fit(afterimage, &rough, depth, slack / 2.0);
+    let sound = drop >= LEAST_DROP * contrast && seen >= LEAST_SEEN[usize::from(moved >= radius)];
+    (sound && (0.85..1.18).contains(&(pupil.a / known.a))).then_some(pupil)
+}
+
+/// From the centre to the outline, starting at the bottom and going up both sides in turn.
+fn rays(pupil: &Ellipse) -> [[f32; 2]; RAYS] {
+    let [_, _, r, stretch, shear] = state_of(pupil);
+    std::array::from_fn(|ray| {
+        let (across, down) = (TAU * ((ray / 2) as f32 + 0.5) / RAYS as f32).sin_cos();
+        let across = if ray % 2 == 0 { across } else { -across };
+        [(r + stretch) * across + shear * down, shear * across + (r - stretch) * down]
+    })
+}
+
+/// The outline near a guess, the share of it that shows, and its typical drop in steps.
+fn fit(afterimage: &Afterimage, guess: &Ellipse, depth: f32, slack: f32) -> (Ellipse, f32, f32) {
+    let mut outline = Outline::new(guess, [1.0, 1.0, slack * slack, slack * slack, slack * slack]);
+    let edges = rays(guess).map(|ray| edge(afterimage, [guess.x, guess.y], ray, depth));
+    let typical = *edges.map(|(_, drop)| drop).select_nth_unstable_by(RAYS / 2, f32::total_cmp).1;
+    let mut seen = 0.0;
+    // The bottom comes first, so the part that a lid cannot hide decides what fits.
+    for (point, drop) in edges {
+        let Some(contact) = outline.contact(point, 9.0) else { continue };
+        if (0.45 * typical..2.5 * typical).contains(&drop) && contact.distance.abs() < 0.7 * depth {
+            outline.update(&contact, contact.distance, 0.1 * depth * depth);
+            seen += 1.0 / RAYS as f32;
+        }
+    }
+    (outline.ellipse(), seen, typical)
+}
+
+/// The place where the most rays go from darker to lighter across the outline.
+fn best_place(
+    afterimage: &Afterimage,
+    rays: &[[f32; 2]; RAYS],
+    places: Region,
+    depth: f32,
+    radius: f32,
+) -> Option<[f32; 2]> {
+    let pairs = rays.map(|[x, y]| {
+        let share = depth / x.hypot(y);
+        [1.0 - share, 1.0 + share].map(|scale| [x, y].map(|value| (value * scale).round() as isize))
+    });
+    let score = |(x, y): (usize, usize)| -> i32 {
+        let steps =
+            |[dx, dy]: [isize; 2]| i32::from(afterimage.steps(x.wrapping_add_signed(dx), y.wrapping_add_signed(dy)));
+        pairs.iter().map(|&[inside, outside]| (steps(inside) - steps(outside)).clamp(-2, 2)).sum()
+    };
+    let best = |places: Region, step: usize| {
+        let rows = (places.top..places.top + places.height).step_by(step);
+        rows.flat_map(|y| (places.left..places.left + places.width).step_by(step).map(move |x| (x, y)))
+            .max_by_key(|&place| score(place))
+    };
+    let step = (radius / 6.0).ceil();
+    let (x, y) = best(places, step as usize)?;
+    let (x, y) = best(Region::around(x as f32, y as f32, step), 1)?;
+    Some([x as f32, y as f32])
+}
+
+/// Where the darkness ends near a ray's tip, and by how many steps.
+fn edge(afterimage: &Afterimage, [x, y]: [f32; 2], [dx, dy]: [f32; 2], depth: f32) -> ([f32; 2], f32) {
+    let stride = 0.4 * depth / dx.hypot(dy);
+    let at = |place: f32| {
+        let scale = 1.0 + (place - (PROFILE / 2) as f32) * stride;
+        [x + scale * dx, y + scale * dy]
+    };
+    let profile: [f32; PROFILE] = std::array::from_fn(|place| afterimage.smooth(at(place as f32)));
+    let (inside, outside) = (profile[0].midpoint(profile[1]), profile[PROFILE - 2].midpoint(profile[PROFILE - 1]));
+    let dark: f32 = profile.iter().map(|steps| ((steps - outside) / (inside - outside)).clamp(0.0, 1.0)).sum();
+    (at(dark - 0.5), inside - outside)
+}
