@@ -1,6 +1,7 @@
 """Accuracy by the paper's protocol on simulated subjects. Tune nothing on the default seeds."""
 
 import click
+from peer import PEER, make_tracker
 
 from pyeye.evaluation.report import Result, summarise
 from pyeye.evaluation.run import Run, in_batches
@@ -28,14 +29,17 @@ def row(result: Result) -> list[object]:
 @click.option("--subjects", type=click.IntRange(1), default=10)
 @click.option("--first-seed", type=click.IntRange(0), default=1000)
 @click.option("--sensor", type=click.Choice(["davis346", "dvs128"]), default="davis346")
-@click.option("--method", "methods", type=click.Choice(METHODS), multiple=True, default=METHODS, help="Repeatable.")
+@click.option(
+    "--method", "methods", type=click.Choice([*METHODS, PEER]), multiple=True, default=METHODS, help="Repeatable."
+)
 @click.option("--degree", type=click.IntRange(1, 5), help="By default, the one that best predicts left-out targets.")
 def main(subjects: int, first_seed: int, sensor: str, methods: tuple[str, ...], degree: int | None) -> None:
     results: dict[str, list[Result]] = {method: [] for method in methods}
     for seed in range(first_seed, first_seed + subjects):
         click.echo(f"subject {seed - first_seed + 1} of {subjects}", err=True)
         simulation = Simulation(seed, sensor=sensor, protocol="grid")
-        runs = {method: Run(simulation.width, simulation.height, simulation.eye, method) for method in results}
+        sensor_and_eye = simulation.width, simulation.height, simulation.eye
+        runs = {method: Run(*sensor_and_eye, method, make_tracker=make_tracker) for method in results}
         for packets in in_batches(simulation):
             for run in runs.values():
                 run.feed(packets)

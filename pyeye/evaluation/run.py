@@ -59,11 +59,19 @@ class SweepPoint:
 
 
 class Run:
-    def __init__(self, width: int, height: int, eye: Eye, method: str, sweep: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        width: int,
+        height: int,
+        eye: Eye,
+        method: str,
+        sweep: Sequence[int] = (),
+        make_tracker: Callable[..., Tracker] = Tracker,
+    ) -> None:
         self._width, self._height, self._eye = width, height, eye
-        self._tracker = Tracker(width, height, method=method, eye=eye)
+        self._tracker = make_tracker(width, height, method=method, eye=eye)
         # The reference must owe nothing to earlier frames.
-        self._frames_only = Tracker(width, height, method=method, eye=eye, settings=Settings(frame_gamma=0.0))
+        self._frames_only = make_tracker(width, height, method=method, eye=eye, settings=Settings(frame_gamma=0.0))
         self._sweep = [SweepPoint(width, height, events_per_fit) for events_per_fit in sweep]
         self._trace, self._rates, self._frames = Trace(), RateMeter(), FrameMeter()
 

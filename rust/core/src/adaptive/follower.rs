@@ -30,7 +30,7 @@ const DILATION_RADII: f32 = 0.02;
 const ANSWER_MEMORY_US: f32 = 4000.0;
 const COVER_MEMORY_US: f32 = 20_000.0;
 /// Support that fails with this share of the cover limit reached was taken by a lid.
-const COVER_SUSPICION: f64 = 0.1;
+const COVER_SUSPICION: f64 = 0.05;
 
 /// What an event did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -178,8 +178,8 @@ impl<T: Real> Follower<T> {
             self.brightening = if brightening > T::of(0.0) { brightening } else { T::of(0.0) };
         }
         let astray = self.support < T::of(LEAST_SUPPORT);
-        let limit = self.scales.cover_limit + self.leading;
-        if self.brightening > if astray { limit * T::of(COVER_SUSPICION) } else { limit } {
+        let limit = self.scales.cover_limit;
+        if self.brightening > if astray { limit * T::of(COVER_SUSPICION) } else { limit + self.leading } {
             Outcome::Covered
         } else if astray {
             Outcome::Astray
