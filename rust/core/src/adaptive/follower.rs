@@ -26,8 +26,9 @@ const ISOLATED_LOOSENING: f64 = 0.3;
 const LEAST_WEIGHT: f64 = 0.02;
 /// Pupil radii in a second that the centre and the size may change by with no event.
 const DRIFT_RADII: f32 = 0.01;
-const DILATION_RADII: f32 = 0.02;
+const DILATION_RADII: f32 = 0.04;
 const ANSWER_MEMORY_US: f32 = 4000.0;
+const PURITY_MEMORY_US: f32 = 500_000.0;
 const COVER_MEMORY_US: f32 = 20_000.0;
 /// Support that fails with this share of the cover limit reached was taken by a lid.
 const COVER_SUSPICION: f64 = 0.05;
@@ -121,6 +122,8 @@ impl<T: Real> Follower<T> {
         // The small constant keeps idle counts out of the slow subnormal range.
         self.recent = self.recent.map(|half| half.map(|count| count * quick + of(1e-9)));
         [self.brightening, self.leading] = [self.brightening, self.leading].map(|count| count * slow + of(1e-9));
+        let forgiven = of(microseconds as f32 / (PURITY_MEMORY_US + microseconds as f32));
+        self.purity = self.purity.map(|purity| purity + forgiven * (T::of(FIRST_SUPPORT) - purity));
         let area_seconds = pupil.a * pupil.b * microseconds.min(1_000_000) as f32 * 1e-6;
         let [drift, dilation] = [DRIFT_RADII, DILATION_RADII].map(|radii| of(radii * radii * area_seconds));
         self.outline.loosen([drift, drift, dilation, of(0.0), of(0.0)]);
@@ -147,6 +150,8 @@ impl<T: Real> Follower<T> {
         if supported && miss < self.scales.band {
             let hit = T::of(f64::from(on_outline && !cluttered));
             let [local, overall] = RATES[usize::from(cluttered)].map(T::of);
+            // A lid over the top says nothing against the rest of the outline.
+            let overall = if !on_outline && sector < SECTORS / 2 { T::of(RATES[1][1]) } else { overall };
             self.purity[sector] = self.purity[sector] + local * (hit - self.purity[sector]);
             self.support = self.support + overall * (hit - self.support);
         }

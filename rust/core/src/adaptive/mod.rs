@@ -35,12 +35,11 @@ use crate::scope::Scope;
 const TICK_US: i64 = 1000;
 /// An eye can move unseen in a burst of both polarities, so a longer one is a loss.
 const LONGEST_BLINDING_US: i64 = 250_000;
-/// A pupil that has not been seen for this long may be another wearer's, or may never have been one.
-const KNOWN_FOR_US: i64 = 2_000_000;
 /// A shorter spell of tracking does not replace the known pupil.
 const PROVEN_US: i64 = 300_000;
 /// For this long before a loss, its cause may already have bent the outline.
 const TAINTED_US: i64 = 25_000;
+const SHAPE_UPDATES: f32 = 300.0;
 /// A pupil seen from 75 degrees aside.
 const THINNEST: f32 = 0.25;
 
@@ -105,7 +104,11 @@ impl Adaptive {
     #[cold]
     fn let_go(&mut self, estimate: Estimate) {
         if self.is_tracking() && (self.known.is_none() || self.now - self.since > PROVEN_US) {
-            self.known = Some(ellipse_of(self.outlines_around(self.now - TAINTED_US)[0].state));
+            let [PastOutline { state, updates, .. }, _] = self.outlines_around(self.now - TAINTED_US);
+            let pupil = ellipse_of(state);
+            // Only movement or a frame shows the shape. Without them, blink after blink would bend it further.
+            let measured = updates > SHAPE_UPDATES || self.sightings.last > self.since;
+            self.known = Some(if measured { pupil } else { self.unbent(&pupil) });
         }
         if !self.is_revealing() {
             self.afterimage.clear();
@@ -147,16 +150,13 @@ impl Adaptive {
             .map(|index| if index < self.outlines.count { self.outlines.get(index) } else { self.present_outline() })
     }
 
-    /// Ends a blink that has gone on too long, and in time forgets the pupil. True if the state changed.
+    /// Ends a blink that has gone on too long. True if it did.
     fn expire(&mut self) -> bool {
-        let state = self.estimate.state;
-        if self.now - self.since > KNOWN_FOR_US {
-            self.known = None;
-            self.let_go(Estimate::LOST);
-        } else if self.now - self.since > LONGEST_BLINK_US {
+        let expired = self.estimate.state == State::Blink && self.now - self.since > LONGEST_BLINK_US;
+        if expired {
             self.estimate = Estimate::LOST;
         }
-        self.estimate.state != state
+        expired
     }
 
     /// The work that is done at most once a millisecond. True if the estimate changed.

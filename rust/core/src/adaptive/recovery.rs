@@ -4,6 +4,7 @@ use super::follower::Follower;
 use super::search::Search;
 use super::{Adaptive, reveal};
 use crate::ellipse::Ellipse;
+use crate::frame_finder::Sighting;
 use crate::sample::State;
 use crate::scope::Scope;
 
@@ -12,6 +13,10 @@ const SEARCH_ERROR_PX: f64 = 0.7;
 const REVEAL_ERROR_PX: f64 = 0.3;
 /// No blink is shorter. Until then a closing lid and the pupil's lower arc can pass for a small pupil.
 const SHORTEST_BLINK_US: i64 = 100_000;
+/// A pupil that has not been seen for this long may be another wearer's, or may never have been one.
+const EXPECTED_FOR_US: i64 = 2_000_000;
+/// What the afterimage of a pupil must score when there is none to compare it with.
+const STRANGER_CONFIDENCE: f32 = 0.7;
 const GLANCE_PAUSE_US: i64 = 8000;
 /// The afterimage is looked at again for this long after a find, while the lid uncovers the rest.
 const REVEALING_US: i64 = 100_000;
@@ -29,13 +34,22 @@ pub(super) struct Recovery {
     audited_updates: f32,
     last_glance: i64,
     glances: u32,
+    last_wipe: i64,
     revealing_until: i64,
 }
 
 impl Recovery {
     pub fn new(scope: Scope) -> Self {
         let search = Search::new(scope);
-        Self { search, audited_events: 0, audited_updates: 0.0, last_glance: 0, glances: 0, revealing_until: 0 }
+        Self {
+            search,
+            audited_events: 0,
+            audited_updates: 0.0,
+            last_glance: 0,
+            glances: 0,
+            last_wipe: 0,
+            revealing_until: 0,
+        }
     }
 
     pub fn restart_audit(&mut self, events: u64, follower: &Follower<f32>) {
@@ -56,10 +70,14 @@ impl Adaptive {
 
     /// Looks for a pupil that is not being followed. True if it is found.
     pub(super) fn recover(&mut self) -> bool {
+        // Noise and trails pile up in the afterimage, so it is wiped between blinks.
+        if self.now - self.recovery.last_wipe.max(self.since) > EXPECTED_FOR_US && self.is_quiet() {
+            self.afterimage.clear();
+            self.recovery.last_wipe = self.now;
+        }
         let early = self.now - self.since < SHORTEST_BLINK_US;
-        if let Some(known) = self.known
-            && self.is_time_to_glance(&known)
-            && let Some(pupil) = self.glance(&known, early)
+        if self.is_time_to_glance()
+            && let Some(pupil) = self.glance(early)
             && self.lock(&pupil, REVEAL_ERROR_PX, self.events.count)
         {
             self.recovery.revealing_until = self.now + REVEALING_US;
@@ -68,8 +86,9 @@ impl Adaptive {
         if early && self.estimate.state == State::Blink {
             return false;
         }
-        self.recovery.search.run(&self.events, self.now, self.known.as_ref()).is_some_and(|(pupil, middle)| {
-            self.known.is_none_or(|known| is_like(&pupil, &known)) && self.lock(&pupil, SEARCH_ERROR_PX, middle)
+        let expected = self.expected();
+        self.recovery.search.run(&self.events, self.now, expected.as_ref()).is_some_and(|(pupil, middle)| {
+            expected.is_none_or(|known| is_like(&pupil, &known)) && self.lock(&pupil, SEARCH_ERROR_PX, middle)
         })
     }
 
@@ -78,16 +97,29 @@ impl Adaptive {
         let pupil = self.estimate.pupil;
         if self.is_revealing()
             && self.sightings.last < self.recovery.revealing_until - REVEALING_US
-            && self.is_time_to_glance(&pupil)
-            && let Some(seen) = reveal::find(&self.afterimage, &pupil, REACHES[0], self.follower.contrast.steps)
+            && self.is_time_to_glance()
+            && let Some(seen) =
+                reveal::find(&self.afterimage, &self.unbent(&pupil), REACHES[0], self.follower.contrast.steps)
         {
             return self.lock(&seen, REVEAL_ERROR_PX, self.events.count);
         }
         self.audit(&pupil)
     }
 
-    fn is_time_to_glance(&mut self, pupil: &Ellipse) -> bool {
-        let changed = self.afterimage.fresh as f32 >= 0.2 * pupil.a * pupil.b;
+    /// The pupil with the shape that it had before the blink, if it is still about there: a rising lid bends a fit.
+    pub(super) fn unbent(&self, pupil: &Ellipse) -> Ellipse {
+        let near = |known: &Ellipse| is_like(pupil, known) && known.distance_to([pupil.x, pupil.y]) < 0.5 * known.a;
+        self.known.filter(near).map_or(*pupil, |known| {
+            let scale = pupil.radius() / known.radius();
+            Ellipse { a: scale * known.a, b: scale * known.b, angle: known.angle, ..*pupil }
+        })
+    }
+
+    fn is_time_to_glance(&mut self) -> bool {
+        // Only a lid makes events at this pace for long enough, and noise must not keep the search busy.
+        let idle_glances = ((self.now - self.recovery.last_glance) / (4 * GLANCE_PAUSE_US)).clamp(1, 20) as f32;
+        let area = self.known.map_or(25.0 * self.scope.smallest.powi(2), |known| known.a * known.b);
+        let changed = self.afterimage.fresh as f32 >= 0.2 * area * idle_glances;
         let due = changed && self.now - self.recovery.last_glance >= GLANCE_PAUSE_US;
         if due {
             (self.recovery.last_glance, self.afterimage.fresh) = (self.now, 0);
@@ -96,15 +128,36 @@ impl Adaptive {
     }
 
     /// Mostly near the known pupil; now and then further off, or anywhere and in any shape.
-    fn glance(&mut self, known: &Ellipse, early: bool) -> Option<Ellipse> {
+    fn glance(&mut self, early: bool) -> Option<Ellipse> {
         self.recovery.glances = (self.recovery.glances + 1) % 4;
         let turn = if early { 1 } else { self.recovery.glances };
         let reach = if turn == 0 { REACHES[2] } else { REACHES[1] };
-        reveal::find(&self.afterimage, known, reach, self.follower.contrast.steps).or_else(|| {
-            let seen = (turn == 2).then(|| self.pictures.find(&self.afterimage, None))??;
+        let near =
+            self.known.and_then(|known| reveal::find(&self.afterimage, &known, reach, self.follower.contrast.steps));
+        near.or_else(|| {
+            let Sighting { pupil, visible, confidence, .. } =
+                (turn == 2).then(|| self.pictures.find(&self.afterimage, None))??;
             // A half-covered pupil is also a whole, flat ellipse.
-            (seen.visible >= 0.8 && is_like(&seen.pupil, known) && seen.pupil.b > 0.7 * known.b).then_some(seen.pupil)
+            let fits = match self.expected() {
+                Some(known) => is_like(&pupil, &known) && pupil.b > 0.7 * known.b,
+                None => {
+                    confidence >= STRANGER_CONFIDENCE && pupil.b > 0.7 * pupil.a && pupil.b > 2.0 * self.scope.smallest
+                }
+            };
+            (visible >= 0.8 && fits).then_some(pupil)
         })
+    }
+
+    /// Whether the last events are too sparse for a lid to be moving.
+    fn is_quiet(&self) -> bool {
+        let events = (self.scope.width * self.scope.height / 16) as u64;
+        let first = self.events.count.saturating_sub(events).max(self.events.oldest());
+        self.now - self.events.get(first).event(self.now).t > SHORTEST_BLINK_US
+    }
+
+    /// The known pupil, while a find must be like it.
+    pub(super) fn expected(&self) -> Option<Ellipse> {
+        self.known.filter(|_| self.now - self.since < EXPECTED_FOR_US)
     }
 
     /// A follower that sits on nothing has no events to contradict it. So when many pass it by, look elsewhere.

@@ -23,11 +23,15 @@ pub(super) fn find(afterimage: &Afterimage, known: &Ellipse, reach: f32, contras
     let [x, y] = best_place(afterimage, &rays(known), Region::around(known.x, known.y, reach * radius), depth, radius)?;
     // An eye that has turned is foreshortened differently.
     let moved = known.distance_to([x, y]);
-    let slack = 0.03 * radius + 0.1 * moved;
+    let slack = 0.015 * radius + 0.1 * moved;
     let (rough, ..) = fit(afterimage, &Ellipse { x, y, ..*known }, depth, slack);
     let (pupil, seen, drop) = fit(afterimage, &rough, depth, slack / 2.0);
-    let sound = drop >= LEAST_DROP * contrast && seen >= LEAST_SEEN[usize::from(moved >= radius)];
-    (sound && (0.85..1.18).contains(&(pupil.a / known.a))).then_some(pupil)
+    // A partial blink leaves no picture of the lower part, so there the top must agree with the old place.
+    let top = (seen >> (RAYS / 2)).count_ones() as f32 / (RAYS / 2) as f32;
+    let whole = seen.count_ones() as f32 / RAYS as f32 >= LEAST_SEEN[usize::from(moved >= radius)];
+    let unmoved = top >= LEAST_SEEN[0] && known.distance_to([pupil.x, pupil.y]) < depth;
+    (drop >= LEAST_DROP * contrast && (whole || unmoved) && (0.85..1.18).contains(&(pupil.a / known.a)))
+        .then_some(pupil)
 }
 
 /// From the centre to the outline, starting at the bottom and going up both sides in turn.
@@ -40,18 +44,19 @@ fn rays(pupil: &Ellipse) -> [[f32; 2]; RAYS] {
     })
 }
 
-/// The outline near a guess, the share of it that shows, and its typical drop in steps.
-fn fit(afterimage: &Afterimage, guess: &Ellipse, depth: f32, slack: f32) -> (Ellipse, f32, f32) {
-    let mut outline = Outline::new(guess, [1.0, 1.0, slack * slack, slack * slack, slack * slack]);
+/// The outline near a guess, a bit for each ray that meets it, and its typical drop in steps.
+fn fit(afterimage: &Afterimage, guess: &Ellipse, depth: f32, slack: f32) -> (Ellipse, u32, f32) {
+    let size = slack + 0.03 * guess.a;
+    let mut outline = Outline::new(guess, [1.0, 1.0, size * size, slack * slack, slack * slack]);
     let edges = rays(guess).map(|ray| edge(afterimage, [guess.x, guess.y], ray, depth));
-    let typical = *edges.map(|(_, drop)| drop).select_nth_unstable_by(RAYS / 2, f32::total_cmp).1;
-    let mut seen = 0.0;
+    let typical = *edges.map(|(_, drop)| drop).select_nth_unstable_by(RAYS * 5 / 8, f32::total_cmp).1;
+    let mut seen = 0;
     // The bottom comes first, so the part that a lid cannot hide decides what fits.
-    for (point, drop) in edges {
+    for (ray, (point, drop)) in edges.into_iter().enumerate() {
         let Some(contact) = outline.contact(point, 9.0) else { continue };
         if (0.45 * typical..2.5 * typical).contains(&drop) && contact.distance.abs() < 0.7 * depth {
             outline.update(&contact, contact.distance, 0.1 * depth * depth);
-            seen += 1.0 / RAYS as f32;
+            seen |= 1 << ray;
         }
     }
     (outline.ellipse(), seen, typical)

@@ -23,7 +23,7 @@ pub struct Scales<T> {
     pub lag: T,
     /// What one event adds to the variance of the centre, the size and the shape.
     pub loosening: [T; 3],
-    /// The net ON events that a lid makes over a fifteenth of the pupil.
+    /// The net ON events that a lid makes over 4% of the pupil.
     pub cover_limit: T,
 }
 
@@ -43,7 +43,7 @@ impl<T: Real> Scales<T> {
             variance: of(scatter * scatter),
             lag: of(0.155 * (faintness.powi(3) * radius).sqrt().sqrt()),
             loosening: [1.0, 0.075, 0.067].map(|share: f32| of((share * step).powi(2))),
-            cover_limit: of(0.2 / faintness * PI * radius * radius),
+            cover_limit: of(0.12 / faintness * PI * radius * radius),
         }
     }
 }

@@ -37,7 +37,7 @@ impl Adaptive {
             self.events.count > std::mem::replace(&mut self.sightings.events_at_last_frame, self.events.count);
         let outlines = self.outlines_around(frame.t);
         let [x, y, ..] = outlines[1].state;
-        let hint = self.estimate.pupil().map(|pupil| Ellipse { x, y, ..pupil }).or(self.known);
+        let hint = self.estimate.pupil().map(|pupil| Ellipse { x, y, ..pupil }).or(self.expected());
         let Some(sighting) = self.pictures.find(frame, hint.as_ref()) else { return self.miss(frame.t, events_flow) };
         (self.sightings.last, self.sightings.misses) = (frame.t, 0);
 
