@@ -39,7 +39,6 @@ const LONGEST_BLINDING_US: i64 = 250_000;
 const PROVEN_US: i64 = 300_000;
 /// For this long before a loss, its cause may already have bent the outline.
 const TAINTED_US: i64 = 25_000;
-const SHAPE_UPDATES: f32 = 300.0;
 /// A pupil seen from 75 degrees aside.
 const THINNEST: f32 = 0.25;
 
@@ -104,11 +103,7 @@ impl Adaptive {
     #[cold]
     fn let_go(&mut self, estimate: Estimate) {
         if self.is_tracking() && (self.known.is_none() || self.now - self.since > PROVEN_US) {
-            let [PastOutline { state, updates, .. }, _] = self.outlines_around(self.now - TAINTED_US);
-            let pupil = ellipse_of(state);
-            // Only movement or a frame shows the shape. Without them, blink after blink would bend it further.
-            let measured = updates > SHAPE_UPDATES || self.sightings.last > self.since;
-            self.known = Some(if measured { pupil } else { self.unbent(&pupil) });
+            self.known = Some(ellipse_of(self.outlines_around(self.now - TAINTED_US)[0].state));
         }
         if !self.is_revealing() {
             self.afterimage.clear();

@@ -107,12 +107,9 @@ impl Adaptive {
     }
 
     /// The pupil with the shape that it had before the blink, if it is still about there: a rising lid bends a fit.
-    pub(super) fn unbent(&self, pupil: &Ellipse) -> Ellipse {
+    fn unbent(&self, pupil: &Ellipse) -> Ellipse {
         let near = |known: &Ellipse| is_like(pupil, known) && known.distance_to([pupil.x, pupil.y]) < 0.5 * known.a;
-        self.known.filter(near).map_or(*pupil, |known| {
-            let scale = pupil.radius() / known.radius();
-            Ellipse { a: scale * known.a, b: scale * known.b, angle: known.angle, ..*pupil }
-        })
+        self.known.filter(near).map_or(*pupil, |known| Ellipse { x: pupil.x, y: pupil.y, ..known })
     }
 
     fn is_time_to_glance(&mut self) -> bool {
