@@ -85,6 +85,7 @@ class BatteryConfig(Section, frozen=True, kw_only=True):
     i2c_bus: Annotated[int, Meta(ge=0, le=255)] = 1
     i2c_address: Annotated[int, Meta(ge=0, le=0x77)] = 0
     cells: Annotated[int, Meta(ge=1, le=4)] = 1
+    invert_current: bool = False
     poll_seconds: Annotated[float, Meta(ge=0.05, le=60)] = 5.0
     saver_percent: Percent = 30.0
     critical_percent: Percent = 12.0

@@ -1,0 +1,102 @@
+"""Reads the gauge and the temperature, and chooses the profile."""
+
+from pyeye.config import BatteryConfig, Config, ProfileName
+from pyeye.headset.power import sysfs
+from pyeye.headset.power.policy import CHARGE_MARGIN_PERCENT, HEAT_MARGIN_CELSIUS, Emptiness, Ladder, Trend
+from pyeye.headset.power.reading import GaugeError, Reading
+from pyeye.power_status import PowerStatus
+
+PROFILES: tuple[ProfileName, ...] = ("full", "saver", "critical")
+STALE_SECONDS = 60.0  # how long a sensor that has failed keeps its say in the profile
+MAX_PERCENT = 125.0  # gauges overshoot when full; a bus that is stuck high gives 255
+FLAT_PERCENT, CHARGED_CELL_VOLTS = 5.0, (3.9, 4.6)  # no cell is both
+UNDER_VOLTAGE = "the board's supply is under 4.63 V; use a stronger supply or a shorter cable"
+
+
+class Power:
+    """`read` runs in one thread at a time; `reconfigure` may come from any."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config.battery
+        self._charge, self._heat = Ladder(CHARGE_MARGIN_PERCENT), Ladder(HEAT_MARGIN_CELSIUS)
+        self._trend, self._emptiness = Trend(), Emptiness()
+        self._charge_read_at = self._heat_read_at = 0.0
+
+    def reconfigure(self, config: Config) -> None:
+        self._config = config.battery
+
+    def close(self) -> None:
+        """Lets go of the gauge: later readings leave the bus alone and are never empty."""
+        self._config = BatteryConfig()
+
+    def read(self, now: float) -> PowerStatus:
+        """`now` is monotonic seconds. It may block on the bus, and whatever fails becomes a warning."""
+        config, warnings = self._config, []
+        try:
+            reading = _read_gauge(config)
+        except GaugeError as error:
+            reading = None
+            warnings.append(str(error))
+        celsius = sysfs.read_celsius(config.temperature_file)
+        if celsius is None and config.temperature_file:
+            warnings.append(f"{config.temperature_file} gives no temperature; check battery.temperature_file")
+        if sysfs.is_under_voltage():
+            warnings.append(UNDER_VOLTAGE)
+
+        charging = self._follow_charge(reading, now, config)
+        self._follow_heat(celsius, now, config)
+        if reading is None:
+            self._emptiness.reset()
+        causes = (("the battery is low", self._charge), ("the board is hot", self._heat))
+        return PowerStatus(
+            profile=PROFILES[max(self._charge.level, self._heat.level)],
+            reason=" and ".join(cause for cause, ladder in causes if ladder.level),
+            percent=round(float(reading.percent), 1) if reading else None,
+            volts=round(reading.volts, 3) if reading and reading.volts else None,
+            charging=charging,
+            temperature_c=celsius,
+            # A falling trend is old news, so it does not count as knowing that there is no charger.
+            empty=reading is not None
+            and self._emptiness.update(reading._replace(charging=charging or reading.charging), now, config),
+            warnings=tuple(warnings),
+        )
+
+    def _follow_charge(self, reading: Reading | None, now: float, config: BatteryConfig) -> bool | None:
+        if reading is None:
+            if config.gauge == "none" or now - self._charge_read_at > STALE_SECONDS:
+                self._charge.level, self._trend = 0, Trend()
+            return None
+        self._charge_read_at = now
+        self._trend.update(reading.percent)
+        charging = self._trend.rising if reading.charging is None else reading.charging
+        if charging:
+            self._charge.level = 0
+        else:
+            self._charge.update(-reading.percent, (-config.saver_percent, -config.critical_percent))
+        return charging
+
+    def _follow_heat(self, celsius: float | None, now: float, config: BatteryConfig) -> None:
+        if celsius is not None:
+            self._heat_read_at = now
+            self._heat.update(celsius, (config.saver_celsius, config.critical_celsius))
+        elif now - self._heat_read_at > STALE_SECONDS:
+            self._heat.level = 0
+
+
+def _read_gauge(config: BatteryConfig) -> Reading | None:
+    if config.gauge == "none":
+        return None
+    if config.gauge == "power_supply":
+        reading = sysfs.read_supply(config.supply)
+    else:
+        try:
+            from pyeye.headset.power.i2c import read_chip
+        except ImportError as error:
+            raise GaugeError(f"the {config.gauge} cannot be read ({error}); install smbus2, on Linux") from None
+        reading = read_chip(config)
+    if not 0 <= reading.percent <= MAX_PERCENT:
+        raise GaugeError("the gauge gives a charge outside 0 to 100%; check its wiring and battery.gauge")
+    is_charged = CHARGED_CELL_VOLTS[0] <= (reading.volts or 0) / config.cells <= CHARGED_CELL_VOLTS[1]
+    if reading.percent <= FLAT_PERCENT and is_charged and not reading.charging:
+        raise GaugeError("the gauge calls the battery flat, but its voltage is high; reconnect the battery to reset it")
+    return reading._replace(percent=min(reading.percent, 100.0))

@@ -1,0 +1,30 @@
+"""Has the board power off."""
+
+import shlex
+import subprocess
+
+from pyeye.config import Config
+
+TIMEOUT_SECONDS = 20.0
+
+
+def power_off(config: Config) -> str | None:
+    """Runs the power-off command, without a shell, and returns the problem if there is one. It blocks."""
+    command = config.battery.power_off_command
+    if config.battery.gauge == "none":
+        return 'not powering off: with battery.gauge = "none" this machine may not be a headset'
+    if not command:
+        return "not powering off: battery.power_off_command is empty"
+    try:
+        result = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=TIMEOUT_SECONDS, check=False
+        )
+    except OSError as error:
+        cause = error.strerror
+    except subprocess.TimeoutExpired:
+        cause = f"no answer in {TIMEOUT_SECONDS:g} s"
+    else:
+        if result.returncode == 0:
+            return None
+        cause = " ".join(result.stderr.decode(errors="replace").split())[:200] or f"status {result.returncode}"
+    return f"`{shlex.join(command)}` failed ({cause}); check battery.power_off_command and the right to run it"
