@@ -4,7 +4,7 @@ from pyeye.config import BatteryConfig, Config, ProfileName
 from pyeye.headset.power import sysfs
 from pyeye.headset.power.policy import CHARGE_MARGIN_PERCENT, HEAT_MARGIN_CELSIUS, Emptiness, Ladder, Trend
 from pyeye.headset.power.reading import GaugeError, Reading
-from pyeye.power_status import PowerStatus
+from pyeye.power_status import UNLIMITED, PowerStatus
 
 PROFILES: tuple[ProfileName, ...] = ("full", "saver", "critical")
 STALE_SECONDS = 60.0  # how long a sensor that has failed keeps its say in the profile
@@ -50,7 +50,7 @@ class Power:
         causes = (("the battery is low", self._charge), ("the board is hot", self._heat))
         return PowerStatus(
             profile=PROFILES[max(self._charge.level, self._heat.level)],
-            reason=" and ".join(cause for cause, ladder in causes if ladder.level),
+            reason=" and ".join(cause for cause, ladder in causes if ladder.level) or UNLIMITED,
             percent=round(float(reading.percent), 1) if reading else None,
             volts=round(reading.volts, 3) if reading and reading.volts else None,
             charging=charging,
