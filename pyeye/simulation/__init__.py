@@ -83,7 +83,7 @@ class Simulation:
         self.targets = Targets(PAPER_SCREEN, tuple(shown)) if shown else None
         self.progress = 0.0
         self._commands: list[Timed] = []
-        self._looks: deque[tuple[float, float]] = deque(maxlen=1)
+        self._looks: deque[tuple[str, Sequence[float]]] = deque(maxlen=1)
         for at, mm, direction in (Slip(*slip) for slip in slips):
             self._add("slip", at, _within("a slip's mm", mm, 0, 8), _within("a slip's direction", direction, -360, 360))
         for at in blinks:
@@ -105,7 +105,7 @@ class Simulation:
         self.progress = 0.0
         for start_us in range(0, self.duration_us, CHUNK_US):
             if self._looks:
-                look = ("look_at", self._looks.pop())
+                look = self._looks.pop()
                 simulator.command(look)
                 self._commands.append((start_us, look))
             end_us = min(start_us + CHUNK_US, self.duration_us)
@@ -115,7 +115,11 @@ class Simulation:
 
     def look_at(self, yaw: float, pitch: float) -> None:
         """Shows a target to the running iteration, from any thread. The truth and later iterations include it."""
-        self._looks.append((_within("yaw", yaw, -60, 60), _within("pitch", pitch, -45, 45)))
+        self._looks.append(("look_at", (_within("yaw", yaw, -60, 60), _within("pitch", pitch, -45, 45))))
+
+    def look_around(self) -> None:
+        """Takes the target away again."""
+        self._looks.append(("look_around", ()))
 
     def truth(self) -> NDArray[np.void]:
         """What the eye does, at 2 kHz, as `TRUTH_DTYPE`. Nothing is rendered for it."""

@@ -1,6 +1,6 @@
 //! One eye's way from packets to samples: clock, noise filter, a tracking method and the gaze map.
 
-use crate::adaptive::Adaptive;
+use crate::adaptive::{Adaptive, Errand, Finding};
 use crate::clock::Clock;
 use crate::filter::{NoiseFilter, Verdict};
 use crate::gaze::GazeMap;
@@ -77,6 +77,36 @@ impl Tracker {
             Chosen::Paper(method) => self.stages.run(packets, &mut **method, &mut emit),
         }
         Ok(())
+    }
+
+    /// In place of feeding a frame of this time: the errand for whoever will look at it. None if the frame is mistimed,
+    /// and for the paper's method, which has no late correction and must be fed its frames.
+    pub fn delegate_frame(&mut self, t: i64) -> Option<Errand> {
+        let Chosen::Default(method) = &mut self.method else { return None };
+        self.stages.counters.frames += 1;
+        let t = self.stages.clock.frame(t);
+        self.stages.counters.mistimed_frames += u64::from(t.is_none());
+        Some(method.errand(t?))
+    }
+
+    /// Corrects the estimate by what an errand of this tracker found, however many events came meanwhile.
+    pub fn take_finding(&mut self, finding: Finding) -> Option<Sample> {
+        let Chosen::Default(method) = &mut self.method else { return None };
+        method.take_finding(finding);
+        Some(self.stages.sample(self.stages.clock.now(), Source::Frame, &**method))
+    }
+
+    /// The present estimate again, at a later time. No sample after it is earlier.
+    pub fn hold(&mut self, t: i64) -> Sample {
+        match &self.method {
+            Chosen::Default(method) => self.stages.sample(t, Source::Hold, &**method),
+            Chosen::Paper(method) => self.stages.sample(t, Source::Hold, &**method),
+        }
+    }
+
+    /// The newest time that was taken as sound; far below zero before the first.
+    pub fn now(&self) -> i64 {
+        self.stages.clock.now()
     }
 
     pub fn model(&self) -> EyeModel {

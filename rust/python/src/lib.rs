@@ -4,6 +4,7 @@
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+mod camera;
 mod csv;
 mod event_finder;
 mod packets;
@@ -17,6 +18,7 @@ fn value_error(error: impl ToString) -> PyErr {
 
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    camera::register(module)?;
     csv::register(module)?;
     event_finder::register(module)?;
     packets::register(module)?;

@@ -14,6 +14,7 @@ fn command((name, values): Named) -> PyResult<Command> {
     match (name.as_str(), values.as_slice()) {
         ("look_at", &[yaw, pitch]) => Ok(Command::LookAt { yaw, pitch }),
         ("slip", &[mm, direction]) => Ok(Command::Slip { mm, direction }),
+        ("look_around", []) => Ok(Command::LookAround),
         ("blink", []) => Ok(Command::Blink),
         ("light", &[gain, flicker, hertz]) => Ok(Command::Light { gain, flicker, hertz }),
         _ => Err(value_error(format!("expected a command, got {name} {values:?}"))),

@@ -4,6 +4,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use numpy::{IntoPyArray, PyArray1};
 use pyeye_core::gaze::GazeMap;
+use pyeye_core::model::EyeModel;
 use pyeye_core::sample::Eye;
 use pyeye_core::settings::Settings;
 use pyeye_core::tracker::{self, Counters, Method};
@@ -55,7 +56,23 @@ pub fn read_gaze_map(calibration: &Bound<PyAny>) -> PyResult<GazeMap> {
         .map_err(value_error)
 }
 
-type ModelParts = (Option<[f32; 5]>, Option<[f64; 3]>, Option<[f32; 3]>);
+pub type ModelParts = (Option<[f32; 5]>, Option<[f64; 3]>, Option<[f32; 3]>);
+
+pub fn model_parts(model: EyeModel) -> ModelParts {
+    (
+        model.pupil.map(|pupil| [pupil.x, pupil.y, pupil.a, pupil.b, pupil.angle]),
+        model.lid.map(|lid| [lid.a, lid.b, lid.c]),
+        model.glint.map(|glint| [glint.x, glint.y, glint.radius]),
+    )
+}
+
+pub fn counters_dict(py: Python<'_>, counters: Counters) -> PyResult<Bound<'_, PyDict>> {
+    dict_of!(
+        py,
+        counters,
+        Counters { events, frames, off_sensor, backward, future, hot, refractory, background, mistimed_frames, resets }
+    )
+}
 
 #[pyclass(frozen, module = "pyeye._native")]
 struct Tracker(Mutex<tracker::Tracker>);
@@ -93,32 +110,11 @@ impl Tracker {
     }
 
     fn model(&self) -> ModelParts {
-        let model = self.lock().model();
-        (
-            model.pupil.map(|pupil| [pupil.x, pupil.y, pupil.a, pupil.b, pupil.angle]),
-            model.lid.map(|lid| [lid.a, lid.b, lid.c]),
-            model.glint.map(|glint| [glint.x, glint.y, glint.radius]),
-        )
+        model_parts(self.lock().model())
     }
 
     fn counters<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let counters = self.lock().counters();
-        dict_of!(
-            py,
-            counters,
-            Counters {
-                events,
-                frames,
-                off_sensor,
-                backward,
-                future,
-                hot,
-                refractory,
-                background,
-                mistimed_frames,
-                resets
-            }
-        )
+        counters_dict(py, self.lock().counters())
     }
 
     fn hot_pixels(&self) -> Vec<(usize, usize)> {

@@ -117,6 +117,7 @@ impl Behaviour {
                 let to = (self.slip.1 + Vector2::new(cosine, sine) * mm).cap_magnitude(MAX_SLIP_MM);
                 self.slip = (self.pose.slip, to, self.now_us);
             }
+            Command::LookAround => self.gaze.show(Stimulus::Free),
             Command::Blink => self.start_blink(1.0),
             Command::Light { gain, flicker, hertz } if (gain + flicker + hertz).is_finite() => {
                 self.light = [gain.clamp(0.1, 10.0), flicker.clamp(0.0, 0.9), hertz.clamp(0.0, 250.0)];

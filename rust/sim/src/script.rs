@@ -49,6 +49,8 @@ pub struct Cue {
 pub enum Command {
     /// Shows a still target, up to 60 degrees of yaw and 45 of pitch, which the wearer follows after their latency.
     LookAt { yaw: f32, pitch: f32 },
+    /// Takes the target away: the wearer looks around.
+    LookAround,
     /// Moves camera and LEDs against the head in 150 ms; 0 degrees is to the wearer's right and 90 up. Slips add up, to
     /// at most 8 mm.
     Slip { mm: f32, direction: f32 },

@@ -24,6 +24,7 @@ use history::{EventRing, OutlineRing, PastEvent, PastOutline};
 use outline::ellipse_of;
 use recovery::Recovery;
 use sightings::Sightings;
+pub use sightings::{Errand, Finding};
 
 use crate::ellipse::Ellipse;
 use crate::frame_finder::FrameFinder;
@@ -204,7 +205,6 @@ impl Follow for Adaptive {
     }
 
     fn frame(&mut self, frame: &Frame) {
-        self.now = self.now.max(frame.t);
         self.look_at(frame);
     }
 

@@ -4,8 +4,8 @@ use super::Adaptive;
 use super::history::PastOutline;
 use super::outline::state_of;
 use crate::ellipse::Ellipse;
-use crate::frame_finder::Sighting;
-use crate::model::{Estimate, LONGEST_BLINK_US};
+use crate::frame_finder::{FrameFinder, MOST_GLINTS, Sighting};
+use crate::model::{Estimate, Glint, LONGEST_BLINK_US, Lid};
 use crate::packets::Frame;
 use crate::sample::State;
 
@@ -31,31 +31,72 @@ impl Default for Sightings {
     }
 }
 
+/// All that another thread needs to look at a frame for the tracker.
+#[derive(Clone, Copy, Debug)]
+pub struct Errand {
+    t: i64,
+    hint: Option<Ellipse>,
+    events_flow: bool,
+}
+
+/// What an errand brings back.
+#[derive(Clone, Copy, Debug)]
+pub struct Finding {
+    errand: Errand,
+    seen: Option<(Sighting, [Option<Glint>; MOST_GLINTS], Option<Lid>)>,
+}
+
+impl Errand {
+    pub fn run(self, finder: &mut FrameFinder, frame: &Frame) -> Finding {
+        let sighting = finder.find(frame, self.hint.as_ref());
+        let seen = sighting.map(|seen| (seen, finder.glints(frame, &seen.pupil), finder.lid(frame, &seen.pupil)));
+        Finding { errand: self, seen }
+    }
+}
+
 impl Adaptive {
     pub(super) fn look_at(&mut self, frame: &Frame) {
+        let errand = self.errand(frame.t);
+        let sighting = self.pictures.find(frame, errand.hint.as_ref());
+        let Some(sighting) = sighting else { return self.miss(frame.t, errand.events_flow) };
+        if self.sight(&errand, &sighting) {
+            self.glints.renew(frame.t, self.pictures.glints(frame, &sighting.pupil));
+            self.lid = self.pictures.lid(frame, &sighting.pupil);
+        }
+    }
+
+    pub(crate) fn errand(&mut self, t: i64) -> Errand {
+        self.now = self.now.max(t);
         let events_flow =
             self.events.count > std::mem::replace(&mut self.sightings.events_at_last_frame, self.events.count);
-        let outlines = self.outlines_around(frame.t);
-        let [x, y, ..] = outlines[1].state;
+        let [x, y, ..] = self.outlines_around(t)[1].state;
         let hint = self.estimate.pupil().map(|pupil| Ellipse { x, y, ..pupil }).or(self.expected());
-        let Some(sighting) = self.pictures.find(frame, hint.as_ref()) else { return self.miss(frame.t, events_flow) };
-        (self.sightings.last, self.sightings.misses) = (frame.t, 0);
+        Errand { t, hint, events_flow }
+    }
 
+    pub(crate) fn take_finding(&mut self, Finding { errand, seen }: Finding) {
+        let Some((sighting, glints, lid)) = seen else { return self.miss(errand.t, errand.events_flow) };
+        if self.sight(&errand, &sighting) {
+            self.glints.renew(errand.t, glints);
+            self.lid = lid;
+        }
+    }
+
+    /// True if the pupil is still about where the frame shows it.
+    fn sight(&mut self, &Errand { t, events_flow, .. }: &Errand, sighting: &Sighting) -> bool {
+        (self.sightings.last, self.sightings.misses) = (t, 0);
+        let outlines = self.outlines_around(t);
         let seen = state_of(&sighting.pupil);
         let agrees = |past: &PastOutline| {
             sighting.pupil.distance_to([past.state[0], past.state[1]]) + (past.state[2] - seen[2]).abs()
                 < self.follower.gate()
         };
         if self.is_tracking() && outlines.iter().any(agrees) {
-            self.correct(&sighting, &outlines);
+            self.correct(sighting, &outlines);
         } else {
-            self.start_from(frame.t, &sighting, events_flow);
+            self.start_from(t, sighting, events_flow);
         }
-
-        if self.estimate.pupil().is_some_and(|now| sighting.pupil.distance_to([now.x, now.y]) < self.follower.gate()) {
-            self.glints.renew(frame.t, self.pictures.glints(frame, &sighting.pupil));
-            self.lid = self.pictures.lid(frame, &sighting.pupil);
-        }
+        self.estimate.pupil().is_some_and(|now| sighting.pupil.distance_to([now.x, now.y]) < self.follower.gate())
     }
 
     /// Removes what is left today of the error at the frame's time.

@@ -1,0 +1,98 @@
+"""The thread that looks after a source, and what it knows of each eye's camera."""
+
+import logging
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pyeye import _native
+from pyeye.camera_status import CameraState
+from pyeye.errors import InputError
+from pyeye.samples import Eye
+
+FIRST_RETRY_S = 0.25
+LAST_RETRY_S = 4.0  # the longest that someone who plugs a camera in has to wait
+STUCK_S = 30.0  # opening two cameras takes a few seconds at worst
+
+log = logging.getLogger(__name__)
+
+
+class Pace(NamedTuple):
+    frame_interval_us: int | None = 40_000  # None for no frames
+    packet_interval_us: int = 1000
+
+
+@dataclass
+class Slot:
+    """One eye's camera. Only the keeper's thread changes it."""
+
+    eye: Eye
+    lane: _native.Lane
+    announce: Callable[[], None]
+    state: CameraState = "opening"
+    problem: str | None = None
+    size: tuple[int, int] | None = None
+    serial: str | None = None
+    synchronised: bool | None = None
+    reopenings: int = 0
+    advice: tuple[str, ...] = ()
+
+    def become(self, state: CameraState, problem: str | None = None) -> None:
+        if (state, problem) != (self.state, self.problem):
+            if problem:
+                log.warning("%s camera: %s", self.eye.name.lower(), problem)
+            self.problem, self.state = problem, state
+            self.announce()
+
+    def set_size(self, width: int, height: int) -> None:
+        try:
+            self.lane.check_size(width, height)
+        except ValueError as error:
+            raise InputError(f"{error}; change that setting to suit the {width}x{height} sensor") from None
+        self.size = (width, height)
+
+    def start(self, reader: _native.Reader) -> None:
+        assert self.size
+        self.lane.start(reader, *self.size, bool(self.synchronised))
+
+
+class Keeper(ABC):
+    """Callers only note their wishes; `keep` carries them out."""
+
+    def __init__(self, slots: Sequence[Slot]) -> None:
+        self.slots = slots
+        self.idle = True
+        self.pace = Pace()
+        self.closing = False
+        self._changed = threading.Event()
+        self._busy_since: float | None = None
+        self._thread = threading.Thread(target=self.keep, name="pyeye-cameras", daemon=True)
+
+    @abstractmethod
+    def keep(self) -> None:
+        """Runs until `closing`, and spends its spare time in `wait`."""
+
+    def begin(self) -> None:
+        self._thread.start()
+
+    def notify(self) -> None:
+        self._changed.set()
+
+    def wait(self, seconds: float | None) -> None:
+        """Returns early if a wish has changed."""
+        self._busy_since = None
+        if self._changed.wait(seconds):
+            self._changed.clear()
+        self._busy_since = time.monotonic()
+
+    def is_alive(self) -> bool:
+        since = self._busy_since
+        return self._thread.is_alive() and (since is None or time.monotonic() - since < STUCK_S)
+
+    def close(self) -> None:
+        self.closing = True
+        self.notify()
+        self._thread.join(STUCK_S)

@@ -1,0 +1,44 @@
+//! Looks at frames on a thread of its own, so that they never hold the events up.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::{Builder, JoinHandle};
+
+use pyeye_core::adaptive::Errand;
+use pyeye_core::frame_finder::FrameFinder;
+use pyeye_core::packets::Packet;
+use pyeye_core::scope::Scope;
+
+use crate::lane::{Lane, Message};
+use crate::retime::split;
+
+/// More would only make every correction later.
+const MOST_WAITING: usize = 2;
+
+pub(crate) struct Job {
+    /// Which of the lane's trackers asked.
+    pub tracker: u64,
+    pub scope: Scope,
+    pub errand: Errand,
+    pub packet: Arc<[u8]>,
+    pub index: usize,
+}
+
+/// The thread ends when the sender is dropped.
+pub(crate) fn spawn(lane: Arc<Lane>) -> io::Result<(SyncSender<Job>, JoinHandle<()>)> {
+    let (sender, jobs) = sync_channel::<Job>(MOST_WAITING);
+    let thread = Builder::new().name("pyeye-frames".into()).spawn(move || {
+        let mut kept = None;
+        for job in jobs {
+            kept.take_if(|(tracker, _)| *tracker != job.tracker);
+            let (_, finder) = kept.get_or_insert_with(|| (job.tracker, FrameFinder::new(job.scope)));
+            if let Some((Packet::Frames(slots), _)) = split(&job.packet).next()
+                && let Some(frame) = slots.frames().nth(job.index)
+            {
+                lane.send(Message::Found(job.tracker, job.errand.run(finder, &frame)));
+            }
+        }
+    })?;
+    Ok((sender, thread))
+}

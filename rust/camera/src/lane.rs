@@ -1,0 +1,168 @@
+//! One eye's tracking thread, as the other threads see it. Nothing here waits for that thread.
+
+use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex};
+
+use pyeye_core::adaptive::Finding;
+use pyeye_core::gaze::GazeMap;
+use pyeye_core::sample::Eye;
+use pyeye_core::scope::Scope;
+use pyeye_core::settings::OutOfRange;
+
+use crate::acquisition::Common;
+use crate::preview::{Preview, Recent};
+use crate::{Report, Tap, host_us, lock};
+
+/// Over half a second of what the stream can carry.
+const EVENT_TAP_BYTES: usize = 1 << 20;
+/// Rides out a memory card that stalls for a second and a half under a DAVIS346's frames.
+const PACKET_TAP_BYTES: usize = 8 << 20;
+
+/// Where a lane's packets come from. It calls [`Lane::wake`] when it has more.
+pub trait Reader: Send + Sync {
+    /// Never waits. `out` is empty, and gets whole packets.
+    fn read(&self, out: &mut Vec<u8>) -> Next;
+}
+
+/// Times are the host's.
+pub enum Next {
+    Packets {
+        arrival: i64,
+    },
+    /// The sensor has nothing to say, until this time if that is known.
+    Silence {
+        until: Option<i64>,
+    },
+    /// A recording or the simulator has fallen behind; the eye is not known to be still.
+    Behind,
+    Gone,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Pace {
+    /// None for no frames.
+    pub frame_interval_us: Option<i64>,
+    pub packet_interval_us: i64,
+}
+
+pub(crate) enum Message {
+    Start { reader: Arc<dyn Reader>, scope: Scope, synchronised: bool },
+    Stop,
+    Calibrate(Option<(GazeMap, (usize, usize))>),
+    Found(u64, Finding),
+    Wake,
+    Quit,
+}
+
+pub struct Lane {
+    /// Polarity packets; the loss is in events.
+    pub events: Tap,
+    /// Packets of every kind; the loss is in packets.
+    pub packets: Tap,
+    pub(crate) index: usize,
+    pub(crate) eye: Eye,
+    pub(crate) common: Arc<Common>,
+    pub(crate) report: Mutex<Report>,
+    /// None while no preview is wanted.
+    pub(crate) recent: Mutex<Option<Recent>>,
+    pub(crate) last_heard: AtomicI64,
+    /// When the thread began its present step, or 0 while it waits.
+    pub(crate) busy_since: AtomicI64,
+    packets_lost: AtomicU64,
+    pace: Mutex<Pace>,
+    inbox: Sender<Message>,
+}
+
+impl Lane {
+    pub(crate) fn new(index: usize, eye: Eye, common: Arc<Common>) -> (Arc<Self>, Receiver<Message>) {
+        let (inbox, messages) = channel();
+        let lane = Self {
+            events: Tap::new(EVENT_TAP_BYTES),
+            packets: Tap::new(PACKET_TAP_BYTES),
+            index,
+            eye,
+            common,
+            report: Mutex::default(),
+            recent: Mutex::default(),
+            last_heard: AtomicI64::new(0),
+            busy_since: AtomicI64::new(0),
+            packets_lost: AtomicU64::new(0),
+            pace: Mutex::new(Pace { frame_interval_us: Some(0), packet_interval_us: 1000 }),
+            inbox,
+        };
+        (Arc::new(lane), messages)
+    }
+
+    /// After the thread has ended there is nobody to tell.
+    pub(crate) fn send(&self, message: Message) {
+        self.inbox.send(message).ok();
+    }
+
+    /// An error if the settings do not suit a sensor of this size.
+    pub fn scope(&self, (width, height): (usize, usize)) -> Result<Scope, OutOfRange> {
+        self.common.settings.scope(width, height)
+    }
+
+    /// Tracks afresh what `reader` gives. `synchronised` says that its sensor and the other lane's share a clock.
+    pub fn start(&self, reader: Arc<dyn Reader>, size: (usize, usize), synchronised: bool) -> Result<(), OutOfRange> {
+        let scope = self.scope(size)?;
+        self.last_heard.store(host_us(), Relaxed);
+        self.send(Message::Start { reader, scope, synchronised });
+        Ok(())
+    }
+
+    pub fn stop(&self) {
+        self.send(Message::Stop);
+    }
+
+    pub fn wake(&self) {
+        self.send(Message::Wake);
+    }
+
+    /// The map applies whenever the sensor has this size.
+    pub fn calibrate(&self, map: Option<(GazeMap, (usize, usize))>) {
+        self.send(Message::Calibrate(map));
+    }
+
+    pub fn pace(&self) -> Pace {
+        *lock(&self.pace)
+    }
+
+    pub fn set_pace(&self, pace: Pace) {
+        *lock(&self.pace) = Pace { packet_interval_us: pace.packet_interval_us.max(1), ..pace };
+    }
+
+    pub fn want_preview(&self, wanted: bool) {
+        let mut recent = lock(&self.recent);
+        *recent = wanted.then(|| recent.take().unwrap_or_default());
+    }
+
+    pub fn preview(&self) -> Option<Preview> {
+        let (report, recent) = (self.report(), lock(&self.recent).clone()?);
+        report.state?;
+        Some(recent.draw(report.t, report.size?, self.pace().frame_interval_us.is_some()))
+    }
+
+    pub fn report(&self) -> Report {
+        *lock(&self.report)
+    }
+
+    /// The timeline less the sensor's clock.
+    pub fn clock_offset(&self) -> Option<i64> {
+        lock(&self.common.timeline).offset(self.index)
+    }
+
+    /// How long ago the last packet came, or the lane was started.
+    pub fn silent_us(&self) -> i64 {
+        host_us() - self.last_heard.load(Relaxed)
+    }
+
+    pub(crate) fn lose_packets(&self, count: u64) {
+        self.packets_lost.fetch_add(count, Relaxed);
+    }
+
+    pub fn packets_lost(&self) -> u64 {
+        self.packets_lost.load(Relaxed)
+    }
+}

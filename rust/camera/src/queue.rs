@@ -1,0 +1,60 @@
+//! Packets that another thread hands to a lane as they come.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
+
+use crate::{Lane, Next, Reader, host_us, lock};
+
+/// Two seconds of an eDVS at its fastest. A tracker that is further behind had better skip.
+const LIMIT_BYTES: usize = 8 << 20;
+
+#[derive(Default)]
+struct Waiting {
+    batches: VecDeque<(i64, Vec<u8>)>,
+    bytes: usize,
+    ended: bool,
+}
+
+pub struct Queue {
+    lane: Arc<Lane>,
+    waiting: Mutex<Waiting>,
+}
+
+impl Queue {
+    pub fn new(lane: Arc<Lane>) -> Self {
+        Self { lane, waiting: Mutex::default() }
+    }
+
+    /// Whole packets that arrive now.
+    pub fn push(&self, packets: Vec<u8>) {
+        let mut waiting = lock(&self.waiting);
+        if waiting.bytes + packets.len() > LIMIT_BYTES {
+            return self.lane.lose_packets(1);
+        }
+        waiting.bytes += packets.len();
+        waiting.batches.push_back((host_us(), packets));
+        drop(waiting);
+        self.lane.wake();
+    }
+
+    /// The camera has gone away.
+    pub fn end(&self) {
+        lock(&self.waiting).ended = true;
+        self.lane.wake();
+    }
+}
+
+impl Reader for Queue {
+    fn read(&self, out: &mut Vec<u8>) -> Next {
+        let mut waiting = lock(&self.waiting);
+        match waiting.batches.pop_front() {
+            Some((arrival, packets)) => {
+                waiting.bytes -= packets.len();
+                *out = packets;
+                Next::Packets { arrival }
+            }
+            None if waiting.ended => Next::Gone,
+            None => Next::Silence { until: None },
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! What a tracking thread tells of itself.
+
+use pyeye_core::model::EyeModel;
+use pyeye_core::sample::State;
+use pyeye_core::tracker::Counters;
+
+/// Counts run on over reopenings.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Report {
+    /// None while no camera runs.
+    pub size: Option<(usize, usize)>,
+    /// The newest time on the timeline that was tracked or held.
+    pub t: i64,
+    pub state: Option<State>,
+    pub model: EyeModel,
+    pub counters: Counters,
+    /// Frames that came while the worker was still busy.
+    pub skipped_frames: u64,
+    /// Without the held ones.
+    pub samples: u64,
+    pub samples_lost: u64,
+    pub hot_pixels: usize,
+    /// Events, frames and samples a second.
+    pub rates: [f64; 3],
+}
+
+pub(crate) fn sum(a: Counters, b: Counters) -> Counters {
+    Counters {
+        events: a.events + b.events,
+        frames: a.frames + b.frames,
+        off_sensor: a.off_sensor + b.off_sensor,
+        backward: a.backward + b.backward,
+        future: a.future + b.future,
+        hot: a.hot + b.hot,
+        refractory: a.refractory + b.refractory,
+        background: a.background + b.background,
+        mistimed_frames: a.mistimed_frames + b.mistimed_frames,
+        resets: a.resets + b.resets,
+    }
+}
+
+/// Rates from totals, about once a second.
+pub(crate) struct Meter {
+    since: i64,
+    totals: [u64; 3],
+}
+
+impl Meter {
+    const PERIOD_US: i64 = 1_000_000;
+
+    pub fn new(host: i64, report: &Report) -> Self {
+        Self { since: host, totals: [report.counters.events, report.counters.frames, report.samples] }
+    }
+
+    /// True if it was time for new rates.
+    pub fn update(&mut self, host: i64, report: &mut Report) -> bool {
+        let elapsed = host - self.since;
+        if elapsed >= Self::PERIOD_US {
+            let before = std::mem::replace(self, Self::new(host, report)).totals;
+            report.rates = [0, 1, 2].map(|index| (self.totals[index] - before[index]) as f64 * 1e6 / elapsed as f64);
+        }
+        elapsed >= Self::PERIOD_US
+    }
+}

@@ -1,0 +1,116 @@
+//! Moves packets from a sensor's clock to the timeline, so that samples, raw events and recordings all agree.
+
+use pyeye_core::packets::{HEADER_BYTES, MAX_TIME_US, Packet, Packets};
+
+use crate::timeline::Span;
+
+const TIME_BITS: u32 = 31;
+const TIME_MASK: i64 = (1 << TIME_BITS) - 1;
+/// A frame's start, end, and start and end of exposure.
+const FRAME_TIMES_AT: [usize; 4] = [4, 8, 12, 16];
+
+fn word(bytes: &[u8], at: usize) -> i64 {
+    i32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]]).into()
+}
+
+fn set_word(bytes: &mut [u8], at: usize, value: i64) {
+    bytes[at..at + 4].copy_from_slice(&(value as i32).to_le_bytes());
+}
+
+/// Each packet with its bytes, up to the first that is malformed.
+pub(crate) fn split(bytes: &[u8]) -> impl Iterator<Item = (Packet<'_>, &[u8])> {
+    let mut packets = Packets::new(bytes);
+    std::iter::from_fn(move || {
+        let start = packets.bytes_read();
+        Some((packets.next()?.ok()?, &bytes[start..packets.bytes_read()]))
+    })
+}
+
+/// The number of used slots of a whole packet.
+pub(crate) fn slot_count(packet: &[u8]) -> u64 {
+    word(packet, 20) as u64
+}
+
+/// By the middle of three events at each end, which one wild time cannot move; without events, by the frames.
+pub(crate) fn span(bytes: &[u8]) -> Option<Span> {
+    let middle = |[a, b, c]: [i64; 3]| a.max(b).min(a.min(b).max(c));
+    let (mut count, mut first, mut last, mut frames) = (0, 0, [0; 3], None);
+    for (packet, _) in split(bytes) {
+        match packet {
+            Packet::Polarity(slots) => slots.events().for_each(|event| {
+                last = if count == 0 { [event.t; 3] } else { [last[1], last[2], event.t] };
+                count += 1;
+                if count <= 3 {
+                    first = middle(last);
+                }
+            }),
+            Packet::Frames(slots) => frames = slots.frames().last().map(|frame| frame.t).or(frames),
+            Packet::Special(_) | Packet::Other => {}
+        }
+    }
+    if count > 0 { Some(Span { first, last: middle(last) }) } else { frames.map(|t| Span { first: t, last: t }) }
+}
+
+/// Appends the packets with `offset` added to their times and no unused slots. One that comes to span a wrap of the
+/// 31-bit time is cut in two. The marks of the sensor's own wraps and resets would be false, and are left out.
+pub(crate) fn retime(out: &mut Vec<u8>, bytes: &[u8], offset: i64) {
+    for (packet, bytes) in split(bytes) {
+        let is_frame = matches!(packet, Packet::Frames(_));
+        let (size, epoch) = (word(bytes, 4) as usize, word(bytes, 12) << TIME_BITS);
+        let time_at = if is_frame { FRAME_TIMES_AT[1] } else { word(bytes, 8) as usize };
+        if time_at.saturating_add(4) > size {
+            continue;
+        }
+        let (mut header, mut overflow, mut counts) = (0, -1, [0; 2]);
+        for slot in bytes[HEADER_BYTES..].chunks_exact(size).take(slot_count(bytes) as usize) {
+            if matches!(packet, Packet::Special(_)) && slot[0] >> 1 <= 1 {
+                continue;
+            }
+            let t = (epoch | word(slot, time_at) & TIME_MASK).saturating_add(offset).clamp(0, MAX_TIME_US);
+            if t >> TIME_BITS != overflow {
+                (header, overflow, counts) = (out.len(), t >> TIME_BITS, [0; 2]);
+                out.extend_from_slice(&bytes[..HEADER_BYTES]);
+                set_word(out, header + 12, overflow);
+            }
+            let start = out.len();
+            out.extend_from_slice(slot);
+            if is_frame {
+                FRAME_TIMES_AT.iter().for_each(|&at| set_word(out, start + at, (word(slot, at) + offset) & TIME_MASK));
+            }
+            set_word(out, start + time_at, t & TIME_MASK);
+            counts = [counts[0] + 1, counts[1] + i64::from(slot[0] & 1)];
+            for (at, count) in [(16, counts[0]), (20, counts[0]), (24, counts[1])] {
+                set_word(out, header + at, count);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pyeye_core::packets::{Event, write_events, write_frame, write_reset};
+
+    use super::*;
+
+    fn packets(times: &[i64], frame_end: i64) -> Vec<u8> {
+        let events: Vec<_> = times.iter().map(|&t| Event { t, x: 3, y: 4, on: true }).collect();
+        let mut bytes = Vec::new();
+        write_events(&mut bytes, 1, &events);
+        write_frame(&mut bytes, 1, [frame_end - 40, frame_end], 2, &[1, 2, 3, 4]);
+        bytes
+    }
+
+    #[test]
+    fn moves_events_and_frames_across_a_wrap() {
+        let (mut bytes, mut out, offset) = (packets(&[10, 20, 30], 50), Vec::new(), (1 << 31) - 25);
+        write_reset(&mut bytes, 1);
+        retime(&mut out, &bytes, offset);
+        assert_eq!(out, packets(&[10, 20, 30].map(|t| t + offset), 50 + offset));
+    }
+
+    #[test]
+    fn a_wild_time_at_either_end_is_not_the_span() {
+        assert_eq!(span(&packets(&[0, 100, 110, 120, 1 << 40], 50)), Some(Span { first: 100, last: 120 }));
+        assert_eq!(span(&packets(&[], 50)), Some(Span { first: 30, last: 30 }));
+    }
+}

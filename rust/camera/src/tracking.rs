@@ -1,0 +1,292 @@
+//! The tracking thread: it reads, moves the packets to the timeline, tracks, and fills the ring.
+//!
+//! It sleeps until a reader wakes it, a recording's next packet is due, or a still eye needs a held sample.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{Receiver, SyncSender};
+use std::time::Duration;
+
+use pyeye_core::gaze::GazeMap;
+use pyeye_core::packets::{Packet, Slots};
+use pyeye_core::sample::{Sample, Source};
+use pyeye_core::scope::Scope;
+use pyeye_core::tracker::{Counters, Method, Tracker};
+use rtrb::Producer;
+
+use crate::frame_worker::Job;
+use crate::lane::{Lane, Message, Next, Reader};
+use crate::report::{Meter, Report, sum};
+use crate::retime::{retime, slot_count, span, split};
+use crate::timeline::JUMP_US;
+use crate::{host_us, lock};
+
+const HOLD_US: i64 = 20_000;
+/// Events may be this long on their way, beside the packet interval. A silence is believed only once it is older.
+const TRANSIT_US: i64 = 5_000;
+
+/// One camera, from when it starts until it stops.
+struct Session {
+    reader: Arc<dyn Reader>,
+    scope: Scope,
+    synchronised: bool,
+    tracker: Tracker,
+    meter: Meter,
+}
+
+/// Where samples go, and the account of them.
+struct Output {
+    ring: Producer<Sample>,
+    report: Report,
+    last_sample: i64,
+    news: bool,
+}
+
+impl Output {
+    #[inline]
+    fn emit(&mut self, mut sample: Sample) {
+        self.last_sample = self.last_sample.max(sample.t);
+        sample.t = self.last_sample;
+        self.report.state = Some(sample.state);
+        self.report.samples += u64::from(sample.source != Source::Hold);
+        self.report.samples_lost += u64::from(self.ring.push(sample).is_err());
+        self.news = true;
+    }
+}
+
+pub(crate) struct Tracking {
+    lane: Arc<Lane>,
+    jobs: SyncSender<Job>,
+    output: Output,
+    session: Option<Session>,
+    gaze: Option<(GazeMap, (usize, usize))>,
+    /// How many trackers were retired, and what they counted.
+    retired: (u64, Counters),
+    retimed: Vec<u8>,
+}
+
+impl Tracking {
+    pub fn new(lane: Arc<Lane>, ring: Producer<Sample>, jobs: SyncSender<Job>) -> Self {
+        let output = Output { ring, report: Report::default(), last_sample: 0, news: false };
+        Self { lane, jobs, output, session: None, gaze: None, retired: Default::default(), retimed: Vec::new() }
+    }
+
+    pub fn run(mut self, messages: &Receiver<Message>) {
+        let (mut batch, mut first) = (Vec::new(), None);
+        loop {
+            self.lane.busy_since.store(host_us(), Relaxed);
+            for message in first.take().into_iter().chain(messages.try_iter()) {
+                if !self.obey(message) {
+                    return;
+                }
+            }
+            batch.clear();
+            let next = self.session.as_ref().map(|session| session.reader.read(&mut batch));
+            let wake_at = match next {
+                Some(Next::Packets { arrival }) => {
+                    self.receive(&batch, arrival);
+                    self.publish();
+                    continue;
+                }
+                Some(Next::Silence { until }) => self.hold_in_silence().into_iter().chain(until).min(),
+                Some(Next::Gone) => {
+                    self.stop();
+                    None
+                }
+                Some(Next::Behind) | None => None,
+            };
+            self.publish();
+            self.lane.busy_since.store(0, Relaxed);
+            first = match wake_at {
+                Some(at) => messages.recv_timeout(Duration::from_micros((at - host_us()).max(0) as u64)).ok(),
+                None => messages.recv().ok(),
+            };
+        }
+    }
+
+    /// False to end the thread.
+    fn obey(&mut self, message: Message) -> bool {
+        match message {
+            Message::Start { reader, scope, synchronised } => {
+                self.stop();
+                let meter = Meter::new(host_us(), &self.output.report);
+                self.session = Some(Session { reader, scope, synchronised, tracker: self.new_tracker(&scope), meter });
+                self.output.report.size = Some((scope.width, scope.height));
+            }
+            Message::Calibrate(gaze) => {
+                self.gaze = gaze;
+                if let Some(session) = &mut self.session {
+                    session.tracker.set_gaze_map(fitting(gaze, &session.scope));
+                }
+            }
+            Message::Found(tracker, finding) => {
+                let session = self.session.as_mut().filter(|_| tracker == self.retired.0);
+                if let Some(sample) = session.and_then(|session| session.tracker.take_finding(finding)) {
+                    self.output.emit(sample);
+                }
+            }
+            Message::Stop => self.stop(),
+            Message::Wake => {}
+            Message::Quit => {
+                self.stop();
+                self.publish();
+                return false;
+            }
+        }
+        true
+    }
+
+    fn new_tracker(&self, scope: &Scope) -> Tracker {
+        let common = &self.lane.common;
+        let mut tracker = Tracker::new(scope.width, scope.height, common.method, self.lane.eye, common.settings)
+            .expect("the scope was made from these settings");
+        tracker.set_gaze_map(fitting(self.gaze, scope));
+        tracker
+    }
+
+    /// Puts a new tracker in the place of the present one, and says that the eye is lost.
+    fn forget_eye(&mut self) {
+        let Some(mut session) = self.session.take() else { return };
+        self.retired = (self.retired.0 + 1, sum(self.retired.1, session.tracker.counters()));
+        session.tracker = self.new_tracker(&session.scope);
+        if self.output.report.state.is_some() {
+            let t = self.output.report.t.max(self.output.last_sample);
+            self.output.emit(Sample { source: Source::Event, ..session.tracker.hold(t) });
+        }
+        self.session = Some(session);
+    }
+
+    fn stop(&mut self) {
+        self.forget_eye();
+        self.session = None;
+        lock(&self.lane.common.timeline).end_run(self.lane.index);
+        if let Some(recent) = &mut *lock(&self.lane.recent) {
+            *recent = Default::default();
+        }
+        let report = &mut self.output.report;
+        (report.size, report.state, report.model, report.rates) = Default::default();
+        report.counters = self.retired.1;
+    }
+
+    fn receive(&mut self, batch: &[u8], arrival: i64) {
+        self.lane.last_heard.store(host_us(), Relaxed);
+        let (mut start, mut end) = (0, 0);
+        for (packet, bytes) in split(batch) {
+            end += bytes.len();
+            if matches!(packet, Packet::Special(slots) if slots.resets_time()) {
+                self.place(&batch[start..end], arrival);
+                lock(&self.lane.common.timeline).end_run(self.lane.index);
+                self.retired.1.resets += 1;
+                start = end;
+            }
+        }
+        self.place(&batch[start..end], arrival);
+        self.lane.lose_packets(u64::from(end < batch.len()));
+    }
+
+    /// Takes packets of one run of the sensor's clock.
+    fn place(&mut self, packets: &[u8], arrival: i64) {
+        let Some(session) = &self.session else { return };
+        let (span, index, floor) = (span(packets), self.lane.index, self.output.report.t);
+        let mut timeline = lock(&self.lane.common.timeline);
+        let offset = match span {
+            Some(span) => timeline.place(index, span, arrival, floor, session.synchronised),
+            None => timeline.offset(index),
+        };
+        drop(timeline);
+        let Some(offset) = offset else { return self.lane.lose_packets(u64::from(span.is_some())) };
+        let mut retimed = std::mem::take(&mut self.retimed);
+        retimed.clear();
+        retime(&mut retimed, packets, offset);
+        self.track(&retimed, span.map_or(floor, |span| floor.max(span.last + offset)) + JUMP_US);
+        self.retimed = retimed;
+    }
+
+    /// No sound time in the packets lies beyond `horizon`.
+    fn track(&mut self, packets: &[u8], horizon: i64) {
+        for (packet, bytes) in split(packets) {
+            self.lane.packets.offer(bytes, 1);
+            match packet {
+                Packet::Polarity(slots) => {
+                    self.feed(bytes, horizon);
+                    self.output.news |= self.lane.events.offer(bytes, slot_count(bytes));
+                    if let Some(recent) = &mut *lock(&self.lane.recent) {
+                        recent.add_events(slots);
+                    }
+                }
+                Packet::Frames(slots) => self.frames(slots, bytes, horizon),
+                Packet::Special(_) | Packet::Other => {}
+            }
+        }
+        let Some(session) = &mut self.session else { return };
+        let now = session.tracker.now();
+        if now > horizon {
+            // Several wild times in a row have carried the tracker's clock off, but they must not take the timeline.
+            return self.forget_eye();
+        }
+        self.output.report.t = self.output.report.t.max(now);
+        if now - self.output.last_sample >= HOLD_US {
+            self.output.emit(session.tracker.hold(now));
+        }
+    }
+
+    fn feed(&mut self, packet: &[u8], horizon: i64) {
+        let Some(session) = &mut self.session else { return };
+        let fed = session.tracker.feed(packet, |sample| {
+            if sample.t <= horizon {
+                self.output.emit(sample);
+            }
+        });
+        self.lane.lose_packets(u64::from(fed.is_err()));
+    }
+
+    fn frames(&mut self, slots: Slots, bytes: &[u8], horizon: i64) {
+        let packet = Arc::<[u8]>::from(bytes);
+        if let Some(recent) = &mut *lock(&self.lane.recent) {
+            recent.frame_packet = Some(packet.clone());
+        }
+        if self.lane.common.method == Method::Paper {
+            return self.feed(bytes, horizon);
+        }
+        let Some(session) = &mut self.session else { return };
+        for (index, frame) in slots.frames().enumerate() {
+            if let Some(errand) = session.tracker.delegate_frame(frame.t) {
+                let job = Job { tracker: self.retired.0, scope: session.scope, errand, packet: packet.clone(), index };
+                self.output.report.skipped_frames += u64::from(self.jobs.try_send(job).is_err());
+            }
+        }
+    }
+
+    /// Holds the last sample if it is time to, and returns the host's time for the next.
+    fn hold_in_silence(&mut self) -> Option<i64> {
+        let session = self.session.as_mut()?;
+        let (host, margin) = (host_us(), TRANSIT_US + self.lane.pace().packet_interval_us);
+        // Until a sensor has spoken there is no timeline, but the other eye's may start it at any moment.
+        let Some(start) = lock(&self.lane.common.timeline).host_time(0) else { return Some(host + 10 * HOLD_US) };
+        let certain = host - start - margin;
+        if certain - self.output.last_sample >= HOLD_US {
+            self.output.emit(session.tracker.hold(certain));
+        }
+        Some(start + self.output.last_sample + HOLD_US + margin)
+    }
+
+    fn publish(&mut self) {
+        let report = &mut self.output.report;
+        report.t = report.t.max(self.output.last_sample);
+        if let Some(session) = &mut self.session {
+            (report.model, report.counters) =
+                (session.tracker.model(), sum(self.retired.1, session.tracker.counters()));
+            if session.meter.update(host_us(), report) {
+                report.hot_pixels = session.tracker.hot_pixels().count();
+            }
+        }
+        *lock(&self.lane.report) = *report;
+        if std::mem::take(&mut self.output.news) {
+            self.lane.common.bell.ring();
+        }
+    }
+}
+
+fn fitting(gaze: Option<(GazeMap, (usize, usize))>, scope: &Scope) -> Option<GazeMap> {
+    gaze.filter(|(_, size)| *size == (scope.width, scope.height)).map(|(map, _)| map)
+}
