@@ -5,21 +5,27 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pyeye.calibration import Calibration
+    from pyeye.errors import HeadsetError
+    from pyeye.host.client import connect
     from pyeye.recordings import open
     from pyeye.samples import Eye, Source, State
+    from pyeye.screen import Screen
     from pyeye.settings import Settings
     from pyeye.tracker import Tracker
 
-__all__ = ["Calibration", "Eye", "Settings", "Source", "State", "Tracker", "open"]
+__all__ = ["Calibration", "Eye", "HeadsetError", "Screen", "Settings", "Source", "State", "Tracker", "connect", "open"]
 
 # Loaded on first use, so that the command line starts without numpy.
 _HOMES = {
     "Calibration": "calibration",
     "Eye": "samples",
+    "HeadsetError": "errors",
+    "Screen": "screen",
     "Settings": "settings",
     "Source": "samples",
     "State": "samples",
     "Tracker": "tracker",
+    "connect": "host.client",
     "open": "recordings",
 }
 

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from pyeye.calibration import Calibration
 from pyeye.settings import Settings
 
+RELEASE: str
+
 # Packets
 
 def encode_events(

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A file, setting or request that cannot be used. The message names the cause and the remedy."""
 
 
+class HeadsetError(ConnectionError):
+    """A headset cannot be reached or has refused. The message names the cause and the remedy."""
+
+
 class MissingExtraError(ImportError):
     """A library of an optional extra is not installed."""
 

@@ -1,5 +1,6 @@
 """What a tracker puts out. Fields may be appended; names, types and enum values never change."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Self, TypeAlias
 
@@ -57,3 +58,13 @@ SAMPLE_DTYPE = np.dtype(
 
 Samples: TypeAlias = NDArray[np.void]
 Floats: TypeAlias = NDArray[np.float64]
+
+
+def lost_samples(eyes: Sequence[Eye], t: int) -> Samples:
+    """A `LOST` sample for each eye, which claims nothing."""
+    samples = np.zeros(len(eyes), SAMPLE_DTYPE)
+    for name in SAMPLE_DTYPE.names or ():
+        if SAMPLE_DTYPE[name].kind == "f" and name != "confidence":
+            samples[name] = np.nan
+    samples["t"], samples["eye"], samples["source"] = t, eyes, Source.HOLD
+    return samples

@@ -7,7 +7,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 import msgspec
 
@@ -51,8 +51,12 @@ def replace_atomically(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
             os.close(folder)
 
 
+def document_fields(kind: str, version: int, document: msgspec.Struct) -> dict[str, Any]:
+    return {"format": f"pyeye-{kind}", "version": version, **msgspec.to_builtins(document)}
+
+
 def save_document(path: Path, kind: str, version: int, document: msgspec.Struct, mode: int = 0o666) -> None:
-    fields = {"format": f"pyeye-{kind}", "version": version, **msgspec.to_builtins(document)}
+    fields = document_fields(kind, version, document)
     with replace_atomically(path, mode) as file:
         file.write(msgspec.json.format(msgspec.json.encode(fields), indent=1) + b"\n")
 
@@ -72,13 +76,25 @@ def read_text(path: Path) -> str:
 def load_document(path: Path, kind: str, version: int, shape: type[Document]) -> Document:
     try:
         fields = msgspec.json.decode(read_text(path))
-        if not isinstance(fields, dict) or fields.pop("format", None) != f"pyeye-{kind}":
-            raise InputError(f"{path} is not a pyeye {kind} file; check that it is the right file")
-        found = fields.pop("version", None)
-        if type(found) not in (int, float) or found < 1 or found % 1:
-            raise InputError(f'{path} is a damaged {kind} file: "version" must be a whole number, such as {version}')
-        if found > version:
-            raise InputError(f"{path} has version {found} and this pyeye reads up to {version}; upgrade pyeye")
-        return msgspec.convert(fields, shape)
     except (msgspec.DecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not a sound {kind} file ({error}); restore it or make it again") from None
+        raise _unsound(path, kind, error) from None
+    return from_document_fields(fields, path, kind, version, shape)
+
+
+def from_document_fields(fields: object, name: object, kind: str, version: int, shape: type[Document]) -> Document:
+    """`name` says in an error where the fields came from."""
+    if not isinstance(fields, dict) or fields.get("format") != f"pyeye-{kind}":
+        raise InputError(f"{name} is not a pyeye {kind} file; check that it is the right file")
+    found = fields.get("version", 0)
+    if type(found) not in (int, float) or found < 1 or found % 1:
+        raise InputError(f'{name} is a damaged {kind} file: "version" must be a whole number, such as {version}')
+    if found > version:
+        raise InputError(f"{name} has version {found} and this pyeye reads up to {version}; upgrade pyeye")
+    try:
+        return msgspec.convert({key: fields[key] for key in fields.keys() - {"format", "version"}}, shape)
+    except (msgspec.ValidationError, RecursionError) as error:
+        raise _unsound(name, kind, error) from None
+
+
+def _unsound(name: object, kind: str, error: Exception) -> InputError:
+    return InputError(f"{name} is not a sound {kind} file ({error}); restore it or make it again")

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from served import Served
 
 
 @pytest.fixture(scope="session")
@@ -29,3 +30,30 @@ def run_pyeye():
         return result
 
     return run
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts `pyeye serve` processes, and stops them afterwards. None may have logged a traceback."""
+    started = []
+
+    def start(*arguments, **options):
+        folder = tmp_path / f"headset{len(started)}"
+        folder.mkdir()
+        started.append(Served(folder, *arguments, **options))
+        return started[-1]
+
+    yield start
+    for served in started:
+        served.stop()
+    for served in started:
+        assert "Traceback" not in served.log, served.log
+
+
+@pytest.fixture(autouse=True)
+def own_home(tmp_path_factory, monkeypatch):
+    """Keeps tests away from the user's pairings, state and config."""
+    home = tmp_path_factory.getbasetemp() / "home"
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(home / "config"))
+    monkeypatch.setenv("XDG_STATE_HOME", str(home / "state"))
+    monkeypatch.delenv("PYEYE_CONFIG", raising=False)

@@ -35,13 +35,15 @@ def test_a_new_wearer_is_found_and_followed_without_lag(sensor, seed):
 
 @pytest.mark.parametrize("sensor", ["davis346", "dvs128"])
 def test_blinks_are_seen_in_time_and_the_pupil_is_found_after_them(sensor):
-    delays = []
+    delays, errors = [], []
     for seed in range(201, 206):
         rows, error, truth, _ = session(sensor, seconds=5, seed=seed, blinks=(4.0,))
         t, around = truth["t"], (truth["t"] > 4e6) & (truth["t"] < 4.6e6)
         delays.append(t[around & (rows["state"] == State.BLINK)][0] - t[around & (truth["visible"] < 0.99)][0])
         assert (rows["state"][around & (truth["visible"] < 0.3)] == State.BLINK).all()
-        assert error[t == t[around & truth["blink"]][-1] + 50_000] < 0.15
+        errors.append(error[t == t[around & truth["blink"]][-1] + 50_000])
+    assert np.median(errors) < 0.05
+    assert np.max(errors) < 0.2
     assert np.median(delays) <= 10_000
 
 

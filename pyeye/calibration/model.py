@@ -5,7 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import msgspec
 import numpy as np
@@ -16,7 +16,7 @@ from pyeye.calibration.fixations import Fixation, Miss, measure_fixations
 from pyeye.errors import InputError
 from pyeye.samples import Eye, Floats, Samples
 from pyeye.screen import Screen
-from pyeye.storage import load_document, save_document
+from pyeye.storage import document_fields, from_document_fields, load_document, save_document
 from pyeye.targets import Targets
 
 VERSION = 1
@@ -159,6 +159,14 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     def to_screen(self, gaze_x: ArrayLike, gaze_y: ArrayLike) -> tuple[Floats, Floats]:
         """Pixels on the calibration's screen, which hold only while the head stays where it was."""
         return self.screen.to_pixels(gaze_x, gaze_y)
+
+    def to_fields(self) -> dict[str, Any]:
+        """What `save` writes, as plain values."""
+        return document_fields("calibration", VERSION, self)
+
+    @classmethod
+    def from_fields(cls, fields: object) -> Self:
+        return from_document_fields(fields, "the calibration", "calibration", VERSION, cls)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes JSON. A file already at `path` is replaced only once the new one is whole."""

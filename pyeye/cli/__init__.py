@@ -8,10 +8,12 @@ from typing import NoReturn
 
 import click
 
+from pyeye import _native
 from pyeye.errors import InputError, MissingExtraError
 
 COMMANDS = {
     "demo": "Calibrate and track a simulated wearer.",
+    "serve": "Run the headset: track a camera and stream gaze.",
     "track": "Turn a recording into samples.",
     "info": "Describe a recording.",
     "calibrate": "Calibrate from a recording that has targets.",
@@ -36,7 +38,7 @@ class LazyGroup(click.Group):
 
 
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
-@click.version_option(package_name="pyeye-glasses", prog_name="pyeye")
+@click.version_option(_native.RELEASE, prog_name="pyeye")
 def pyeye() -> None:
     """Event-camera eye tracking beyond 10,000 Hz."""
 

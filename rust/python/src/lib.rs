@@ -19,6 +19,7 @@ fn value_error(error: impl ToString) -> PyErr {
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     camera::register(module)?;
+    module.add("RELEASE", env!("CARGO_PKG_VERSION"))?;
     csv::register(module)?;
     event_finder::register(module)?;
     packets::register(module)?;

@@ -1,0 +1,140 @@
+"""The requests that change a headset: markers, wearers, calibration and raw recording."""
+
+import asyncio
+import itertools
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+from pyeye.config import Config
+from pyeye.errors import InputError
+from pyeye.headset.calibrating import Calibrating
+from pyeye.headset.cameras import Cameras
+from pyeye.headset.raw_recording import RawRecording
+from pyeye.headset.wearers import Wearers
+from pyeye.samples import Samples
+from pyeye.wire import control
+
+
+class Tell(Protocol):
+    def __call__(self, topic: control.Topic, text: str, t: int | None = None) -> None: ...
+
+
+class Controls:
+    def __init__(self, config: Config, cameras: Cameras, tell: Tell, refresh: Callable[[], None]) -> None:
+        self.config, self._cameras, self._tell, self._refresh = config, cameras, tell, refresh
+        self.wearers = Wearers(config.storage.path)
+        self.calibrating: Calibrating | None = None
+        self.raw: RawRecording | None = None
+        self.is_recording = False
+        self._disk = asyncio.Lock()
+
+    @property
+    def is_busy(self) -> bool:
+        return self.is_recording or self.calibrating is not None
+
+    async def close(self) -> None:
+        if self.is_recording:
+            await self._stop_raw()
+
+    def watch(self, samples: Samples) -> None:
+        if self.calibrating and self.calibrating.watch:
+            self.calibrating.watch.add(samples)
+
+    def look_around(self) -> None:
+        if self.raw and self.is_recording and not self.raw.status().running:
+            self._note_raw_ended(self.raw)
+
+    def apply_calibrations(self) -> None:
+        stored = {calibration.eye: calibration for calibration in self.wearers.calibrations}
+        for eye in self._cameras.eyes:
+            self._cameras.calibrate(eye, stored.get(eye))
+
+    async def answer(self, request: control.Request, client: object) -> object:
+        match request:
+            case control.Mark(text, t):
+                self._tell("marker", text, t)
+            case control.SelectWearer(name):
+                await self._change_wearers(lambda: self.wearers.select(name))
+                self._tell("calibration", f"The wearer is now {name!r}.")
+            case control.ReadCalibration(eye):
+                return next((item.to_fields() for item in self.wearers.calibrations if item.eye == eye), None)
+            case control.BeginCalibration(screen, wearer):
+                if self.calibrating and self.calibrating.owner is not client:
+                    raise InputError("another client is calibrating; wait for it, or close it")
+                self.wearers.path(wearer or self.wearers.name)
+                self.calibrating = Calibrating(client, wearer or self.wearers.name, screen, self._cameras)
+                self._refresh()
+            case control.ShowTarget(x, y):
+                return await self._own_calibration(client).target(x, y)
+            case control.FitCalibration():
+                return await self._own_calibration(client).fit()
+            case control.ValidateTarget(x, y):
+                return await self._own_calibration(client).validate(x, y)
+            case control.AcceptCalibration():
+                await self._accept(self._own_calibration(client))
+            case control.CancelCalibration():
+                self.cancel_calibration(client)
+            case control.StartRaw():
+                return self._start_raw()
+            case control.StopRaw():
+                return await self._stop_raw()
+        return None
+
+    def _own_calibration(self, client: object) -> Calibrating:
+        if self.calibrating is None or self.calibrating.owner is not client:
+            raise InputError("this client has no calibration under way; begin one")
+        return self.calibrating
+
+    def cancel_calibration(self, client: object) -> None:
+        if self.calibrating and self.calibrating.owner is client:
+            self.calibrating = None
+            self._cameras.show_target(None, None)
+            self._refresh()
+
+    async def _change_wearers(self, change: Callable[[], None]) -> None:
+        async def to_the_end() -> None:
+            async with self._disk:
+                await asyncio.to_thread(change)
+                self.apply_calibrations()
+
+        try:
+            # What is on the disk and what is in use must agree even if the client goes away.
+            await asyncio.shield(to_the_end())
+        except OSError as error:
+            raise InputError(f"cannot write {error.filename}: {error.strerror}; the old calibration stays") from None
+
+    async def _accept(self, calibrating: Calibrating) -> None:
+        calibrations = calibrating.result()
+        await self._change_wearers(lambda: self.wearers.store(calibrating.wearer, calibrations))
+        self.cancel_calibration(calibrating.owner)
+        self._tell("calibration", f"A new calibration for {calibrating.wearer!r} is in use.")
+
+    def _start_raw(self) -> object:
+        self.look_around()
+        if self.is_recording:
+            raise InputError("the headset is already recording raw packets; stop that first")
+        folder = self.config.storage.path / "raw"
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        stamp = time.strftime("%Y%m%d-%H%M%S")  # a Pi's clock can repeat itself after a boot
+        path = next(path for n in itertools.count(1) if not (path := folder / f"{stamp}-{n}.aedat").exists())
+        self.raw = RawRecording(self._cameras, path, self.config.storage.keep_free_mb * 10**6)
+        self.is_recording = True
+        self._refresh()
+        self._tell("raw", f"Recording raw packets to {path.name}.")
+        return self.raw.status()
+
+    async def _stop_raw(self) -> object:
+        if (raw := self.raw) is None:
+            raise InputError("the headset is not recording raw packets")
+        await asyncio.to_thread(raw.stop)
+        if self.is_recording and raw is self.raw:
+            self._note_raw_ended(raw)
+        return raw.status()
+
+    def _note_raw_ended(self, raw: RawRecording) -> None:
+        self.is_recording, status = False, raw.status()
+        self._refresh()
+        self._tell(
+            "raw", f"The raw recording {status.name} has ended" + (f": {status.problem}" if status.problem else ".")
+        )

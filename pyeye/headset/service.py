@@ -1,0 +1,166 @@
+"""Cameras joined to the stream, for one set of camera, tracker, address and storage settings."""
+
+import asyncio
+import logging
+import secrets
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from statistics import fmean
+
+from pyeye import _native
+from pyeye.config import Config
+from pyeye.headset.cameras import Cameras
+from pyeye.headset.controls import Controls
+from pyeye.headset.outbox import Outbox
+from pyeye.headset.previews import encode_preview
+from pyeye.headset.server import StreamServer
+from pyeye.power_status import PowerStatus
+from pyeye.status import CalibrationStatus, Status, StreamStatus
+from pyeye.wire import VERSION
+from pyeye.wire.binary import FIELDS
+from pyeye.wire.control import Hello, Notice, ReadClock, ReadStatus, Request, Subscribe, Topic
+
+log = logging.getLogger("pyeye")
+
+
+class Service:
+    """Bad settings raise InputError from the constructor or from `start`. Once made, it must be closed."""
+
+    def __init__(self, config: Config, power: PowerStatus, on_activity: Callable[[bool], None]) -> None:
+        self.config, self.power = config, power
+        self.warnings: list[str] = []
+        self.active = self.is_open = False
+        self._on_activity = on_activity
+        self._run = secrets.token_hex(8)
+        self.server = StreamServer(config.stream, self)
+        self._dispatcher = self.server.dispatcher
+        self._resources = AsyncExitStack()
+        self.cameras = Cameras(config.camera, config.tracker.method, config.tracker.settings)
+        self._resources.enter_context(self.cameras)
+        self.controls = Controls(config, self.cameras, self.tell, self.refresh)
+        self._wants_events = False
+        self._previewing: asyncio.Task[None] | None = None
+        self._camera_states: dict[str, str] = {}
+        self._sent = deque([(time.monotonic(), 0)], maxlen=3)
+
+    async def start(self, earlier_port: int) -> None:
+        loop, resources = asyncio.get_running_loop(), self._resources
+        loop.add_reader(self.cameras.fileno(), self._on_samples)
+        resources.callback(loop.remove_reader, self.cameras.fileno())
+        self._dispatcher.eyes = len(self.cameras.eyes)
+        self.controls.apply_calibrations()
+        self.refresh()
+        self.address = await self.server.start(earlier_port)
+        resources.push_async_callback(self.server.close)
+        resources.push_async_callback(self.controls.close)
+        self.is_open = True
+
+    async def close(self) -> None:
+        self.is_open = False
+        await self._resources.aclose()
+        if self._previewing:
+            self._previewing.cancel()
+        self._on_activity(False)
+
+    def _on_samples(self) -> None:
+        samples = self.cameras.take()
+        if len(samples):
+            self._dispatcher.offer_samples(samples)
+            self.server.pump()
+            self.controls.watch(samples)
+        if self._wants_events:
+            for eye, packets in self.cameras.take_events():
+                self._dispatcher.offer_events(eye, packets)
+            self.server.pump()
+
+    def refresh(self) -> None:
+        """Sets cameras and stream by the config, the power profile and what the clients want."""
+        profile, wants = self.config.profiles[self.power.profile], [box.wants for box in self._dispatcher.outboxes]
+        self.server.config, self.controls.config = self.config.stream, self.config
+        self._dispatcher.budget.set(self.config.budget_mbit(self.power.profile))
+        self._dispatcher.rate_hz = profile.output_rate_hz
+        self._wants_events = any(want.events for want in wants)
+        preview = profile.preview_fps > 0 and any(want.preview for want in wants)
+        self.active = self.controls.is_busy or any(want.samples or want.events or want.preview for want in wants)
+        self._on_activity(self.active)
+        self.cameras.pace(profile.frame_rate_hz, profile.packet_interval_us)
+        self.cameras.want_events(self._wants_events)
+        self.cameras.want_preview(preview)
+        self.cameras.idle(not self.active)
+        if self._previewing:
+            self._previewing.cancel()
+        self._previewing = asyncio.create_task(self._send_previews(profile.preview_fps)) if preview else None
+
+    async def _send_previews(self, per_second: float) -> None:
+        while True:
+            for eye in self.cameras.eyes:
+                pause = asyncio.sleep(1 / per_second / len(self.cameras.eyes))
+                encoding = asyncio.to_thread(encode_preview, self.cameras, eye, self._dispatcher.preview_bytes)
+                if body := (await asyncio.gather(encoding, pause))[0]:
+                    self._dispatcher.offer_preview(eye, body)
+                    self.server.pump()
+
+    def look_around(self) -> None:
+        """Tells the clients of what has changed by itself. Called about once a second."""
+        self._sent.append((time.monotonic(), self._dispatcher.budget.total))
+        for camera in self.cameras.status():
+            text = camera.problem or "it works"
+            if camera.state != "opening" and text != self._camera_states.get(camera.eye, "it works"):
+                self._camera_states[camera.eye] = text
+                self.tell("camera", f"The {camera.eye} camera: {text}")
+        self.controls.look_around()
+
+    def tell(self, topic: Topic, text: str, t: int | None = None) -> None:
+        if topic not in ("marker", "button"):
+            log.info(text)
+        self._dispatcher.offer_text(Notice(topic, text, self.cameras.now() if t is None else t))
+        self.server.pump()
+
+    def hello(self) -> Hello:
+        return Hello(VERSION, _native.RELEASE, self._run, tuple(self.cameras.eyes), FIELDS)
+
+    async def answer(self, request: Request, client: Outbox) -> object:
+        match request:
+            case ReadClock():
+                return self.cameras.now()
+            case ReadStatus():
+                return self.status()
+            case Subscribe():
+                client.wants = request
+                self.refresh()
+                return None
+            case _:
+                return await self.controls.answer(request, client)
+
+    def client_left(self, client: Outbox) -> None:
+        self.controls.cancel_calibration(client)
+        self.refresh()
+
+    def status(self) -> Status:
+        (then, before), (now, after) = self._sent[0], self._sent[-1]
+        dropped, wearers = self._dispatcher.dropped(), self.controls.wearers
+        return Status(
+            release=_native.RELEASE,
+            method=self.config.tracker.method,
+            cameras=self.cameras.status(),
+            wearer=wearers.name,
+            calibrations=[
+                CalibrationStatus(item.eye, len(item.fixations), fmean(item.held_out_errors or [0.0]))
+                for item in wearers.calibrations
+                if item.eye in self.cameras.eyes and self.cameras.size(item.eye) in (None, (item.width, item.height))
+            ],
+            calibrating=self.controls.calibrating is not None,
+            power=self.power,
+            stream=StreamStatus(
+                budget_mbit=self._dispatcher.budget.mbit,
+                sent_mbit=8e-6 * (after - before) / max(now - then, 1e-3),
+                clients=len(self._dispatcher.outboxes),
+                dropped_samples=dropped["samples"],
+                dropped_events=dropped["events"],
+                dropped_previews=dropped["previews"],
+            ),
+            raw=self.controls.raw.status() if self.controls.raw else None,
+            warnings=[*self.warnings, *filter(None, [wearers.warning])],
+        )

@@ -1,0 +1,171 @@
+"""The headset's process: it starts the service, reloads it, and looks after battery, pins and systemd."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from pyeye.config import Config
+from pyeye.errors import InputError
+from pyeye.headset.pins import Pins
+from pyeye.headset.power import Power, power_off
+from pyeye.headset.service import Service
+from pyeye.headset.systemd import Notifier
+from pyeye.power_status import PowerStatus
+
+ROUND_SECONDS = 0.5
+
+log = logging.getLogger("pyeye")
+
+
+def needs_restart(old: Config, new: Config) -> bool:
+    """Whether the service has to be built anew, which clients get over by reconnecting."""
+    stream = replace(old.stream, budget_mbit=new.stream.budget_mbit, max_clients=new.stream.max_clients)
+    return (old.camera, old.tracker, old.storage.path, stream) != (
+        new.camera,
+        new.tracker,
+        new.storage.path,
+        new.stream,
+    )
+
+
+class Supervisor:
+    def __init__(self, read_config: Callable[[], Config], on_listening: Callable[[Service], None]) -> None:
+        self._read_config, self._on_listening = read_config, on_listening
+        self._config = read_config()
+        self._notifier, self._power, self._charge = Notifier(), Power(self._config), PowerStatus()
+        self._orders: asyncio.Queue[str] = asyncio.Queue()
+        self._refused: str | None = None
+        self._port = 0
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        for number, order in ((signal.SIGHUP, "reload"), (signal.SIGTERM, "stop"), (signal.SIGINT, "stop")):
+            loop.add_signal_handler(number, self._orders.put_nowait, order)
+        self._pins = self._open_pins()
+        try:
+            self._service = await self._start(self._config)
+            try:
+                self._notifier.ready()
+                async with asyncio.TaskGroup() as tasks:
+                    chores = [tasks.create_task(self._do_rounds()), tasks.create_task(self._watch_power())]
+                    last_order = await self._obey()
+                    for chore in chores:
+                        chore.cancel()
+            finally:
+                self._notifier.stopping()
+                await self._service.close()
+        except* InputError as errors:
+            raise errors.exceptions[0] from None
+        finally:
+            self._pins.close()
+            self._power.close()
+        if last_order == "power off" and (problem := power_off(self._config)):
+            raise InputError(problem)
+
+    async def _obey(self) -> str:
+        while (order := await self._orders.get()) not in ("stop", "power off"):
+            if order == "reload":
+                self._notifier.reloading()
+                await self._reload()
+                self._notifier.ready()
+            else:
+                self._service.tell("button", "The button was pressed.")
+        if order == "power off":
+            self._service.tell("power", "The headset is powering off.")
+        return order
+
+    def _open_pins(self) -> Pins:
+        loop = asyncio.get_running_loop()
+
+        def order(text: str) -> None:
+            loop.call_soon_threadsafe(self._orders.put_nowait, text)
+
+        return Pins(self._config.gpio, lambda: order("button"), lambda: order("power off"))
+
+    async def _start(self, config: Config) -> Service:
+        service = Service(config, self._charge, lambda active: self._pins.infrared(active))
+        try:
+            await service.start(self._port)
+        except BaseException:
+            await service.close()
+            raise
+        self._port = service.address.port
+        self._on_listening(service)
+        return service
+
+    async def _reload(self) -> None:
+        old, self._refused = self._config, None
+        try:
+            new = self._read_config()
+            if needs_restart(old, new):
+                await self._restart(new)
+        except (InputError, OSError) as error:
+            self._refused = f"The new settings were refused, and the old ones stay: {error}"
+        else:
+            self._config = self._service.config = new
+            self._power.reconfigure(new)
+            if new.gpio != old.gpio:
+                self._pins.close()
+                self._pins = self._open_pins()
+            self._service.refresh()
+        self._update_warnings()
+        self._service.tell("config", self._refused or "The settings were reloaded.")
+
+    async def _restart(self, new: Config) -> None:
+        if self._service.controls.is_busy:
+            raise InputError("a calibration or raw recording is under way; reload when it has ended")
+        # Most faults show here, before any client is cut off.
+        await Service(new, self._charge, lambda _: None).close()
+        await self._service.close()
+        try:
+            self._service = await self._start(new)
+        except (InputError, OSError):
+            try:
+                self._service = await self._start(self._config)
+            except (InputError, OSError) as error:
+                raise RuntimeError(f"neither the new settings nor the old can be used: {error}") from None
+            raise
+
+    def _update_warnings(self) -> None:
+        self._service.warnings = [*self._pins.warnings, *filter(None, [self._refused])]
+
+    async def _do_rounds(self) -> None:
+        while True:
+            service = self._service
+            if service.is_open:
+                service.look_around()
+                self._update_warnings()
+                cameras = service.cameras.status()
+                problem = next((camera.problem for camera in cameras if camera.problem), None)
+                self._notifier.status(problem or f"{'Tracking' if service.active else 'Idle'} on {service.address}")
+                if problem or self._charge.profile == "critical":
+                    self._pins.show("problem" if problem else "low_battery")
+                elif service.active:
+                    self._pins.show("searching" if any(c.eye_state == "lost" for c in cameras) else "tracking")
+                else:
+                    self._pins.show("idle")
+                if service.cameras.is_alive():
+                    self._notifier.watchdog()
+            await asyncio.sleep(min(ROUND_SECONDS, (self._notifier.watchdog_seconds or 60) / 3))
+
+    async def _watch_power(self) -> None:
+        loop = asyncio.get_running_loop()
+        while True:
+            before, self._charge = self._charge, await asyncio.to_thread(self._power.read, loop.time())
+            service, charge = self._service, self._charge
+            service.power = charge
+            if service.is_open:
+                if charge.profile != before.profile:
+                    service.refresh()
+                    service.tell("power", f"The profile is now {charge.profile}: {charge.reason}")
+                if before.charging is not None and charge.charging not in (None, before.charging):
+                    service.tell("power", f"The charger was {'plugged in' if charge.charging else 'unplugged'}.")
+                for warning in set(charge.warnings) - set(before.warnings):
+                    service.tell("power", warning)
+                if charge.empty:
+                    service.tell("power", "The battery is empty.")
+                    self._orders.put_nowait("power off")
+            await asyncio.sleep(self._config.battery.poll_seconds)

@@ -1,0 +1,74 @@
+"""Calibrations on the headset's disk: one file a wearer, with both eyes, so that they are replaced together."""
+
+import logging
+from pathlib import Path
+from urllib.parse import quote
+
+import msgspec
+
+from pyeye.calibration import Calibration
+from pyeye.errors import InputError
+from pyeye.storage import load_document, save_document
+
+VERSION = 1
+DEFAULT_WEARER = "default"
+LONGEST_FILE_NAME = 240
+
+log = logging.getLogger("pyeye")
+
+
+class _Wearer(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    name: str
+    calibrations: tuple[Calibration, ...]
+
+
+class _Selection(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    name: str
+
+
+class Wearers:
+    """`name` and `calibrations` are those of the selected wearer. A file that cannot be read is a `warning`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._selection = folder / "selected-wearer.json"
+        self.name = DEFAULT_WEARER
+        self.calibrations: tuple[Calibration, ...] = ()
+        self.warning: str | None = None
+        try:
+            if self._selection.exists():
+                self.name = load_document(self._selection, "selected-wearer", VERSION, _Selection).name
+            self.calibrations = self._load(self.name)
+        except (InputError, OSError) as error:
+            self.warning = f"No calibration is in use: {error}"
+            log.warning(self.warning)
+
+    def path(self, name: str) -> Path:
+        stem = quote(name, safe="").replace(".", "%2E")
+        if len(stem) > LONGEST_FILE_NAME:
+            raise InputError("that wearer's name is too long; choose a shorter one")
+        return self._folder / "wearers" / f"{stem}.json"
+
+    def _load(self, name: str) -> tuple[Calibration, ...]:
+        path = self.path(name)
+        return load_document(path, "wearer", VERSION, _Wearer).calibrations if path.exists() else ()
+
+    def select(self, name: str) -> None:
+        calibrations = self._load(name)
+        if name != self.name or self.warning:
+            self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+            save_document(self._selection, "selected-wearer", VERSION, _Selection(name), 0o600)
+        self.name, self.calibrations, self.warning = name, calibrations, None
+
+    def store(self, name: str, calibrations: list[Calibration]) -> None:
+        """Saves and selects. An eye that was not calibrated this time keeps what it had."""
+        path = self.path(name)
+        try:
+            earlier = self._load(name)
+        except InputError:  # damaged or from a newer release: it is set aside, not written over
+            path.replace(next(aside for n in range(1, 10**6) if not (aside := path.with_suffix(f".{n}.old")).exists()))
+            earlier = ()
+        by_eye = {calibration.eye: calibration for calibration in (*earlier, *calibrations)}
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        save_document(path, "wearer", VERSION, _Wearer(name, tuple(by_eye[eye] for eye in sorted(by_eye))), 0o600)
+        self.select(name)

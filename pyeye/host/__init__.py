@@ -1,0 +1,1 @@
+"""What runs on the computer that uses the gaze. It never imports `pyeye.headset`."""

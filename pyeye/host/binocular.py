@@ -1,0 +1,33 @@
+"""Two eyes' samples as one gaze, paired by time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyeye.samples import Eye, Samples
+
+GAZE_DTYPE = np.dtype([("t", "<i8"), ("gaze_x", "<f4"), ("gaze_y", "<f4"), ("eyes", "u1")])
+
+
+class Binocular:
+    """Gives, at each sample's time, the mean gaze of the `eyes` that have one: NaN with none."""
+
+    def __init__(self) -> None:
+        self._held = {eye: np.full((1, 2), np.nan, np.float32) for eye in Eye}
+        self._newest = np.iinfo(np.int64).min
+
+    def feed(self, samples: Samples) -> NDArray[np.void]:
+        samples = samples[np.argsort(samples["t"], kind="stable")]
+        gaze = np.column_stack([samples["gaze_x"], samples["gaze_y"]])
+        held = []
+        for eye in Eye:
+            own = samples["eye"] == eye
+            history = np.concatenate([self._held[eye], gaze[own]])
+            held.append(history[np.cumsum(own)])
+            self._held[eye] = history[-1:]
+        rows = np.empty(len(samples), GAZE_DTYPE)
+        rows["eyes"] = np.isfinite(held).all(axis=2).sum(axis=0)
+        rows["gaze_x"], rows["gaze_y"] = np.nansum(held, axis=0).T / np.where(rows["eyes"], rows["eyes"], np.nan)
+        # One camera's packet can come a moment after the other's.
+        rows["t"] = np.maximum(samples["t"], self._newest)
+        self._newest = int(rows["t"].max(initial=self._newest))
+        return rows

@@ -1,0 +1,180 @@
+"""Keeps a headset connected, on a thread of its own: it reconnects, keeps the clock fitted and fills the inbox."""
+
+import asyncio
+import threading
+import time
+from collections import Counter
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from pyeye.errors import HeadsetError
+from pyeye.host.clock import GROUP, ClockFit
+from pyeye.host.inbox import Inbox
+from pyeye.host.pairing import Pairing
+from pyeye.host.session import RefusedError, Session
+from pyeye.samples import Eye, lost_samples
+from pyeye.wire import WireError
+from pyeye.wire.binary import Kind, Message, Preview, SampleReader
+from pyeye.wire.control import Notice, ReadClock, Request, Subscribe
+
+RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1.0)
+CLOCK_SECONDS = 0.5
+_COUNTED: dict[int, str] = {Kind.SAMPLES: "samples", Kind.PREVIEW: "previews", Kind.EVENTS: "events"}
+
+
+class Link:
+    """`offset_us` is added to the headset's times, so that they carry on when its service restarts."""
+
+    def __init__(self, pairing: Pairing, subscription: Subscribe, timeout: float) -> None:
+        self.inbox, self.clock = Inbox(subscription.latest), ClockFit()
+        self.offset_us = 0
+        self.eyes: tuple[Eye, ...] = ()
+        self._pairing, self._subscription, self._timeout = pairing, subscription, timeout
+        self._session: Session | None = None
+        self._run: str | None = None
+        self._newest: int | None = None
+        self._floor: int | None = None
+        self._restarted = False
+        self._dropped_earlier: Counter[str] = Counter()
+        self._dropped_now: dict[str, int] = {}
+        self._ready = threading.Event()
+        self._failure: Exception | None = None
+        self._loop = asyncio.new_event_loop()
+        self._task = self._loop.create_task(self._keep_connected())
+        self._thread = threading.Thread(target=self._work, name="pyeye-link", daemon=True)
+        self._thread.start()
+        try:
+            self._ready.wait()
+            if self._failure:
+                raise self._failure
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def is_connected(self) -> bool:
+        return self._session is not None
+
+    def dropped(self) -> Counter[str]:
+        return self._dropped_earlier + Counter(self._dropped_now) + self.inbox.dropped()
+
+    def request(self, request: Request, timeout: float) -> Any:
+        session = self._session
+        if session is None:
+            raise self._failure or HeadsetError("the headset is not connected; try again when it is back")
+        future = asyncio.run_coroutine_threadsafe(session.request(request), self._loop)
+        try:
+            return future.result(timeout)
+        except (TimeoutError, CancelledError):
+            future.cancel()
+            raise HeadsetError(f"the headset did not answer within {timeout:g} s; see `pyeye doctor`") from None
+
+    def close(self) -> None:
+        with suppress(RuntimeError):  # already closed
+            self._loop.call_soon_threadsafe(self._task.cancel)
+        self._thread.join()
+
+    def _work(self) -> None:
+        try:
+            self._loop.run_until_complete(self._task)
+        except asyncio.CancelledError:
+            pass
+        except Exception as error:
+            self._failure = error
+        finally:
+            self.inbox.close(self._failure)
+            self._ready.set()
+            if leftovers := asyncio.all_tasks(self._loop):
+                for task in leftovers:
+                    task.cancel()
+                self._loop.run_until_complete(asyncio.wait(leftovers))
+            self._loop.close()
+
+    async def _keep_connected(self) -> None:
+        failures = 0
+        while True:
+            try:
+                await self._use(await Session.open(self._pairing, self._timeout))
+                failures = 0
+            except (HeadsetError, WireError) as error:
+                if isinstance(error, RefusedError) or not self._ready.is_set():
+                    raise
+            await asyncio.sleep(RETRY_SECONDS[min(failures, len(RETRY_SECONDS) - 1)])
+            failures += 1
+
+    async def _use(self, session: Session) -> None:
+        reading = asyncio.create_task(session.read(self._on_message, self._on_notice))
+        try:
+            self._reader, self.eyes = SampleReader(session.hello.fields), session.hello.eyes
+            self._restarted |= self._run not in (None, session.hello.run)
+            self._run = session.hello.run
+            async with asyncio.timeout(self._timeout):
+                await session.request(self._subscription)
+                for _ in range(GROUP):
+                    await self._read_clock(session)
+            self._session = session
+            if self._ready.is_set():
+                self._tell("connected again")
+            self._ready.set()
+            while not (await asyncio.wait([reading], timeout=CLOCK_SECONDS if self.clock.line else 0.05))[0]:
+                await self._read_clock(session)
+            reading.result()
+        except TimeoutError:
+            raise HeadsetError("the headset connected but does not answer; see `pyeye doctor`") from None
+        finally:
+            was_up, self._session = self._session, None
+            await session.close()
+            await asyncio.wait([reading])
+            self._dropped_earlier, self._dropped_now = self._dropped_earlier + Counter(self._dropped_now), {}
+            if was_up and not self._task.cancelling():
+                self._tell("the connection was lost")
+                self._claim_nothing()
+
+    async def _read_clock(self, session: Session) -> None:
+        sent = time.monotonic()
+        t = await session.request(ReadClock())
+        if isinstance(t, int):
+            self.clock.add(sent, self._carried_on(t), time.monotonic())
+
+    def _carried_on(self, t: int) -> int:
+        if self._restarted:
+            self._restarted = False
+            if line := self.clock.line:
+                self.offset_us = line[0] + round((time.monotonic() - line[1]) / line[2] * 1e6) - t
+            self.clock.restart()
+        return t + self.offset_us
+
+    def _tell(self, text: str) -> None:
+        self.inbox.put_notice(Notice("connection", text, self._newest))
+
+    def _claim_nothing(self) -> None:
+        """A sample holds until the next, so a broken connection must end the last position."""
+        if self._newest is not None:
+            self.inbox.put_samples(lost_samples(self.eyes, self._newest))
+            self._floor = self._newest
+
+    def _on_notice(self, notice: Notice) -> None:
+        self.inbox.put_notice(
+            Notice(notice.topic, notice.text, None if notice.t is None else notice.t + self.offset_us)
+        )
+
+    def _on_message(self, message: Message) -> None:
+        if message.kind == Kind.SAMPLES and message.body:
+            samples = self._reader.read(message.body)
+            times = samples["t"]
+            if self._restarted or self.offset_us:
+                times += self._carried_on(int(times[-1])) - times[-1]
+            if self._floor is not None:
+                np.maximum(times, self._floor, out=times)
+            self._newest = max(int(times.max()), self._newest or 0)
+            self.inbox.put_samples(samples)
+        elif message.kind == Kind.PREVIEW:
+            preview = Preview.decode(message.eye, message.body)
+            self.inbox.put_preview(preview._replace(t=preview.t + self.offset_us))
+        elif message.kind == Kind.EVENTS:
+            self.inbox.put_events(Eye(message.eye), message.body)
+        if name := _COUNTED.get(message.kind):
+            self._dropped_now[name] = message.dropped

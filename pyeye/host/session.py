@@ -1,0 +1,126 @@
+"""One connection to a headset: the handshake, and requests matched to their replies."""
+
+import asyncio
+import itertools
+import ssl
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import Any, Self
+
+import msgspec
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import InvalidStatus, WebSocketException
+
+from pyeye.address import parse_address
+from pyeye.errors import HeadsetError, InputError
+from pyeye.host.pairing import Pairing
+from pyeye.wire import MAX_MESSAGE_BYTES, VERSION, WireError
+from pyeye.wire.binary import Message
+from pyeye.wire.control import ANSWERS, Hello, Notice, Reply, Request
+
+KEEPALIVE_SECONDS = 3.0
+_REFUSALS = {
+    HTTPStatus.UNAUTHORIZED: "refused the token; pair again with `pyeye flash`",
+    HTTPStatus.SERVICE_UNAVAILABLE: "has too many clients; close one, or raise stream.max_clients",
+}
+
+
+class RefusedError(HeadsetError):
+    """Trying again will not help."""
+
+
+class Session:
+    def __init__(self, connection: ClientConnection, hello: Hello) -> None:
+        self._connection, self.hello = connection, hello
+        self._numbers = itertools.count(1)
+        self._open: dict[int, asyncio.Future[Reply]] = {}
+
+    @classmethod
+    async def open(cls, pairing: Pairing, timeout: float) -> Self:
+        address, tls = parse_address(pairing.address), pairing.tls_context()
+        if not (tls or address.is_loopback):
+            raise InputError(f"the pairing for {address} has no certificate; pair again with `pyeye flash`")
+        connection = None
+        try:
+            async with asyncio.timeout(timeout):
+                connection = await connect(
+                    f"{'wss' if tls else 'ws'}://{address}/",
+                    ssl=tls,
+                    additional_headers={"Authorization": f"Bearer {pairing.token}"} if pairing.token else {},
+                    proxy=None,
+                    compression=None,
+                    open_timeout=None,
+                    ping_interval=KEEPALIVE_SECONDS,
+                    ping_timeout=KEEPALIVE_SECONDS,
+                    close_timeout=1,
+                    max_size=MAX_MESSAGE_BYTES,
+                )
+                hello = msgspec.json.decode(await connection.recv(), type=Hello)
+            if hello.version != VERSION:
+                raise RefusedError(f"the headset at {address} speaks version {hello.version}; upgrade pyeye here")
+        except BaseException as error:
+            if connection:
+                connection.transport.abort()
+            if isinstance(error, OSError | WebSocketException | msgspec.DecodeError) and not isinstance(
+                error, HeadsetError
+            ):
+                raise _explain(error, f"the headset at {address}") from None
+            raise
+        return cls(connection, hello)
+
+    async def request(self, request: Request) -> Any:
+        number = next(self._numbers)
+        reply = self._open[number] = asyncio.get_running_loop().create_future()
+        try:
+            await self._connection.send(msgspec.json.encode(msgspec.structs.replace(request, id=number)), text=True)
+            answer = await reply
+        except WebSocketException:
+            raise HeadsetError("the connection to the headset broke; try again") from None
+        finally:
+            del self._open[number]
+        if answer.error is not None:
+            raise InputError(answer.error)
+        return answer.result
+
+    async def read(self, on_message: Callable[[Message], None], on_notice: Callable[[Notice], None]) -> None:
+        """Runs until the connection ends."""
+        try:
+            async for message in self._connection:
+                if isinstance(message, bytes):
+                    on_message(Message.decode(message))
+                    continue
+                try:
+                    answer = ANSWERS.decode(message)
+                except msgspec.ValidationError:  # a later release's
+                    continue
+                if isinstance(answer, Notice):
+                    on_notice(answer)
+                elif isinstance(answer, Reply) and (reply := self._open.get(answer.id)) and not reply.done():
+                    reply.set_result(answer)
+        except (WebSocketException, WireError, msgspec.DecodeError, RecursionError):
+            pass
+        finally:
+            for reply in self._open.values():
+                if not reply.done():
+                    reply.set_exception(HeadsetError("the connection to the headset broke; try again"))
+
+    async def close(self) -> None:
+        await self._connection.close()
+
+
+def _explain(error: Exception, headset: str) -> HeadsetError:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return RefusedError(f"{headset} does not have the paired certificate; if it is yours, pair again")
+    if isinstance(error, InvalidStatus) and (status := error.response.status_code) in _REFUSALS:
+        kind = RefusedError if status == HTTPStatus.UNAUTHORIZED else HeadsetError
+        return kind(f"{headset} {_REFUSALS[HTTPStatus(status)]}")
+    if isinstance(error, ssl.SSLError) or not isinstance(error, OSError):
+        return HeadsetError(f"{headset} does not answer as pyeye does ({error}); check the port and the pairing")
+    cause = (
+        "no answer in time"
+        if isinstance(error, TimeoutError)
+        else "connection refused"
+        if isinstance(error, ConnectionRefusedError)
+        else error
+    )
+    return HeadsetError(f"cannot reach {headset} ({cause}); check that it is on and that `pyeye serve` runs")

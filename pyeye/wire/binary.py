@@ -1,0 +1,116 @@
+"""Binary messages: a 16-byte header, then samples, a preview or raw events."""
+
+import struct
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
+from pyeye.tracker import Glint, Lid, Model, Pupil
+from pyeye.wire import VERSION, WireError
+
+HEADER = struct.Struct("<BBBxIQ")
+_PREVIEW = struct.Struct("<qHH?3x5f3d3f")
+_PACKET = struct.Struct("<16sIII")  # a libcaer header, ending in its capacity, number and valid count
+EVENT_BYTES = 8
+
+FIELDS = tuple((name, SAMPLE_DTYPE[name].str) for name in SAMPLE_DTYPE.names or ())
+
+
+class Kind(IntEnum):
+    SAMPLES = 1
+    PREVIEW = 2
+    EVENTS = 3
+
+
+class Message(NamedTuple):
+    """`dropped` counts the samples, previews or events that this connection has been spared so far."""
+
+    kind: int
+    eye: int
+    sequence: int
+    dropped: int
+    body: bytes
+
+    def encode(self) -> bytes:
+        return HEADER.pack(VERSION, self.kind, self.eye, self.sequence % 2**32, self.dropped) + self.body
+
+    @classmethod
+    def decode(cls, message: bytes) -> "Message":
+        if len(message) < HEADER.size:
+            raise WireError(f"expected a header of {HEADER.size} bytes, got {len(message)}")
+        version, kind, eye, sequence, dropped = HEADER.unpack_from(message)
+        if version != VERSION:
+            raise WireError(f"expected a message of version {VERSION}, got {version}")
+        if eye >= len(Eye):
+            raise WireError(f"expected eye 0 or 1, got {eye}")
+        return cls(kind, eye, sequence, dropped, message[HEADER.size :])
+
+
+class SampleReader:
+    """Reads rows of the fields that a headset announced, which an older or newer release has fewer or more of."""
+
+    def __init__(self, fields: Sequence[tuple[str, str]]) -> None:
+        try:
+            self._theirs = np.dtype(list(fields))
+        except (TypeError, ValueError, SyntaxError) as error:
+            raise WireError(f"expected numpy field types, got {error}") from None
+        self._shared = [name for name, kind in fields if (name, kind) in FIELDS]
+        if self._theirs.hasobject or not {"t", "eye", "state"} <= set(self._shared):
+            raise WireError("expected plain fields with t, eye and state among them")
+        self._same = self._theirs == SAMPLE_DTYPE
+
+    def read(self, body: bytes) -> Samples:
+        if len(body) % self._theirs.itemsize:
+            raise WireError(f"expected rows of {self._theirs.itemsize} bytes, got {len(body)} bytes")
+        if self._same:
+            return np.frombuffer(bytearray(body), SAMPLE_DTYPE)
+        rows = np.frombuffer(body, self._theirs)
+        samples = np.zeros(len(rows), SAMPLE_DTYPE)
+        for name, kind in FIELDS:
+            samples[name] = rows[name] if name in self._shared else np.nan if "f" in kind else 0
+        return samples
+
+
+class Preview(NamedTuple):
+    """An eye as a grey JPEG, which may be smaller than the sensor. `model` is in the sensor's pixels."""
+
+    eye: Eye
+    t: int
+    width: int
+    height: int
+    from_events: bool
+    model: Model
+    jpeg: bytes
+
+    def encode(self) -> bytes:
+        parts = zip(self.model, (5, 3, 3), strict=True)
+        numbers = [number for part, size in parts for number in part or [np.nan] * size]
+        return _PREVIEW.pack(self.t, self.width, self.height, self.from_events, *numbers) + self.jpeg
+
+    @classmethod
+    def decode(cls, eye: int, body: bytes) -> "Preview":
+        if len(body) < _PREVIEW.size:
+            raise WireError(f"expected a preview of at least {_PREVIEW.size} bytes, got {len(body)}")
+        t, width, height, from_events, *numbers = _PREVIEW.unpack_from(body)
+        pupil, lid, glint = (
+            part if np.isfinite(part).all() else None for part in (numbers[:5], numbers[5:8], numbers[8:])
+        )
+        model = Model(Pupil(*pupil) if pupil else None, Lid(*lid) if lid else None, Glint(*glint) if glint else None)
+        return cls(Eye(eye), t, width, height, from_events, model, body[_PREVIEW.size :])
+
+
+def cut_packets(packets: bytes, most_events: int) -> Iterator[tuple[int, bytes]]:
+    """Polarity packets as packets of at most so many events, each with its count."""
+    at = 0
+    while at < len(packets):
+        start, capacity, number, _ = _PACKET.unpack_from(packets, at)
+        at += _PACKET.size
+        for first in range(0, number, most_events):
+            count = min(most_events, number - first)
+            slots = packets[at + EVENT_BYTES * first : at + EVENT_BYTES * (first + count)]
+            valid = int(np.count_nonzero(np.frombuffer(slots, "u1")[::EVENT_BYTES] & 1))
+            yield count, _PACKET.pack(start, count, count, valid) + slots
+        at += EVENT_BYTES * capacity

@@ -1,0 +1,134 @@
+"""JSON messages. Each has a `type`; readers pass over fields and notices that they do not know."""
+
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from pyeye.samples import Eye
+from pyeye.screen import Screen
+
+MAX_MARKER_CHARACTERS = 1000
+
+RequestId = Annotated[int, msgspec.Meta(ge=0, lt=2**53)]
+WearerName = Annotated[str, msgspec.Meta(min_length=1, max_length=40)]
+Pixel = Annotated[float, msgspec.Meta(ge=0, le=100_000)]
+
+
+class Request(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
+    """From a client. The reply carries the same `id`."""
+
+    id: RequestId = 0
+
+
+class Subscribe(Request, frozen=True, tag="subscribe"):
+    """Replaces what this connection receives. `rate_hz` is for each eye, and 0 means every sample."""
+
+    samples: bool = True
+    rate_hz: Annotated[float, msgspec.Meta(ge=0, le=1e6)] = 0.0
+    latest: bool = False
+    preview: bool = False
+    events: bool = False
+
+
+class ReadClock(Request, frozen=True, tag="clock"):
+    pass
+
+
+class ReadStatus(Request, frozen=True, tag="status"):
+    pass
+
+
+class Mark(Request, frozen=True, tag="mark"):
+    text: Annotated[str, msgspec.Meta(max_length=MAX_MARKER_CHARACTERS)]
+    t: Annotated[int, msgspec.Meta(ge=-(2**62), le=2**62)] | None = None
+
+
+class SelectWearer(Request, frozen=True, tag="wearer.select"):
+    wearer: WearerName
+
+
+class ReadCalibration(Request, frozen=True, tag="calibration.read"):
+    eye: Eye
+
+
+class BeginCalibration(Request, frozen=True, tag="calibration.begin"):
+    screen: Screen
+    wearer: WearerName | None = None
+
+
+class ShowTarget(Request, frozen=True, tag="calibration.target"):
+    x: Pixel
+    y: Pixel
+
+
+class FitCalibration(Request, frozen=True, tag="calibration.fit"):
+    pass
+
+
+class ValidateTarget(Request, frozen=True, tag="calibration.validate"):
+    x: Pixel
+    y: Pixel
+
+
+class AcceptCalibration(Request, frozen=True, tag="calibration.accept"):
+    pass
+
+
+class CancelCalibration(Request, frozen=True, tag="calibration.cancel"):
+    pass
+
+
+class StartRaw(Request, frozen=True, tag="raw.start"):
+    pass
+
+
+class StopRaw(Request, frozen=True, tag="raw.stop"):
+    pass
+
+
+REQUESTS = msgspec.json.Decoder(
+    Subscribe
+    | ReadClock
+    | ReadStatus
+    | Mark
+    | SelectWearer
+    | ReadCalibration
+    | BeginCalibration
+    | ShowTarget
+    | FitCalibration
+    | ValidateTarget
+    | AcceptCalibration
+    | CancelCalibration
+    | StartRaw
+    | StopRaw
+)
+
+
+class Hello(msgspec.Struct, frozen=True, tag_field="type", tag="hello"):
+    """The headset's first message. `run` changes when the service restarts, and with it the sensor's clock."""
+
+    version: int
+    release: str
+    run: str
+    eyes: tuple[Eye, ...]
+    fields: tuple[tuple[str, str], ...]
+
+
+class Reply(msgspec.Struct, frozen=True, tag_field="type", tag="reply"):
+    id: int
+    result: Any = None
+    error: str | None = None
+
+
+Topic = Literal["button", "calibration", "camera", "config", "connection", "marker", "power", "raw"]
+
+
+class Notice(msgspec.Struct, frozen=True, tag_field="type", tag="notice"):
+    """Something that happened, in plain words, at a time on the samples' clock if that is running."""
+
+    topic: str
+    text: str
+    t: int | None = None
+
+
+ANSWERS = msgspec.json.Decoder(Hello | Reply | Notice)
