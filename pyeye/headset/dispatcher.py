@@ -8,6 +8,7 @@ from pyeye.headset.budget import Budget, cost, largest_size
 from pyeye.headset.outbox import Line, Outbox, events_a_packet
 from pyeye.samples import Eye, Samples
 from pyeye.wire.binary import cut_packets
+from pyeye.wire.control import Dropped
 
 # Shares of a burst. Under the first, messages are gathered for a while, which saves their headers.
 CROWDED = 0.5
@@ -53,6 +54,12 @@ class Dispatcher:
         for outbox in [only] if only else self.outboxes:
             outbox.texts.append(text)
         return cost(len(text))
+
+    def report_drops(self) -> None:
+        for outbox in self.outboxes:
+            if (dropped := Dropped(**_drops(outbox))) != outbox.reported and not outbox.texts:
+                outbox.reported = dropped
+                self.offer_text(dropped, outbox)
 
     def offer_samples(self, samples: Samples) -> None:
         for outbox in self.outboxes:

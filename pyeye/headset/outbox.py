@@ -7,7 +7,7 @@ from pyeye.headset.budget import Budget, largest_size
 from pyeye.samples import SAMPLE_DTYPE, Eye
 from pyeye.thinning import Backlog
 from pyeye.wire.binary import EVENT_BYTES, HEADER, Kind, Message
-from pyeye.wire.control import Subscribe
+from pyeye.wire.control import Dropped, Subscribe
 
 MOST_SAMPLES = 16_384
 MOST_EVENTS = 16_384
@@ -39,6 +39,7 @@ class Outbox:
         self.events: deque[tuple[Eye, int, bytes]] = deque()
         self.previews: dict[Eye, bytes] = {}
         self.dropped_events = self.dropped_previews = 0
+        self.reported = Dropped()
         self._event_count = self._sequence = 0
         self._last_batch = float("-inf")
 

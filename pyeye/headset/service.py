@@ -111,6 +111,8 @@ class Service:
                 self._camera_states[camera.eye] = text
                 self.tell("camera", f"The {camera.eye} camera: {text}")
         self.controls.look_around()
+        self._dispatcher.report_drops()
+        self.server.pump()
 
     def tell(self, topic: Topic, text: str, t: int | None = None) -> None:
         if topic not in ("marker", "button"):

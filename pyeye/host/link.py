@@ -8,6 +8,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from pyeye.errors import HeadsetError
@@ -18,7 +19,7 @@ from pyeye.host.session import RefusedError, Session
 from pyeye.samples import Eye, lost_samples
 from pyeye.wire import WireError
 from pyeye.wire.binary import Kind, Message, Preview, SampleReader
-from pyeye.wire.control import Notice, ReadClock, Request, Subscribe
+from pyeye.wire.control import Dropped, Notice, ReadClock, Request, Subscribe
 
 RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1.0)
 CLOCK_SECONDS = 0.5
@@ -156,7 +157,9 @@ class Link:
             self.inbox.put_samples(lost_samples(self.eyes, self._newest))
             self._floor = self._newest
 
-    def _on_notice(self, notice: Notice) -> None:
+    def _on_notice(self, notice: Notice | Dropped) -> None:
+        if isinstance(notice, Dropped):
+            return self._count_drops(**msgspec.structs.asdict(notice))
         self.inbox.put_notice(
             Notice(notice.topic, notice.text, None if notice.t is None else notice.t + self.offset_us)
         )
@@ -177,4 +180,8 @@ class Link:
         elif message.kind == Kind.EVENTS:
             self.inbox.put_events(Eye(message.eye), message.body)
         if name := _COUNTED.get(message.kind):
-            self._dropped_now[name] = message.dropped
+            self._count_drops(**{name: message.dropped})
+
+    def _count_drops(self, **counts: int) -> None:
+        for name, count in counts.items():
+            self._dropped_now[name] = max(count, self._dropped_now.get(name, 0))

@@ -16,7 +16,7 @@ from pyeye.errors import HeadsetError, InputError
 from pyeye.host.pairing import Pairing
 from pyeye.wire import MAX_MESSAGE_BYTES, VERSION, WireError
 from pyeye.wire.binary import Message
-from pyeye.wire.control import ANSWERS, Hello, Notice, Reply, Request
+from pyeye.wire.control import ANSWERS, Dropped, Hello, Notice, Reply, Request
 
 KEEPALIVE_SECONDS = 3.0
 _REFUSALS = {
@@ -82,7 +82,7 @@ class Session:
             raise InputError(answer.error)
         return answer.result
 
-    async def read(self, on_message: Callable[[Message], None], on_notice: Callable[[Notice], None]) -> None:
+    async def read(self, on_message: Callable[[Message], None], on_notice: Callable[[Notice | Dropped], None]) -> None:
         """Runs until the connection ends."""
         try:
             async for message in self._connection:
@@ -93,7 +93,7 @@ class Session:
                     answer = ANSWERS.decode(message)
                 except msgspec.ValidationError:  # a later release's
                     continue
-                if isinstance(answer, Notice):
+                if isinstance(answer, Notice | Dropped):
                     on_notice(answer)
                 elif isinstance(answer, Reply) and (reply := self._open.get(answer.id)) and not reply.done():
                     reply.set_result(answer)

@@ -131,4 +131,12 @@ class Notice(msgspec.Struct, frozen=True, tag_field="type", tag="notice"):
     t: int | None = None
 
 
-ANSWERS = msgspec.json.Decoder(Hello | Reply | Notice)
+class Dropped(msgspec.Struct, frozen=True, tag_field="type", tag="dropped"):
+    """What this connection has been spared so far. A batch tells that too, but none of a kind may be getting through."""
+
+    samples: int = 0
+    events: int = 0
+    previews: int = 0
+
+
+ANSWERS = msgspec.json.Decoder(Hello | Reply | Notice | Dropped)

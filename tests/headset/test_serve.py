@@ -206,3 +206,9 @@ def test_systemd_is_told_of_readiness_and_the_watchdog_is_fed(serve, tmp_path):
         served.process.terminate()
         wait_for(lambda: systemd.recv(999).startswith(b"STOPPING=1"))
         assert served.process.wait(30) == 0
+
+
+def test_a_client_is_told_of_what_the_budget_dropped(serve):
+    with serve("[stream]\nbudget_mbit = 1").connect(events=True, preview=True) as headset:
+        wait_for(lambda: min(headset.dropped[name] for name in ("samples", "events", "previews")) > 0)
+        assert headset.status()["stream"]["sent_mbit"] <= 1
