@@ -14,6 +14,8 @@ from pyeye.errors import InputError, MissingExtraError
 COMMANDS = {
     "demo": "Calibrate and track a simulated wearer.",
     "serve": "Run the headset: track a camera and stream gaze.",
+    "status": "Show what a headset is doing.",
+    "doctor": "List a headset's problems and what to fix.",
     "track": "Turn a recording into samples.",
     "info": "Describe a recording.",
     "calibrate": "Calibrate from a recording that has targets.",

@@ -1,0 +1,121 @@
+"""`pyeye status`: what a headset is doing. It leaves an idle camera idle."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+import msgspec
+
+from pyeye.camera_status import CameraStatus
+from pyeye.config import Config, load_config
+from pyeye.errors import InputError
+from pyeye.host.client import connect
+from pyeye.host.diagnosis import parse_status
+from pyeye.host.pairing import Pairing, local_pairing
+from pyeye.power_status import PowerStatus
+from pyeye.status import Status
+
+config_option = click.option(
+    "--config",
+    "path",
+    type=click.Path(path_type=Path),
+    help="Without HEADSET, the local service's config file  [default: /etc/pyeye/config.toml, if any]",
+)
+
+
+@click.command()
+@click.argument("headset", required=False)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with every counter.")
+@config_option
+def status(headset: str | None, as_json: bool, path: Path | None) -> None:
+    """Show a headset's cameras, rates, drops, calibration and battery. Without HEADSET, this machine's."""
+    with connect(local_service(load_config(path)) if headset is None else headset, samples=False) as connection:
+        fields = connection.status()
+    if as_json:
+        click.echo(msgspec.json.format(msgspec.json.encode(fields)))
+        return
+    state = parse_status(fields)
+    show(state)
+    problems = [f"{camera.eye} camera: {camera.problem}" for camera in state.cameras if camera.problem]
+    for warning in (*problems, *state.power.warnings, *state.warnings):
+        _print_row("Warning", warning)
+
+
+def local_service(config: Config) -> Pairing:
+    try:
+        return local_pairing(config)
+    except OSError as error:
+        remedy = "run this with sudo" if isinstance(error, PermissionError) else "check [stream] in the config file"
+        raise InputError(f"cannot read {error.filename}: {error.strerror}; {remedy}") from None
+
+
+def show(state: Status) -> None:
+    for label, text in _rows(state):
+        _print_row(label, text)
+
+
+def _print_row(label: str, text: str) -> None:
+    click.echo(f"{label:<14}{text}")
+
+
+def _rows(state: Status) -> Iterator[tuple[str, str]]:
+    yield "Release", f"{state.release}, {state.method} method"
+    for camera in state.cameras:
+        yield from _camera_rows(camera)
+    stream = state.stream
+    yield (
+        "Stream",
+        f"{stream.sent_mbit:.2f} of {stream.budget_mbit:g} Mbit/s; clients besides this: {stream.clients - 1}",
+    )
+    yield (
+        "Dropped",
+        _counts(samples=stream.dropped_samples, events=stream.dropped_events, previews=stream.dropped_previews),
+    )
+    fits = [f"{fit.eye.name.lower()} {fit.error:.2f} degrees over {fit.targets} targets" for fit in state.calibrations]
+    yield "Wearer", state.wearer
+    yield "Calibration", (", ".join(fits) or "none, so no gaze") + ("; a new one is under way" * state.calibrating)
+    yield "Battery", _battery(state.power)
+    if state.power.temperature_c is not None:
+        yield "Temperature", f"{state.power.temperature_c:.0f} C"
+    yield "Profile", state.power.profile + (f", as {state.power.reason}" if state.power.profile != "full" else "")
+    if raw := state.raw:
+        progress = "running" if raw.running else raw.problem or "finished"
+        yield "Recording", f"{raw.name}, {raw.bytes / 1e6:,.1f} MB, {progress}"
+
+
+def _camera_rows(camera: CameraStatus) -> Iterator[tuple[str, str]]:
+    size = camera.width and f"{camera.width}x{camera.height}"
+    facts = [camera.source, camera.serial, size, camera.state]
+    yield f"{camera.eye.title()} camera", ", ".join(fact for fact in facts if fact)
+    if camera.state == "running":
+        yield "  Eye", camera.eye_state
+        yield (
+            "  Rates",
+            f"{camera.events_per_s:,.0f} events, {camera.frames_per_s:.0f} frames "
+            f"and {camera.samples_per_s:,.0f} samples a second",
+        )
+    yield (
+        "  Lost",
+        _counts(
+            packets=camera.packets_lost,
+            events=camera.events_lost,
+            samples=camera.samples_lost,
+            connections=camera.reopenings,
+        ),
+    )
+
+
+def _counts(**counts: int) -> str:
+    return (
+        ", ".join(
+            f"{count:,} {name.removesuffix('s') if count == 1 else name}" for name, count in counts.items() if count
+        )
+        or "nothing"
+    )
+
+
+def _battery(power: PowerStatus) -> str:
+    if power.percent is None:
+        return "not measured"
+    volts = f", {power.volts:.2f} V" if power.volts else ""
+    return f"{power.percent:.0f}%{volts}" + {True: ", on a charger", False: ", discharging", None: ""}[power.charging]
