@@ -38,6 +38,7 @@ class Supervisor:
         self._notifier, self._power, self._charge = Notifier(), Power(self._config), PowerStatus()
         self._orders: asyncio.Queue[str] = asyncio.Queue()
         self._refused: str | None = None
+        self._still_on: str | None = None  # why powering off failed
         self._port = 0
 
     async def run(self) -> None:
@@ -51,7 +52,7 @@ class Supervisor:
                 self._notifier.ready()
                 async with asyncio.TaskGroup() as tasks:
                     chores = [tasks.create_task(self._do_rounds()), tasks.create_task(self._watch_power())]
-                    last_order = await self._obey()
+                    await self._obey()
                     for chore in chores:
                         chore.cancel()
             finally:
@@ -62,20 +63,26 @@ class Supervisor:
         finally:
             self._pins.close()
             self._power.close()
-        if last_order == "power off" and (problem := power_off(self._config)):
-            raise InputError(problem)
 
-    async def _obey(self) -> str:
-        while (order := await self._orders.get()) not in ("stop", "power off"):
+    async def _obey(self) -> None:
+        while (order := await self._orders.get()) != "stop":
             if order == "reload":
                 self._notifier.reloading()
                 await self._reload()
                 self._notifier.ready()
-            else:
+            elif order == "button":
                 self._service.tell("button", "The button was pressed.")
-        if order == "power off":
-            self._service.tell("power", "The headset is powering off.")
-        return order
+            elif await self._power_off():
+                return
+
+    async def _power_off(self) -> bool:
+        self._service.tell("power", "The headset is powering off.")
+        await self._service.close()
+        self._still_on = await asyncio.to_thread(power_off, self._config)
+        if self._still_on:
+            log.warning(self._still_on)
+            self._service = await self._start(self._config)
+        return not self._still_on
 
     def _open_pins(self) -> Pins:
         loop = asyncio.get_running_loop()
@@ -130,7 +137,7 @@ class Supervisor:
             raise
 
     def _update_warnings(self) -> None:
-        self._service.warnings = [*self._pins.warnings, *filter(None, [self._refused])]
+        self._service.warnings = [*self._pins.warnings, *filter(None, [self._refused, self._still_on])]
 
     async def _do_rounds(self) -> None:
         while True:
@@ -165,7 +172,7 @@ class Supervisor:
                     service.tell("power", f"The charger was {'plugged in' if charge.charging else 'unplugged'}.")
                 for warning in set(charge.warnings) - set(before.warnings):
                     service.tell("power", warning)
-                if charge.empty:
+                if charge.empty and not before.empty:
                     service.tell("power", "The battery is empty.")
                     self._orders.put_nowait("power off")
             await asyncio.sleep(self._config.battery.poll_seconds)

@@ -159,7 +159,8 @@ class Link:
 
     def _on_notice(self, notice: Notice | Dropped) -> None:
         if isinstance(notice, Dropped):
-            return self._count_drops(**msgspec.structs.asdict(notice))
+            self._count_drops(**msgspec.structs.asdict(notice))
+            return
         self.inbox.put_notice(
             Notice(notice.topic, notice.text, None if notice.t is None else notice.t + self.offset_us)
         )

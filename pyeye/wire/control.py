@@ -132,7 +132,7 @@ class Notice(msgspec.Struct, frozen=True, tag_field="type", tag="notice"):
 
 
 class Dropped(msgspec.Struct, frozen=True, tag_field="type", tag="dropped"):
-    """What this connection has been spared so far. A batch tells that too, but none of a kind may be getting through."""
+    """What this connection has been spared so far. Batches tell that too, but only those that get through."""
 
     samples: int = 0
     events: int = 0

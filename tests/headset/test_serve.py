@@ -212,3 +212,14 @@ def test_a_client_is_told_of_what_the_budget_dropped(serve):
     with serve("[stream]\nbudget_mbit = 1").connect(events=True, preview=True) as headset:
         wait_for(lambda: min(headset.dropped[name] for name in ("samples", "events", "previews")) > 0)
         assert headset.status()["stream"]["sent_mbit"] <= 1
+
+
+def test_a_board_that_cannot_power_off_carries_on_with_a_warning(serve, tmp_path):
+    for name, text in (("type", "Battery"), ("status", "Discharging"), ("capacity", "1")):
+        (tmp_path / name).write_text(text)
+    battery = f'[battery]\ngauge = "power_supply"\nsupply = "{tmp_path}"\npoll_seconds = 0.05\n'
+    served = serve(SMALL + battery + 'power_off_command = ["false"]')
+    assert served.process.stdout.readline().startswith("Listening on ")
+    with served.connect() as headset:
+        assert "`false` failed" in wait_for(lambda: headset.status()["warnings"])[0]
+        assert len(next(headset.samples(30)))

@@ -11,8 +11,8 @@ TIMEOUT_SECONDS = 20.0
 def power_off(config: Config) -> str | None:
     """Runs the power-off command, without a shell, and returns the problem if there is one. It blocks."""
     command = config.battery.power_off_command
-    if config.battery.gauge == "none":
-        return 'not powering off: with battery.gauge = "none" this machine may not be a headset'
+    if config.battery.gauge == "none" and not config.gpio.button_pin:
+        return 'not powering off: with no button and battery.gauge = "none" this machine may not be a headset'
     if not command:
         return "not powering off: battery.power_off_command is empty"
     try:
