@@ -81,14 +81,16 @@ class Dispatcher:
         """Sends what may go. Gives the time to be called again, if anything is left."""
         if now < self._gather_until:
             return self._gather_until
-        waiting = [outbox for outbox in self.outboxes if not outbox.is_empty]
-        for outbox in waiting:
+        ready, texts_sent = [], True
+        for outbox in list(self.outboxes):
             if outbox.is_hopeless:
                 self.remove(outbox)
                 outbox.line.hang_up()
-        ready = [outbox for outbox in waiting if not (outbox.is_hopeless or outbox.line.is_stalled())]
-        if all([outbox.send_texts(now) for outbox in ready]):  # noqa: C419 (each must have its turn)
-            self._send_samples([outbox for outbox in ready if outbox.samples.count], now)
+            elif not (outbox.is_empty or outbox.line.is_stalled()):
+                ready.append(outbox)
+                texts_sent &= outbox.send_texts(now)
+        if texts_sent:
+            self._send_samples(ready, now)
             self._send_extras([outbox for outbox in ready if outbox.events or outbox.previews], now)
         was_short = now - max(self._samples_short, self._events_short) < CROWDED_SECONDS
         if was_short and self.budget.available(now) < CROWDED * self.budget.depth:
@@ -106,9 +108,12 @@ class Dispatcher:
         return min(own, self.rate_hz) if own and self.rate_hz else own or self.rate_hz
 
     def _send_samples(self, outboxes: list[Outbox], now: float) -> None:
-        due = [outbox for outbox in outboxes if now >= outbox.samples_due(self._rate_for(outbox))]
+        due = [
+            outbox for outbox in outboxes if outbox.samples.count and now >= outbox.samples_due(self._rate_for(outbox))
+        ]
         # The modest go first, so that what they leave is shared among the rest.
-        due.sort(key=lambda outbox: 0 if outbox.wants.latest or self._rate_for(outbox) else outbox.samples.count)
+        if len(due) > 1:
+            due.sort(key=lambda outbox: 0 if outbox.wants.latest or self._rate_for(outbox) else outbox.samples.count)
         for index, outbox in enumerate(due):
             share, fair_rate = self.budget.available(now) / (len(due) - index), self.budget.bytes_a_second / len(due)
             if not outbox.send_samples(share, fair_rate, self._rate_for(outbox), self.eyes, now):

@@ -3,7 +3,7 @@
 import asyncio
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
@@ -23,6 +23,7 @@ from pyeye.wire.control import Dropped, Notice, ReadClock, Request, Subscribe
 
 RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1.0)
 CLOCK_SECONDS = 0.5
+RECENT_BATCHES = 64  # enough to hold the newest sample of either eye
 _COUNTED: dict[int, str] = {Kind.SAMPLES: "samples", Kind.PREVIEW: "previews", Kind.EVENTS: "events"}
 
 
@@ -36,7 +37,7 @@ class Link:
         self._pairing, self._subscription, self._timeout = pairing, subscription, timeout
         self._session: Session | None = None
         self._run: str | None = None
-        self._newest: int | None = None
+        self._recent: deque[tuple[bytes, int]] = deque(maxlen=RECENT_BATCHES)
         self._floor: int | None = None
         self._restarted = False
         self._dropped_earlier: Counter[str] = Counter()
@@ -118,7 +119,7 @@ class Link:
                     await self._read_clock(session)
             self._session = session
             if self._ready.is_set():
-                self._tell("connected again")
+                self.inbox.put_notice(Notice("connection", "connected again"))
             self._ready.set()
             while not (await asyncio.wait([reading], timeout=CLOCK_SECONDS if self.clock.line else 0.05))[0]:
                 await self._read_clock(session)
@@ -131,8 +132,7 @@ class Link:
             await asyncio.wait([reading])
             self._dropped_earlier, self._dropped_now = self._dropped_earlier + Counter(self._dropped_now), {}
             if was_up and not self._task.cancelling():
-                self._tell("the connection was lost")
-                self._claim_nothing()
+                self._break_off()
 
     async def _read_clock(self, session: Session) -> None:
         sent = time.monotonic()
@@ -148,14 +148,14 @@ class Link:
             self.clock.restart()
         return t + self.offset_us
 
-    def _tell(self, text: str) -> None:
-        self.inbox.put_notice(Notice("connection", text, self._newest))
-
-    def _claim_nothing(self) -> None:
+    def _break_off(self) -> None:
         """A sample holds until the next, so a broken connection must end the last position."""
-        if self._newest is not None:
-            self.inbox.put_samples(lost_samples(self.eyes, self._newest))
-            self._floor = self._newest
+        newest = [int(self._reader.read(body)["t"].max()) + offset for body, offset in self._recent]
+        self._recent.clear()
+        self._floor = max(newest if self._floor is None else [*newest, self._floor], default=None)
+        self.inbox.put_notice(Notice("connection", "the connection was lost", self._floor))
+        if self._floor is not None:
+            self.inbox.put_samples(lost_samples(self.eyes, self._floor))
 
     def _on_notice(self, notice: Notice | Dropped) -> None:
         if isinstance(notice, Dropped):
@@ -168,19 +168,19 @@ class Link:
     def _on_message(self, message: Message) -> None:
         if message.kind == Kind.SAMPLES and message.body:
             samples = self._reader.read(message.body)
-            times = samples["t"]
             if self._restarted or self.offset_us:
-                times += self._carried_on(int(times[-1])) - times[-1]
+                samples["t"] += self._carried_on(int(samples["t"][-1])) - samples["t"][-1]
             if self._floor is not None:
-                np.maximum(times, self._floor, out=times)
-            self._newest = max(int(times.max()), self._newest or 0)
+                samples["t"] = np.maximum(samples["t"], self._floor)
+            # The program may change its array, and looking into it now would keep the program waiting.
+            self._recent.append((message.body, self.offset_us))
             self.inbox.put_samples(samples)
         elif message.kind == Kind.PREVIEW:
             preview = Preview.decode(message.eye, message.body)
             self.inbox.put_preview(preview._replace(t=preview.t + self.offset_us))
         elif message.kind == Kind.EVENTS:
             self.inbox.put_events(Eye(message.eye), message.body)
-        if name := _COUNTED.get(message.kind):
+        if message.dropped and (name := _COUNTED.get(message.kind)):
             self._count_drops(**{name: message.dropped})
 
     def _count_drops(self, **counts: int) -> None:

@@ -5,11 +5,13 @@ import itertools
 import ssl
 from collections.abc import Callable
 from http import HTTPStatus
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import msgspec
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import InvalidStatus, WebSocketException
+from websockets.frames import Frame, Opcode
+from websockets.protocol import Event
 
 from pyeye.address import parse_address
 from pyeye.errors import HeadsetError, InputError
@@ -27,6 +29,21 @@ _REFUSALS = {
 
 class RefusedError(HeadsetError):
     """Trying again will not help."""
+
+
+class _Connection(ClientConnection):
+    """Hands whole binary messages over as they are parsed, a turn of the event loop sooner than `recv` would."""
+
+    on_binary: Callable[[bytes], None] | None = None
+
+    def process_event(self, event: Event) -> None:
+        if self.on_binary and isinstance(event, Frame) and event.opcode is Opcode.BINARY and event.fin:
+            try:
+                self.on_binary(bytes(event.data))
+            except WireError:
+                self.transport.abort()
+        else:
+            super().process_event(event)
 
 
 class Session:
@@ -47,6 +64,7 @@ class Session:
                     f"{'wss' if tls else 'ws'}://{address}/",
                     ssl=tls,
                     additional_headers={"Authorization": f"Bearer {pairing.token}"} if pairing.token else {},
+                    create_connection=_Connection,
                     proxy=None,
                     compression=None,
                     open_timeout=None,
@@ -84,6 +102,7 @@ class Session:
 
     async def read(self, on_message: Callable[[Message], None], on_notice: Callable[[Notice | Dropped], None]) -> None:
         """Runs until the connection ends."""
+        cast(_Connection, self._connection).on_binary = lambda message: on_message(Message.decode(message))
         try:
             async for message in self._connection:
                 if isinstance(message, bytes):
