@@ -12,6 +12,8 @@ EdvsBias: TypeAlias = Literal[
     "cas", "injGnd", "reqPd", "puX", "diffOff", "req", "refr", "puY", "diffOn", "diff", "foll", "pr"
 ]
 
+_THRESHOLD_BIASES: dict[DavisBias, tuple[int, int]] = {"off": (4, 1), "diff": (4, 39), "on": (5, 255)}  # libcaer's
+
 
 class CameraConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     source: Annotated[str, Meta(min_length=1, max_length=4096)] = "davis"
@@ -44,3 +46,8 @@ class CameraConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
             raise ValueError("serials needs a different serial number for each of eyes, in the same order")
         if self.roi and 0 in self.roi[2:]:
             raise ValueError("roi is left, top, width and height; its width and height must be at least 1")
+        # Each coarse step multiplies the current by about eight.
+        chosen = (self.davis_biases.get(name, default) for name, default in _THRESHOLD_BIASES.items())
+        off, diff, on = (8**coarse * fine for coarse, fine in chosen)
+        if not off < diff < on:
+            raise ValueError("davis_biases must keep the current of on above diff's, and diff's above off's")

@@ -1,8 +1,6 @@
 """The headset's cameras, tracked on threads of their own. docs/cameras.md describes each source."""
 
 import math
-import re
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -12,8 +10,10 @@ from pyeye import _native
 from pyeye.camera_status import CameraStatus
 from pyeye.config.camera import CameraConfig
 from pyeye.errors import InputError
-from pyeye.headset.cameras.keeper import Keeper, Pace, Slot
-from pyeye.headset.cameras.playback import Injected, Replay, Simulated
+from pyeye.headset.cameras.advice import orientation_advice
+from pyeye.headset.cameras.keeper import Pace, Slot
+from pyeye.headset.cameras.playback import Injected, Simulated
+from pyeye.headset.cameras.sources import keeper_for
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
 from pyeye.settings import Settings
 from pyeye.simulation import Simulation
@@ -34,14 +34,6 @@ class Preview(NamedTuple):
     model: Model
 
 
-def _keeper(camera: CameraConfig, slots: Sequence[Slot]) -> Keeper:
-    if camera.source == "sim":
-        return Simulated(slots, camera)
-    if size := re.fullmatch(r"inject:(\d{1,4})x(\d{1,4})", camera.source):
-        return Injected(slots, (int(size[1]), int(size[2])))
-    return Replay(slots, camera.source)
-
-
 class Cameras:
     """Starts idle. Only `close` waits for anything."""
 
@@ -55,7 +47,7 @@ class Cameras:
         self._calibrations: dict[Eye, Calibration | None] = {}
         self._events_lost = dict.fromkeys(self.eyes, 0)
         try:
-            self._keeper = _keeper(camera, list(self._slots.values()))
+            self._keeper = keeper_for(camera, list(self._slots.values()))
         except BaseException:
             core.close()
             raise
@@ -174,6 +166,7 @@ class Cameras:
 
     def _status(self, slot: Slot) -> CameraStatus:
         report, problem, calibration = slot.lane.report(), slot.problem, self._calibrations.get(slot.eye)
+        report["counters"]["skipped_bytes"] = slot.skipped_bytes
         width, height = slot.size or (None, None)
         if not problem and calibration and slot.size not in (None, (calibration.width, calibration.height)):
             problem = (
@@ -189,8 +182,8 @@ class Cameras:
             height=height,
             serial=slot.serial,
             synchronised=slot.synchronised,
-            events_lost=self._events_lost[slot.eye],
+            events_lost=self._events_lost[slot.eye] + slot.events_lost,
             reopenings=slot.reopenings,
-            advice=slot.advice,
+            advice=(*slot.advice, *orientation_advice(self._camera, *slot.lane.orientation(), calibration)),
             **report,
         )

@@ -38,6 +38,8 @@ class Slot:
     serial: str | None = None
     synchronised: bool | None = None
     reopenings: int = 0
+    events_lost: int = 0  # inside the camera
+    skipped_bytes: int = 0  # on a serial line
     advice: tuple[str, ...] = ()
 
     def become(self, state: CameraState, problem: str | None = None) -> None:

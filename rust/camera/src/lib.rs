@@ -5,6 +5,10 @@
 
 mod acquisition;
 mod bell;
+mod blinks;
+#[cfg(unix)]
+pub mod caer;
+pub mod edvs;
 mod frame_worker;
 mod lane;
 mod player;

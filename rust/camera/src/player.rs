@@ -13,6 +13,8 @@ use crate::{Lane, Next, Reader, host_us, lock};
 
 /// A frame may follow events that are this much newer.
 const DISORDER_US: i64 = 100_000;
+/// A longer step counts only if the next batch bears it out.
+const TRUSTED_STEP_US: i64 = 2_000;
 
 struct Batch {
     /// The sensor's time; once queued, that carried on over restarts.
@@ -73,8 +75,9 @@ impl Cutter {
             (self.position, batch.t) = (Some((start, start)), start);
             return Some(batch);
         };
-        if t > *sensor && next.map_or(t - *sensor < JUMP_US, |next| next > t - DISORDER_US) {
-            (*carried, *sensor) = (*carried + (t - *sensor), t);
+        let step = t - *sensor;
+        if step > 0 && (step <= TRUSTED_STEP_US || next.map_or(step < JUMP_US, |next| next > t - DISORDER_US)) {
+            (*carried, *sensor) = (*carried + step, t);
         } else if t < *sensor - DISORDER_US && !batch.is_frame && next.is_some_and(|next| next < *sensor - DISORDER_US)
         {
             *sensor = t;

@@ -20,6 +20,9 @@ pub struct Report {
     pub samples: u64,
     pub samples_lost: u64,
     pub hot_pixels: usize,
+    /// By what the blinks look like.
+    pub upside_down: bool,
+    pub inverted: bool,
     /// Events, frames and samples a second.
     pub rates: [f64; 3],
 }

@@ -14,6 +14,7 @@ use pyeye_core::scope::Scope;
 use pyeye_core::tracker::{Counters, Method, Tracker};
 use rtrb::Producer;
 
+use crate::blinks::BlinkWatch;
 use crate::frame_worker::Job;
 use crate::lane::{Lane, Message, Next, Reader};
 use crate::report::{Meter, Report, sum};
@@ -63,12 +64,22 @@ pub(crate) struct Tracking {
     /// How many trackers were retired, and what they counted.
     retired: (u64, Counters),
     retimed: Vec<u8>,
+    blinks: BlinkWatch,
 }
 
 impl Tracking {
     pub fn new(lane: Arc<Lane>, ring: Producer<Sample>, jobs: SyncSender<Job>) -> Self {
         let output = Output { ring, report: Report::default(), last_sample: 0, news: false };
-        Self { lane, jobs, output, session: None, gaze: None, retired: Default::default(), retimed: Vec::new() }
+        Self {
+            lane,
+            jobs,
+            output,
+            session: None,
+            gaze: None,
+            retired: Default::default(),
+            retimed: Vec::new(),
+            blinks: BlinkWatch::default(),
+        }
     }
 
     pub fn run(mut self, messages: &Receiver<Message>) {
@@ -209,6 +220,7 @@ impl Tracking {
             match packet {
                 Packet::Polarity(slots) => {
                     self.feed(bytes, horizon);
+                    self.blinks.add(slots, self.output.report.size.unwrap_or_default());
                     self.output.news |= self.lane.events.offer(bytes, slot_count(bytes));
                     if let Some(recent) = &mut *lock(&self.lane.recent) {
                         recent.add_events(slots);
@@ -273,6 +285,7 @@ impl Tracking {
     fn publish(&mut self) {
         let report = &mut self.output.report;
         report.t = report.t.max(self.output.last_sample);
+        (report.upside_down, report.inverted) = (self.blinks.looks_upside_down(), self.blinks.looks_inverted());
         if let Some(session) = &mut self.session {
             (report.model, report.counters) =
                 (session.tracker.model(), sum(self.retired.1, session.tracker.counters()));

@@ -133,6 +133,12 @@ impl Lane {
         self.0.silent_us()
     }
 
+    /// Whether the blinks look upside down, and whether their polarity looks inverted.
+    fn orientation(&self) -> (bool, bool) {
+        let report = self.0.report();
+        (report.upside_down, report.inverted)
+    }
+
     fn report<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let (report, dict) = (self.0.report(), PyDict::new(py));
         let counters = counters_dict(py, report.counters)?;

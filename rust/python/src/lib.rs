@@ -6,6 +6,8 @@ use pyo3::prelude::*;
 
 mod camera;
 mod csv;
+#[cfg(unix)]
+mod devices;
 mod event_finder;
 mod packets;
 mod recordings;
@@ -21,6 +23,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     camera::register(module)?;
     module.add("RELEASE", env!("CARGO_PKG_VERSION"))?;
     csv::register(module)?;
+    #[cfg(unix)]
+    devices::register(module)?;
     event_finder::register(module)?;
     packets::register(module)?;
     tracker::register(module)?;

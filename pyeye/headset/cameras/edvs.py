@@ -1,0 +1,157 @@
+"""Opens and commands an eDVS or mini-eDVS. Its events are read and decoded in Rust."""
+
+import errno
+import termios
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import serial
+
+from pyeye import _native
+from pyeye.config.camera import CameraConfig
+from pyeye.errors import InputError
+from pyeye.headset.cameras.devices import SILENT_US, Device, SilentError
+from pyeye.headset.cameras.keeper import Pace, Slot
+
+SIDE_PX = 128
+# libcaer's, in the order of the board's numbers.
+BIASES = {
+    "cas": 1992,
+    "injGnd": 1108364,
+    "reqPd": 16777215,
+    "puX": 8159221,
+    "diffOff": 132,
+    "req": 309590,
+    "refr": 969,
+    "puY": 16777215,
+    "diffOn": 209996,
+    "diff": 13125,
+    "foll": 271,
+    "pr": 217,
+}
+RESET_S = 0.4  # as long as libcaer waits for the banner
+SETTLE_S = 0.05  # for what the board was still sending; an adapter holds bytes back for up to 16 ms
+WRITE_TIMEOUT_S = 1.0
+REPLY_US = 500_000
+USB_SERIAL = Path("/sys/bus/usb-serial/devices")
+
+
+class Edvs(Device):
+    def __init__(self, config: CameraConfig, path: str, slot: Slot) -> None:
+        self._config, self._path, self._slot = config, path, slot
+        self._reading: _native.EdvsPort | None = None
+        slot.set_size(SIDE_PX, SIDE_PX)
+        try:
+            self._port = serial.Serial(
+                path, config.baud, rtscts=True, exclusive=True, timeout=0, write_timeout=WRITE_TIMEOUT_S
+            )
+        except (OSError, ValueError, termios.error) as error:
+            raise InputError(self._explain(error)) from None
+        try:
+            self._configure()
+        except InputError:
+            self.close()
+            raise
+
+    def _explain(self, error: Exception) -> str:
+        match getattr(error, "errno", None):
+            case errno.ENOENT | errno.ENODEV | errno.ENXIO:
+                return f"there is no {self._path}; plug the eDVS in, or correct the camera's `source`"
+            case errno.EACCES | errno.EPERM:
+                return f"{self._path} may not be opened; add the service's user to the group dialout"
+            case errno.EAGAIN | errno.EBUSY:
+                return f"{self._path} is in use; close the other program"
+        return f"{self._path} cannot be used as a serial port at {self._config.baud} baud; check `source` and `baud`"
+
+    def _gone(self) -> InputError:
+        return InputError(f"the eDVS on {self._path} was unplugged; check its cable")
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            yield
+        except serial.SerialTimeoutException:
+            raise SilentError(f"the eDVS on {self._path} takes no commands; check its RTS and CTS wires") from None
+        except (OSError, termios.error):
+            raise self._gone() from None
+
+    def _send(self, *lines: str, then_wait_s: float = 0.0) -> None:
+        """After a wait, all that the board has sent is thrown away."""
+        with self._talking():
+            self._port.write("".join(f"{line}\n" for line in lines).encode())
+            if then_wait_s:
+                time.sleep(then_wait_s)
+                self._port.reset_input_buffer()
+
+    def _configure(self) -> None:
+        with suppress(ValueError, OSError, NotImplementedError):
+            self._port.set_low_latency_mode(True)
+        self._slot.advice = tuple(self._latency_advice())
+        # The empty line ends any half command. No reply is needed, since a mini-eDVS's are not documented.
+        self._send("", "E-", "R", then_wait_s=RESET_S)
+        biases = [f"!B{number}={value}" for number, value in enumerate((BIASES | self._config.edvs_biases).values())]
+        self._send("!U0", f"!{self._config.format}", *biases, "!BF", then_wait_s=SETTLE_S)
+
+    def _latency_advice(self) -> Iterator[str]:
+        timer = USB_SERIAL / Path(self._path).resolve().name / "latency_timer"
+        with suppress(OSError, ValueError):
+            if (milliseconds := int(timer.read_text())) > 1:
+                yield f"the USB adapter holds events back for up to {milliseconds} ms; as root, write 1 to {timer}"
+
+    def start(self, pace: Pace) -> None:
+        config = self._config
+        self._asked, self._text, self._skipped, self._alive_us = False, b"", 0, 0
+        self._send("E+")
+        flips = (config.flip_x, config.flip_y, config.invert_polarity)
+        with self._talking():
+            self._reading = _native.EdvsPort(self._port.fileno(), int(config.format[1]), flips, self._slot.lane)
+
+    def reader(self) -> _native.Reader:
+        assert self._reading
+        return self._reading.reader()
+
+    def set_pace(self, pace: Pace) -> None:
+        """There are no frames, and the reading thread takes the packet interval from its lane."""
+
+    def stop(self) -> None:
+        if self._reading:
+            self._reading.close()
+            self._reading = None
+        self._send("E-", then_wait_s=SETTLE_S)
+
+    def check(self, running: bool) -> None:
+        if not self._reading:
+            with self._talking():
+                self._port.reset_input_buffer()
+        elif self._reading.is_gone():
+            raise self._gone()
+        else:
+            self._check_silence(*self._reading.take_notes())
+
+    def _check_silence(self, text: bytes, skipped: int) -> None:
+        """A board that sees nothing move still answers a question. One that was reset echoes it too."""
+        self._slot.skipped_bytes += skipped
+        silent_us = self._slot.lane.silent_us()
+        if silent_us < self._alive_us or silent_us < SILENT_US:
+            self._asked, self._skipped, self._alive_us = False, 0, 0
+        self._text, self._skipped = self._text + text if self._asked else b"", self._skipped + skipped
+        if not self._asked and silent_us - self._alive_us > SILENT_US:
+            self._send("?E")
+            self._asked, self._alive_us = True, silent_us
+        elif self._asked and silent_us - self._alive_us > REPLY_US:
+            if self._skipped:
+                raise SilentError(f"what comes from {self._path} is not an eDVS's events; check `baud` and `format`")
+            if self._text.split() != [f"-{self._config.format}".encode()]:
+                raise SilentError(f"the eDVS on {self._path} sends nothing or was reset; check `baud` and its power")
+            self._asked = False
+
+    def close(self) -> None:
+        with suppress(InputError):
+            self.stop()
+        # Closing would wait for ever to send what a dead board does not take.
+        with suppress(OSError, termios.error):
+            self._port.reset_output_buffer()
+        with suppress(OSError):
+            self._port.close()

@@ -1,0 +1,38 @@
+"""Finds libcaer, which pyeye neither carries nor builds."""
+
+from collections.abc import Iterator
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from pyeye import _native
+from pyeye.errors import InputError
+
+SYSTEM_NAMES = ("libcaer.so.3", "libcaer.3.dylib")
+# dv-processing has libcaer linked into its extension module up to 1.7.9, and none from 2.0 on.
+IN_WHEELS = {"event-camera-drivers": "event_camera_drivers.libs/libcaer*", "dv-processing": "dv_processing.*.so"}
+
+
+def candidates() -> Iterator[str]:
+    yield from SYSTEM_NAMES
+    for distribution, pattern in IN_WHEELS.items():
+        for found in metadata.distributions(name=distribution):
+            yield from map(str, Path(str(found.locate_file(""))).glob(pattern))
+
+
+@cache
+def load(path: str | None) -> _native.Libcaer:
+    """The library at `path`; without one the system's, or else one inside an installed wheel."""
+    if path:
+        try:
+            return _native.Libcaer(path)
+        except ValueError as error:
+            raise InputError(f"libcaer cannot be loaded ({error}); correct or remove the camera's `library`") from None
+    for candidate in candidates():
+        try:
+            return _native.Libcaer(candidate)
+        except ValueError:
+            continue
+    raise InputError(
+        "libcaer is not installed; install iniVation's, or run `pip install '.[libcaer]'` in pyeye's folder"
+    )

@@ -1,0 +1,184 @@
+//! One open DAVIS. Its owner sets it up; the tracking thread only takes containers, when libcaer's callback wakes it.
+
+use std::ffi::{CStr, c_void};
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+
+use super::{Handle, Libcaer, consume};
+use crate::{Lane, Next, Reader, host_us, lock};
+
+const ANY_DAVIS: u16 = 4;
+const EXCHANGE: i8 = -2;
+const RING_SIZE: u8 = 0;
+const BLOCKING: u8 = 1;
+/// Two seconds of 1 ms containers; libcaer's 64 lose a third of a burst.
+const RING_CONTAINERS: u32 = 2048;
+
+/// By the `errno` that libcaer leaves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum OpenError {
+    #[error("cannot be opened; plug it in, close other programs that use it, and check the udev rules")]
+    Access,
+    #[error("does not answer; plug it in again, or try another cable")]
+    Communication,
+    #[error("has firmware or logic that this libcaer does not support; update it with iniVation's Flashy")]
+    Version,
+    #[error("cannot be opened, as libcaer got no memory or no access to USB; check the service's limits")]
+    Resources,
+}
+
+struct Device(Handle);
+
+// SAFETY: a handle is tied to no thread. libcaer lets one thread take containers while another sets the device up.
+unsafe impl Send for Device {}
+
+/// What libcaer's callbacks and the tracking thread share with the owner.
+struct Stream {
+    library: Libcaer,
+    lane: Arc<Lane>,
+    /// There only between starting and stopping, which frees libcaer's ring.
+    device: Mutex<Option<Device>>,
+    /// Containers in libcaer's ring.
+    waiting: AtomicI64,
+    gone: AtomicBool,
+}
+
+pub struct Davis {
+    pub serial: String,
+    pub chip: i16,
+    pub size: (usize, usize),
+    device: Device,
+    stream: Arc<Stream>,
+}
+
+/// The callbacks run on libcaer's USB thread.
+fn with_stream(pointer: *mut c_void, action: impl FnOnce(&Stream)) {
+    // SAFETY: this is the pointer given at the start, and `Davis` keeps the stream until the device is closed.
+    action(unsafe { &*pointer.cast::<Stream>() });
+}
+
+extern "C" fn on_container(pointer: *mut c_void) {
+    with_stream(pointer, |stream| {
+        // libcaer drops what does not fit without a word, so each time that the ring fills counts as one loss.
+        if stream.waiting.fetch_add(1, SeqCst) + 1 == i64::from(RING_CONTAINERS) {
+            stream.lane.lose_packets(1);
+        }
+        stream.lane.wake();
+    });
+}
+
+extern "C" fn on_shutdown(pointer: *mut c_void) {
+    with_stream(pointer, |stream| {
+        stream.gone.store(true, SeqCst);
+        stream.lane.wake();
+    });
+}
+
+impl Reader for Stream {
+    fn read(&self, out: &mut Vec<u8>) -> Next {
+        let device = lock(&self.device);
+        let Some(Device(handle)) = *device else { return Next::Gone };
+        // SAFETY: the lock keeps the stream from being stopped, and lets only one thread take from the ring.
+        let container = unsafe { (self.library.next_container)(handle) };
+        if container.is_null() {
+            return if self.gone.load(SeqCst) { Next::Gone } else { Next::Silence { until: None } };
+        }
+        let arrival = host_us();
+        self.waiting.fetch_sub(1, SeqCst);
+        // SAFETY: it has just come from libcaer.
+        unsafe { consume(container, out) };
+        Next::Packets { arrival }
+    }
+}
+
+impl Davis {
+    /// Without a serial number, the first camera that is free. It has libcaer's default settings, and is not started.
+    pub fn open(library: Libcaer, serial: Option<&CStr>, lane: Arc<Lane>) -> Result<Self, OpenError> {
+        let (id, serial) = (lane.eye as u16 + 1, serial.map_or(std::ptr::null(), CStr::as_ptr));
+        // SAFETY: the serial number is null or a C string.
+        let handle = unsafe { (library.open)(id, ANY_DAVIS, 0, 0, serial) };
+        if handle.is_null() {
+            return Err(match std::io::Error::last_os_error().raw_os_error() {
+                Some(-2 | -1) => OpenError::Resources,
+                Some(-4) => OpenError::Communication,
+                Some(-6 | -5) => OpenError::Version,
+                _ => OpenError::Access,
+            });
+        }
+        // SAFETY: the handle is open.
+        let (info, answers) = unsafe { ((library.info)(handle), (library.send_defaults)(handle)) };
+        let serial = CStr::from_bytes_until_nul(&info.serial).unwrap_or_default().to_string_lossy().into_owned();
+        let [width, height] = info.size.map(|side| side.max(0) as usize);
+        let stream =
+            Arc::new(Stream { library, lane, device: Mutex::new(None), waiting: 0.into(), gone: false.into() });
+        let davis = Self { serial, chip: info.chip, size: (width, height), device: Device(handle), stream };
+        let ready = answers && davis.set(EXCHANGE, RING_SIZE, RING_CONTAINERS) && davis.set(EXCHANGE, BLOCKING, 0);
+        if ready { Ok(davis) } else { Err(OpenError::Communication) }
+    }
+
+    pub fn set(&self, module: i8, parameter: u8, value: u32) -> bool {
+        // SAFETY: the handle is open, and libcaer refuses an address that it does not know.
+        unsafe { (self.stream.library.set)(self.device.0, module, parameter, value) }
+    }
+
+    pub fn get(&self, module: i8, parameter: u8) -> Option<u32> {
+        let mut value = 0;
+        // SAFETY: as for `set`.
+        unsafe { (self.stream.library.get)(self.device.0, module, parameter, &raw mut value) }.then_some(value)
+    }
+
+    /// One of the camera's 64-bit statistics.
+    pub fn count(&self, module: i8, parameter: u8) -> Option<u64> {
+        let mut value = 0;
+        // SAFETY: as for `set`.
+        unsafe { (self.stream.library.get_wide)(self.device.0, module, parameter, &raw mut value) }.then_some(value)
+    }
+
+    /// The first column and row, then the last.
+    pub fn set_frame_region(&self, [left, top, right, bottom]: [u16; 4]) -> bool {
+        // SAFETY: the handle is open.
+        unsafe { (self.stream.library.set_frame_region)(self.device.0, left, top, right, bottom) }
+    }
+
+    /// Takes a quarter of a second, and switches on every kind of data.
+    pub fn start(&self) -> bool {
+        self.stop();
+        self.stream.waiting.store(0, SeqCst);
+        let (start, pointer) = (self.stream.library.start, Arc::as_ptr(&self.stream).cast_mut().cast());
+        // SAFETY: the handle is open and stopped, and the stream outlives it.
+        let started = unsafe { start(self.device.0, Some(on_container), None, pointer, Some(on_shutdown), pointer) };
+        *lock(&self.stream.device) = started.then(|| Device(self.device.0));
+        started
+    }
+
+    /// It gives only what comes from now on: containers that had waited would be taken for new.
+    pub fn reader(&self) -> Arc<dyn Reader> {
+        let mut stale = Vec::new();
+        for _ in 0..self.stream.waiting.load(SeqCst) {
+            stale.clear();
+            self.stream.read(&mut stale);
+        }
+        self.stream.clone()
+    }
+
+    pub fn stop(&self) {
+        let running = lock(&self.stream.device).take();
+        if let Some(Device(handle)) = running {
+            // SAFETY: the handle is open and started, and no reader has it any more.
+            unsafe { (self.stream.library.stop)(handle) };
+        }
+    }
+
+    /// Whether the camera went away while it was started.
+    pub fn is_gone(&self) -> bool {
+        self.stream.gone.load(SeqCst)
+    }
+}
+
+impl Drop for Davis {
+    fn drop(&mut self) {
+        self.stop();
+        // SAFETY: the handle is open, and is not used again. Closing ends the thread that makes the callbacks.
+        unsafe { (self.stream.library.close)(&raw mut self.device.0) };
+    }
+}

@@ -1,0 +1,9 @@
+//! The eDVS and mini-eDVS: a DVS128 behind a serial port, which the caller opens and sets up.
+
+mod decoder;
+#[cfg(unix)]
+mod port;
+
+pub use decoder::{Decoder, Format, Orientation};
+#[cfg(unix)]
+pub use port::Port;

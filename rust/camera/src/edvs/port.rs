@@ -1,0 +1,115 @@
+//! The thread that sleeps on an eDVS's serial port, and hands what it decodes to a lane.
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io::{self, ErrorKind, PipeReader, PipeWriter, Read};
+use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
+use std::sync::{Arc, Mutex};
+use std::thread::{Builder, JoinHandle};
+
+use pyeye_core::packets::write_events;
+
+use super::Decoder;
+use crate::{Lane, Queue, Reader, host_us, lock};
+
+/// All that a terminal gives in one read.
+const READ_BYTES: usize = 4096;
+const MOST_TEXT_BYTES: usize = 256;
+/// The kernel's buffers hold this long at 12 Mbaud, with room to spare.
+const LONGEST_REST_MS: i64 = 10;
+
+#[derive(Default)]
+struct Notes {
+    text: Vec<u8>,
+    skipped_bytes: u64,
+}
+
+pub struct Port {
+    queue: Arc<Queue>,
+    notes: Arc<Mutex<Notes>>,
+    /// Dropping the writer ends the thread.
+    running: Option<(PipeWriter, JoinHandle<()>)>,
+}
+
+impl Port {
+    /// Reads from a copy of `descriptor`, which must not block.
+    pub fn start(descriptor: RawFd, decoder: Decoder, lane: Arc<Lane>) -> io::Result<Self> {
+        if descriptor < 0 {
+            return Err(ErrorKind::InvalidInput.into());
+        }
+        // SAFETY: it is borrowed only to be copied, which fails if it is not open.
+        let file = File::from(unsafe { BorrowedFd::borrow_raw(descriptor) }.try_clone_to_owned()?);
+        let (queue, notes) = (Arc::new(Queue::new(lane.clone())), Arc::<Mutex<Notes>>::default());
+        let ((stop, stopper), shared) = (io::pipe()?, (queue.clone(), notes.clone()));
+        let thread = Builder::new().name("pyeye-edvs".into()).spawn(move || {
+            read(file, &stop, decoder, &lane, &shared.0, &shared.1);
+            shared.0.end();
+        })?;
+        Ok(Self { queue, notes, running: Some((stopper, thread)) })
+    }
+
+    pub fn reader(&self) -> Arc<dyn Reader> {
+        self.queue.clone()
+    }
+
+    pub fn is_gone(&self) -> bool {
+        self.running.as_ref().is_none_or(|(_, thread)| thread.is_finished())
+    }
+
+    /// What the board has said, and how many bytes were no event, since the last call.
+    pub fn take_notes(&self) -> (Vec<u8>, u64) {
+        let Notes { text, skipped_bytes } = std::mem::take(&mut *lock(&self.notes));
+        (text, skipped_bytes)
+    }
+}
+
+impl Drop for Port {
+    fn drop(&mut self) {
+        if let Some((stopper, thread)) = self.running.take() {
+            drop(stopper);
+            thread.join().ok();
+        }
+    }
+}
+
+/// Which of the descriptors can be read, or have closed. A timeout of -1 is none.
+fn wait<const N: usize>(descriptors: [RawFd; N], timeout_ms: i32) -> [bool; N] {
+    let mut polled = descriptors.map(|fd| libc::pollfd { fd, events: libc::POLLIN, revents: 0 });
+    // SAFETY: the array has the length that is given.
+    unsafe { libc::poll(polled.as_mut_ptr(), N as libc::nfds_t, timeout_ms) };
+    polled.map(|each| each.revents != 0)
+}
+
+fn read(mut file: File, stop: &PipeReader, mut decoder: Decoder, lane: &Lane, queue: &Queue, notes: &Mutex<Notes>) {
+    let (mut buffer, mut events) = ([0; READ_BYTES], Vec::new());
+    loop {
+        match wait([file.as_raw_fd(), stop.as_raw_fd()], -1) {
+            [_, true] => return,
+            [false, _] => continue,
+            [true, _] => {}
+        }
+        let bytes = match file.read(&mut buffer) {
+            Ok(count @ 1..) => &buffer[..count],
+            Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => continue,
+            _ => return,
+        };
+        if decoder.is_text(bytes) {
+            let text = &mut lock(notes).text;
+            text.extend(bytes.iter().take(MOST_TEXT_BYTES - text.len()));
+            continue;
+        }
+        decoder.decode(bytes, host_us(), &mut events);
+        lock(notes).skipped_bytes += std::mem::take(&mut decoder.skipped_bytes);
+        if !events.is_empty() {
+            let mut packets = Vec::new();
+            events.iter_mut().for_each(|event| event.t = event.t.max(0));
+            write_events(&mut packets, lane.eye as i16 + 1, &events);
+            queue.push(packets);
+        }
+        // The adapter sends every millisecond; a longer packet interval saves wake-ups.
+        let rest_ms = (lane.pace().packet_interval_us / 1000).min(LONGEST_REST_MS) - 1;
+        if rest_ms > 0 && bytes.len() < READ_BYTES / 2 {
+            wait([stop.as_raw_fd()], rest_ms as i32);
+        }
+    }
+}
