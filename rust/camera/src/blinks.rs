@@ -7,9 +7,10 @@ use std::ops::Range;
 use pyeye_core::packets::Slots;
 
 const BIN_US: i64 = 10_000;
-const BINS: usize = 40;
+const BINS: usize = 50;
 /// The bins of a blink whose busiest is `PEAK`.
-const PEAK: usize = 6;
+const PEAK: usize = 16;
+const BEFORE: Range<usize> = 0..PEAK - 5;
 const CLOSING: Range<usize> = PEAK - 3..PEAK + 5;
 const OPENING: Range<usize> = PEAK + 8..BINS;
 /// Events for each pixel in the busiest bin. Real and simulated blinks have 0.1 to 0.25.
@@ -83,9 +84,11 @@ impl BlinkWatch {
         if peak < LEAST_PEAK * (width * height) as f32 || self.bins.iter().any(|bin| bin.events > peak) {
             return;
         }
-        let [closing, opening] = [CLOSING, OPENING].map(|range| total(&self.bins[range]));
+        let [before, closing, opening] = [BEFORE, CLOSING, OPENING].map(|range| total(&self.bins[range]));
         let [out, back] = [CLOSING, OPENING].map(|range| travel(&self.bins[range]) / height as f32);
-        if opening.events > closing.events / 2.0 && out * back < 0.0 && out.abs().min(back.abs()) > LEAST_TRAVEL {
+        // An opening has a peak too, but no calm before it.
+        let shaped = before.events < closing.events / 3.0 && opening.events > closing.events / 2.0;
+        if shaped && out * back < 0.0 && out.abs().min(back.abs()) > LEAST_TRAVEL {
             let vote =
                 |votes: &mut i32, wrong: bool| *votes = (*votes + if wrong { 1 } else { -1 }).clamp(-VOTES, 2 * VOTES);
             vote(&mut self.upward, out < 0.0);

@@ -176,7 +176,7 @@ def test_blinks_show_a_wrong_flip_or_polarity(seed):
 @pytest.mark.filterwarnings("ignore:.*cut off")
 def test_a_real_blink_shows_them_too(data):
     t, *columns = _native.decode_events(b"".join(pyeye.open(data / "ebv/user9")))
-    blink = (t - t[0] > 200_000) & (t - t[0] < 1_200_000)  # the excerpt starts inside another blink
+    blink = t - t[0] < 1_200_000
     times = np.concatenate([t[blink] + turn * 1_200_000 for turn in range(3)])
     check_advice(times, *(np.tile(column[blink], 3) for column in columns), (346, 260))
 
