@@ -121,6 +121,7 @@ class Simulation:
         """Takes the target away again."""
         self._looks.append(("look_around", ()))
 
-    def truth(self) -> NDArray[np.void]:
-        """What the eye does, at 2 kHz, as `TRUTH_DTYPE`. Nothing is rendered for it."""
-        return self._script().truth(self.duration_us).view(TRUTH_DTYPE)
+    def truth(self, seconds: float | None = None) -> NDArray[np.void]:
+        """What the eye does, at 2 kHz, as `TRUTH_DTYPE`: all of it, or its first `seconds`. Nothing is rendered."""
+        until_us = self.duration_us if seconds is None else min(round(seconds * 1e6), self.duration_us)
+        return self._script().truth(until_us).view(TRUTH_DTYPE)

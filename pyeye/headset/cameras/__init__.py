@@ -148,7 +148,7 @@ class Cameras:
                 self._keeper.target = (min(max(yaw, -60), 60), min(max(pitch, -45), 45))
 
     def simulation(self, eye: Eye) -> Simulation | None:
-        """Its truth is in the sensor's own time; see `clock_offset`."""
+        """It may last an hour, so ask for `truth(seconds)`. That is in the sensor's own time; see `clock_offset`."""
         return self._keeper.simulations[self.eyes.index(eye)] if isinstance(self._keeper, Simulated) else None
 
     def inject(self, eye: Eye, packets: bytes) -> None:

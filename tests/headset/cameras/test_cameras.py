@@ -42,8 +42,7 @@ def test_two_simulated_eyes_are_tracked_and_follow_a_target():
         cameras.run_for(1.2)
         for eye in cameras.eyes:
             samples = cameras.of(eye)[cameras.of(eye)["state"] == State.TRACKING]
-            simulation = cameras.simulation(eye)
-            truth = simulation._script().truth(3_000_000).view(pyeye.simulation.TRUTH_DTYPE)
+            truth = cameras.simulation(eye).truth(seconds=3)
             errors = [
                 samples[axis] - np.interp(samples["t"], truth["t"], truth[axis]) for axis in ("pupil_x", "pupil_y")
             ]
@@ -120,7 +119,7 @@ def test_wild_times_in_a_row_do_not_take_the_timeline():
 
 
 def test_what_is_not_taken_is_bounded_and_counted():
-    with Watched(source=INJECTED) as cameras:
+    with Watched("paper", Settings(hot_pixel_hz=1e6, refractory_us=0), source=INJECTED) as cameras:
         cameras.want_events(True)
         cameras.idle(False)
         cameras.inject(Eye.LEFT, scenes.frame(1000, scenes.eye()))
@@ -130,7 +129,9 @@ def test_what_is_not_taken_is_bounded_and_counted():
             events = scenes.glide(start + part * 20_000, count=10_000, shift=0, step_us=2)
             cameras.inject(Eye.LEFT, scenes.polarity(*events[:3], np.arange(10_000) % 2))
         while cameras.status()[0].counters["events"] < 200_000:
+            assert cameras.now() - start < 20e6
             time.sleep(0.01)
+        assert (len(cameras.take()), cameras.status()[0].samples_lost > 100_000) == (32_768, True)
         taken = len(_native.decode_events(cameras.take_events()[0][1])[0])
         assert (taken, cameras.status()[0].events_lost) == (130_000, 70_000)
 

@@ -147,7 +147,7 @@ impl Davis {
         let (start, pointer) = (self.stream.library.start, Arc::as_ptr(&self.stream).cast_mut().cast());
         // SAFETY: the handle is open and stopped, and the stream outlives it.
         let started = unsafe { start(self.device.0, Some(on_container), None, pointer, Some(on_shutdown), pointer) };
-        *lock(&self.stream.device) = started.then(|| Device(self.device.0));
+        *lock(&self.stream.device) = started.then_some(Device(self.device.0));
         started
     }
 
