@@ -7,13 +7,26 @@ if TYPE_CHECKING:
     from pyeye.calibration import Calibration
     from pyeye.errors import HeadsetError
     from pyeye.host.client import connect
+    from pyeye.host.recording.reader import read_gaze
     from pyeye.recordings import open
     from pyeye.samples import Eye, Source, State
     from pyeye.screen import Screen
     from pyeye.settings import Settings
     from pyeye.tracker import Tracker
 
-__all__ = ["Calibration", "Eye", "HeadsetError", "Screen", "Settings", "Source", "State", "Tracker", "connect", "open"]
+__all__ = [
+    "Calibration",
+    "Eye",
+    "HeadsetError",
+    "Screen",
+    "Settings",
+    "Source",
+    "State",
+    "Tracker",
+    "connect",
+    "open",
+    "read_gaze",
+]
 
 # Loaded on first use, so that the command line starts without numpy.
 _HOMES = {
@@ -27,6 +40,7 @@ _HOMES = {
     "Tracker": "tracker",
     "connect": "host.client",
     "open": "recordings",
+    "read_gaze": "host.recording.reader",
 }
 
 if not TYPE_CHECKING:

@@ -64,6 +64,11 @@ class Headset:
         return self._link.is_connected
 
     @property
+    def has_clock(self) -> bool:
+        """False until the camera has given a time, for which `host_time` and `sensor_time` wait."""
+        return self._link.clock.line is not None
+
+    @property
     def eyes(self) -> tuple[Eye, ...]:
         return self._link.eyes
 

@@ -1,0 +1,139 @@
+"""Reads a gaze recording, whole or a batch at a time, up to where it was cut off."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from pyeye.calibration import Calibration
+from pyeye.errors import InputError, import_extra
+from pyeye.host.recording.table import FIELDS, FORMAT, SCHEMA, VERSION, Batch, arrow
+from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, lost_samples
+
+compute: Any = import_extra("pyarrow.compute", "a gaze recording")
+
+CLOCK_DTYPE = np.dtype([("t", "<i8"), ("monotonic", "<f8"), ("unix_time", "<f8")])
+
+
+class Marker(NamedTuple):
+    t: int
+    text: str
+
+
+class Gap(NamedTuple):
+    """`reason` is "disconnected", or "thinned" with the number of samples `dropped`."""
+
+    t: int
+    t_end: int
+    reason: str
+    dropped: int | None
+
+
+class CalibrationChange(NamedTuple):
+    t: int
+    eye: Eye
+    calibration: Calibration | None
+
+
+@dataclass
+class GazeRecording:
+    samples: Samples = field(default_factory=lambda: np.empty(0, SAMPLE_DTYPE))
+    markers: list[Marker] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)
+    calibrations: list[CalibrationChange] = field(default_factory=list)
+    clock: NDArray[np.void] = field(default_factory=lambda: np.empty(0, CLOCK_DTYPE))
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The last one that was put to use."""
+        return next((change.calibration for change in reversed(self.calibrations) if change.calibration), None)
+
+
+def read_gaze(path: str | os.PathLike[str]) -> GazeRecording:
+    """Reads what `pyeye record` wrote: `samples`, `markers`, `gaps`, `calibrations` and `clock`."""
+    recording = read_notes(Path(path))
+    recording.samples = np.concatenate([recording.samples, *read_samples(Path(path))])
+    return recording
+
+
+def is_arrow_stream(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"\xff\xff\xff\xff"
+
+
+def read_samples(path: Path) -> Iterator[Samples]:
+    for batch in _batches(path, warn=False):
+        rows = batch.filter(compute.equal(batch["kind"], "sample"))
+        samples = np.repeat(lost_samples([Eye.LEFT], 0), len(rows))  # fields that the file lacks claim nothing
+        for name in set(FIELDS) & set(rows.schema.names):
+            samples[name] = rows[name].to_numpy(zero_copy_only=False)
+        if len(samples):
+            yield samples
+
+
+def read_notes(path: Path) -> GazeRecording:
+    """All but the samples."""
+    recording, clock = GazeRecording(), []
+    for batch in _batches(path, warn=True):
+        for row in batch.filter(compute.not_equal(batch["kind"], "sample")).to_pylist():
+            t, text = row["t"], row["text"]
+            match row["kind"]:
+                case "marker":
+                    recording.markers.append(Marker(t, text))
+                case "gap":
+                    recording.gaps.append(Gap(t, row["t_end"], text, row["dropped"]))
+                case "calibration":
+                    recording.calibrations.append(CalibrationChange(t, Eye(row["eye"]), _calibration(text, path)))
+                case "clock":
+                    clock.append((t, row["monotonic"], row["unix_time"]))
+    recording.markers.sort(key=lambda marker: marker.t)
+    recording.clock = np.array(clock, CLOCK_DTYPE)
+    return recording
+
+
+def _calibration(text: str | None, path: Path) -> Calibration | None:
+    try:
+        return None if text is None else Calibration.from_fields(msgspec.json.decode(text))
+    except msgspec.DecodeError:
+        raise InputError(f"the calibration in {path} is damaged; restore the file from a copy") from None
+
+
+def _batches(path: Path, warn: bool) -> Iterator[Batch]:
+    with path.open("rb") as file:
+        try:
+            stream = arrow.ipc.open_stream(file) if is_arrow_stream(path) else None
+        except (arrow.ArrowException, OSError):
+            stream = None
+        if stream is None or not _is_ours(stream.schema, path):
+            raise InputError(f"{path} is not a gaze recording; name a file that `pyeye record` wrote")
+        while True:
+            at = file.tell()
+            try:
+                batch = stream.read_next_batch()
+                batch.validate(full=True)
+            except StopIteration:
+                return
+            except (arrow.ArrowException, OSError, MemoryError) as error:
+                if getattr(error, "errno", None):  # the disk's fault, not the file's
+                    raise
+                if warn:
+                    rest = path.stat().st_size - at
+                    warnings.warn(f"{path} is cut off or damaged; its last {rest:,} bytes are left out", stacklevel=4)
+                return
+            yield batch
+
+
+def _is_ours(schema: Any, path: Path) -> bool:
+    metadata = schema.metadata or {}
+    version = metadata.get(b"version", b"")
+    if metadata.get(b"format") != FORMAT or not version.isdigit():
+        return False
+    if int(version) > VERSION:
+        raise InputError(f"{path} has version {int(version)} and this pyeye reads up to {VERSION}; upgrade pyeye")
+    return set(SCHEMA.names) - set(FIELDS) | {"t", "eye", "state"} <= set(schema.names)
