@@ -12,13 +12,14 @@ from pyeye import _native
 from pyeye.errors import InputError, MissingExtraError
 
 COMMANDS = {
-    "demo": "Calibrate and track a simulated wearer.",
+    "demo": "Try it all on a simulated headset.",
     "serve": "Run the headset: track a camera and stream gaze.",
+    "view": "Show a headset's eyes and gaze in the browser.",
     "status": "Show what a headset is doing.",
     "doctor": "List a headset's problems and what to fix.",
     "track": "Turn a recording into samples.",
     "info": "Describe a recording.",
-    "calibrate": "Calibrate from a recording that has targets.",
+    "calibrate": "Calibrate a headset, or from a recording that has targets.",
     "evaluate": "Measure accuracy, precision and update rate.",
     "simulate": "Make a recording with its truth.",
 }

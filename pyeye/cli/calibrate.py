@@ -1,10 +1,11 @@
-"""`pyeye calibrate`: a calibration from a recording that has targets."""
+"""`pyeye calibrate`: of a headset in the browser, or from a recording that has targets."""
 
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from pyeye import recordings
 from pyeye.calibration import Calibration
@@ -13,8 +14,12 @@ from pyeye.cli import report
 from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import with_progress
 from pyeye.cli.recording_options import recording_options
+from pyeye.cli.view import page_options, present
 from pyeye.errors import InputError
 from pyeye.evaluation.tables import table
+from pyeye.host.client import connect
+from pyeye.host.page import Page
+from pyeye.host.pairing import NAME, pairing_path
 from pyeye.recordings.sidecars import sidecar_paths
 from pyeye.tracker import METHODS, Tracker
 
@@ -38,14 +43,46 @@ def describe(calibration: Calibration) -> str:
 
 
 @click.command()
-@click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path))
-@click.option("-o", "--output", type=click.Path(path_type=Path), default="calibration.json", help="The file to write.")
+@click.argument("name", metavar="HEADSET|RECORDING")
+@click.option("--wearer", help="For a headset: whose calibration this is.")
+@click.option("--targets", type=click.Choice(["5", "9", "13", "25"]), help="For a headset: how many  [default: 13]")
+@page_options
+@click.option("-o", "--output", type=click.Path(path_type=Path), default="calibration.json", help="For a recording.")
 @click.option("--force", is_flag=True, help="Replace the output if it exists.")
 @click.option("--method", type=click.Choice(METHODS), default="default", help="How to track.")
 @click.option("--degree", type=click.IntRange(1, 5), help="Fit a plain polynomial, not the best model.")
 @recording_options
-def calibrate(path: Path, output: Path, force: bool, method: str, degree: int | None, reading: dict[str, Any]) -> None:
-    """Calibrate one eye from a recording that has targets, and show the error at each."""
+def calibrate(name: str, wearer: str | None, targets: str | None, port: int, no_browser: bool, **options: Any) -> None:
+    """Calibrate a headset in the browser, or one eye from a recording that has targets."""
+    paired = NAME.fullmatch(name) and pairing_path(name).exists()
+    is_headset = paired or not (Path(name).exists() or Path(name).name != name or Path(name).suffix[1:].isalpha())
+    ours = {"wearer", "targets", "port", "no_browser"}
+    context = click.get_current_context()
+    for option in context.command.params[1:]:
+        if context.get_parameter_source(option.name or "") == ParameterSource.COMMANDLINE and (
+            option.name in ours
+        ) != bool(is_headset):
+            raise click.UsageError(f"{option.opts[-1]} is not for a {'headset' if is_headset else 'recording'}.")
+    if is_headset:
+        calibrate_headset(name, port, no_browser, wearer=wearer, targets=targets)
+    else:
+        calibrate_recording(Path(name), **options)
+
+
+def calibrate_headset(name: str, port: int, no_browser: bool, **presets: object) -> None:
+    with connect(name, samples=False) as headset, Page(name, port) as page:
+        present(page, no_browser, calibrate=True, **presets)
+        if reason := page.wait_for_calibration():
+            raise InputError(f"there is no new calibration, as {reason}; the earlier one stays in use")
+        for eye in headset.eyes:
+            if calibration := headset.calibration(eye):
+                click.echo(describe(calibration))
+        click.echo(f"Stored on the headset for {headset.status()['wearer']!r}.")
+
+
+def calibrate_recording(
+    path: Path, output: Path, force: bool, method: str, degree: int | None, reading: dict[str, Any]
+) -> None:
     recording = recordings.open(path, **reading)
     width, height, eye, targets = recording.width, recording.height, recording.eye, recording.targets
     if targets is None or not any(target.kind == "fixation" for target in targets.shown):

@@ -1,16 +1,29 @@
 """`pyeye demo`: the whole system on a simulated wearer."""
 
+import asyncio
+import sys
+from contextlib import ExitStack
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+
 import click
+import msgspec
 from msgspec.structs import replace
 
 from pyeye.calibration import Calibration
 from pyeye.cli.progress import with_progress
+from pyeye.cli.view import page_options, present
+from pyeye.config import CameraConfig, Config, StorageConfig, StreamConfig, TrackerConfig
 from pyeye.evaluation.gaze import mean_score, score_target, settled
 from pyeye.evaluation.rates import RateMeter
 from pyeye.evaluation.tables import rates_table, table
 from pyeye.evaluation.trace import Trace
+from pyeye.host.page import Page, has_screen
 from pyeye.simulation import Simulation
 from pyeye.tracker import METHODS, Tracker
+
+if TYPE_CHECKING:
+    from pyeye.headset.service import Service
 
 CALIBRATION_TARGETS = 13  # the simulator shows fresh ones after these
 
@@ -18,9 +31,31 @@ CALIBRATION_TARGETS = 13  # the simulator shows fresh ones after these
 @click.command()
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=1, help="Which simulated wearer.")
 @click.option("--method", type=click.Choice(METHODS), default="default", help="How to track.")
-@click.option("--headless", is_flag=True, expose_value=False, help="Print the summary and end.")
-def demo(seed: int, method: str) -> None:
-    """Calibrate a simulated wearer on 13 targets, then track their gaze on fresh ones."""
+@click.option("--headless", is_flag=True, help="Calibrate, track, print a summary and end, as without a screen.")
+@page_options
+def demo(seed: int, method: str, headless: bool, port: int, no_browser: bool) -> None:
+    """Open the page on a simulated headset, whose wearer looks at whatever target is shown."""
+    if headless or sys.platform == "win32" or not (no_browser or has_screen()):
+        return print_summary(seed, method)
+
+    from pyeye.headset.supervisor import Supervisor
+
+    with TemporaryDirectory(prefix="pyeye-demo-") as folder, ExitStack() as pages:
+        config = Config(
+            camera=CameraConfig(source="sim", seed=seed),
+            tracker=msgspec.convert({"method": method}, TrackerConfig),
+            stream=StreamConfig(listen="127.0.0.1:0"),
+            storage=StorageConfig(folder=folder),
+        )
+
+        def show(service: "Service") -> None:
+            present(pages.enter_context(Page(str(service.address), port, "simulated headset")), no_browser)
+
+        return asyncio.run(Supervisor(lambda: config, show).run())
+
+
+def print_summary(seed: int, method: str) -> None:
+    """Calibrates on 13 targets, then tracks gaze on fresh ones."""
     simulation = Simulation(seed, protocol="calibration")
     width, height, targets = simulation.width, simulation.height, simulation.targets
     assert targets is not None

@@ -78,6 +78,11 @@ class Headset:
         counts = self._link.dropped()
         return {name: counts[name] for name in ("samples", "events", "previews", "notices")}
 
+    @property
+    def latency(self) -> float:
+        """Seconds from the sensor to this host, as the median over the latest batches; NaN before there are any."""
+        return self._link.latency()
+
     def samples(self, timeout: float | None = None) -> Iterator[Samples]:
         """Each array has all that came since the last, and is never empty."""
         return self._link.inbox.samples(timeout)

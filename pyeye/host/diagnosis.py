@@ -78,7 +78,7 @@ def is_waking(camera: CameraStatus) -> bool:
     return camera.state in ("idle", "opening") and not camera.problem
 
 
-def diagnose(before: Status, after: Status, tally: Tally, dropped_samples: int) -> list[str]:
+def diagnose(before: Status, after: Status, tally: Tally | None, dropped_samples: int) -> list[str]:
     """Losses count only if they came between the two, so that a fault that is over is not reported for ever.
 
     `dropped_samples` is this client's own: the headset's total includes what other clients asked to go without.
@@ -88,7 +88,7 @@ def diagnose(before: Status, after: Status, tally: Tally, dropped_samples: int) 
     for earlier, camera in zip(before.cameras, after.cameras, strict=False):
         eye = Eye.parse(camera.eye)
         problems += camera_problems(camera)
-        if camera.state == "running":
+        if camera.state == "running" and tally:
             problems += _tracking_problems(earlier, camera, tally.tracked_share(eye))
         if eye not in errors:
             problems.append(f"The {camera.eye} eye is not calibrated, so it gives no gaze; run `pyeye calibrate`")
@@ -98,7 +98,7 @@ def diagnose(before: Status, after: Status, tally: Tally, dropped_samples: int) 
                 "run `pyeye calibrate` again, with the head still"
             )
     # The other profiles thin the stream on purpose.
-    if dropped_samples > 0 and tally.peak_rate_hz < LEAST_THINNED_HZ and after.power.profile == "full":
+    if tally and dropped_samples > 0 and tally.peak_rate_hz < LEAST_THINNED_HZ and after.power.profile == "full":
         problems.append(
             f"The stream was thinned to {tally.peak_rate_hz:,.0f} samples a second at best; "
             f"raise its budget of {after.stream.budget_mbit:g} Mbit/s or profiles.full.output_rate_hz, "

@@ -16,7 +16,7 @@ from pyeye.host.clock import GROUP, ClockFit
 from pyeye.host.inbox import Inbox
 from pyeye.host.pairing import Pairing
 from pyeye.host.session import RefusedError, Session
-from pyeye.samples import Eye, lost_samples
+from pyeye.samples import Eye, Source, lost_samples
 from pyeye.wire import WireError
 from pyeye.wire.binary import Kind, Message, Preview, SampleReader
 from pyeye.wire.control import Dropped, Notice, ReadClock, Request, Subscribe
@@ -37,7 +37,7 @@ class Link:
         self._pairing, self._subscription, self._timeout = pairing, subscription, timeout
         self._session: Session | None = None
         self._run: str | None = None
-        self._recent: deque[tuple[bytes, int]] = deque(maxlen=RECENT_BATCHES)
+        self._recent: deque[tuple[bytes, int, float]] = deque(maxlen=RECENT_BATCHES)
         self._floor: int | None = None
         self._restarted = False
         self._dropped_earlier: Counter[str] = Counter()
@@ -62,6 +62,14 @@ class Link:
 
     def dropped(self) -> Counter[str]:
         return self._dropped_earlier + Counter(self._dropped_now) + self.inbox.dropped()
+
+    def latency(self) -> float:
+        line, delays = self.clock.line, []
+        for body, offset, arrival in self._recent.copy():
+            newest = self._reader.read(body)[-1]
+            if line and newest["source"] == Source.EVENT:
+                delays.append(arrival - line[1] - (int(newest["t"]) + offset - line[0]) / 1e6 * line[2])
+        return max(float(np.median(delays)), 0.0) if delays else float("nan")
 
     def request(self, request: Request, timeout: float) -> Any:
         session = self._session
@@ -150,7 +158,7 @@ class Link:
 
     def _break_off(self) -> None:
         """A sample holds until the next, so a broken connection must end the last position."""
-        newest = [int(self._reader.read(body)["t"].max()) + offset for body, offset in self._recent]
+        newest = [int(self._reader.read(body)["t"].max()) + offset for body, offset, _ in self._recent]
         self._recent.clear()
         self._floor = max(newest if self._floor is None else [*newest, self._floor], default=None)
         self.inbox.put_notice(Notice("connection", "the connection was lost", self._floor))
@@ -173,7 +181,7 @@ class Link:
             if self._floor is not None:
                 samples["t"] = np.maximum(samples["t"], self._floor)
             # The program may change its array, and looking into it now would keep the program waiting.
-            self._recent.append((message.body, self.offset_us))
+            self._recent.append((message.body, self.offset_us, time.monotonic()))
             self.inbox.put_samples(samples)
         elif message.kind == Kind.PREVIEW:
             preview = Preview.decode(message.eye, message.body)

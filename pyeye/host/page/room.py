@@ -1,0 +1,30 @@
+"""The screen's size and distance, which the page asks for once."""
+
+from typing import Annotated
+
+import msgspec
+
+from pyeye.errors import InputError
+from pyeye.host.pairing import host_folder
+from pyeye.storage import load_document, save_document
+
+VERSION = 1
+
+
+class Room(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    diagonal_inches: Annotated[float, msgspec.Meta(gt=0)]
+    distance_cm: Annotated[float, msgspec.Meta(gt=0)]
+
+
+def load_room() -> Room | None:
+    """None if it must be asked for."""
+    try:
+        return load_document(host_folder() / "screen.json", "screen", VERSION, Room)
+    except (InputError, OSError):
+        return None
+
+
+def save_room(room: Room) -> None:
+    if room != load_room():
+        host_folder().mkdir(parents=True, exist_ok=True, mode=0o700)
+        save_document(host_folder() / "screen.json", "screen", VERSION, room)

@@ -1,0 +1,45 @@
+// The gaze point and its trail, on the calibration's screen.
+
+import { begin, colour, label, onScreen, show, stroke } from "./drawing.js";
+import { history } from "./history.js";
+
+const TRAIL_US = 1.5e6;
+const section = document.getElementById("gaze");
+const signed = (degrees) => `${degrees < 0 ? "−" : "+"}${Math.abs(degrees).toFixed(1)}°`;
+
+export function drawGaze(screen) {
+  const { context, width, height } = begin(section.querySelector("canvas"));
+  const present = history.eyes.map((rows) => rows.at(-1)).filter((row) => row?.gaze_x != null);
+  const [yaw, pitch] = ["gaze_x", "gaze_y"].map((name) => present.reduce((sum, row) => sum + row[name], 0) / present.length);
+  show(section.querySelector(".state"), present.length ? `${signed(yaw)}  ${signed(pitch)}` : "");
+  if (!screen) return label(context, "There is no gaze without a calibration. Press C.", width / 2, height / 2, "center");
+
+  const scale = 0.78 * Math.min(width / screen.width_mm, height / screen.height_mm);
+  const place = (yaw, pitch) => onScreen(screen, yaw, pitch).map((mm, axis) => (axis ? -scale : scale) * mm);
+  const [halfWide, halfHigh] = [screen.width_mm, screen.height_mm].map((mm) => (scale * mm) / 2);
+  context.translate(width / 2, height / 2);
+  context.fillStyle = colour("panel");
+  context.fillRect(-halfWide, -halfHigh, 2 * halfWide, 2 * halfHigh);
+  for (let degrees = -60; degrees <= 60; degrees += 10) {
+    const [x] = place(degrees, 0);
+    if (Math.abs(x) < halfWide) {
+      stroke(context, "line", 1, () => context.rect(x, -halfHigh, 0, 2 * halfHigh));
+      label(context, `${degrees}°`, x, halfHigh + 12, "center");
+    }
+    if (Math.abs(x) < halfHigh) {
+      stroke(context, "line", 1, () => context.rect(-halfWide, -x, 2 * halfWide, 0));
+      label(context, `${degrees}°`, -halfWide - 8, -x, "right");
+    }
+  }
+  context.globalAlpha = 0.55;
+  for (const rows of history.eyes) {
+    stroke(context, "good", 1.5, () => {
+      for (const row of rows) if (row.t > history.newest - TRAIL_US && row.gaze_x != null) context.lineTo(...place(row.gaze_x, row.gaze_y));
+    });
+  }
+  context.globalAlpha = 1;
+  if (present.length) {
+    stroke(context, "good", 2, () => context.arc(...place(yaw, pitch), 11, 0, 2 * Math.PI));
+    stroke(context, "text", 3, () => context.arc(...place(yaw, pitch), 1.5, 0, 2 * Math.PI));
+  }
+}

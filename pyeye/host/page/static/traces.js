@@ -1,0 +1,59 @@
+// Scrolling traces: gaze, or the pupil's place without a calibration, above the pupil's size.
+
+import { State, begin, colour, label, stroke } from "./drawing.js";
+import { SPAN_US, history } from "./history.js";
+
+const LEFT = 56;
+const canvas = document.querySelector("#traces canvas");
+
+export function drawTraces(calibrated) {
+  const { context, width, height } = begin(canvas);
+  const across = (t) => Math.max(LEFT, width - ((history.newest - t) / SPAN_US) * (width - LEFT));
+  const eyes = history.eyes.filter((rows) => rows.length);
+
+  context.globalAlpha = 0.18 / eyes.length;
+  for (const rows of eyes) {
+    for (const [state, name] of [[State.BLINK, "warn"], [State.LOST, "dim"]]) {
+      context.beginPath();
+      rows.forEach((row, index) => {
+        if (row.state === state) context.rect(across(row.t), 0, across(rows[index + 1]?.t ?? history.newest) - across(row.t), height);
+      });
+      context.fillStyle = colour(name);
+      context.fill();
+    }
+  }
+  context.globalAlpha = 1;
+
+  const panel = (fields, unit, step, top, bottom) => {
+    let [low, high] = [Infinity, -Infinity];
+    for (const row of eyes.flat()) {
+      for (const [field] of fields) if (row[field] != null) [low, high] = [Math.min(low, row[field]), Math.max(high, row[field])];
+    }
+    if (low > high) return;
+    [low, high] = [Math.floor(low / step) * step, (Math.floor(high / step) + 1) * step];
+    const down = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
+    for (const value of low < 0 && high > 0 ? [low, 0, high] : [low, high]) {
+      stroke(context, "line", 1, () => context.rect(LEFT, Math.round(down(value)) + 0.5, width, 0));
+      label(context, `${value}${unit}`, LEFT - 8, down(value), "right");
+    }
+    for (const [number, rows] of eyes.entries()) {
+      context.globalAlpha = number ? 0.5 : 1;
+      for (const [field, name] of fields) {
+        stroke(context, name, 1.5, () => {
+          rows.forEach((row, index) => {
+            if (row[field] != null) context[rows[index - 1]?.[field] == null ? "moveTo" : "lineTo"](across(row.t), down(row[field]));
+          });
+        });
+      }
+    }
+    context.globalAlpha = 1;
+  };
+  const [source, unit, step] = calibrated ? ["gaze", "°", 5] : ["pupil", " px", 20];
+  panel([[`${source}_x`, "x"], [`${source}_y`, "y"]], unit, step, 14, 0.66 * height);
+  panel([["pupil_a", "size"]], " px", 2, 0.66 * height + 22, height - 14);
+
+  for (const { t, text } of history.markers.filter(({ t }) => across(t) > LEFT).slice(-40)) {
+    stroke(context, "dim", 1, () => context.rect(across(t), 0, 0, height));
+    label(context, text.slice(0, 30), across(t) + 4, 8, "left", "text");
+  }
+}
