@@ -63,7 +63,9 @@ def test_calibrate_validate_lose_the_headset_and_recover(tab, serve, tmp_path, m
     served = serve("[camera]\nseed = 1")
     with opened(tab, "calibrate", served.address, "--wearer", "<b>P01</b>") as command:
         expect(tab.get_by_label("Screen diagonal")).to_be_focused()
-        tab.keyboard.type("24\t60")
+        tab.keyboard.type("24")
+        tab.keyboard.press("Tab")
+        tab.keyboard.type("60")
         photograph(tab, "setup")
         tab.keyboard.press("Enter")
         expect(tab.locator("#hint")).to_contain_text("Calibrating, 2 of 13")
