@@ -17,6 +17,7 @@ COMMANDS = {
     "view": "Show a headset's eyes and gaze in the browser.",
     "status": "Show what a headset is doing.",
     "doctor": "List a headset's problems and what to fix.",
+    "bridge": "Pass gaze to Pupil's clients, LSL or VRChat.",
     "track": "Turn a recording into samples.",
     "info": "Describe a recording.",
     "calibrate": "Calibrate a headset, or from a recording that has targets.",

@@ -1,0 +1,100 @@
+"""What every bridge starts from: samples dated by this host's clock, and the sensors and screen that they refer to."""
+
+import logging
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pyeye.errors import HeadsetError
+from pyeye.host.client import Headset
+from pyeye.host.diagnosis import parse_status
+from pyeye.host.session import RefusedError
+from pyeye.samples import Eye, Floats, Samples, State
+from pyeye.screen import Screen
+
+QUIET_SECONDS = 0.2  # notices are still read while no samples come
+_CHANGES = ("calibration", "camera", "config", "connection")
+
+log = logging.getLogger("pyeye")
+
+
+class Batch(NamedTuple):
+    """`seconds` are capture times on `time.monotonic()`. Only calibrated eyes have a screen."""
+
+    samples: Samples
+    seconds: Floats
+    sensors: dict[Eye, tuple[int, int]]
+    screens: dict[Eye, Screen]
+
+
+class Feed:
+    """Runs until stopped, through any loss of the headset. With `reports`, it logs what a user should know."""
+
+    def __init__(self, headset: Headset, reports: bool) -> None:
+        self._headset, self._reports = headset, reports
+        self._sensors: dict[Eye, tuple[int, int]] = {}
+        self._screens: dict[Eye, Screen] = {}
+        self._uncalibrated: list[Eye] = []
+        self._newest = dict.fromkeys(Eye, -np.inf)
+        self._is_stale = True
+        self._is_open = True
+
+    def stop(self) -> None:
+        self._is_open = False
+
+    def __iter__(self) -> Iterator[Batch]:
+        while self._is_open:
+            samples = next(self._headset.samples(QUIET_SECONDS), None)
+            for notice in self._headset.notices(timeout=0):
+                if notice.topic in _CHANGES:
+                    self._is_stale = True
+                    self._report(f"Headset: {notice.text}")
+            try:
+                # A camera has no size until it has opened.
+                is_new = samples is not None and not self._sensors.keys() >= set(samples["eye"].tobytes())
+                if (self._is_stale or is_new) and self._headset.connected:
+                    self._look_up()
+            except RefusedError:
+                raise
+            except HeadsetError:
+                pass  # it went away again, and is asked when it is back
+            if samples is not None and (seconds := self._date(samples)) is not None:
+                yield Batch(samples, seconds, self._sensors, self._screens)
+
+    def _report(self, text: str) -> None:
+        if self._reports:
+            log.info(text)
+
+    def _look_up(self) -> None:
+        status = parse_status(self._headset.status())
+        self._sensors = self._sensors | {
+            Eye.parse(camera.eye): (camera.width, camera.height)
+            for camera in status.cameras
+            if camera.width and camera.height
+        }
+        calibrations = [self._headset.calibration(item.eye) for item in status.calibrations]
+        self._screens = {item.eye: item.screen for item in calibrations if item}
+        self._is_stale = False
+        uncalibrated = [eye for eye in self._headset.eyes if eye not in self._screens]
+        if uncalibrated and uncalibrated != self._uncalibrated:
+            names = " or ".join(eye.name.lower() for eye in uncalibrated)
+            self._report(f"No calibration for the {names} eye, so pupil data only, no gaze; run `pyeye calibrate`")
+        self._uncalibrated = uncalibrated
+
+    def _date(self, samples: Samples) -> Floats | None:
+        try:
+            seconds = self._headset.host_time(samples["t"])
+        except HeadsetError:  # lost before it first gave its time
+            return None
+        # Each new fit of the clock moves it a little, and an eye's times must not go back.
+        for eye in Eye:
+            if (own := samples["eye"] == eye).any():
+                seconds[own] = np.maximum(seconds[own], self._newest[eye])
+                self._newest[eye] = seconds[own][-1]
+        return seconds
+
+
+def is_blink(states: dict[int, int]) -> bool:
+    """For protocols that have one blink for both eyes: a wink is none, and a lost eye has no say."""
+    return State.BLINK in states.values() and State.TRACKING not in states.values()

@@ -1,0 +1,117 @@
+"""The Pupil Core Network API: answers requests at once, and hands whatever takes time to other threads."""
+
+import logging
+import math
+import threading
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from pyeye.address import Address
+from pyeye.host.bridges.feed import Batch
+from pyeye.host.bridges.pupil_bus import PupilBus, encode, notification
+from pyeye.host.bridges.pupil_calibration import PupilCalibration
+from pyeye.host.bridges.pupil_data import PupilData
+from pyeye.host.bridges.pupil_recording import PupilRecording
+from pyeye.host.client import Headset
+
+API_VERSION = "3.5.1"  # of the Pupil Core whose messages these follow; clients compare it with theirs
+LARGEST_TIME = 1e10  # seconds: a float64 beyond this no longer holds microseconds
+
+log = logging.getLogger("pyeye")
+
+
+class PupilBridge:
+    def __init__(self, headset: Headset, headset_name: str, address: Address, folder: Path) -> None:
+        self._resources = ExitStack()
+        self._bus = self._resources.enter_context(closing(PupilBus(address)))
+        self._recording = self._resources.enter_context(
+            closing(PupilRecording(self._bus, headset, headset_name, folder))
+        )
+        self._calibration = self._resources.enter_context(closing(PupilCalibration(self._bus, headset_name)))
+        self.address = self._bus.address
+        self._data = PupilData()
+        self._is_open = True
+        self._thread = threading.Thread(target=self._serve, name="pyeye-pupil", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._is_open = False
+        self._thread.join()
+        self._resources.close()
+
+    def send(self, batch: Batch) -> None:
+        for datum in self._data.convert(batch, self._bus.offset):
+            self._bus.publish(datum)
+
+    def _serve(self) -> None:
+        while self._is_open:
+            self._bus.serve(self._answer, self._take)
+
+    def _answer(self, frames: list[bytes]) -> str:
+        if len(frames) > 1:
+            self._take(frames)
+            return "Message forwarded."
+        request = frames[0].decode(errors="replace")
+        match request.strip().partition(" "):
+            case "t", _, _:
+                return repr(self._bus.now())
+            case "T", _, text:
+                return self._set_time(text)
+            case "v", _, _:
+                return API_VERSION
+            case "SUB_PORT", _, _:
+                return str(self._bus.sub_port)
+            case "PUB_PORT", _, _:
+                return str(self._bus.pub_port)
+            case "R", _, name:
+                wish = notification("recording.should_start", session_name=name)
+            case "r", _, _:
+                wish = notification("recording.should_stop")
+            case "C", _, _:
+                wish = notification("calibration.should_start")
+            case "c", _, _:
+                wish = notification("calibration.should_stop")
+            case _:
+                return "Unknown command."
+        self._take(encode(wish))
+        return "OK"
+
+    def _set_time(self, text: str) -> str:
+        try:
+            seconds = float(text)
+        except ValueError:
+            seconds = math.nan
+        if not abs(seconds) <= LARGEST_TIME:
+            return f"{text[:40]!r} is not a time; send seconds up to {LARGEST_TIME:g}, as in 'T 12.5'."
+        self._bus.offset = seconds - time.monotonic()
+        return "Timesync successful."
+
+    def _take(self, frames: list[bytes]) -> None:
+        """Passes a client's message on to the subscribers, and does what it asks."""
+        if len(frames) < 2:  # subscribers would take the next topic for its payload
+            return
+        self._bus.forward(frames)
+        topic = frames[0].decode(errors="replace")
+        if topic.partition(".")[0] == "annotation":
+            if (fields := _decode(topic, frames[1])) is not None:
+                self._recording.annotate(fields)
+        elif topic == "notify.recording.should_start":
+            self._recording.start(str((_decode(topic, frames[1]) or {}).get("session_name") or ""))
+        elif topic == "notify.recording.should_stop":
+            self._recording.stop()
+        elif topic == "notify.calibration.should_start":
+            self._calibration.start()
+        elif topic == "notify.calibration.should_stop":
+            self._calibration.stop()
+
+
+def _decode(topic: str, payload: bytes) -> dict[str, Any] | None:
+    try:
+        return msgspec.msgpack.decode(payload, type=dict[str, Any])
+    except (msgspec.DecodeError, ValueError, TypeError, RecursionError):
+        log.warning(f"Cannot read a client's {topic[:40]!r}; its payload must be a msgpack map with text keys")
+        return None

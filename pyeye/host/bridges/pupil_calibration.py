@@ -1,0 +1,66 @@
+"""Pupil's `C` and `c`. Its clients draw no targets, so the calibration page does, in a browser."""
+
+import logging
+import threading
+
+from pyeye.errors import InputError
+from pyeye.host.bridges.pupil_bus import PupilBus
+from pyeye.host.page import Page
+
+GAZER = "Gazer3D"  # Pupil's name for what sends `gaze.3d`
+
+log = logging.getLogger("pyeye")
+
+
+class PupilCalibration:
+    def __init__(self, bus: PupilBus, headset_name: str) -> None:
+        self._bus, self._headset_name = bus, headset_name
+        self._threads: list[threading.Thread] = []
+        self._ended = threading.Event()
+        self._ended.set()
+
+    def start(self) -> None:
+        """One that is already under way carries on, and its verdict serves both clients."""
+        if self._ended.is_set():
+            self._ended = threading.Event()
+            earlier = [thread for thread in self._threads if thread.is_alive()]
+            self._threads = [*earlier, threading.Thread(target=self._run, args=(self._ended,), daemon=True)]
+            self._threads[-1].start()
+
+    def stop(self) -> None:
+        if not self._ended.is_set():
+            self._ended.set()
+            self._bus.notify("calibration.stopped")
+
+    def close(self) -> None:
+        self.stop()
+        for thread in self._threads:
+            thread.join()
+
+    def _run(self, ended: threading.Event) -> None:
+        try:
+            page = Page(self._headset_name)
+        except (InputError, OSError) as error:
+            self._give_verdict(ended, str(error))
+            return
+        judge = threading.Thread(target=lambda: self._give_verdict(ended, page.wait_for_calibration()), daemon=True)
+        with page:
+            log.info(f"Calibrate at {page.link(calibrate=True)}")
+            self._bus.notify("calibration.started")
+            judge.start()
+            # Some browsers' commands return only when their window is shut.
+            threading.Thread(target=page.open_browser, kwargs={"calibrate": True}, daemon=True).start()
+            ended.wait()
+        judge.join()
+
+    def _give_verdict(self, ended: threading.Event, reason: str | None) -> None:
+        if ended.is_set():
+            return
+        ended.set()
+        fields = {"gazer_class_name": GAZER, "timestamp": self._bus.now()}
+        if reason is None:
+            self._bus.notify("calibration.successful", **fields)
+        else:
+            log.warning(f"Not calibrated: {reason}")
+            self._bus.notify("calibration.failed", reason=reason, **fields)
+        self._bus.notify("calibration.stopped")  # last, or PsychoPy would take it for an abort

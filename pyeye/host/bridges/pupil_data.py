@@ -1,0 +1,149 @@
+"""Samples as Pupil Core's pupil, gaze, surface and blink messages.
+
+The calibration's screen stands for both Pupil's scene camera and its one surface. The protocol has a message for each
+sample, so this loops over them, and the rate is limited before they get here.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pyeye.host.bridges.feed import Batch, is_blink
+from pyeye.samples import Eye, State
+from pyeye.screen import Screen
+
+SURFACE = "psychopy_iohub_surface"  # the name that PsychoPy listens for unless told otherwise
+PUPIL_IDS = {Eye.RIGHT: 0, Eye.LEFT: 1}
+EYE_CENTRE_MM = (0.0, 0.0, 0.0)  # a calibration gives either eye's angles from the same point
+
+Datum: TypeAlias = dict[str, Any]
+
+
+class _Look(NamedTuple):
+    """One eye's part of a gaze datum. `point` is where it meets the screen: mm right, down and ahead."""
+
+    pupil: Datum
+    point: tuple[float, float, float]
+    normal: tuple[float, float, float]
+
+
+class PupilData:
+    def __init__(self) -> None:
+        self._states: dict[int, int] = {}
+        self._looks: dict[Eye, _Look] = {}
+        self._gaze_seconds = -math.inf
+
+    def convert(self, batch: Batch, offset: float) -> Iterator[Datum]:
+        """`offset` is Pupil time less the host's."""
+        order = np.argsort(batch.seconds, kind="stable")
+        names = batch.samples.dtype.names or ()
+        for row, seconds in zip(batch.samples[order].tolist(), batch.seconds[order].tolist(), strict=True):
+            sample = dict(zip(names, row, strict=True))
+            eye = Eye(sample["eye"])
+            pupil = _pupil(sample, batch.sensors.get(eye, (math.nan, math.nan)), seconds + offset)
+            yield pupil
+            yield from self._blink(sample, pupil)
+            if screen := batch.screens.get(eye):
+                self._looks[eye] = _look(sample, pupil, screen)
+                # One camera's packet can come a moment after the other's.
+                self._gaze_seconds = max(self._gaze_seconds, seconds)
+                seen = [look for look in self._looks.values() if math.isfinite(look.point[0])]
+                gaze = _gaze(seen or [self._looks[eye]], screen, self._gaze_seconds + offset)
+                yield gaze
+                # Fixations belong here: as a `fixations` datum, and in the surface's `fixations_on_surfaces`.
+                yield _surface(gaze, screen)
+            else:
+                self._looks.pop(eye, None)
+
+    def _blink(self, sample: Datum, pupil: Datum) -> Iterator[Datum]:
+        was_blink = is_blink(self._states)
+        self._states[sample["eye"]] = sample["state"]
+        if is_blink(self._states) != was_blink:
+            yield {
+                "topic": "blinks",
+                "type": "offset" if was_blink else "onset",
+                "confidence": 0.0 if was_blink and sample["state"] == State.LOST else 1.0,
+                "timestamp": pupil["timestamp"],
+                "base_data": [pupil],
+                "record": True,
+            }
+
+
+def _pupil(sample: Datum, sensor: tuple[float, float], timestamp: float) -> Datum:
+    number, centre = PUPIL_IDS[sample["eye"]], (sample["pupil_x"], sample["pupil_y"])
+    return {
+        "topic": f"pupil.{number}.2d",
+        "id": number,
+        "method": "2d c++",  # clients choose their data by this text
+        "timestamp": timestamp,
+        "confidence": sample["confidence"] if sample["state"] == State.TRACKING else 0.0,
+        "norm_pos": (centre[0] / sensor[0], 1 - centre[1] / sensor[1]),
+        "diameter": 2 * sample["pupil_a"],
+        # The minor axis comes first, and the angle is that axis's.
+        "ellipse": {
+            "center": centre,
+            "axes": (2 * sample["pupil_b"], 2 * sample["pupil_a"]),
+            "angle": math.degrees(sample["pupil_angle"]) - 90,
+        },
+    }
+
+
+def _look(sample: Datum, pupil: Datum, screen: Screen) -> _Look:
+    yaw, pitch = math.radians(sample["gaze_x"]), math.radians(sample["gaze_y"])
+    if not (abs(yaw) < math.pi / 2 and abs(pitch) < math.pi / 2):
+        yaw = pitch = math.nan
+    right, down, ahead = math.sin(yaw) * math.cos(pitch), -math.sin(pitch), math.cos(yaw) * math.cos(pitch)
+    reach = screen.distance_mm / ahead
+    # PsychoPy needs these keys. Nothing measures the eyeball; the angles are for a camera straight ahead of it.
+    model = {
+        "sphere": {"center": (math.nan,) * 3, "radius": math.nan},
+        "diameter_3d": math.nan,
+        "phi": -math.pi / 2 - yaw,
+        "theta": math.pi / 2 + pitch,
+    }
+    return _Look(pupil | model, (right * reach, down * reach, ahead * reach), (right, down, ahead))
+
+
+def _gaze(looks: list[_Look], screen: Screen, timestamp: float) -> Datum:
+    by_id = {str(look.pupil["id"]): look for look in sorted(looks, key=lambda look: look.pupil["id"])}
+    point = [sum(parts) / len(looks) for parts in zip(*(look.point for look in looks), strict=True)]
+    confidence = sum(look.pupil["confidence"] for look in looks) / len(looks)
+    gaze = {
+        "topic": f"gaze.3d.{''.join(by_id)}.",
+        "timestamp": timestamp,
+        "confidence": confidence if math.isfinite(point[0]) else 0.0,
+        "norm_pos": (0.5 + point[0] / screen.width_mm, 0.5 - point[1] / screen.height_mm),
+        "gaze_point_3d": point,
+        "base_data": [look.pupil for look in by_id.values()],
+    }
+    if len(looks) == 1:
+        return gaze | {"eye_center_3d": EYE_CENTRE_MM, "gaze_normal_3d": looks[0].normal}
+    normals = {number: look.normal for number, look in by_id.items()}
+    return gaze | {"eye_centers_3d": dict.fromkeys(by_id, EYE_CENTRE_MM), "gaze_normals_3d": normals}
+
+
+def _surface(gaze: Datum, screen: Screen) -> Datum:
+    width, height = float(screen.width_px), float(screen.height_px)
+    to_image = ((width, 0.0, 0.0), (0.0, -height, height), (0.0, 0.0, 1.0))
+    from_image = ((1 / width, 0.0, 0.0), (0.0, -1 / height, 1.0), (0.0, 0.0, 1.0))
+    on_surface = {
+        "topic": f"{gaze['topic']}_on_surface",
+        "norm_pos": gaze["norm_pos"],
+        "confidence": gaze["confidence"],
+        "on_surf": all(0 <= part <= 1 for part in gaze["norm_pos"]),
+        "timestamp": gaze["timestamp"],
+        "base_data": (gaze["topic"], gaze["timestamp"]),
+    }
+    return {
+        "topic": f"surfaces.{SURFACE}",
+        "name": SURFACE,
+        "timestamp": gaze["timestamp"],
+        "gaze_on_surfaces": [on_surface],
+        "fixations_on_surfaces": [],
+        "surf_to_img_trans": to_image,
+        "img_to_surf_trans": from_image,
+        "surf_to_dist_img_trans": to_image,
+        "dist_img_to_surf_trans": from_image,
+    }

@@ -1,0 +1,129 @@
+"""Pupil's `R`, `r` and annotations, carried out in the order they came, on a thread of their own."""
+
+import itertools
+import logging
+import os
+import re
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import msgspec
+
+from pyeye.errors import HeadsetError, InputError, MissingExtraError
+from pyeye.host.bridges.pupil_bus import PupilBus
+from pyeye.host.client import Headset
+from pyeye.host.recording import Recorder
+from pyeye.wire.control import MAX_MARKER_CHARACTERS
+
+MOST_WAITING = 10_000  # annotations, while the headset is away or slower than they come
+RETRY_SECONDS = 0.2
+FARTHEST_SECONDS = 3600  # an annotation dated further from now is on some other clock
+LONGEST_NAME = 50  # characters, of up to 4 bytes each in a file name of 255
+
+log = logging.getLogger("pyeye")
+
+
+class PupilRecording:
+    def __init__(self, bus: PupilBus, headset: Headset, headset_name: str, folder: Path) -> None:
+        self._bus, self._headset, self._headset_name, self._folder = bus, headset, headset_name, folder.absolute()
+        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._markers: deque[tuple[str, float]] = deque()
+        self._running: tuple[Recorder, Path] | None = None
+        self._is_full = False
+        self._thread = threading.Thread(target=self._work, name="pyeye-pupil-recording", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self.stop()
+        self._jobs.put(None)
+        self._thread.join()
+        if self._markers:
+            log.warning(f"Annotations that never reached the headset: {len(self._markers)}")
+
+    def start(self, session_name: str) -> None:
+        self._jobs.put(partial(self._start, session_name))
+
+    def stop(self) -> None:
+        self._jobs.put(self._stop)
+
+    def annotate(self, fields: dict[str, Any]) -> None:
+        was_full, self._is_full = self._is_full, self._jobs.qsize() + len(self._markers) >= MOST_WAITING
+        if self._is_full:
+            if not was_full:
+                log.warning(f"{MOST_WAITING:,} annotations are waiting for the headset, so new ones are left out")
+            return
+        now, stamp = self._bus.now(), fields.get("timestamp")
+        if not (isinstance(stamp, int | float) and abs(stamp - now) <= FARTHEST_SECONDS):
+            log.warning(
+                "An annotation is dated by its arrival, as its timestamp is not Pupil time; ask for that with t"
+            )
+            stamp = now
+        self._jobs.put(partial(self._markers.append, (marker_text(fields), stamp - self._bus.offset)))
+
+    def _work(self) -> None:
+        while True:
+            with suppress(Empty):
+                if (job := self._jobs.get(timeout=RETRY_SECONDS)) is None:
+                    return
+                try:
+                    job()
+                except (InputError, MissingExtraError, OSError) as error:
+                    log.warning(f"Not recording: {error}")
+            if self._running and self._running[0].wait(0):  # it ended by itself
+                self._stop()
+            with suppress(HeadsetError):  # they keep their times until it is back
+                while self._markers and self._headset.connected:
+                    text, seconds = self._markers[0]
+                    self._headset.mark(text, self._headset.sensor_time(seconds))
+                    self._markers.popleft()
+
+    def _start(self, session_name: str) -> None:
+        if self._running:
+            log.warning(f"Already recording to {self._running[1]}; send r first")
+            return
+        self._folder.mkdir(parents=True, exist_ok=True)
+        path = free_path(self._folder, session_name)
+        recorder = Recorder(self._headset_name, path)
+        recorder.start()
+        self._running = recorder, path
+        log.info(f"Recording to {path}")
+        self._bus.notify(
+            "recording.started", rec_path=str(path), session_name=session_name, start_time_synced=self._bus.now()
+        )
+
+    def _stop(self) -> None:
+        if self._running:
+            (recorder, path), self._running = self._running, None
+            problem = recorder.stop().problem
+            log.info(f"{path} ended early: {problem}" if problem else f"Saved {path}")
+            self._bus.notify("recording.stopped", rec_path=str(path))
+
+
+def free_path(folder: Path, session_name: str) -> Path:
+    """A new file directly in `folder`, whatever the name holds."""
+    stem = "_".join(re.findall(r"\w[\w-]*", session_name))[:LONGEST_NAME] or time.strftime("%Y-%m-%d")
+    paths = (folder / f"{stem}-{number:03}.arrow" for number in itertools.count())
+    return next(path for path in paths if not os.path.lexists(path))
+
+
+def marker_text(fields: dict[str, Any]) -> str:
+    """The label, then any duration and custom keys as JSON."""
+    extras = {key: value for key, value in fields.items() if key not in ("topic", "label", "timestamp")}
+    if not extras.get("duration"):
+        extras.pop("duration", None)
+    text = str(fields.get("label", ""))
+    if extras:
+        try:
+            text += " " + msgspec.json.encode(extras).decode()
+        except (TypeError, msgspec.EncodeError):
+            log.warning("An annotation keeps only its label, as JSON cannot hold its other keys")
+    if len(text) > MAX_MARKER_CHARACTERS:
+        log.warning(f"An annotation of {len(text):,} characters is cut to {MAX_MARKER_CHARACTERS:,}")
+    return text[:MAX_MARKER_CHARACTERS]
