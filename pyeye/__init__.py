@@ -8,8 +8,9 @@ if TYPE_CHECKING:
     from pyeye.errors import HeadsetError
     from pyeye.host.client import connect
     from pyeye.host.recording.reader import read_gaze
+    from pyeye.movements import Movements
     from pyeye.recordings import open
-    from pyeye.samples import Eye, Source, State
+    from pyeye.samples import Eye, Movement, Source, State
     from pyeye.screen import Screen
     from pyeye.settings import Settings
     from pyeye.tracker import Tracker
@@ -18,6 +19,8 @@ __all__ = [
     "Calibration",
     "Eye",
     "HeadsetError",
+    "Movement",
+    "Movements",
     "Screen",
     "Settings",
     "Source",
@@ -33,6 +36,8 @@ _HOMES = {
     "Calibration": "calibration",
     "Eye": "samples",
     "HeadsetError": "errors",
+    "Movement": "samples",
+    "Movements": "movements",
     "Screen": "screen",
     "Settings": "settings",
     "Source": "samples",

@@ -38,6 +38,17 @@ class Source(IntEnum):
     HOLD = 2
 
 
+class Movement(IntEnum):
+    """What the eye is doing. `UNKNOWN` while it is not tracked."""
+
+    UNKNOWN = 0
+    FIXATION = 1
+    SACCADE = 2
+    PURSUIT = 4
+
+
+LABEL_FIELDS = [("movement", "u1"), ("landing_x", "<f4"), ("landing_y", "<f4"), ("landing_t", "<i8")]
+
 # Packed, in the order of `Sample::to_bytes` in the core.
 SAMPLE_DTYPE = np.dtype(
     [
@@ -53,6 +64,7 @@ SAMPLE_DTYPE = np.dtype(
         ("pupil_angle", "<f4"),
         ("gaze_x", "<f4"),
         ("gaze_y", "<f4"),
+        *LABEL_FIELDS,
     ]
 )
 

@@ -11,6 +11,7 @@ pub mod frame_finder;
 mod frames;
 pub mod gaze;
 pub mod model;
+pub mod movements;
 pub mod packets;
 mod paper;
 pub mod real;

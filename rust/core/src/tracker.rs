@@ -5,6 +5,7 @@ use crate::clock::Clock;
 use crate::filter::{NoiseFilter, Verdict};
 use crate::gaze::GazeMap;
 use crate::model::{EyeModel, Follow};
+use crate::movements::Movements;
 use crate::packets::{Event, Packet, PacketError, Packets};
 use crate::paper::Paper;
 use crate::sample::{Eye, Sample, Source};
@@ -51,13 +52,23 @@ struct Stages {
     gaze: Option<GazeMap>,
     counters: Counters,
     last_sample: i64,
+    movements: Movements,
 }
 
 impl Tracker {
     pub fn new(width: usize, height: usize, method: Method, eye: Eye, settings: Settings) -> Result<Self, OutOfRange> {
         let scope = settings.scope(width, height)?;
         let (clock, filter) = (Clock::new(), NoiseFilter::new(width, height, &settings));
-        let stages = Stages { scope, eye, clock, filter, gaze: None, counters: Counters::default(), last_sample: 0 };
+        let stages = Stages {
+            scope,
+            eye,
+            clock,
+            filter,
+            gaze: None,
+            counters: Counters::default(),
+            last_sample: 0,
+            movements: Movements::default(),
+        };
         let method = match method {
             Method::Default => Chosen::Default(Box::new(Adaptive::new(scope))),
             Method::Paper => Chosen::Paper(Box::new(Paper::new(scope, settings))),
@@ -189,6 +200,9 @@ impl Stages {
     fn sample(&mut self, t: i64, source: Source, method: &impl Follow) -> Sample {
         let estimate = method.estimate();
         self.last_sample = self.last_sample.max(t);
+        let gaze = self.gaze.as_ref().map_or([f32::NAN; 2], |map| {
+            map.gaze(map.unshifted([estimate.pupil.x, estimate.pupil.y], estimate.pupil.a))
+        });
         Sample {
             t: self.last_sample,
             eye: self.eye,
@@ -196,9 +210,8 @@ impl Stages {
             source,
             confidence: estimate.confidence,
             pupil: estimate.pupil,
-            gaze: self.gaze.as_ref().map_or([f32::NAN; 2], |map| {
-                map.gaze(map.unshifted([estimate.pupil.x, estimate.pupil.y], estimate.pupil.a))
-            }),
+            gaze,
+            label: self.movements.step(self.last_sample, gaze),
         }
     }
 }

@@ -9,6 +9,7 @@ mod csv;
 #[cfg(unix)]
 mod devices;
 mod event_finder;
+mod movements;
 mod packets;
 mod recordings;
 mod simulator;
@@ -26,6 +27,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     #[cfg(unix)]
     devices::register(module)?;
     event_finder::register(module)?;
+    movements::register(module)?;
     packets::register(module)?;
     tracker::register(module)?;
     recordings::register(module)?;

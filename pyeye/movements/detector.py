@@ -1,0 +1,51 @@
+"""The tracker's movement detector, for gaze from anywhere."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pyeye import _native
+from pyeye.errors import InputError
+from pyeye.samples import LABEL_FIELDS
+
+LABEL_DTYPE = np.dtype(LABEL_FIELDS)
+# Half of int64's range, so that no difference of two times overflows.
+_LATEST_US = 2**62
+
+
+class Movements:
+    """Labels one eye's gaze from its past alone, and learns that eye's noise and saccades."""
+
+    def __init__(self) -> None:
+        self._core = _native.Movements()
+        self._last_t = -_LATEST_US
+
+    def feed(self, t: ArrayLike, x: ArrayLike, y: ArrayLike) -> NDArray[np.void]:
+        """Takes microseconds and degrees, NaN where lost. Gives `movement` and the landing fields of each sample."""
+        times, right, up = _column("t", t), _column("x", x), _column("y", y)
+        if not len(times) == len(right) == len(up):
+            raise InputError(f"t, x and y must be equally long, not {len(times)}, {len(right)} and {len(up)}")
+        if not len(times):
+            return np.empty(0, LABEL_DTYPE)
+        if not -_LATEST_US < times.min().item() <= times.max().item() < _LATEST_US:
+            raise InputError("t must be finite microseconds; mark a lost sample by NaN in x and y")
+        whole = np.concatenate([[self._last_t], (times.round() if times.dtype.kind == "f" else times).astype(np.int64)])
+        if len(back := np.flatnonzero(whole[1:] < whole[:-1])):
+            raise InputError(
+                f"t goes back from {whole[back[0]]} to {whole[back[0] + 1]} at index {back[0]}; "
+                "sort the samples, and use a new Movements() for each eye and recording"
+            )
+        self._last_t = int(whole[-1])
+        with np.errstate(over="ignore"):
+            return self._core.feed(whole[1:], right.astype(np.float32), up.astype(np.float32)).view(LABEL_DTYPE)
+
+
+def _column(name: str, values: ArrayLike) -> NDArray[np.int64 | np.float64]:
+    try:
+        column = np.atleast_1d(values)
+        if column.dtype.kind == "O":
+            column = column.astype(float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a row of numbers") from None
+    if column.ndim != 1 or column.dtype.kind not in "iuf":
+        raise InputError(f"{name} must be a row of numbers, not {column.dtype} of shape {column.shape}")
+    return np.ma.filled(column.astype(float), np.nan) if np.ma.is_masked(column) else column
