@@ -29,6 +29,8 @@ class CameraStatus(msgspec.Struct, frozen=True, kw_only=True):
     packets_lost: int = 0
     reopenings: int = 0
     advice: tuple[str, ...] = ()
+    slip_px: tuple[float, float] = (0.0, 0.0)  # the correction in force
+    slip_error_degrees: float = 0.0  # what slips have probably left in the gaze
 
 
 class RawRecordingStatus(msgspec.Struct, frozen=True, kw_only=True):

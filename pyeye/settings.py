@@ -13,6 +13,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     region: tuple[int, int, int, int] | None = _DEFAULTS["region"]
     pupil_radius_px: tuple[float, float] | None = _DEFAULTS["pupil_radius_px"]
+    correct_slip: bool = _DEFAULTS["correct_slip"]
 
     hot_pixel_hz: float = _DEFAULTS["hot_pixel_hz"]
     refractory_us: int = _DEFAULTS["refractory_us"]

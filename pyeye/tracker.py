@@ -47,6 +47,14 @@ class Model(NamedTuple):
     glint: Glint | None
 
 
+class Slip(NamedTuple):
+    """The pixels by which gaze is corrected for the glasses' movement, and the degrees of error probably left."""
+
+    x: float
+    y: float
+    error: float
+
+
 class Tracker:
     """Tracks one eye in fixed memory. Without `eye`, it is the calibration's eye, or else the left."""
 
@@ -83,7 +91,7 @@ class Tracker:
 
     @property
     def calibration(self) -> "Calibration | None":
-        """What turns the pupil into gaze. It can be replaced while tracking."""
+        """What turns the pupil into gaze. Setting it, even while tracking, clears the slip."""
         return self._calibration
 
     @calibration.setter
@@ -99,6 +107,18 @@ class Tracker:
         except ValueError as error:
             raise InputError(f"{error}; calibrate again") from None
         self._calibration = calibration
+
+    def recentre(self, gaze_x: float, gaze_y: float) -> None:
+        """Corrects gaze, given that the eye has been resting on this yaw and pitch. The calibration stays as it is."""
+        try:
+            self._core.recentre(gaze_x, gaze_y)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    @property
+    def slip(self) -> Slip:
+        """How far the glasses have moved since the calibration was set."""
+        return Slip(*self._core.slip())
 
     @property
     def model(self) -> Model:

@@ -56,6 +56,10 @@ def _within(name: str, value: float, low: float, high: float) -> float:
     return value
 
 
+def _slip(mm: float, direction: float) -> tuple[float, float]:
+    return _within("a slip's mm", mm, 0, 8), _within("a slip's direction", direction, -360, 360)
+
+
 class Simulation:
     """One eye of the subject `seed`. Iterating gives libcaer packets from time 0, the same each time.
 
@@ -84,8 +88,9 @@ class Simulation:
         self.progress = 0.0
         self._commands: list[Timed] = []
         self._looks: deque[tuple[str, Sequence[float]]] = deque(maxlen=1)
+        self._slips: deque[tuple[str, Sequence[float]]] = deque()
         for at, mm, direction in (Slip(*slip) for slip in slips):
-            self._add("slip", at, _within("a slip's mm", mm, 0, 8), _within("a slip's direction", direction, -360, 360))
+            self._add("slip", at, *_slip(mm, direction))
         for at in blinks:
             self._add("blink", at)
         for at, gain, flicker, hertz in lights:
@@ -104,10 +109,11 @@ class Simulation:
         simulator = _native.Simulator(self._script())
         self.progress = 0.0
         for start_us in range(0, self.duration_us, CHUNK_US):
-            if self._looks:
-                look = self._looks.pop()
-                simulator.command(look)
-                self._commands.append((start_us, look))
+            for waiting in (self._looks, self._slips):
+                if waiting:
+                    command = waiting.popleft()
+                    simulator.command(command)
+                    self._commands.append((start_us, command))
             end_us = min(start_us + CHUNK_US, self.duration_us)
             packets = simulator.advance(end_us)
             self.progress = end_us / self.duration_us
@@ -120,6 +126,10 @@ class Simulation:
     def look_around(self) -> None:
         """Takes the target away again."""
         self._looks.append(("look_around", ()))
+
+    def slip(self, mm: float, direction: float = 270.0) -> None:
+        """Moves the glasses in the running iteration, as `look_at` shows a target."""
+        self._slips.append(("slip", _slip(mm, direction)))
 
     def truth(self, seconds: float | None = None) -> NDArray[np.void]:
         """What the eye does, at 2 kHz, as `TRUTH_DTYPE`: all of it, or its first `seconds`. Nothing is rendered."""

@@ -35,7 +35,7 @@ class Preview(NamedTuple):
 
 
 class Cameras:
-    """Starts idle. Only `close` waits for anything."""
+    """Starts idle. Only `close` waits for anything, and `recentre` for a moment."""
 
     def __init__(self, camera: CameraConfig, method: str, settings: Settings) -> None:
         if method not in METHODS:
@@ -96,6 +96,13 @@ class Cameras:
         except ValueError as error:
             raise InputError(f"{error}; calibrate again") from None
         self._calibrations[eye] = calibration
+
+    def recentre(self, eye: Eye, yaw: float, pitch: float) -> None:
+        """The eye has been resting there. The correction outlasts idling and reopening, until the next `calibrate`."""
+        try:
+            self._slots[eye].lane.recentre(yaw, pitch)
+        except ValueError as error:
+            raise InputError(str(error)) from None
 
     def want_events(self, wanted: bool) -> None:
         for slot in self._slots.values():

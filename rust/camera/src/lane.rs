@@ -1,14 +1,16 @@
-//! One eye's tracking thread, as the other threads see it. Nothing here waits for that thread.
+//! One eye's tracking thread, as the other threads see it. Only a recentre waits for that thread.
 
 use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
-use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use pyeye_core::adaptive::Finding;
 use pyeye_core::gaze::GazeMap;
 use pyeye_core::sample::Eye;
 use pyeye_core::scope::Scope;
 use pyeye_core::settings::OutOfRange;
+use pyeye_core::slip::RecentreError;
 
 use crate::acquisition::Common;
 use crate::preview::{Preview, Recent};
@@ -18,6 +20,8 @@ use crate::{Report, Tap, host_us, lock};
 const EVENT_TAP_BYTES: usize = 1 << 20;
 /// Rides out a memory card that stalls for a second and a half under a DAVIS346's frames.
 const PACKET_TAP_BYTES: usize = 8 << 20;
+/// The thread answers between two batches of packets, so within milliseconds unless it is stuck.
+const ANSWER_WAIT: Duration = Duration::from_millis(500);
 
 /// Where a lane's packets come from. It calls [`Lane::wake`] when it has more.
 pub trait Reader: Send + Sync {
@@ -50,6 +54,7 @@ pub(crate) enum Message {
     Start { reader: Arc<dyn Reader>, scope: Scope, synchronised: bool },
     Stop,
     Calibrate(Option<(GazeMap, (usize, usize))>),
+    Recentre([f32; 2], SyncSender<Result<(), RecentreError>>),
     Found(u64, Finding),
     Wake,
     Quit,
@@ -123,6 +128,13 @@ impl Lane {
     /// The map applies whenever the sensor has this size.
     pub fn calibrate(&self, map: Option<(GazeMap, (usize, usize))>) {
         self.send(Message::Calibrate(map));
+    }
+
+    /// The eye has been resting on this yaw and pitch.
+    pub fn recentre(&self, gaze: [f32; 2]) -> Result<(), RecentreError> {
+        let (reply, answer) = sync_channel(1);
+        self.send(Message::Recentre(gaze, reply));
+        answer.recv_timeout(ANSWER_WAIT).unwrap_or(Err(RecentreError::Untracked))
     }
 
     pub fn pace(&self) -> Pace {

@@ -2,6 +2,7 @@
 
 use pyeye_core::model::EyeModel;
 use pyeye_core::sample::State;
+use pyeye_core::slip::Slip;
 use pyeye_core::tracker::Counters;
 
 /// Counts run on over reopenings.
@@ -13,6 +14,7 @@ pub struct Report {
     pub t: i64,
     pub state: Option<State>,
     pub model: EyeModel,
+    pub slip: Slip,
     pub counters: Counters,
     /// Frames that came while the worker was still busy.
     pub skipped_frames: u64,

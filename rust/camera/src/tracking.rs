@@ -11,6 +11,7 @@ use pyeye_core::gaze::GazeMap;
 use pyeye_core::packets::{Packet, Slots};
 use pyeye_core::sample::{Sample, Source};
 use pyeye_core::scope::Scope;
+use pyeye_core::slip::{RecentreError, Slip};
 use pyeye_core::tracker::{Counters, Method, Tracker};
 use rtrb::Producer;
 
@@ -60,6 +61,8 @@ pub(crate) struct Tracking {
     jobs: SyncSender<Job>,
     output: Output,
     session: Option<Session>,
+    /// While no camera runs, the tracker that knows how the glasses sat.
+    resting: Option<Tracker>,
     gaze: Option<(GazeMap, (usize, usize))>,
     /// How many trackers were retired, and what they counted.
     retired: (u64, Counters),
@@ -75,6 +78,7 @@ impl Tracking {
             jobs,
             output,
             session: None,
+            resting: None,
             gaze: None,
             retired: Default::default(),
             retimed: Vec::new(),
@@ -121,14 +125,24 @@ impl Tracking {
             Message::Start { reader, scope, synchronised } => {
                 self.stop();
                 let meter = Meter::new(host_us(), &self.output.report);
-                self.session = Some(Session { reader, scope, synchronised, tracker: self.new_tracker(&scope), meter });
+                let mut tracker = self.new_tracker(&scope);
+                if let Some(earlier) = self.resting.take() {
+                    tracker.succeed(earlier);
+                }
+                self.session = Some(Session { reader, scope, synchronised, tracker, meter });
                 self.output.report.size = Some((scope.width, scope.height));
             }
             Message::Calibrate(gaze) => {
-                self.gaze = gaze;
+                (self.gaze, self.resting, self.output.report.slip) = (gaze, None, Slip::default());
                 if let Some(session) = &mut self.session {
                     session.tracker.set_gaze_map(fitting(gaze, &session.scope));
                 }
+            }
+            Message::Recentre(gaze, reply) => {
+                let absent = if self.gaze.is_some() { RecentreError::Untracked } else { RecentreError::Uncalibrated };
+                let outcome = self.session.as_mut().map_or(Err(absent), |session| session.tracker.recentre(gaze));
+                self.publish();
+                reply.send(outcome).ok();
             }
             Message::Found(tracker, finding) => {
                 let session = self.session.as_mut().filter(|_| tracker == self.retired.0);
@@ -159,7 +173,8 @@ impl Tracking {
     fn forget_eye(&mut self) {
         let Some(mut session) = self.session.take() else { return };
         self.retired = (self.retired.0 + 1, sum(self.retired.1, session.tracker.counters()));
-        session.tracker = self.new_tracker(&session.scope);
+        let earlier = std::mem::replace(&mut session.tracker, self.new_tracker(&session.scope));
+        session.tracker.succeed(earlier);
         if self.output.report.state.is_some() {
             let t = self.output.report.t.max(self.output.last_sample);
             self.output.emit(Sample { source: Source::Event, ..session.tracker.hold(t) });
@@ -169,7 +184,7 @@ impl Tracking {
 
     fn stop(&mut self) {
         self.forget_eye();
-        self.session = None;
+        self.resting = self.session.take().map(|session| session.tracker).or(self.resting.take());
         lock(&self.lane.common.timeline).end_run(self.lane.index);
         if let Some(recent) = &mut *lock(&self.lane.recent) {
             *recent = Default::default();
@@ -289,6 +304,7 @@ impl Tracking {
         if let Some(session) = &mut self.session {
             (report.model, report.counters) =
                 (session.tracker.model(), sum(self.retired.1, session.tracker.counters()));
+            report.slip = session.tracker.slip();
             if session.meter.update(host_us(), report) {
                 report.hot_pixels = session.tracker.hot_pixels().count();
             }

@@ -61,6 +61,11 @@ impl GazeMap {
         Ok(Self { shift: shift.map(|value| value as f32), reference_a, reach: SIZE_REACH * reference_a, ..self })
     }
 
+    /// The middle of the pupil's places that the map was fitted to.
+    pub(crate) fn centre(&self) -> [f32; 2] {
+        self.centre
+    }
+
     /// Where the centre would be at the reference size. It takes five operations.
     #[inline]
     pub fn unshifted(&self, pupil: [f32; 2], a: f32) -> [f32; 2] {

@@ -18,4 +18,5 @@ pub mod real;
 pub mod sample;
 pub mod scope;
 pub mod settings;
+pub mod slip;
 pub mod tracker;

@@ -34,6 +34,7 @@ pub struct Settings {
     pub region: Option<(i64, i64, i64, i64)>,
     /// The least and greatest radius; by default a wide range that scales with the sensor.
     pub pupil_radius_px: Option<(f64, f64)>,
+    pub correct_slip: bool,
 
     pub hot_pixel_hz: f64,
     pub refractory_us: i64,
@@ -60,6 +61,7 @@ impl Default for Settings {
         Self {
             region: None,
             pupil_radius_px: None,
+            correct_slip: true,
             hot_pixel_hz: 200.0,
             refractory_us: 50,
             background_us: 5000,

@@ -11,6 +11,7 @@ use crate::paper::Paper;
 use crate::sample::{Eye, Sample, Source};
 use crate::scope::Scope;
 use crate::settings::{OutOfRange, Settings};
+use crate::slip::{RecentreError, Slip, Slippage};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -49,7 +50,7 @@ struct Stages {
     eye: Eye,
     clock: Clock,
     filter: NoiseFilter,
-    gaze: Option<GazeMap>,
+    slippage: Slippage,
     counters: Counters,
     last_sample: i64,
     movements: Movements,
@@ -64,7 +65,7 @@ impl Tracker {
             eye,
             clock,
             filter,
-            gaze: None,
+            slippage: Slippage::new(settings.correct_slip),
             counters: Counters::default(),
             last_sample: 0,
             movements: Movements::default(),
@@ -76,8 +77,27 @@ impl Tracker {
         Ok(Self { stages, method })
     }
 
+    /// The glasses are taken to sit now as they did for this map.
     pub fn set_gaze_map(&mut self, gaze: Option<GazeMap>) {
-        self.stages.gaze = gaze;
+        self.stages.slippage.set_map(gaze);
+    }
+
+    /// Corrects the gaze, given that the eye has been resting on this yaw and pitch.
+    pub fn recentre(&mut self, gaze: [f32; 2]) -> Result<(), RecentreError> {
+        self.stages.slippage.recentre(self.stages.last_sample.max(self.now()), gaze)
+    }
+
+    pub fn slip(&self) -> Slip {
+        self.stages.slippage.slip()
+    }
+
+    /// Takes over the gaze map and the slip of an earlier tracker, if that had a sensor of this size.
+    pub fn succeed(&mut self, earlier: Self) {
+        let size = |stages: &Stages| (stages.scope.width, stages.scope.height);
+        if size(&self.stages) == size(&earlier.stages) {
+            self.stages.slippage = earlier.stages.slippage;
+            self.stages.slippage.resume();
+        }
     }
 
     /// Tracks whole packets that lie end to end. If any is malformed, none is taken.
@@ -200,9 +220,7 @@ impl Stages {
     fn sample(&mut self, t: i64, source: Source, method: &impl Follow) -> Sample {
         let estimate = method.estimate();
         self.last_sample = self.last_sample.max(t);
-        let gaze = self.gaze.as_ref().map_or([f32::NAN; 2], |map| {
-            map.gaze(map.unshifted([estimate.pupil.x, estimate.pupil.y], estimate.pupil.a))
-        });
+        let gaze = self.slippage.gaze(self.last_sample, &estimate.pupil);
         Sample {
             t: self.last_sample,
             eye: self.eye,

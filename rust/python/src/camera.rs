@@ -89,6 +89,10 @@ impl Lane {
         Ok(())
     }
 
+    fn recentre(&self, py: Python<'_>, yaw: f32, pitch: f32) -> PyResult<()> {
+        py.detach(|| self.0.recentre([yaw, pitch])).map_err(value_error)
+    }
+
     fn pace(&self, frame_interval_us: Option<u32>, packet_interval_us: u32) {
         let frame_interval_us = frame_interval_us.map(Into::into);
         self.0.set_pace(camera::Pace { frame_interval_us, packet_interval_us: packet_interval_us.into() });
@@ -153,6 +157,8 @@ impl Lane {
         for (name, rate) in ["events_per_s", "frames_per_s", "samples_per_s"].into_iter().zip(report.rates) {
             dict.set_item(name, rate)?;
         }
+        dict.set_item("slip_px", <(f32, f32)>::from(report.slip.shift_px))?;
+        dict.set_item("slip_error_degrees", report.slip.error_degrees)?;
         dict.set_item("hot_pixels", report.hot_pixels)?;
         dict.set_item("samples_lost", report.samples_lost)?;
         dict.set_item("packets_lost", self.0.packets_lost())?;

@@ -7,6 +7,7 @@ use pyeye_core::gaze::GazeMap;
 use pyeye_core::model::EyeModel;
 use pyeye_core::sample::Eye;
 use pyeye_core::settings::Settings;
+use pyeye_core::slip::Slip;
 use pyeye_core::tracker::{self, Counters, Method};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -37,7 +38,7 @@ macro_rules! settings_fields {
 }
 
 settings_fields! {
-    region, pupil_radius_px, hot_pixel_hz, refractory_us, background_us, events_per_fit, delta_px, frame_gamma,
+    region, pupil_radius_px, correct_slip, hot_pixel_hz, refractory_us, background_us, events_per_fit, delta_px, frame_gamma,
     batch_gamma, event_gamma, pupil_threshold, opening_radius_px, lid_levels, lid_search_px, glint_threshold,
     glint_search_px, blink_history, blink_sigmas, blink_frames
 }
@@ -107,6 +108,15 @@ impl Tracker {
         py.detach(|| self.lock().feed(packets, |sample| rows.extend_from_slice(&sample.to_bytes())))
             .map_err(value_error)?;
         Ok(rows.into_pyarray(py))
+    }
+
+    fn recentre(&self, yaw: f32, pitch: f32) -> PyResult<()> {
+        self.lock().recentre([yaw, pitch]).map_err(value_error)
+    }
+
+    fn slip(&self) -> (f32, f32, f32) {
+        let Slip { shift_px: [x, y], error_degrees } = self.lock().slip();
+        (x, y, error_degrees)
     }
 
     fn model(&self) -> ModelParts {
