@@ -15,6 +15,8 @@ COMMANDS = {
     "demo": "Try it all on a simulated headset.",
     "serve": "Run the headset: track a camera and stream gaze.",
     "view": "Show a headset's eyes and gaze in the browser.",
+    "flash": "Install or upgrade a headset over ssh, and pair with it.",
+    "config": "Read or change a headset's settings.",
     "status": "Show what a headset is doing.",
     "doctor": "List a headset's problems and what to fix.",
     "bridge": "Pass gaze to Pupil's clients, LSL or VRChat.",

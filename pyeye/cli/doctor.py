@@ -14,6 +14,7 @@ from pyeye.config import Config, load_config
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host import diagnosis
 from pyeye.host.client import connect
+from pyeye.host.flashing.pairings import log_if_down
 from pyeye.host.pairing import Pairing
 
 
@@ -40,6 +41,8 @@ def _check_service(headset: str | Pairing, seconds: int) -> list[str]:
         with connect(headset) as connection:
             state, problems = diagnosis.examine(connection, seconds)
     except HeadsetError as error:
+        if log := log_if_down(headset, error):
+            click.echo(f"{log}\n")
         return [str(error)]
     show(state)
     click.echo()

@@ -8,9 +8,10 @@ import msgspec
 
 from pyeye.camera_status import CameraStatus
 from pyeye.config import Config, load_config
-from pyeye.errors import InputError
+from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client import connect
 from pyeye.host.diagnosis import parse_status
+from pyeye.host.flashing.pairings import log_if_down
 from pyeye.host.pairing import Pairing, local_pairing
 from pyeye.power_status import PowerStatus
 from pyeye.status import Status
@@ -29,8 +30,14 @@ config_option = click.option(
 @config_option
 def status(headset: str | None, as_json: bool, path: Path | None) -> None:
     """Show a headset's cameras, rates, drops, calibration and battery. Without HEADSET, this machine's."""
-    with connect(local_service(load_config(path)) if headset is None else headset, samples=False) as connection:
-        fields = connection.status()
+    service = local_service(load_config(path)) if headset is None else headset
+    try:
+        with connect(service, samples=False) as connection:
+            fields = connection.status()
+    except HeadsetError as error:
+        if log := log_if_down(service, error):
+            click.echo(log, err=True)
+        raise
     if as_json:
         click.echo(msgspec.json.format(msgspec.json.encode(fields)))
         return

@@ -26,6 +26,7 @@ class Pairing(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     token: str = ""
     certificate: str = ""
     ssh: str = ""
+    ssh_options: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"Pairing({self.address!r})"

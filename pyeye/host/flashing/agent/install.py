@@ -1,0 +1,201 @@
+"""Installs, switches and removes releases. Every step may be cut off and run again."""
+
+import base64
+import hashlib
+import os
+import select
+import shutil
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+from typing import IO, Any
+
+from . import service, system_files
+from .configure import config_problem
+from .machine import (
+    CONFIG,
+    CREDENTIALS,
+    CURRENT,
+    HOME,
+    LIBCAER,
+    PREVIOUS,
+    PROVEN,
+    RELEASES,
+    STATE,
+    USER,
+    StepError,
+    attempt,
+    point,
+    read,
+    release_at,
+    remove_tree,
+    run,
+    tell,
+    write,
+)
+from .survey import access, library_problem, read_config
+
+STALL_SECONDS = 60.0  # a host that has vanished must not hold the lock until TCP notices
+CHUNK_BYTES = 1 << 16
+
+Files = dict[Path, bytes | None]
+
+
+def install(
+    release: str,
+    archive: dict[str, Any] | None,
+    config: str,
+    credentials: dict[str, str],
+    renew: bool,
+    libcaer: str | None,
+) -> dict[str, Any]:
+    """`config` and `credentials` are used only if the headset has none, or `renew` is set."""
+    try:
+        if archive:
+            _receive(release, **archive)
+        if not (RELEASES / release).exists():
+            raise StepError("another flash changed the headset meanwhile; run this one again")
+        files: Files = {}
+        if not CONFIG.exists():
+            files[CONFIG] = config.encode()
+        if renew or not all(path.exists() for path in CREDENTIALS.values()):
+            files |= {path: credentials[name].encode() for name, path in CREDENTIALS.items()}
+        if libcaer and (library := base64.b64decode(libcaer)) != read(LIBCAER):
+            _check_library(library)
+            files[LIBCAER] = library
+
+        unchanged = not files and release_at(CURRENT) == release_at(PROVEN) == release
+        if unchanged and system_files.match(RELEASES / release):
+            unchanged = False
+        unchanged = unchanged and attempt("systemctl", "is-enabled", service.UNIT)[0] and service.answers()
+        if not unchanged:
+            _switch(release, files, read_config() if CONFIG.exists() else config)
+    finally:
+        _prune()
+    return {"release": release, "changed": not unchanged, **access()}
+
+
+def rollback() -> dict[str, Any]:
+    # After a switch that lost power, the way back is to the release that it left.
+    release = release_at(PREVIOUS if release_at(CURRENT) == release_at(PROVEN) else PROVEN)
+    if release is None:
+        raise StepError("the headset has no earlier release to go back to; flash one with --wheel")
+    _switch(release, {}, read_config())
+    return {"release": release, "changed": True, **access()}
+
+
+def uninstall(purge: bool) -> None:
+    _withdraw()
+    for path in CREDENTIALS.values():
+        write(path, None)
+    remove_tree(HOME)
+    if purge:
+        remove_tree(CONFIG.parent)
+        remove_tree(STATE)
+        attempt("userdel", USER)
+        attempt("groupdel", USER)
+
+
+def _receive(release: str, size: int, digest: str) -> None:
+    RELEASES.mkdir(parents=True, exist_ok=True)
+    staging = RELEASES / ".staging"
+    remove_tree(staging)
+    with tempfile.TemporaryFile(dir=RELEASES) as file:
+        _download(file, size)
+        file.seek(0)
+        if hashlib.file_digest(file, "sha256").hexdigest() != digest:
+            raise StepError("the upload was cut off or damaged, and nothing was changed; run the command again")
+        if (RELEASES / release).exists():
+            return
+        tell(step="Unpacking")
+        file.seek(0)
+        with tarfile.open(fileobj=file) as archive:
+            # The host made it, of plain files and folders. Bookworm's Python may have no filters.
+            archive.extraction_filter = getattr(tarfile, "tar_filter", None)
+            archive.extractall(staging)
+    (staging / "bin/python").symlink_to(sys.executable)
+    # The service cannot write here, and would compile everything at each start.
+    attempt(sys.executable, "-Im", "compileall", "-qq", "-j0", "-x", "/tests/", staging / "lib")
+    run("sync", "--file-system", staging)
+    staging.rename(RELEASES / release)
+
+
+def _download(file: IO[bytes], size: int) -> None:
+    tell(send=True)  # the host waits for this, so nothing lies in Python's own buffer
+    while file.tell() < size and select.select([0], [], [], STALL_SECONDS)[0] and (chunk := os.read(0, CHUNK_BYTES)):
+        file.write(chunk)
+
+
+def _check_library(library: bytes) -> None:
+    with tempfile.NamedTemporaryFile(dir=HOME) as file:
+        file.write(library)
+        file.flush()
+        if problem := library_problem(file.name):
+            cause = problem.replace(f"{file.name}: ", "")
+            raise StepError(f"the headset cannot load that libcaer ({cause}); give one that was built for it")
+
+
+def _switch(release: str, files: Files, config: str) -> None:
+    """Makes `release` and `files` the ones in use, or leaves all as it was and raises."""
+    if problem := config_problem(RELEASES / release, config):
+        raise StepError(f"release {release} cannot run with the headset's settings, so nothing was changed: {problem}")
+    proven, before = release_at(PROVEN), {path: read(path) for path in files}
+    tell(step=f"Switching to {release} and checking its health")
+    try:
+        _start(release, files)
+    except (StepError, OSError) as error:
+        outcome = _go_back(proven, before)
+        raise StepError(f"release {release} failed, as {error}; {outcome}", getattr(error, "log", "")) from None
+    if proven and proven != release:
+        point(PREVIOUS, proven)
+    point(PROVEN, release)
+
+
+def _start(release: str, files: Files) -> None:
+    service.stop()  # first, or a late import would mix two releases
+    point(CURRENT, release)
+    system_files.match(RELEASES / release)
+    system_files.announce(RELEASES / release)
+    _write_all(files)
+    run("systemctl", "enable", service.UNIT)
+    service.restart()
+
+
+def _go_back(proven: str | None, files: Files) -> str:
+    try:
+        if proven is None:
+            _withdraw()
+            _write_all(files)
+            return "it was removed again"
+        tell(step=f"Going back to {proven}")
+        _start(proven, files)
+    except (StepError, OSError) as error:
+        return f"going back failed too, as {error}; see `pyeye doctor`"
+    return f"the headset went back to {proven}"
+
+
+def _withdraw() -> None:
+    service.stop()
+    attempt("systemctl", "disable", service.UNIT)
+    attempt("systemctl", "reset-failed", service.UNIT)
+    system_files.match(None)
+    system_files.announce(None)
+    CURRENT.unlink(missing_ok=True)
+
+
+def _write_all(files: Files) -> None:
+    for path, content in files.items():
+        if path in CREDENTIALS.values():
+            write(path, content, 0o600, USER)
+        else:
+            write(path, content)
+
+
+def _prune() -> None:
+    kept = {release_at(link) for link in (CURRENT, PROVEN, PREVIOUS)}
+    discarded = RELEASES / ".discarded"
+    remove_tree(discarded)
+    for folder in list(RELEASES.glob("*")):
+        if folder.name not in kept:
+            shutil.rmtree(folder.rename(discarded))  # renamed, so that half of one never passes for a release

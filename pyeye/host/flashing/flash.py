@@ -1,0 +1,145 @@
+"""The steps of `pyeye flash`, on the host's side. Each gives its closing line."""
+
+import base64
+import hashlib
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from pyeye.errors import HeadsetError, InputError
+from pyeye.host.client import connect
+from pyeye.host.credentials import make_credentials
+from pyeye.host.flashing import board, pairings
+from pyeye.host.flashing.config_text import value_of
+from pyeye.host.flashing.release import Release
+from pyeye.host.flashing.ssh import Console, Remote, printable
+from pyeye.host.flashing.target import Target
+from pyeye.host.flashing.wheels import Wheel, build_wheel, libcaer_requirements
+from pyeye.host.pairing import Pairing, pairing_path
+
+MAX_LIBRARY_BYTES = 32 << 20  # libcaer is about 1 MB
+NO_LIBCAER = (
+    "a DAVIS is configured, but the headset has no libcaer and no wheel has one for it. iniVation offers it at "
+    "https://gitlab.com/inivation/dv/libcaer; install it on the headset, or flash again with --libcaer FILE"
+)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """None leaves a thing as the headset has it."""
+
+    name: str | None = None
+    camera: str | None = None
+    wheel: Path | None = None
+    libcaer: Path | None = None
+    usb_gadget: bool | None = None
+    renew_credentials: bool = False
+
+
+class Flasher:
+    def __init__(self, remote: Remote, console: Console, dry_run: bool) -> None:
+        self._remote, self._console, self._dry_run = remote, console, dry_run
+        self._target = msgspec.convert(remote.ask("survey"), Target)
+        console.step(printable(f"Found {self._target}"))
+
+    def install(self, choices: Choices) -> str:
+        target = self._target
+        target.check()
+        names = pairings.choose_names(self._remote, target.certificate, choices.name)
+        library = _read_library(choices.libcaer) if choices.libcaer else None
+        config = board.first_config(target.board, choices.camera or "davis346")
+        credentials = make_credentials()
+        with tempfile.TemporaryDirectory(prefix="pyeye-") as folder:
+            release = self._prepare(choices, target.config or config, Path(folder))
+            if self._dry_run:
+                return self._plan(release, choices, names[0])
+            path = archive = None
+            if release.name not in target.releases:
+                self._console.step("Gathering the libraries")
+                path = release.pack(Path(folder))
+                archive = {"size": path.stat().st_size, "digest": hashlib.sha256(path.read_bytes()).hexdigest()}
+            outcome = self._remote.ask(
+                "install",
+                path,
+                release=release.name,
+                archive=archive,
+                config=config,
+                credentials=credentials._asdict(),
+                renew=choices.renew_credentials,
+                libcaer=library,
+            )
+        pairing = pairings.pair(names, self._remote, outcome, self._console)
+        used = pairing.token, pairing.certificate
+        if choices.renew_credentials and used != (credentials.token, credentials.certificate.strip()):
+            raise InputError("the config names credentials of your own, which were not renewed; replace those files")
+        self._try(pairing)
+        state = "is running" if outcome["changed"] else "was already running, so nothing changed"
+        return f'Release {release.name} {state}. Next: `pyeye doctor {names[0]}`, or pyeye.connect("{names[0]}")'
+
+    def rollback(self) -> str:
+        if self._dry_run:
+            previous = self._target.previous
+            return f"Would go back to {previous}" if previous else "There is no earlier release to go back to"
+        return f"Release {self._remote.ask('rollback')['release']} is running"
+
+    def uninstall(self, purge: bool) -> str:
+        names = pairings.names_of(self._remote, self._target.certificate)
+        data = "the config in /etc/pyeye, and the calibrations and recordings in /var/lib/pyeye"
+        what = f"pyeye and its credentials, {'with' if purge else 'but not'} {data}"
+        if self._dry_run:
+            return f"Would remove {what}"
+        self._remote.ask("uninstall", purge=purge)
+        for name in names:
+            pairing_path(name).unlink()
+        return f"Removed {what}"
+
+    def _prepare(self, choices: Choices, config: str, folder: Path) -> Release:
+        target, note = self._target, self._console.note
+        source, own_library = value_of(config, "camera.source"), value_of(config, "camera.library")
+        if choices.camera and not str(source).startswith(board.CAMERAS[choices.camera].partition(":")[0]):
+            note("--camera is only for the first flash; change camera.source with `pyeye config`")
+        if choices.usb_gadget and target.board == "zero2w":
+            note("a Zero 2 W has one USB port, so as a gadget it cannot use a USB camera")
+        if not target.has_polkit:
+            note("the headset has no polkitd, so the service cannot power it off; install that package")
+        if choices.wheel is None:
+            self._console.step(f"Building the wheel for {target.machine}; the first time takes a few minutes")
+        wheel = Wheel(choices.wheel or build_wheel(target, folder), target)
+        extras = []
+        if source == "davis" and not (target.has_libcaer or choices.libcaer or own_library):
+            extras = libcaer_requirements(wheel, target)
+            if not extras:
+                note(NO_LIBCAER)
+        return Release(wheel, target, extras, target.usb_gadget if choices.usb_gadget is None else choices.usb_gadget)
+
+    def _plan(self, release: Release, choices: Choices, name: str) -> str:
+        target = self._target
+        if release.name == target.current:
+            steps = [f"keep release {release.name}"]
+        else:
+            steps = [f"install release {release.name}" + (f" in place of {target.current}" if target.current else "")]
+            steps += [f"write /{path}" for path in sorted(release.system_files)]
+            steps.append("set its own block in /boot/firmware/config.txt, if there is that file")
+        steps.append(f"{'keep' if target.config else 'write'} /etc/pyeye/config.toml")
+        if choices.libcaer:
+            steps.append(f"upload {choices.libcaer}")
+        steps.append(f"{'keep the' if target.certificate and not choices.renew_credentials else 'make'} credentials")
+        return "\n".join(f"Would {step}" for step in (*steps, f"pair the headset as {name!r}"))
+
+    def _try(self, pairing: Pairing) -> None:
+        try:
+            with connect(pairing, samples=False) as headset:
+                for warning in headset.status()["warnings"]:
+                    self._console.note(printable(warning))
+        except HeadsetError as error:
+            self._console.note(f"the service is healthy, but from this host: {error}")
+
+
+def _read_library(path: Path) -> str:
+    with path.open("rb") as file:
+        content = file.read(MAX_LIBRARY_BYTES + 1)
+    if not content.startswith(b"\x7fELF") or len(content) > MAX_LIBRARY_BYTES:
+        raise InputError(f"{path} is not a Linux library of up to {MAX_LIBRARY_BYTES >> 20} MiB; give libcaer.so.3")
+    return base64.b64encode(content).decode()

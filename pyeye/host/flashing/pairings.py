@@ -1,0 +1,59 @@
+"""Keeps the host's pairings in step with the headsets that it flashes."""
+
+from contextlib import suppress
+
+from pyeye.address import Address, parse_address
+from pyeye.errors import HeadsetError, InputError
+from pyeye.host.flashing.ssh import Console, Remote, service_log
+from pyeye.host.pairing import Pairing, find_pairing, host_folder, pairing_path, save_pairing
+from pyeye.host.session import RefusedError
+
+DEFAULT_NAME = "glasses"
+
+
+def flashed() -> dict[str, Pairing]:
+    found = {}
+    for path in sorted((host_folder() / "headsets").glob("*.json")):
+        with suppress(InputError):
+            found[path.stem] = find_pairing(path.stem)
+    return {name: pairing for name, pairing in found.items() if pairing.ssh}
+
+
+def names_of(remote: Remote, certificate: str) -> list[str]:
+    """The pairings with this headset, known by its certificate or by the way to it."""
+    way = remote.destination, remote.options
+    return [
+        name
+        for name, pairing in flashed().items()
+        if (certificate and pairing.certificate == certificate) or (pairing.ssh, pairing.ssh_options) == way
+    ]
+
+
+def choose_names(remote: Remote, certificate: str, asked: str | None) -> list[str]:
+    """Every name to save the headset under, the chief one first."""
+    known = names_of(remote, certificate)
+    name = asked or next(iter(known), DEFAULT_NAME)
+    if name not in known and pairing_path(name).exists():
+        raise InputError(f"another headset is paired as {name!r}; give --name NAME, or delete {pairing_path(name)}")
+    return [name, *(other for other in known if other != name)]
+
+
+def pair(names: list[str], remote: Remote, access: dict[str, str], console: Console) -> Pairing:
+    listening, host = parse_address(access["listen"]), remote.host_name()
+    address = Address(host, listening.port)
+    if listening.is_loopback and not address.is_loopback:
+        console.note(f"the headset listens only on {listening}; set stream.listen to 0.0.0.0:{listening.port}")
+    pairing = Pairing(str(address), access["token"], access["certificate"], remote.destination, remote.options)
+    saved = flashed()
+    for name in names:
+        if saved.get(name) != pairing:
+            save_pairing(name, pairing)
+    return pairing
+
+
+def log_if_down(headset: str | Pairing, error: HeadsetError) -> str | None:
+    """The service's log, if the error may mean that it is down and there is a way to it over ssh."""
+    pairing = headset if isinstance(headset, Pairing) else find_pairing(headset)
+    if not pairing.ssh or isinstance(error, RefusedError):
+        return None
+    return service_log(pairing.ssh, pairing.ssh_options)

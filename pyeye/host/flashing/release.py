@@ -1,0 +1,71 @@
+"""A release: pyeye and its libraries as a virtual environment, with the system files that go with them."""
+
+import hashlib
+import json
+import tarfile
+from pathlib import Path
+
+from pyeye.errors import InputError
+from pyeye.host.flashing import board
+from pyeye.host.flashing.target import Target
+from pyeye.host.flashing.wheels import Wheel, fill_site
+
+VERSION = 1
+SPARE_BYTES = 100_000_000  # compiled modules, and room for the system to go on working
+# The system's packages come after ours, for python3-lgpio.
+ENVIRONMENT = b"home = /usr/bin\ninclude-system-site-packages = true\n"
+LAUNCHER = b"""#!/bin/sh
+export LD_LIBRARY_PATH=/opt/pyeye/lib
+exec "${0%/*}/python" -I -m pyeye "$@"
+"""
+
+
+class Release:
+    """Its name follows from all that goes into it but the libraries' versions, which are chosen when it is packed."""
+
+    def __init__(self, wheel: Wheel, target: Target, extras: list[str], usb_gadget: bool) -> None:
+        self._wheel, self._target, self._extras = wheel, target, extras
+        facts = {
+            "version": VERSION,
+            "wheel": wheel.digest,
+            "python": target.python_version,
+            "extras": extras,
+            "usb_gadget": usb_gadget,
+        }
+        self.system_files = board.system_files(usb_gadget)
+        self._files = {
+            "release.json": json.dumps(facts).encode(),
+            "pyvenv.cfg": ENVIRONMENT,
+            "bin/pyeye": LAUNCHER,
+            "boot.txt": board.boot_lines(usb_gadget),
+            **{f"system/{path}": content for path, content in self.system_files.items()},
+        }
+        self.name = f"{wheel.version}-{hashlib.sha256(repr(sorted(self._files.items())).encode()).hexdigest()[:10]}"
+
+    def pack(self, folder: Path) -> Path:
+        tree, path = folder / "release", folder / "release.tar.gz"
+        fill_site(
+            tree / f"lib/python{self._target.python_version}/site-packages", self._wheel, self._extras, self._target
+        )
+        for name, content in self._files.items():
+            (tree / name).parent.mkdir(parents=True, exist_ok=True)
+            (tree / name).write_bytes(content)
+        with tarfile.open(path, "w:gz", compresslevel=1, dereference=True) as archive:
+            archive.add(tree, ".", filter=self._as_installed)
+            needed = sum(member.size for member in archive.getmembers()) + path.stat().st_size + SPARE_BYTES
+        if needed > self._target.free_bytes:
+            raise InputError(
+                f"the headset has {self._target.free_bytes / 1e6:,.0f} MB free and needs {needed / 1e6:,.0f}; "
+                "remove recordings from /var/lib/pyeye, or use a larger card"
+            )
+        return path
+
+    def _as_installed(self, member: tarfile.TarInfo) -> tarfile.TarInfo:
+        """Root's, whatever the host's user and umask."""
+        is_program = self._files.get(member.name.removeprefix("./"), b"").startswith(b"#!")
+        member.mode = 0o755 if member.isdir() or is_program else 0o644
+        if member.name.endswith(".nmconnection"):  # NetworkManager ignores a profile that others can read
+            member.mode = 0o600
+        member.uid = member.gid = 0
+        member.uname = member.gname = "root"
+        return member

@@ -1,0 +1,194 @@
+"""Reaches a headset through the system's ssh. Requests and secrets travel on standard input, never as arguments."""
+
+import base64
+import io
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+import zipfile
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any, Protocol, Self
+
+from pyeye.errors import HeadsetError, InputError
+from pyeye.host.flashing import agent
+
+# Defaults that follow the user's own options, since the first value wins.
+PATIENCE = ("ConnectTimeout=15", "ServerAliveInterval=10")
+# Whatever a config file says, there must be a clean pipe to our own command.
+PLAIN = ("RequestTTY=no", "RemoteCommand=none", "ClearAllForwardings=yes")
+LOG_SECONDS = 15.0
+
+# Skips a password that sudo did not ask for, then imports the agent from the next line.
+BOOT = (
+    "import base64, sys, tempfile; "
+    "any(line == b'agent' + bytes([10]) for line in sys.stdin.buffer); "
+    "code = tempfile.NamedTemporaryFile(); code.write(base64.b64decode(sys.stdin.buffer.readline())); code.flush(); "
+    "sys.path.insert(0, code.name); import agent; agent.main()"
+)
+# In a scope of its own it outlives the login.
+AGENT = ("systemd-run", "--scope", "--quiet", "--collect", "/usr/bin/python3", "-Ic", BOOT)
+FIRST_LOOK = (
+    "test -d /run/systemd/system || exit 10; "
+    "/usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || exit 11; "
+    'test "$(id -u)" = 0 && exit 0; command -v sudo || exit 12; sudo -n -k true && exit 20; exit 21'
+)
+UNFIT = {
+    10: "does not run systemd; install Raspberry Pi OS Lite (64-bit)",
+    11: "has no Python 3.11 or newer; install Raspberry Pi OS Lite (64-bit), Bookworm or later",
+    12: "has no sudo; install it, or log in as root",
+}
+SUDO = {0: (), 20: ("sudo", "-n"), 21: ("sudo", "-k", "-S", "-p", "")}
+
+
+class Console(Protocol):
+    """The person who runs the command."""
+
+    def step(self, text: str) -> None: ...
+    def note(self, text: str) -> None: ...
+    def log(self, text: str) -> None: ...
+    def password(self, prompt: str) -> str: ...
+    def upload(self, path: Path) -> Iterable[bytes]: ...
+
+
+def ssh_command(destination: str, options: Sequence[str], *defaults: str) -> list[str]:
+    if not re.fullmatch(r"\w[\w.@:%/\[\]+-]*", destination) or "@-" in destination:
+        raise InputError(f"{destination!r} is not an ssh destination; write USER@HOST, or a Host of your ssh config")
+    for option in options:
+        if not re.fullmatch(r"[A-Za-z0-9]+[= ][^\0\r\n]+", option):
+            raise InputError(f"{option!r} is not an ssh option; write NAME=VALUE, such as IdentityFile=~/.ssh/pi")
+    if not shutil.which("ssh"):
+        raise InputError("ssh is not installed; install OpenSSH's client")
+    return ["ssh", *(f"-o{option}" for option in (*PLAIN, *options, *defaults)), "--", destination]
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which another machine's text could steer a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "", text)
+
+
+def service_log(destination: str, options: Sequence[str]) -> str:
+    """The end of the service's log, or why it cannot be had. It asks for no password."""
+    journal = "journalctl --unit pyeye.service --lines 20 --no-pager --no-hostname"
+    script = shlex.join(["sh", "-c", f"sudo -n {journal} 2>/dev/null || {journal}"])
+    command = [*ssh_command(destination, options, "BatchMode=yes", "ConnectTimeout=5"), script]
+    try:
+        result = subprocess.run(command, input=b"", capture_output=True, timeout=LOG_SECONDS, check=False)
+    except subprocess.TimeoutExpired:
+        return f"The service's log cannot be read: {destination} does not answer over ssh"
+    if result.returncode:
+        return f"The service's log cannot be read over ssh: {_last_line(result.stderr)}"
+    return f"The service's log on {destination}:\n{printable(result.stdout.decode(errors='replace')).rstrip()}"
+
+
+class Remote:
+    """One login, shared by every request where ssh can do that, and root's rights through sudo."""
+
+    def __init__(self, destination: str, options: Sequence[str], console: Console) -> None:
+        self.destination, self.options, self._console = destination, tuple(options), console
+        self._password = b""
+
+    def __enter__(self) -> Self:
+        ssh_command(self.destination, self.options)
+        self._folder = tempfile.TemporaryDirectory(prefix="pyeye-")
+        self._socket = Path(self._folder.name, "ssh")
+        sharing = ("ControlMaster=auto", f'ControlPath="{self._socket}"', "ControlPersist=60")
+        self._ssh = ssh_command(self.destination, self.options, *PATIENCE, *(sharing if os.name == "posix" else ()))
+        try:
+            self._become_root()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._socket.exists():
+            subprocess.run(["ssh", "-Oexit", *self._ssh[1:]], input=b"", capture_output=True, check=False)
+        self._folder.cleanup()
+
+    def host_name(self) -> str:
+        """What the destination stands for, after the user's ssh config."""
+        settings = subprocess.run(["ssh", "-G", *self._ssh[1:]], input="", capture_output=True, text=True, check=False)
+        found = re.search(r"^hostname (.+)$", settings.stdout, re.MULTILINE)
+        return found[1] if found else self.destination.rpartition("@")[2]
+
+    def ask(self, action: str, upload: Path | None = None, **arguments: object) -> Any:
+        """Has the agent do one thing. `upload` is sent when the agent calls for it."""
+        request = b"\n".join([b"agent", _agent_code(), json.dumps([action, arguments]).encode(), b""])
+        command = [*self._ssh, shlex.join([*self._sudo, *AGENT])]
+        with (
+            tempfile.TemporaryFile() as errors,
+            subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors) as ssh,
+        ):
+            assert ssh.stdin
+            assert ssh.stdout
+            _send(ssh.stdin, [self._password + request])
+            for line in io.BufferedReader(ssh.stdout):  # type: ignore[type-var]
+                if not line.startswith(agent.MARK.encode()) or not line.endswith(b"\n"):
+                    continue
+                match json.loads(line[len(agent.MARK) :]):
+                    case {"step": text}:
+                        self._console.step(text)
+                    case {"note": text}:
+                        self._console.note(text)
+                    case {"send": _} if upload:
+                        _send(ssh.stdin, self._console.upload(upload))
+                        ssh.stdin.close()
+                    case {"error": text, "log": log}:
+                        if log:
+                            self._console.log(printable(log))
+                        raise InputError(printable(text))
+                    case {"result": result}:
+                        return result
+            ssh.stdin.close()
+            status = ssh.wait()
+            errors.seek(0)
+            cause = _last_line(errors.read()) or f"status {status}"
+        raise HeadsetError(
+            f"{self.destination} broke off ({cause}); it finishes any switch by itself, so run the command again"
+        )
+
+    def _become_root(self) -> None:
+        status, complaint = self._run(["sh", "-c", FIRST_LOOK])
+        if status in UNFIT:
+            raise InputError(f"{self.destination} {UNFIT[status]}")
+        if status not in SUDO:
+            raise HeadsetError(f"cannot log in ({complaint}); check that `ssh {self.destination}` works")
+        self._sudo = SUDO[status]
+        if "-S" in self._sudo:
+            self._password = self._console.password(f"Password for sudo on {self.destination}").encode() + b"\n"
+            # Tried alone, because after a wrong one sudo would take the request's lines for further tries.
+            if self._run([*self._sudo, "true"])[0]:
+                raise InputError(f"sudo on {self.destination} refused; check the password, and that the user may sudo")
+
+    def _run(self, words: Sequence[str]) -> tuple[int, str]:
+        # A file, because a shared connection that stays behind may keep a pipe open.
+        with tempfile.TemporaryFile() as errors:
+            command = [*self._ssh, shlex.join(words)]
+            done = subprocess.run(command, input=self._password, stdout=subprocess.DEVNULL, stderr=errors, check=False)
+            errors.seek(0)
+            return done.returncode, _last_line(errors.read())
+
+
+def _send(pipe: IO[bytes], chunks: Iterable[bytes]) -> None:
+    with suppress(BrokenPipeError):  # ssh's own complaint says more
+        for chunk in chunks:
+            while chunk:
+                chunk = chunk[pipe.write(chunk) :]
+
+
+def _agent_code() -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for path in Path(agent.__file__).parent.glob("*.py"):
+            archive.writestr(f"agent/{path.name}", path.read_bytes())
+    return base64.b64encode(packed.getvalue())
+
+
+def _last_line(output: bytes) -> str:
+    return printable(output.decode(errors="replace")).strip().rpartition("\n")[2]

@@ -1,0 +1,107 @@
+"""pyeye's wheel for a target, and the wheels of what it needs there."""
+
+import hashlib
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterable
+from email import message_from_bytes
+from importlib import metadata
+from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name, parse_wheel_filename
+
+from pyeye.errors import InputError
+from pyeye.host.flashing.target import Target
+
+CHECKOUT = Path(__file__).parents[3]
+DISTRIBUTION = "pyeye-glasses"
+
+
+class Wheel:
+    """`digest` is of its contents, so that building the same source again gives the same release."""
+
+    def __init__(self, path: Path, target: Target) -> None:
+        self.path = path.resolve()
+        try:
+            name, version, _, tags = parse_wheel_filename(path.name)
+            with zipfile.ZipFile(path) as archive:
+                (description,) = (each for each in archive.namelist() if each.endswith(".dist-info/METADATA"))
+                self.requirements = message_from_bytes(archive.read(description)).get_all("Requires-Dist", [])
+                digest = hashlib.sha256(archive.read(description))
+                for member in sorted(each for each in archive.namelist() if ".dist-info/" not in each):
+                    digest.update(member.encode() + hashlib.sha256(archive.read(member)).digest())
+        except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise InputError(f"{path} is not a sound wheel ({error}); build it again, and keep its name") from None
+        if name != DISTRIBUTION:
+            raise InputError(f"{path} is a wheel of {name}; give one of {DISTRIBUTION}")
+        if not any(tag.platform in target.platforms for tag in tags):
+            system = "{} with glibc {}.{}".format(target.machine, *target.glibc)
+            raise InputError(f"{path.name} does not run on the headset, which is {system}; see `board/build-wheel`")
+        self.version, self.digest = str(version), digest.hexdigest()
+
+
+def build_wheel(target: Target, folder: Path) -> Path:
+    if not (CHECKOUT / "rust/python/Cargo.toml").exists():
+        raise InputError("pyeye is not running from its source folder, so it cannot build a wheel; give --wheel FILE")
+    if target.machine == "aarch64":
+        command = [str(CHECKOUT / "board/build-wheel"), str(folder)]
+    elif (sys.platform, platform.machine()) == ("linux", target.machine):
+        command = [sys.executable, "-m", "maturin", "build", "--release", "--out", str(folder)]
+    else:
+        raise InputError(f"this host cannot build a wheel for {target.machine}; give --wheel FILE")
+    _run(command, "the wheel could not be built", "mend that, or give --wheel FILE", CHECKOUT)
+    return next(folder.glob("*.whl"))
+
+
+def applying(requirements: Iterable[str], target: Target, extra: str = "") -> list[str]:
+    """Those that hold on the target, without their conditions."""
+    found = []
+    for requirement in map(Requirement, requirements):
+        if requirement.marker is None or requirement.marker.evaluate({**target.markers, "extra": extra}):
+            requirement.marker = None
+            found.append(str(requirement))
+    return found
+
+
+def libcaer_requirements(wheel: Wheel, target: Target) -> list[str]:
+    return sorted(set(applying(wheel.requirements, target, "libcaer")) - set(applying(wheel.requirements, target)))
+
+
+def fill_site(site: Path, wheel: Wheel, extras: list[str], target: Target) -> None:
+    """Installs into `site` for the target. pip's own settings choose the index, or a folder of wheels."""
+    wanted = [str(wheel.path), *extras]
+    while True:
+        # Two steps, because some versions of `pip install` judge Requires-Python by the host.
+        with tempfile.TemporaryDirectory(prefix="pyeye-") as folder:
+            _pip("download", *target.pip_options, "--dest", folder, *wanted)
+            as_they_are = ("--no-deps", "--no-compile", "--ignore-requires-python")
+            _pip("install", *target.pip_options, *as_they_are, "--target", site, *Path(folder).glob("*.whl"))
+        installed = list(metadata.distributions(path=[str(site)]))
+        names = {canonicalize_name(each.name) for each in installed}
+        needed = applying((line for each in installed for line in each.requires or ()), target)
+        missing = {each for each in needed if canonicalize_name(Requirement(each).name) not in names} - set(wanted)
+        if not missing:
+            break
+        wanted += missing
+        shutil.rmtree(site)
+    # These hold paths of the host.
+    shutil.rmtree(site / "bin", ignore_errors=True)
+    for path in site.glob("*.dist-info/direct_url.json"):
+        path.unlink()
+
+
+def _pip(*arguments: str | Path) -> None:
+    command = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check", *map(str, arguments)]
+    _run(command, "the headset's libraries could not be gathered", "check this host's network and pip's settings")
+
+
+def _run(command: list[str], failure: str, remedy: str, folder: Path | None = None) -> None:
+    result = subprocess.run(command, cwd=folder, input="", capture_output=True, errors="replace", check=False)
+    if result.returncode:
+        raise InputError(f"{failure} ({' '.join(result.stderr.strip().splitlines()[-2:])}); {remedy}")

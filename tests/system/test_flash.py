@@ -1,0 +1,313 @@
+"""A headset's life from first flash to uninstall, on a real systemd. Each test goes on from the one before."""
+
+import json
+import os
+import platform
+import shutil
+import signal
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from system.container import BOOT_CONFIG, PASSWORD, Container, wait_for, why_not
+
+from pyeye.host.flashing import board
+from pyeye.host.flashing.target import Target
+
+ROOT = Path(__file__).parents[2]
+
+pytestmark = pytest.mark.system
+
+CALIBRATE = """
+with pyeye.connect("glasses") as headset, headset.calibrate(pyeye.Screen(1920, 1080, 530, 300, 600)) as calibrating:
+    for place in [(960, 540), (200, 140), (1720, 140), (200, 940), (1720, 940), (960, 140), (960, 940)]:
+        assert any(calibrating.target(*place)[0]["problem"] is None for _ in range(5))
+    calibrating.fit()
+    calibrating.accept()
+"""
+GAZE = """
+with pyeye.connect("glasses") as headset:
+    assert any(numpy.isfinite(samples["gaze_x"]).any() for samples in itertools.islice(headset.samples(10), 20000))
+"""
+
+
+class Lab:
+    """The container, and a host that has only a folder of wheels for an index."""
+
+    def __init__(self, pi, wheel):
+        self.pi, self.folder, self.wheel = pi, pi.folder, wheel
+        self.pairing = self.folder / "host/pyeye/headsets/glasses.json"
+        self.environment = {
+            **os.environ,
+            "PATH": f"{self.folder}/bin:{os.environ['PATH']}",
+            "XDG_CONFIG_HOME": str(self.folder / "host"),
+            "TMPDIR": str(self.folder),
+            "PIP_NO_INDEX": "1",
+            "PIP_FIND_LINKS": str(self.folder / "wheels"),
+        }
+        self.login = ["lab-pi", "--port", "2222", "--ssh-option", f"IdentityFile={self.folder}/key"]
+
+    def start(self, *arguments, password=PASSWORD, **environment):
+        process = subprocess.Popen(
+            self.pi.on_its_network(sys.executable, *arguments),
+            cwd=ROOT,
+            env=self.environment | environment,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+        with process.stdin:
+            process.stdin.write(f"{password}\n")
+        return process
+
+    def finish(self, process, fails=False):
+        with process:
+            output = process.stdout.read()
+        assert bool(process.returncode) == fails, output
+        assert not any(line.startswith("Traceback") for line in output.splitlines()), output
+        return output
+
+    def pyeye(self, *arguments, fails=False, **options):
+        return self.finish(self.start("-m", "pyeye", *arguments, **options), fails)
+
+    def python(self, script):
+        return self.finish(self.start("-c", f"import itertools, numpy, pyeye\n{script}"))
+
+    def repacked(self, name, member, addition):
+        path = self.folder / name / self.wheel.name
+        path.parent.mkdir(exist_ok=True)
+        with zipfile.ZipFile(self.wheel) as old, zipfile.ZipFile(path, "w") as new:
+            for each in old.namelist():
+                new.writestr(each, old.read(each) + (addition.encode() if each == member else b""))
+        return path
+
+    def edition(self, name):
+        return self.repacked(name, "pyeye/__init__.py", f"\nEDITION = {name!r}\n")
+
+    def running_edition(self):
+        return self.pi.run("/opt/pyeye/current/bin/python -c \"import pyeye; print(vars(pyeye).get('EDITION'))\"")
+
+    def service(self, name):
+        return self.pi.run(f"systemctl show --value -p {name} pyeye")
+
+    def files(self, folders="/etc /opt /boot /usr/local"):
+        return self.pi.run(f"find {folders} ! -type d -printf '%p %i %T@\\n' | sort")
+
+    def kept(self):
+        return self.pi.run("find /etc/pyeye /var/lib/pyeye -type f | sort | xargs sha256sum"), self.pairing.read_text()
+
+    def releases(self):
+        return len(list(self.pi.path("/opt/pyeye/releases").iterdir()))
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    if reason := why_not():
+        pytest.skip(reason)
+    folder = tmp_path_factory.mktemp("flash")
+    if given := os.environ.get("PYEYE_TEST_WHEEL"):
+        shutil.copy(given, folder)
+    else:
+        subprocess.run([sys.executable, "-m", "maturin", "build", "--release", "-o", folder], cwd=ROOT, check=True)
+    pi, wheel = Container(folder), next(folder.glob("*.whl"))
+    try:
+        pi.boot()
+        python, glibc = pi.run("python3 -V; getconf GNU_LIBC_VERSION").split()[1::2]
+        target = Target(platform.machine(), *(tuple(map(int, each.split(".")[:2])) for each in (python, glibc)))
+        download = [sys.executable, "-m", "pip", "download", "--quiet", "--dest", folder / "wheels"]
+        subprocess.run([*download, *target.pip_options, f"{wheel}[libcaer]"], check=True)
+        yield Lab(pi, wheel)
+    finally:
+        pi.stop()
+        shutil.rmtree(pi.root)
+
+
+def test_a_dry_run_and_a_wrong_password_change_nothing(lab):
+    before = lab.files()
+    assert "Would install release" in lab.pyeye("flash", *lab.login, "--wheel", lab.wheel, "--dry-run")
+    assert "check the password" in lab.pyeye("flash", *lab.login, "--wheel", lab.wheel, password="no", fails=True)
+    assert (lab.files(), lab.pairing.exists()) == (before, False)
+
+
+def test_a_first_flash_is_healthy_without_a_camera(lab):
+    assert "warning: the service" not in lab.pyeye("flash", *lab.login, "--wheel", lab.wheel, "--usb-gadget")
+    assert "davis" in lab.pi.run("pyeye status")
+    (problem,) = [line for line in lab.pyeye("doctor", "glasses", fails=True).splitlines() if "camera:" in line]
+    assert "libcaer is not installed" not in problem
+    assert lab.pi.run("stat -c '%U %a' /etc/pyeye/token /etc/pyeye/key.pem").splitlines() == ["pyeye 600"] * 2
+    assert lab.pairing.stat().st_mode & 0o777 == 0o600
+    assert "i2c_arm=on" in lab.pi.path("/boot/firmware/config.txt").read_text()
+    assert lab.pi.run("stat -c %a /etc/NetworkManager/system-connections/*") == "600"
+    log = lab.pi.run("journalctl --all")
+    assert not any(secret in log for secret in (PASSWORD, json.loads(lab.pairing.read_text())["token"]))
+
+
+def test_the_unit_is_sound_and_hardened(lab):
+    lab.pi.run("systemd-analyze verify --recursive-errors=no --man=no /etc/systemd/system/pyeye.service")
+    lab.pi.run("systemd-analyze security --threshold=30 pyeye")
+
+
+def test_flashing_again_changes_nothing(lab):
+    before = lab.files(), lab.service("InvocationID"), lab.pairing.stat().st_mtime_ns
+    assert "nothing changed" in lab.pyeye("flash", "glasses", "--wheel", lab.wheel)
+    assert (lab.files(), lab.service("InvocationID"), lab.pairing.stat().st_mtime_ns) == before
+
+
+def test_config_set_applies_without_a_restart_and_keeps_comments(lab):
+    invocation = lab.service("InvocationID")
+    camera = ["camera.source", "sim", "camera.sensor", "dvs128", "camera.protocol", "interactive"]
+    lab.pyeye("config", "glasses", "set", *camera, "stream.listen", "0.0.0.0:7900")
+    assert "sim" in lab.pyeye("status", "glasses")
+    assert json.loads(lab.pairing.read_text())["address"] == "127.0.0.1:7900"
+    assert "# for all clients together" in lab.pyeye("config", "glasses", "get")
+    awkward = '-x \'; touch /tmp/typed "$(touch /tmp/typed)" é'
+    lab.pyeye("config", "glasses", "set", "battery.supply", awkward)
+    assert lab.pyeye("config", "glasses", "get", "battery.supply") == f"{awkward}\n"
+    assert lab.pi.run("ls /tmp/typed", check=False) == ""
+    assert lab.service("InvocationID") == invocation
+
+
+def test_gaze_comes_with_the_saved_credentials(lab):
+    lab.python(CALIBRATE + GAZE)
+
+
+def test_a_wrong_token_is_refused(lab):
+    lab.pairing.with_stem("stale").write_text(json.dumps(json.loads(lab.pairing.read_text()) | {"token": "wrong"}))
+    assert "refused the token" in lab.pyeye("status", "stale", fails=True)
+    lab.pairing.with_stem("stale").unlink()
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "expected"),
+    [("stream.max_clients", "0", "from 1 to 64"), ("stream.listen", "127.0.0.1:2222", "old ones stay")],
+)
+def test_bad_settings_leave_the_old(lab, key, value, expected):
+    before = lab.kept()
+    assert expected in lab.pyeye("config", "glasses", "set", key, value, fails=True)
+    assert lab.kept() == before
+    assert "refused" not in lab.pyeye("status", "glasses")
+
+
+def test_a_refused_edit_can_be_taken_up_again(lab):
+    output = lab.pyeye("config", "glasses", "edit", fails=True, VISUAL="sed -i 's/^max_clients = 8/clients = 5/'")
+    draft = Path(output.split()[-1].rstrip("`"))
+    lab.pyeye("config", "glasses", "edit", draft, VISUAL="sed -i 's/^clients/max_clients/'")
+    assert lab.pyeye("config", "glasses", "get", "stream.max_clients") == "5\n"
+
+
+def test_the_watchdog_restarts_a_hung_service(lab):
+    hung = lab.service("MainPID")
+    lab.pi.run(f"kill -STOP {hung}")
+    wait_for(lambda: lab.service("MainPID") not in (hung, "0") and lab.service("ActiveState") == "active")
+    log = lab.pi.run("journalctl -u pyeye")
+    assert "Watchdog timeout" in log
+    assert "could not turn the infrared off" not in log
+    lab.python(GAZE)
+
+
+def test_status_and_doctor_show_the_log_of_a_service_that_is_down(lab):
+    lab.pi.run("systemctl stop pyeye")
+    for command in ("status", "doctor"):
+        assert "Stopped pyeye.service" in lab.pyeye(command, "glasses", fails=True)
+    lab.pi.run("systemctl start pyeye")
+
+
+def test_gaze_comes_back_after_a_reboot(lab):
+    lab.pi.run("systemctl reboot", check=False)
+    lab.pi.wait_until_off()
+    lab.pi.boot()
+    lab.python(GAZE)
+
+
+def test_the_service_may_power_off_and_no_more(lab):
+    ask = (
+        "runuser -u pyeye -- busctl call org.freedesktop.login1 /org/freedesktop/login1 org.freedesktop.login1.Manager"
+    )
+    assert lab.pi.run(f"{ask} CanReboot") == 's "no"'
+    lab.pi.run("mkdir /run/cell; cd /run/cell; echo 80 > capacity; echo Discharging > status")
+    gauge = ["battery.gauge", "power_supply", "battery.supply", "/run/cell", "battery.poll_seconds", "0.2"]
+    lab.pyeye("config", "glasses", "set", *gauge)
+    lab.pi.run("echo 1 > /run/cell/capacity")
+    assert lab.pi.wait_until_off() == 0
+    lab.pi.boot()
+
+
+def test_an_upgrade_keeps_everything_and_two_at_once_take_turns(lab):
+    before, command = lab.kept(), ("-m", "pyeye", "flash", "glasses", "--wheel", lab.edition("second"))
+    outputs = [lab.finish(process) for process in (lab.start(*command), lab.start(*command))]
+    assert sorted("nothing changed" in output for output in outputs) == [False, True]
+    assert (lab.running_edition(), lab.kept()) == ("second", before)
+    assert "dwc2" in lab.pi.path("/boot/firmware/config.txt").read_text()
+    lab.python(GAZE)
+
+
+def test_a_broken_release_is_rolled_back_with_its_credentials(lab):
+    before, wheel = lab.kept(), lab.repacked("broken", "pyeye/cli/serve.py", "\nraise RuntimeError('on purpose')\n")
+    output = lab.pyeye("flash", "glasses", "--wheel", wheel, "--renew-credentials", fails=True)
+    assert "on purpose" in output
+    assert "went back to" in output
+    assert (lab.running_edition(), lab.kept(), lab.releases()) == ("second", before, 2)
+    lab.python(GAZE)
+
+
+def test_rollback_goes_to_the_release_before(lab):
+    lab.pyeye("flash", "glasses", "--rollback")
+    assert lab.running_edition() == "None"
+
+
+def test_a_flash_cut_off_in_its_upload_can_be_run_again(lab):
+    before, wheel = lab.service("InvocationID"), lab.edition("third")
+    assert "cut off" in lab.pyeye("flash", "glasses", "--wheel", wheel, fails=True, CUT_AFTER="5000000")
+    assert (lab.service("InvocationID"), lab.releases()) == (before, 2)
+    lab.pyeye("flash", "glasses", "--wheel", wheel)
+    assert (lab.running_edition(), lab.releases()) == ("third", 2)
+
+
+def test_a_switch_is_checked_and_undone_even_if_ssh_drops(lab):
+    wheel = lab.repacked("dying", "pyeye/headset/systemd.py", "\nNotifier.watchdog = lambda _: None\n")
+    invocation = lab.service("InvocationID")
+    with lab.start("-m", "pyeye", "flash", "glasses", "--wheel", wheel) as process:
+        assert any(line.startswith("Switching") for line in process.stdout)
+        lab.pi.run("loginctl kill-user --signal=KILL pi")
+        os.killpg(process.pid, signal.SIGKILL)
+    lab.pi.run("flock /run/pyeye-flash.lock true")
+    assert lab.service("InvocationID") != invocation
+    assert (lab.running_edition(), lab.releases()) == ("third", 2)
+    lab.python(GAZE)
+
+
+def test_a_second_host_shares_the_credentials_until_they_are_renewed(lab):
+    second = {"XDG_CONFIG_HOME": str(lab.folder / "second host")}
+    lab.pi.write("/etc/sudoers.d/pi", "pi ALL=(ALL) NOPASSWD: ALL\n", 0o440)
+    flash = ["flash", *lab.login, "--wheel", lab.edition("third"), "--name", "left-lab"]
+    assert "nothing changed" in lab.pyeye(*flash, password="", **second)
+    lab.pyeye("status", "glasses")
+    lab.pyeye(*flash, "--renew-credentials", password="", **second)
+    lab.pyeye("status", "left-lab", **second)
+    assert "paired certificate" in lab.pyeye("status", "glasses", fails=True)
+
+
+def test_the_users_libcaer_is_taken_only_if_it_loads(lab):
+    output = lab.pyeye("flash", "glasses", "--wheel", lab.edition("third"), "--libcaer", "/bin/true", fails=True)
+    assert "cannot load that libcaer" in output
+    library = lab.folder / "stand-in.so"
+    subprocess.run(["cc", "-shared", "-xc", "-", "-o", library], input=b"void caerDeviceOpen(void) {}", check=True)
+    lab.pyeye("flash", "glasses", "--wheel", lab.edition("third"), "--libcaer", library)
+    lab.pyeye("config", "glasses", "set", "camera.source", "davis")
+    assert lab.pi.path("/opt/pyeye/lib/libcaer.so.3").read_bytes() == library.read_bytes()
+    assert "nothing changed" in lab.pyeye("flash", "glasses", "--wheel", lab.edition("third"))
+
+
+def test_uninstall_leaves_only_the_users_data_and_purge_not_that(lab):
+    data = lab.files("/var/lib/pyeye /etc/pyeye/config.toml")
+    lab.pyeye("flash", "glasses", "--uninstall")
+    assert (lab.service("LoadState"), lab.service("ActiveState")) == ("not-found", "inactive")
+    assert not any(lab.pi.path(path).exists() for path in [*board.system_files(True), "/opt/pyeye"])
+    assert lab.pi.path("/boot/firmware/config.txt").read_text() == BOOT_CONFIG
+    assert (lab.files("/var/lib/pyeye /etc/pyeye"), lab.pairing.exists()) == (data, False)
+    lab.pyeye("flash", *lab.login, "--uninstall", "--purge")
+    assert lab.pi.run("find /etc /opt /usr /var/lib -name '*pyeye*'; grep -h pyeye /etc/passwd /etc/group; true") == ""
