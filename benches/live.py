@@ -1,6 +1,7 @@
 """The live service, as real processes over loopback: latency, bandwidth on the wire, memory and CPU. Linux only."""
 
 import asyncio
+import importlib
 import multiprocessing
 import os
 import socket
@@ -10,8 +11,9 @@ import sys
 import tempfile
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -29,6 +31,7 @@ from pyeye.host.pairing import Pairing
 from pyeye.simulation import Simulation
 
 SIZE, RADIUS = (346, 260), 25
+ONSET_PIXELS_A_SECOND = 60
 SPAWN = multiprocessing.get_context("spawn")
 SO_TIMESTAMP, ALL_PROTOCOLS = 29, 3
 
@@ -154,8 +157,59 @@ def bandwidth(seconds: float, inside: bool) -> None:
             )
 
 
-def cpu_seconds(pid: int) -> float:
-    return sum(int((task / "schedstat").read_text().split()[0]) for task in Path(f"/proc/{pid}/task").iterdir()) / 1e9
+def write_recording(path: Path, simulation: Simulation) -> None:
+    from pyeye.recordings.aedat3 import Writer
+
+    with path.open("wb") as file:
+        writer = Writer(file, {simulation.eye: SIZE})
+        for packets in simulation:
+            writer.write(simulation.eye, packets)
+
+
+@main.command()
+@click.option("--seconds", default=15.0)
+def onset(seconds: float) -> None:
+    """How old a saccade's first sample is at the client, from when the true pupil passes about 30 degrees a second."""
+    simulation = Simulation(1, protocol="free", seconds=seconds)
+    truth = simulation.truth()
+    speeds = 1e6 * np.hypot(np.diff(truth["pupil_x"]), np.diff(truth["pupil_y"])) / np.diff(truth["t"])
+    fast = truth["t"][1:][speeds > ONSET_PIXELS_A_SECOND]
+    onsets = fast[1:][(np.diff(fast) > 100_000) & (fast[1:] > truth["t"][0] + 2e6)]
+    times, ages = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        write_recording(Path(folder, "free.aedat"), simulation)
+        with headset(f'[camera]\nsource = "{folder}/free.aedat"') as pairing, pyeye.connect(pairing) as client:
+            for samples in client.samples():
+                times.append(samples["t"])
+                ages.append(1e3 * (time.monotonic() - client.host_time(samples["t"])))
+                if samples["t"][-1] > onsets[-1]:
+                    break
+    median, worst = np.percentile(np.concatenate(ages)[np.concatenate(times).searchsorted(onsets)], [50, 90])
+    click.echo(f"onset of {len(onsets)} saccades: median {median:.2f} ms, 90th percentile {worst:.2f} ms")
+
+
+def cpu_nanoseconds(pid: int) -> Counter[str]:
+    """By the name of the thread."""
+    spent: Counter[str] = Counter()
+    for task in Path(f"/proc/{pid}/task").iterdir():
+        with suppress(OSError):  # it has ended
+            spent[(task / "comm").read_text().strip()] += int((task / "schedstat").read_text().split()[0])
+    return spent
+
+
+def stand_in_davis(folder: Path, simulation: Simulation) -> str:
+    """The config for the tests' stand-in libcaer, which plays the simulation in containers of 250 us."""
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    stand_ins, pieces = importlib.import_module("stand_in_cameras"), []
+    for packet in _native.split_packets(b"".join(simulation)):
+        columns = _native.decode_events(packet)
+        cuts = np.flatnonzero(np.diff(columns[0] // 250)) + 1
+        parts = zip(*(np.split(column, cuts) for column in columns), strict=True)
+        pieces += [_native.encode_events(*part) for part in parts] if len(columns[0]) else [packet]
+    library = stand_ins.build_libcaer(folder)
+    stand_ins.plug_in_davis(library, "00000001", b"".join(pieces))
+    (folder / "config.toml").write_text(f'[camera]\nlibrary = "{library}"')
+    return str(folder / "config.toml")
 
 
 def resident_mb(pid: int) -> float:
@@ -166,29 +220,28 @@ def resident_mb(pid: int) -> float:
 @click.option("--minutes", default=30.0)
 @click.option("--source", help="By default a recording of a simulated, still eye on a DAVIS346.")
 @click.option("--config", type=click.Path(), default=os.devnull)
-def footprint(minutes: float, source: str | None, config: str) -> None:
+@click.option("--stand-in", is_flag=True, help="Play that eye through a stand-in libcaer, whose thread is left out.")
+def footprint(minutes: float, source: str | None, config: str, stand_in: bool) -> None:
     """Memory and CPU of `pyeye serve` with one client. Playing the recording is counted too."""
-    from pyeye.recordings.aedat3 import Writer
-
     with tempfile.TemporaryDirectory() as folder:
-        if source is None:
-            source, simulation = f"{folder}/still.aedat", Simulation(1, protocol="fixation", seconds=20)
-            with Path(source).open("wb") as file:
-                writer = Writer(file, {simulation.eye: SIZE})
-                for packets in simulation:
-                    writer.write(simulation.eye, packets)
+        simulation = Simulation(1, protocol="fixation", seconds=20)
+        if stand_in:
+            source, config = "davis", stand_in_davis(Path(folder), simulation)
+        elif source is None:
+            source = f"{folder}/still.aedat"
+            write_recording(Path(source), simulation)
         command = [sys.executable, "-m", "pyeye", "serve", "--source", source, "--listen", "127.0.0.1:0"]
         with subprocess.Popen([*command, "--config", config], stdout=subprocess.PIPE, text=True) as service:
             try:
                 assert service.stdout
                 with pyeye.connect(service.stdout.readline().split()[-1]) as client:
                     for part in range(1, 7):
-                        began, spent = time.monotonic(), cpu_seconds(service.pid)
+                        began, spent = time.monotonic(), cpu_nanoseconds(service.pid)
                         next(None for _ in client.samples() if time.monotonic() > began + 10 * minutes)
-                        share = (cpu_seconds(service.pid) - spent) / (time.monotonic() - began)
-                        click.echo(
-                            f"{part * minutes / 6:4.1f} min: {resident_mb(service.pid):.1f} MB, {share:.1%} of a core"
-                        )
+                        spent, elapsed = cpu_nanoseconds(service.pid) - spent, 1e9 * (time.monotonic() - began)
+                        threads = ", ".join(f"{name} {each / elapsed:.1%}" for name, each in spent.most_common())
+                        share, memory = (spent.total() - spent["stand-in"]) / elapsed, resident_mb(service.pid)
+                        click.echo(f"{part * minutes / 6:4.1f} min: {memory:.1f} MB, {share:.1%} of a core ({threads})")
             finally:
                 service.terminate()
 

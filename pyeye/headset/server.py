@@ -10,7 +10,7 @@ import time
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import msgspec
 from websockets.asyncio.server import Server, ServerConnection, broadcast, serve
@@ -182,12 +182,24 @@ class _Numbered(msgspec.Struct):
 
 def _limited(admitted: Callable[[], int]) -> type[ServerConnection]:
     """A connection class that hangs up at once while too many strangers are in their handshakes."""
+    accepted: dict[object, float] = {}
 
     class Limited(ServerConnection):
         count = 0
 
+        def __init__(self, *arguments: Any, **options: Any) -> None:
+            # Made as a socket is accepted, but told nothing more unless TLS succeeds, which has a large buffer.
+            now = time.monotonic()
+            for key in [key for key, since in accepted.items() if now - since > HANDSHAKE_SECONDS]:
+                del accepted[key]
+            if len(accepted) >= MOST_HANDSHAKES:
+                raise ConnectionRefusedError  # asyncio drops the socket
+            super().__init__(*arguments, **options)
+            accepted[self.id] = now
+
         def connection_made(self, transport: asyncio.BaseTransport) -> None:
             super().connection_made(transport)
+            accepted.pop(self.id, None)
             Limited.count += 1
             if Limited.count > admitted() + MOST_HANDSHAKES:
                 self.transport.abort()

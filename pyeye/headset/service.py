@@ -43,6 +43,7 @@ class Service:
         self._wants_events = False
         self._previewing: asyncio.Task[None] | None = None
         self._camera_states: dict[str, str] = {}
+        self._problems = self.cameras.problems()
         self._sent = deque([(time.monotonic(), 0)], maxlen=3)
 
     async def start(self, earlier_port: int) -> None:
@@ -53,6 +54,8 @@ class Service:
         self.controls.apply_calibrations()
         self.refresh()
         self.address = await self.server.start(earlier_port)
+        # A recording is ended while clients can still be told, and again in case one of them began another.
+        resources.push_async_callback(self.controls.close)
         resources.push_async_callback(self.server.close)
         resources.push_async_callback(self.controls.close)
         self.is_open = True
@@ -74,6 +77,9 @@ class Service:
             for eye, packets in self.cameras.take_events():
                 self._dispatcher.offer_events(eye, packets)
             self.server.pump()
+        if (problems := self.cameras.problems()) != self._problems:  # a fault can be over before the next round
+            self._problems = problems
+            self._tell_of_cameras()
 
     def refresh(self) -> None:
         """Sets cameras and stream by the config, the power profile and what the clients want."""
@@ -105,14 +111,17 @@ class Service:
     def look_around(self) -> None:
         """Tells the clients of what has changed by itself. Called about once a second."""
         self._sent.append((time.monotonic(), self._dispatcher.budget.total))
+        self._tell_of_cameras()
+        self.controls.look_around()
+        self._dispatcher.report_drops()
+        self.server.pump()
+
+    def _tell_of_cameras(self) -> None:
         for camera in self.cameras.status():
             text = camera.problem or "it works"
             if camera.state != "opening" and text != self._camera_states.get(camera.eye, "it works"):
                 self._camera_states[camera.eye] = text
                 self.tell("camera", f"The {camera.eye} camera: {text}")
-        self.controls.look_around()
-        self._dispatcher.report_drops()
-        self.server.pump()
 
     def tell(self, topic: Topic, text: str, t: int | None = None) -> None:
         if topic not in ("marker", "button"):

@@ -15,7 +15,7 @@ from pyeye.headset.service import Service
 from pyeye.headset.systemd import Notifier
 from pyeye.power_status import PowerStatus
 
-ROUND_SECONDS = 0.5
+ROUND_SECONDS = 1.0
 
 log = logging.getLogger("pyeye")
 

@@ -71,6 +71,10 @@ class Cameras:
         """All samples since the last call: one eye's in order of time, then the other's."""
         return self._core.take().view(SAMPLE_DTYPE)
 
+    def problems(self) -> list[str | None]:
+        """Each camera's fault, if any. Unlike `status` it is cheap enough to ask at every wake-up."""
+        return [slot.problem for slot in self._slots.values()]
+
     def now(self) -> int | None:
         """The present on the samples' timeline, or None until a sensor has spoken."""
         return self._core.now()

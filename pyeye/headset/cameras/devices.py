@@ -11,7 +11,7 @@ from pyeye import _native
 from pyeye.errors import InputError
 from pyeye.headset.cameras.keeper import FIRST_RETRY_S, LAST_RETRY_S, Keeper, Pace, Slot
 
-WATCH_RUNNING_S = 0.25  # only for the status: the tracking thread itself says at once that a camera is gone
+WATCH_RUNNING_S = 0.5  # only for the status: the tracking thread itself says at once that a camera is gone
 WATCH_IDLE_S = 2.0
 SILENT_US = 2_000_000  # any sensor's noise makes events more often than this
 PROVEN_S = 5.0  # a camera that fails sooner after opening does not end the back-off

@@ -18,8 +18,8 @@ use crate::{Lane, frame_worker, host_us, lock};
 
 /// Three seconds at 10,000 samples a second, and more than the largest saccade makes.
 const RING_SAMPLES: usize = 1 << 15;
-/// No step of a sound tracking thread takes this long, even on a busy Pi.
-const STUCK_US: i64 = 3_000_000;
+/// No step of a sound tracking thread, with its sleep, takes this long, even on a busy Pi.
+const STUCK_US: i64 = 4_000_000;
 
 pub(crate) struct Common {
     pub method: Method,
@@ -86,9 +86,9 @@ impl Acquisition {
         lock(&self.common.timeline).now(host_us())
     }
 
-    /// Whether every thread is there, and each tracking thread either waits for work or began its step lately.
+    /// Whether every thread is there, and each tracking thread began a step lately.
     pub fn is_alive(&self) -> bool {
-        let stuck = |lane: &Arc<Lane>| (1..host_us() - STUCK_US).contains(&lane.busy_since.load(Relaxed));
+        let stuck = |lane: &Arc<Lane>| host_us() - lane.last_step.load(Relaxed) > STUCK_US;
         let threads = lock(&self.threads);
         !threads.is_empty() && !threads.iter().any(JoinHandle::is_finished) && !self.lanes.iter().any(stuck)
     }

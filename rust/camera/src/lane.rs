@@ -1,6 +1,6 @@
 //! One eye's tracking thread, as the other threads see it. Only a recentre waits for that thread.
 
-use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -14,7 +14,7 @@ use pyeye_core::slip::RecentreError;
 
 use crate::acquisition::Common;
 use crate::preview::{Preview, Recent};
-use crate::{Report, Tap, host_us, lock};
+use crate::{Report, Tap, Urgency, host_us, lock};
 
 /// Over half a second of what the stream can carry.
 const EVENT_TAP_BYTES: usize = 1 << 20;
@@ -23,7 +23,7 @@ const PACKET_TAP_BYTES: usize = 8 << 20;
 /// The thread answers between two batches of packets, so within milliseconds unless it is stuck.
 const ANSWER_WAIT: Duration = Duration::from_millis(500);
 
-/// Where a lane's packets come from. It calls [`Lane::wake`] when it has more.
+/// Where a lane's packets come from. It calls [`Lane::wake`] when it has more, unless that can wait.
 pub trait Reader: Send + Sync {
     /// Never waits. `out` is empty, and gets whole packets.
     fn read(&self, out: &mut Vec<u8>) -> Next;
@@ -33,6 +33,7 @@ pub trait Reader: Send + Sync {
 pub enum Next {
     Packets {
         arrival: i64,
+        urgency: Urgency,
     },
     /// The sensor has nothing to say, until this time if that is known.
     Silence {
@@ -72,8 +73,10 @@ pub struct Lane {
     /// None while no preview is wanted.
     pub(crate) recent: Mutex<Option<Recent>>,
     pub(crate) last_heard: AtomicI64,
-    /// When the thread began its present step, or 0 while it waits.
-    pub(crate) busy_since: AtomicI64,
+    /// When the thread began its latest step.
+    pub(crate) last_step: AtomicI64,
+    /// The eye is still: the thread wakes by itself for held samples, and noise can wait until then.
+    pub(crate) dozing: AtomicBool,
     packets_lost: AtomicU64,
     pace: Mutex<Pace>,
     inbox: Sender<Message>,
@@ -91,7 +94,8 @@ impl Lane {
             report: Mutex::default(),
             recent: Mutex::default(),
             last_heard: AtomicI64::new(0),
-            busy_since: AtomicI64::new(0),
+            last_step: AtomicI64::new(host_us()),
+            dozing: AtomicBool::new(false),
             packets_lost: AtomicU64::new(0),
             pace: Mutex::new(Pace { frame_interval_us: Some(0), packet_interval_us: 1000 }),
             inbox,
@@ -123,6 +127,10 @@ impl Lane {
 
     pub fn wake(&self) {
         self.send(Message::Wake);
+    }
+
+    pub(crate) fn can_wait(&self, urgency: Urgency) -> bool {
+        urgency == Urgency::Noise && self.dozing.load(Relaxed)
     }
 
     /// The map applies whenever the sensor has this size.

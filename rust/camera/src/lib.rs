@@ -11,11 +11,13 @@ pub mod caer;
 pub mod edvs;
 mod frame_worker;
 mod lane;
+mod output;
 mod player;
 mod preview;
 mod queue;
 mod report;
 mod retime;
+mod stillness;
 mod tap;
 mod timeline;
 mod tracking;
@@ -29,6 +31,7 @@ pub use player::Player;
 pub use preview::Preview;
 pub use queue::Queue;
 pub use report::Report;
+pub use stillness::Urgency;
 pub use tap::Tap;
 
 /// Microseconds on this computer's monotonic clock; always above zero.

@@ -8,8 +8,9 @@ use std::sync::{Arc, Mutex};
 use pyeye_core::packets::{Event, Packet, write_events};
 
 use crate::retime::split;
+use crate::stillness::Gate;
 use crate::timeline::JUMP_US;
-use crate::{Lane, Next, Reader, host_us, lock};
+use crate::{Lane, Next, Reader, Urgency, host_us, lock};
 
 /// A frame may follow events that are this much newer.
 const DISORDER_US: i64 = 100_000;
@@ -21,6 +22,7 @@ struct Batch {
     t: i64,
     is_frame: bool,
     added: i64,
+    urgency: Urgency,
     packets: Vec<u8>,
 }
 
@@ -42,6 +44,7 @@ struct Schedule {
     next_frame: i64,
     finished: bool,
     starved: bool,
+    gate: Gate,
 }
 
 pub struct Player {
@@ -61,7 +64,8 @@ impl Cutter {
             (last, t) => {
                 let Some(t) = t.or(last.as_ref().map(|last| last.t)) else { return };
                 ready.extend(self.release(Some(t)));
-                self.pending = Some(Batch { t, is_frame, added: 0, packets: packets.to_vec() });
+                self.pending =
+                    Some(Batch { t, is_frame, added: 0, urgency: Urgency::Noise, packets: packets.to_vec() });
             }
         }
     }
@@ -125,7 +129,8 @@ impl Player {
         let (mut schedule, added) = (lock(&self.schedule), host_us());
         for batch in batches {
             schedule.queued_until = batch.t;
-            schedule.batches.push_back(Batch { added, ..batch });
+            let urgency = schedule.gate.judge(batch.t, &batch.packets);
+            schedule.batches.push_back(Batch { added, urgency, ..batch });
         }
         schedule.finished = finished;
         if std::mem::take(&mut schedule.starved) {
@@ -155,7 +160,9 @@ impl Reader for Player {
         let mut schedule = lock(&self.schedule);
         while let Some(due) = schedule.batches.front().map(|batch| batch.t + schedule.shift) {
             let Some(batch) = (due <= host_us()).then(|| schedule.batches.pop_front()).flatten() else {
-                return Next::Silence { until: Some(due) };
+                let pressing = schedule.batches.iter().find(|batch| !self.lane.can_wait(batch.urgency));
+                let until = pressing.map_or(schedule.queued_until, |batch| batch.t) + schedule.shift;
+                return Next::Silence { until: Some(until) };
             };
             if batch.is_frame {
                 // Frames are thinned to the wanted rate on average, though they do not come on the dot.
@@ -166,7 +173,7 @@ impl Reader for Player {
                 schedule.next_frame = schedule.next_frame.max(batch.t - interval / 2) + interval;
             }
             *out = batch.packets;
-            return Next::Packets { arrival: due.max(batch.added) };
+            return Next::Packets { arrival: due.max(batch.added), urgency: batch.urgency };
         }
         schedule.starved = true;
         if schedule.finished { Next::Silence { until: None } } else { Next::Behind }

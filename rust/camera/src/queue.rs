@@ -3,14 +3,17 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
-use crate::{Lane, Next, Reader, host_us, lock};
+use crate::stillness::Gate;
+use crate::{Lane, Next, Reader, Urgency, host_us, lock};
 
-/// Two seconds of an eDVS at its fastest. A tracker that is further behind had better skip.
+/// Two seconds of an eDVS at its fastest, or nearly that of a DAVIS346's frames.
+/// A tracker that is further behind had better skip.
 const LIMIT_BYTES: usize = 8 << 20;
 
 #[derive(Default)]
 struct Waiting {
-    batches: VecDeque<(i64, Vec<u8>)>,
+    batches: VecDeque<(i64, Urgency, Vec<u8>)>,
+    gate: Gate,
     bytes: usize,
     ended: bool,
 }
@@ -32,9 +35,13 @@ impl Queue {
             return self.lane.lose_packets(1);
         }
         waiting.bytes += packets.len();
-        waiting.batches.push_back((host_us(), packets));
+        let arrival = host_us();
+        let urgency = waiting.gate.judge(arrival, &packets);
+        waiting.batches.push_back((arrival, urgency, packets));
         drop(waiting);
-        self.lane.wake();
+        if !self.lane.can_wait(urgency) {
+            self.lane.wake();
+        }
     }
 
     /// The camera has gone away.
@@ -48,10 +55,10 @@ impl Reader for Queue {
     fn read(&self, out: &mut Vec<u8>) -> Next {
         let mut waiting = lock(&self.waiting);
         match waiting.batches.pop_front() {
-            Some((arrival, packets)) => {
+            Some((arrival, urgency, packets)) => {
                 waiting.bytes -= packets.len();
                 *out = packets;
-                Next::Packets { arrival }
+                Next::Packets { arrival, urgency }
             }
             None if waiting.ended => Next::Gone,
             None => Next::Silence { until: None },

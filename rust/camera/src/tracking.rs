@@ -1,6 +1,7 @@
 //! The tracking thread: it reads, moves the packets to the timeline, tracks, and fills the ring.
 //!
 //! It sleeps until a reader wakes it, a recording's next packet is due, or a still eye needs a held sample.
+//! While the eye is still it dozes: noise is tracked, and samples are announced, only at every second held sample.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -18,14 +19,20 @@ use rtrb::Producer;
 use crate::blinks::BlinkWatch;
 use crate::frame_worker::Job;
 use crate::lane::{Lane, Message, Next, Reader};
-use crate::report::{Meter, Report, sum};
+use crate::output::Output;
+use crate::report::{Meter, sum};
 use crate::retime::{retime, slot_count, span, split};
+use crate::stillness::Urgency;
 use crate::timeline::JUMP_US;
 use crate::{host_us, lock};
 
 const HOLD_US: i64 = 20_000;
 /// Events may be this long on their way, beside the packet interval. A silence is believed only once it is older.
 const TRANSIT_US: i64 = 5_000;
+/// The thread stays alert for this long after the eye has stirred, which bridges the gaps in a slow pursuit.
+const ALERT_US: i64 = 10_000;
+/// Even with nothing to do the thread shows the watchdog that it can still wake.
+const LONGEST_SLEEP_US: i64 = 1_000_000;
 
 /// One camera, from when it starts until it stops.
 struct Session {
@@ -34,26 +41,6 @@ struct Session {
     synchronised: bool,
     tracker: Tracker,
     meter: Meter,
-}
-
-/// Where samples go, and the account of them.
-struct Output {
-    ring: Producer<Sample>,
-    report: Report,
-    last_sample: i64,
-    news: bool,
-}
-
-impl Output {
-    #[inline]
-    fn emit(&mut self, mut sample: Sample) {
-        self.last_sample = self.last_sample.max(sample.t);
-        sample.t = self.last_sample;
-        self.report.state = Some(sample.state);
-        self.report.samples += u64::from(sample.source != Source::Hold);
-        self.report.samples_lost += u64::from(self.ring.push(sample).is_err());
-        self.news = true;
-    }
 }
 
 pub(crate) struct Tracking {
@@ -68,11 +55,13 @@ pub(crate) struct Tracking {
     retired: (u64, Counters),
     retimed: Vec<u8>,
     blinks: BlinkWatch,
+    /// The host's time until which every sample is announced at once.
+    alert_until: i64,
 }
 
 impl Tracking {
     pub fn new(lane: Arc<Lane>, ring: Producer<Sample>, jobs: SyncSender<Job>) -> Self {
-        let output = Output { ring, report: Report::default(), last_sample: 0, news: false };
+        let output = Output::new(ring);
         Self {
             lane,
             jobs,
@@ -83,40 +72,55 @@ impl Tracking {
             retired: Default::default(),
             retimed: Vec::new(),
             blinks: BlinkWatch::default(),
+            alert_until: 0,
         }
     }
 
     pub fn run(mut self, messages: &Receiver<Message>) {
-        let (mut batch, mut first) = (Vec::new(), None);
+        let (mut batch, mut first, mut turn) = (Vec::new(), None, None);
         loop {
-            self.lane.busy_since.store(host_us(), Relaxed);
+            let host = host_us();
+            self.lane.last_step.store(host, Relaxed);
             for message in first.take().into_iter().chain(messages.try_iter()) {
                 if !self.obey(message) {
                     return;
                 }
             }
+            // Set before reading, so that what was left to wait is found.
+            let dozing = !self.is_alert(host) && self.output.report.state.is_some();
+            self.lane.dozing.store(dozing, Relaxed);
             batch.clear();
             let next = self.session.as_ref().map(|session| session.reader.read(&mut batch));
-            let wake_at = match next {
-                Some(Next::Packets { arrival }) => {
+            let (hold_at, until) = match next {
+                Some(Next::Packets { arrival, urgency }) => {
                     self.receive(&batch, arrival);
-                    self.publish();
+                    let overdue = turn.is_none_or(|turn| host > turn + HOLD_US);
+                    if self.is_alert(host) || !dozing || urgency == Urgency::Surge || overdue {
+                        self.publish();
+                    }
                     continue;
                 }
-                Some(Next::Silence { until }) => self.hold_in_silence().into_iter().chain(until).min(),
+                Some(Next::Silence { until }) => (self.hold_in_silence(), until),
                 Some(Next::Gone) => {
                     self.stop();
-                    None
+                    (None, None)
                 }
-                Some(Next::Behind) | None => None,
+                Some(Next::Behind) | None => (None, None),
             };
-            self.publish();
-            self.lane.busy_since.store(0, Relaxed);
-            first = match wake_at {
-                Some(at) => messages.recv_timeout(Duration::from_micros((at - host_us()).max(0) as u64)).ok(),
-                None => messages.recv().ok(),
-            };
+            if self.is_alert(host) || !dozing || hold_at.is_none() || turn.is_none_or(|turn| host >= turn) {
+                self.publish();
+                turn = hold_at.map(|at| at + if dozing && !self.is_alert(host) { HOLD_US } else { 0 });
+            }
+            let wake_at = turn.into_iter().chain(until).fold(host + LONGEST_SLEEP_US, i64::min);
+            first = messages.recv_timeout(Duration::from_micros((wake_at - host_us()).max(0) as u64)).ok();
         }
+    }
+
+    fn is_alert(&mut self, host: i64) -> bool {
+        if std::mem::take(&mut self.output.stirred) {
+            self.alert_until = host + ALERT_US;
+        }
+        host < self.alert_until
     }
 
     /// False to end the thread.
@@ -291,8 +295,10 @@ impl Tracking {
         // Until a sensor has spoken there is no timeline, but the other eye's may start it at any moment.
         let Some(start) = lock(&self.lane.common.timeline).host_time(0) else { return Some(host + 10 * HOLD_US) };
         let certain = host - start - margin;
-        if certain - self.output.last_sample >= HOLD_US {
-            self.output.emit(session.tracker.hold(certain));
+        for t in [certain - HOLD_US, certain] {
+            if t - self.output.last_sample >= HOLD_US {
+                self.output.emit(session.tracker.hold(t));
+            }
         }
         Some(start + self.output.last_sample + HOLD_US + margin)
     }

@@ -1,17 +1,17 @@
-//! One open DAVIS. Its owner sets it up; the tracking thread only takes containers, when libcaer's callback wakes it.
+//! One open DAVIS. Its owner sets it up; libcaer's callback hands each container to the lane's queue.
 
 use std::ffi::{CStr, c_void};
-use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use super::{Handle, Libcaer, consume};
-use crate::{Lane, Next, Reader, host_us, lock};
+use crate::{Lane, Queue, Reader, lock};
 
 const ANY_DAVIS: u16 = 4;
 const EXCHANGE: i8 = -2;
 const RING_SIZE: u8 = 0;
 const BLOCKING: u8 = 1;
-/// Two seconds of 1 ms containers; libcaer's 64 lose a third of a burst.
+/// libcaer drops what does not fit without a word. The callback empties the ring, except while the camera starts.
 const RING_CONTAINERS: u32 = 2048;
 
 /// By the `errno` that libcaer leaves.
@@ -32,14 +32,14 @@ struct Device(Handle);
 // SAFETY: a handle is tied to no thread. libcaer lets one thread take containers while another sets the device up.
 unsafe impl Send for Device {}
 
-/// What libcaer's callbacks and the tracking thread share with the owner.
+/// What libcaer's callbacks share with the owner.
 struct Stream {
     library: Libcaer,
     lane: Arc<Lane>,
     /// There only between starting and stopping, which frees libcaer's ring.
     device: Mutex<Option<Device>>,
-    /// Containers in libcaer's ring.
-    waiting: AtomicI64,
+    /// None until somebody reads.
+    queue: Mutex<Option<Arc<Queue>>>,
     gone: AtomicBool,
 }
 
@@ -59,35 +59,36 @@ fn with_stream(pointer: *mut c_void, action: impl FnOnce(&Stream)) {
 
 extern "C" fn on_container(pointer: *mut c_void) {
     with_stream(pointer, |stream| {
-        // libcaer drops what does not fit without a word, so each time that the ring fills counts as one loss.
-        if stream.waiting.fetch_add(1, SeqCst) + 1 == i64::from(RING_CONTAINERS) {
-            stream.lane.lose_packets(1);
+        let device = lock(&stream.device);
+        let Some(Device(handle)) = *device else { return };
+        loop {
+            // SAFETY: the lock keeps the stream from being stopped. Taking is one step of a lock-free ring.
+            let container = unsafe { (stream.library.next_container)(handle) };
+            if container.is_null() {
+                return;
+            }
+            let mut packets = Vec::new();
+            // SAFETY: it has just come from libcaer.
+            unsafe { consume(container, &mut packets) };
+            if let Some(queue) = &*lock(&stream.queue) {
+                queue.push(packets);
+            }
         }
-        stream.lane.wake();
     });
 }
 
 extern "C" fn on_shutdown(pointer: *mut c_void) {
     with_stream(pointer, |stream| {
         stream.gone.store(true, SeqCst);
-        stream.lane.wake();
+        stream.end_queue();
     });
 }
 
-impl Reader for Stream {
-    fn read(&self, out: &mut Vec<u8>) -> Next {
-        let device = lock(&self.device);
-        let Some(Device(handle)) = *device else { return Next::Gone };
-        // SAFETY: the lock keeps the stream from being stopped, and lets only one thread take from the ring.
-        let container = unsafe { (self.library.next_container)(handle) };
-        if container.is_null() {
-            return if self.gone.load(SeqCst) { Next::Gone } else { Next::Silence { until: None } };
+impl Stream {
+    fn end_queue(&self) {
+        if let Some(queue) = lock(&self.queue).take() {
+            queue.end();
         }
-        let arrival = host_us();
-        self.waiting.fetch_sub(1, SeqCst);
-        // SAFETY: it has just come from libcaer.
-        unsafe { consume(container, out) };
-        Next::Packets { arrival }
     }
 }
 
@@ -110,7 +111,7 @@ impl Davis {
         let serial = CStr::from_bytes_until_nul(&info.serial).unwrap_or_default().to_string_lossy().into_owned();
         let [width, height] = info.size.map(|side| side.max(0) as usize);
         let stream =
-            Arc::new(Stream { library, lane, device: Mutex::new(None), waiting: 0.into(), gone: false.into() });
+            Arc::new(Stream { library, lane, device: Mutex::new(None), queue: Mutex::new(None), gone: false.into() });
         let davis = Self { serial, chip: info.chip, size: (width, height), device: Device(handle), stream };
         let ready = answers && davis.set(EXCHANGE, RING_SIZE, RING_CONTAINERS) && davis.set(EXCHANGE, BLOCKING, 0);
         if ready { Ok(davis) } else { Err(OpenError::Communication) }
@@ -143,7 +144,6 @@ impl Davis {
     /// Takes a quarter of a second, and switches on every kind of data.
     pub fn start(&self) -> bool {
         self.stop();
-        self.stream.waiting.store(0, SeqCst);
         let (start, pointer) = (self.stream.library.start, Arc::as_ptr(&self.stream).cast_mut().cast());
         // SAFETY: the handle is open and stopped, and the stream outlives it.
         let started = unsafe { start(self.device.0, Some(on_container), None, pointer, Some(on_shutdown), pointer) };
@@ -153,16 +153,17 @@ impl Davis {
 
     /// It gives only what comes from now on: containers that had waited would be taken for new.
     pub fn reader(&self) -> Arc<dyn Reader> {
-        let mut stale = Vec::new();
-        for _ in 0..self.stream.waiting.load(SeqCst) {
-            stale.clear();
-            self.stream.read(&mut stale);
+        let queue = Arc::new(Queue::new(self.stream.lane.clone()));
+        *lock(&self.stream.queue) = Some(queue.clone());
+        if self.is_gone() {
+            self.stream.end_queue();
         }
-        self.stream.clone()
+        queue
     }
 
     pub fn stop(&self) {
         let running = lock(&self.stream.device).take();
+        self.stream.end_queue();
         if let Some(Device(handle)) = running {
             // SAFETY: the handle is open and started, and no reader has it any more.
             unsafe { (self.stream.library.stop)(handle) };

@@ -1,0 +1,143 @@
+//! Tells a still eye from a moving one, so that threads can sleep through a sensor's noise.
+//!
+//! Nothing is dropped or changed: what is not urgent only waits for the tracking thread's next turn.
+
+use pyeye_core::packets::Packet;
+use pyeye_core::sample::{Sample, Source};
+
+use crate::retime::{slot_count, split};
+
+/// The noise is the quietest of the recent windows, and may rise by this factor and step in each.
+const WINDOW_US: i64 = 50_000;
+const NOISE_GROWTH: f32 = 1.1;
+const NOISE_STEP_PER_US: f32 = 1e-4;
+/// Random events get this far ahead of this multiple of their rate less than once a second.
+const SURGE_EVENTS: f32 = 12.0;
+const NOISE_MARGIN: f32 = 1.7;
+/// Drift makes a few hundred samples a second, in short bursts.
+const RUN_SAMPLES: f32 = 16.0;
+const DRIFT_SAMPLES_PER_US: f32 = 1e-3;
+/// About 0.15 degrees.
+const MOVED_RADII: f32 = 0.015;
+
+/// How far a count has got ahead of an allowed rate.
+#[derive(Default)]
+struct Excess {
+    level: f32,
+    t: i64,
+}
+
+impl Excess {
+    fn passes(&mut self, limit: f32, t: i64, count: f32, allowed_per_us: f32) -> bool {
+        let allowed = (t - std::mem::replace(&mut self.t, t)).max(0) as f32 * allowed_per_us;
+        self.level = (self.level + count - allowed).clamp(0.0, 2.0 * limit);
+        self.level > limit
+    }
+}
+
+/// Judges packets by their size alone, on the thread that has them first.
+#[derive(Default)]
+pub(crate) struct Gate {
+    noise_per_us: Option<f32>,
+    /// Its start, and its events so far.
+    window: Option<(i64, f32)>,
+    excess: Excess,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Urgency {
+    #[default]
+    Noise,
+    /// To be tracked now, though the eye may be still.
+    Frame,
+    /// To be tracked and sent now.
+    Surge,
+}
+
+impl Gate {
+    pub fn judge(&mut self, t: i64, packets: &[u8]) -> Urgency {
+        let (mut events, mut urgency) = (0.0, Urgency::Noise);
+        for (packet, bytes) in split(packets) {
+            match packet {
+                Packet::Polarity(_) => events += slot_count(bytes) as f32,
+                Packet::Frames(_) => urgency = Urgency::Frame,
+                Packet::Special(_) | Packet::Other => {}
+            }
+        }
+        let (start, count) = self.window.get_or_insert((t, 0.0));
+        *count += events;
+        if t - *start >= WINDOW_US {
+            let most = self.noise_per_us.map_or(f32::MAX, |noise| noise * NOISE_GROWTH + NOISE_STEP_PER_US);
+            self.noise_per_us = Some(most.min(*count / (t - *start) as f32));
+            self.window = Some((t, 0.0));
+        }
+        let surges = self.excess.passes(SURGE_EVENTS, t, events, self.noise_per_us.unwrap_or(0.0) * NOISE_MARGIN);
+        if surges { Urgency::Surge } else { urgency }
+    }
+}
+
+/// Judges samples, which show a movement that is too slow or too steady for the gate.
+#[derive(Default)]
+pub(crate) struct Motion {
+    rest: Option<Sample>,
+    excess: Excess,
+}
+
+impl Motion {
+    /// True for a change of state, a displacement, or a run of samples.
+    #[inline]
+    pub fn stirs(&mut self, sample: &Sample) -> bool {
+        let moved = self.rest.is_none_or(|rest| {
+            let (dx, dy) = (sample.pupil.x - rest.pupil.x, sample.pupil.y - rest.pupil.y);
+            rest.state != sample.state || dx * dx + dy * dy > (MOVED_RADII * rest.pupil.a).powi(2)
+        });
+        if moved {
+            self.rest = Some(*sample);
+        }
+        let count = f32::from(sample.source == Source::Event);
+        self.excess.passes(RUN_SAMPLES, sample.t, count, DRIFT_SAMPLES_PER_US) || moved
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pyeye_core::ellipse::Ellipse;
+    use pyeye_core::packets::{Event, write_events};
+    use pyeye_core::sample::{Eye, State};
+
+    use super::*;
+
+    fn judge(gate: &mut Gate, step: i64, count: i64) -> Urgency {
+        let mut bytes = Vec::new();
+        write_events(&mut bytes, 1, &vec![Event { t: 250 * step, x: 1, y: 1, on: true }; count as usize]);
+        gate.judge(250 * step, &bytes)
+    }
+
+    #[test]
+    fn noise_is_learnt_and_a_surge_passes_within_a_millisecond_even_after_a_saccade() {
+        for noise in [1, 2, 20] {
+            let mut gate = Gate::default();
+            (0..16_000).for_each(|step| _ = judge(&mut gate, step, noise));
+            assert!((16_000..20_000).all(|step| judge(&mut gate, step, noise * (step % 3)) == Urgency::Noise));
+            assert!((20_000..20_200).all(|step| judge(&mut gate, step, 200) == Urgency::Surge));
+            (20_200..20_400).for_each(|step| _ = judge(&mut gate, step, noise));
+            assert_eq!(judge(&mut gate, 20_400, noise), Urgency::Noise);
+            assert!((20_401..20_405).any(|step| judge(&mut gate, step, 3 * noise + 4) == Urgency::Surge));
+        }
+    }
+
+    #[test]
+    fn drift_does_not_stir_but_a_creep_a_blink_and_a_run_do() {
+        let mut motion = Motion::default();
+        let mut stirs = |t, x, state| {
+            let pupil = Ellipse { x, y: 0.0, a: 20.0, b: 20.0, angle: 0.0 };
+            let (eye, source) = (Eye::Left, Source::Event);
+            motion.stirs(&Sample { t, eye, state, source, confidence: 1.0, pupil, gaze: [0.0; 2] })
+        };
+        assert!(stirs(0, 0.0, State::Tracking));
+        let creep = [1, 2, 3, 4].map(|step| stirs(5000 * step, 0.11 * step as f32, State::Tracking));
+        assert_eq!(creep, [false, false, true, false]);
+        assert!(stirs(30_000, 0.4, State::Blink) && stirs(40_000, 0.4, State::Tracking));
+        assert!((0..20).any(|step| stirs(50_000 + 100 * step, 0.4, State::Tracking)));
+    }
+}
