@@ -18,6 +18,7 @@ LAST_RETRY_S = 4.0  # the longest that someone who plugs a camera in has to wait
 STUCK_S = 30.0  # opening two cameras takes a few seconds at worst
 
 log = logging.getLogger(__name__)
+log.addHandler(logging.NullHandler())  # only the service logs; other commands report the problem themselves
 
 
 class Pace(NamedTuple):
