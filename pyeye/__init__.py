@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from pyeye.calibration import Calibration
     from pyeye.errors import HeadsetError
     from pyeye.host.client import connect
-    from pyeye.host.recording.reader import read_gaze
+    from pyeye.host.gaze_file import read_gaze
     from pyeye.movements import Movements
     from pyeye.recordings import open
     from pyeye.samples import Eye, Movement, Source, State
@@ -45,7 +45,7 @@ _HOMES = {
     "Tracker": "tracker",
     "connect": "host.client",
     "open": "recordings",
-    "read_gaze": "host.recording.reader",
+    "read_gaze": "host.gaze_file",
 }
 
 if not TYPE_CHECKING:

@@ -20,6 +20,8 @@ COMMANDS = {
     "status": "Show what a headset is doing.",
     "doctor": "List a headset's problems and what to fix.",
     "bridge": "Pass gaze to Pupil's clients, LSL or VRChat.",
+    "record": "Record a headset's gaze and markers.",
+    "export": "Convert gaze to CSV, EyeLink ASC or BIDS.",
     "track": "Turn a recording into samples.",
     "info": "Describe a recording.",
     "calibrate": "Calibrate a headset, or from a recording that has targets.",

@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Protocol
 
 from pyeye.config import Config
@@ -32,6 +33,10 @@ class Controls:
     @property
     def is_busy(self) -> bool:
         return self.is_recording or self.calibrating is not None
+
+    @property
+    def raw_folder(self) -> Path:
+        return self.config.storage.path / "raw"
 
     async def close(self) -> None:
         if self.is_recording:
@@ -114,7 +119,7 @@ class Controls:
         self.look_around()
         if self.is_recording:
             raise InputError("the headset is already recording raw packets; stop that first")
-        folder = self.config.storage.path / "raw"
+        folder = self.raw_folder
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
         stamp = time.strftime("%Y%m%d-%H%M%S")  # a Pi's clock can repeat itself after a boot
         path = next(path for n in itertools.count(1) if not (path := folder / f"{stamp}-{n}.aedat").exists())

@@ -1,4 +1,4 @@
-"""Shares the budget: control messages first, then samples, raw events and previews. It knows no socket and no clock."""
+"""Shares the budget: control messages, then samples, events, previews and files. It knows no socket and no clock."""
 
 from collections import Counter
 
@@ -14,6 +14,7 @@ from pyeye.wire.control import Dropped
 CROWDED = 0.5
 SAMPLE_RESERVE = 0.25
 PREVIEW_SHARE = 0.6
+RAW_SHARE = 0.3
 GATHER_SECONDS = 0.004
 STALL_POLL_SECONDS = 0.02
 # After samples or events had to wait or go, what ranks below them stays off for this long.
@@ -92,6 +93,7 @@ class Dispatcher:
         if texts_sent:
             self._send_samples(ready, now)
             self._send_extras([outbox for outbox in ready if outbox.events or outbox.previews], now)
+            self._send_raw(ready, now)
         was_short = now - max(self._samples_short, self._events_short) < CROWDED_SECONDS
         if was_short and self.budget.available(now) < CROWDED * self.budget.depth:
             self._gather_until = now + GATHER_SECONDS
@@ -101,7 +103,8 @@ class Dispatcher:
         if outbox.line.is_stalled():
             return now + STALL_POLL_SECONDS
         due = outbox.samples_due(self._rate_for(outbox))
-        return due if due > now and not (outbox.texts or outbox.events or outbox.previews) else now + GATHER_SECONDS
+        others = outbox.texts or outbox.events or outbox.previews or outbox.raw
+        return due if due > now and not others else now + GATHER_SECONDS
 
     def _rate_for(self, outbox: Outbox) -> float:
         own = outbox.wants.rate_hz
@@ -135,6 +138,14 @@ class Dispatcher:
                 outbox.send_preview(self._spare(now), now)
         if outboxes and len(self.outboxes) > 1:  # the first place goes round
             self.outboxes.append(self.outboxes.pop(0))
+
+    def _send_raw(self, outboxes: list[Outbox], now: float) -> None:
+        fetching = [outbox for outbox in outboxes if outbox.raw]
+        if not fetching or now - max(self._samples_short, self._events_short) < HOLD_OFF_SECONDS:
+            return
+        # A waiting preview needs the bucket to fill, and crumbs would be mostly headers.
+        if not any(outbox.previews for outbox in outboxes) and self._spare(now) >= RAW_SHARE * self.budget.depth:
+            min(fetching, key=lambda outbox: len(outbox.raw[0][1])).send_raw(self._spare(now), now)
 
     def _spare(self, now: float) -> float:
         return self.budget.available(now) - SAMPLE_RESERVE * self.budget.depth

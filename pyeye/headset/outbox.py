@@ -1,12 +1,13 @@
 """What waits for one client, in bounded memory."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import Protocol
 
 from pyeye.headset.budget import Budget, largest_size
 from pyeye.samples import SAMPLE_DTYPE, Eye
 from pyeye.thinning import Backlog
-from pyeye.wire.binary import EVENT_BYTES, HEADER, Kind, Message
+from pyeye.wire.binary import EVENT_BYTES, HEADER, REQUEST_ID_BYTES, Kind, Message
 from pyeye.wire.control import Dropped, Subscribe
 
 MOST_SAMPLES = 16_384
@@ -38,6 +39,8 @@ class Outbox:
         self.samples = Backlog(MOST_SAMPLES)
         self.events: deque[tuple[Eye, int, bytes]] = deque()
         self.previews: dict[Eye, bytes] = {}
+        # Pieces of raw recordings: the request's id, what is left to send, and whom to tell when it has gone.
+        self.raw: deque[tuple[int, bytes, Callable[[], None]]] = deque()
         self.dropped_events = self.dropped_previews = 0
         self.reported = Dropped()
         self._event_count = self._sequence = 0
@@ -45,7 +48,7 @@ class Outbox:
 
     @property
     def is_empty(self) -> bool:
-        return not (self.samples.count or self.texts or self.events or self.previews)
+        return not (self.samples.count or self.texts or self.events or self.previews or self.raw)
 
     @property
     def is_hopeless(self) -> bool:
@@ -123,6 +126,15 @@ class Outbox:
         eye, body = next(iter(self.previews.items()))
         if HEADER.size + len(body) <= largest_size(allowed):
             self._send(Kind.PREVIEW, eye, self.dropped_previews, self.previews.pop(eye), now)
+
+    def send_raw(self, allowed: float, now: float) -> None:
+        number, rest, on_sent = self.raw[0]
+        if (room := largest_size(allowed) - HEADER.size - REQUEST_ID_BYTES) > 0:
+            self._send(Kind.RAW, 0, 0, number.to_bytes(REQUEST_ID_BYTES, "little") + rest[:room], now)
+            self.raw[0] = number, rest[room:], on_sent
+            if len(rest) <= room:
+                self.raw.popleft()
+                on_sent()
 
 
 def events_a_packet(budget: Budget) -> int:

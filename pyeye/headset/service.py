@@ -15,12 +15,13 @@ from pyeye.headset.cameras import Cameras
 from pyeye.headset.controls import Controls
 from pyeye.headset.outbox import Outbox
 from pyeye.headset.previews import encode_preview
+from pyeye.headset.raw_files import RawFiles
 from pyeye.headset.server import StreamServer
 from pyeye.power_status import PowerStatus
 from pyeye.status import CalibrationStatus, Status, StreamStatus
 from pyeye.wire import VERSION
 from pyeye.wire.binary import FIELDS
-from pyeye.wire.control import Hello, Notice, ReadClock, ReadStatus, Request, Subscribe, Topic
+from pyeye.wire.control import Hello, Notice, RawFileRequest, ReadClock, ReadStatus, Request, Subscribe, Topic
 
 log = logging.getLogger("pyeye")
 
@@ -142,6 +143,9 @@ class Service:
                 client.wants = request
                 self.refresh()
                 return None
+            case _ if isinstance(request, RawFileRequest):
+                running = self.controls.raw.status().name if self.controls.raw and self.controls.is_recording else None
+                return await RawFiles(self.controls.raw_folder, running, self.server.pump).answer(request, client)
             case _:
                 return await self.controls.answer(request, client)
 

@@ -1,8 +1,10 @@
 """`pyeye.connect`: a headset's samples, status and controls. docs/client.md is the manual."""
 
+import os
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self
 
 import msgspec
@@ -12,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyeye.calibration import Calibration
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host.binocular import Binocular
+from pyeye.host.fetching import Progress, fetch
 from pyeye.host.link import Link
 from pyeye.host.pairing import Pairing, find_pairing
 from pyeye.samples import Eye, Floats, Samples
@@ -149,6 +152,27 @@ class Headset:
         """Ends that recording, and describes it."""
         status: dict[str, Any] = self._ask(control.StopRaw(), slow=True)
         return status
+
+    def list_raw(self) -> list[dict[str, Any]]:
+        """The `name`, `bytes` and `running` of the last raw recordings on the headset."""
+        return msgspec.convert(self._ask(control.ListRaw(), slow=True), list[dict[str, Any]])
+
+    def fetch_raw(
+        self,
+        name: str,
+        path: str | os.PathLike[str],
+        *,
+        delete: bool = False,
+        force: bool = False,
+        progress: Progress | None = None,
+    ) -> None:
+        """Copies a raw recording here, carrying on an earlier try, and checks it. Only then does `delete` remove it.
+
+        `progress` is called with the bytes so far and in all.
+        """
+        fetch(self._link, name, Path(path), force, progress)
+        if delete:
+            self._ask(control.DeleteRaw(name), slow=True)
 
     def _ask(self, request: control.Request, slow: bool = False) -> Any:
         return self._link.request(request, max(self._timeout, SLOW_REQUEST_SECONDS) if slow else self._timeout)

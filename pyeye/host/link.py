@@ -60,6 +60,10 @@ class Link:
     def is_connected(self) -> bool:
         return self._session is not None
 
+    @property
+    def is_closed(self) -> bool:
+        return not self._thread.is_alive()
+
     def dropped(self) -> Counter[str]:
         return self._dropped_earlier + Counter(self._dropped_now) + self.inbox.dropped()
 

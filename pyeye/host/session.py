@@ -17,8 +17,8 @@ from pyeye.address import parse_address
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host.pairing import Pairing
 from pyeye.wire import MAX_MESSAGE_BYTES, VERSION, WireError
-from pyeye.wire.binary import Message
-from pyeye.wire.control import ANSWERS, Dropped, Hello, Notice, Reply, Request
+from pyeye.wire.binary import REQUEST_ID_BYTES, Kind, Message
+from pyeye.wire.control import ANSWERS, Dropped, Hello, Notice, ReadRaw, Reply, Request
 
 KEEPALIVE_SECONDS = 3.0
 _REFUSALS = {
@@ -51,6 +51,7 @@ class Session:
         self._connection, self.hello = connection, hello
         self._numbers = itertools.count(1)
         self._open: dict[int, asyncio.Future[Reply]] = {}
+        self._pieces: dict[int, list[bytes]] = {}
 
     @classmethod
     async def open(cls, pairing: Pairing, timeout: float) -> Self:
@@ -87,7 +88,9 @@ class Session:
         return cls(connection, hello)
 
     async def request(self, request: Request) -> Any:
+        """The reply's result; for `ReadRaw`, that and the piece."""
         number = next(self._numbers)
+        parts = self._pieces[number] = []
         reply = self._open[number] = asyncio.get_running_loop().create_future()
         try:
             await self._connection.send(msgspec.json.encode(msgspec.structs.replace(request, id=number)), text=True)
@@ -95,18 +98,26 @@ class Session:
         except WebSocketException:
             raise HeadsetError("the connection to the headset broke; try again") from None
         finally:
-            del self._open[number]
+            del self._open[number], self._pieces[number]
         if answer.error is not None:
             raise InputError(answer.error)
-        return answer.result
+        return (answer.result, b"".join(parts)) if isinstance(request, ReadRaw) else answer.result
 
     async def read(self, on_message: Callable[[Message], None], on_notice: Callable[[Notice | Dropped], None]) -> None:
         """Runs until the connection ends."""
-        cast(_Connection, self._connection).on_binary = lambda message: on_message(Message.decode(message))
+
+        def on_binary(encoded: bytes) -> None:
+            message = Message.decode(encoded)
+            if message.kind != Kind.RAW:
+                on_message(message)
+            elif (number := int.from_bytes(message.body[:REQUEST_ID_BYTES], "little")) in self._pieces:
+                self._pieces[number].append(message.body[REQUEST_ID_BYTES:])
+
+        cast(_Connection, self._connection).on_binary = on_binary
         try:
             async for message in self._connection:
                 if isinstance(message, bytes):
-                    on_message(Message.decode(message))
+                    on_binary(message)
                     continue
                 try:
                     answer = ANSWERS.decode(message)

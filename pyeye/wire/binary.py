@@ -1,4 +1,4 @@
-"""Binary messages: a 16-byte header, then samples, a preview or raw events."""
+"""Binary messages: a 16-byte header, then samples, a preview, raw events or part of a raw recording."""
 
 import struct
 from collections.abc import Iterator, Sequence
@@ -15,6 +15,7 @@ HEADER = struct.Struct("<BBBxIQ")
 _PREVIEW = struct.Struct("<qHH?3x5f3d3f")
 _PACKET = struct.Struct("<16sIII")  # a libcaer header, ending in its capacity, number and valid count
 EVENT_BYTES = 8
+REQUEST_ID_BYTES = 8  # at the start of a part of a raw recording
 
 FIELDS = tuple((name, SAMPLE_DTYPE[name].str) for name in SAMPLE_DTYPE.names or ())
 
@@ -23,6 +24,7 @@ class Kind(IntEnum):
     SAMPLES = 1
     PREVIEW = 2
     EVENTS = 3
+    RAW = 4
 
 
 class Message(NamedTuple):

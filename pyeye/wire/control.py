@@ -8,6 +8,7 @@ from pyeye.samples import Eye
 from pyeye.screen import Screen
 
 MAX_MARKER_CHARACTERS = 1000
+RAW_PIECE_BYTES = 1 << 18
 
 RequestId = Annotated[int, msgspec.Meta(ge=0, lt=2**53)]
 WearerName = Annotated[str, msgspec.Meta(min_length=1, max_length=40)]
@@ -86,6 +87,27 @@ class StopRaw(Request, frozen=True, tag="raw.stop"):
     pass
 
 
+class ListRaw(Request, frozen=True, tag="raw.list"):
+    pass
+
+
+class ReadRaw(Request, frozen=True, tag="raw.read"):
+    """The piece comes in binary messages, before the reply."""
+
+    name: str
+    offset: Annotated[int, msgspec.Meta(ge=0)] = 0
+
+
+class CheckRaw(Request, frozen=True, tag="raw.check"):
+    name: str
+
+
+class DeleteRaw(Request, frozen=True, tag="raw.delete"):
+    name: str
+
+
+RawFileRequest = ListRaw | ReadRaw | CheckRaw | DeleteRaw
+
 REQUESTS = msgspec.json.Decoder(
     Subscribe
     | ReadClock
@@ -101,6 +123,7 @@ REQUESTS = msgspec.json.Decoder(
     | CancelCalibration
     | StartRaw
     | StopRaw
+    | RawFileRequest
 )
 
 

@@ -163,3 +163,24 @@ def test_a_lower_rate_and_latest_only():
     assert len(slow.samples()) == pytest.approx(200, abs=15)
     assert max(len(message.body) for message in latest.received[2:]) == SAMPLE_DTYPE.itemsize
     assert slow.samples()["t"].max() == latest.samples()["t"].max() == rig.offered[-1]["t"][-1]
+
+
+@pytest.mark.parametrize("mbit", [1, 12])
+def test_a_fetch_fills_the_budget_and_no_more(mbit):
+    rig, piece, ended = Rig(mbit), np.random.default_rng(0).bytes(int(mbit * 60_000)), []
+    client = Client(rig, samples=False)
+    client.outbox.raw.append((7, piece, lambda: ended.append(rig.now)))
+    rig.run(3)
+    assert b"".join(message.body[8:] for message in client.of(Kind.RAW)) == piece
+    assert 0.7 * mbit < rig.worst_mbit() <= mbit
+    assert len(ended) == 1
+
+
+def test_a_fetch_takes_nothing_from_samples_or_previews():
+    rig = Rig()
+    viewer, fetcher = Client(rig, preview=True), Client(rig, samples=False)
+    fetcher.outbox.raw.append((7, bytes(2_000_000), None))
+    rig.run(1, hz=2000, preview=True)
+    assert not rig.dispatcher.dropped()
+    assert len(viewer.of(Kind.PREVIEW)) >= rig.previews - 1
+    assert fetcher.of(Kind.RAW)

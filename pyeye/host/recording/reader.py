@@ -1,6 +1,5 @@
 """Reads a gaze recording, whole or a batch at a time, up to where it was cut off."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,11 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye.calibration import Calibration
-from pyeye.errors import InputError, import_extra
-from pyeye.host.recording.table import FIELDS, FORMAT, SCHEMA, VERSION, Batch, arrow
+from pyeye.errors import InputError
+from pyeye.host.recording.table import FIELDS, FORMAT, SCHEMA, VERSION, Batch, arrow, compute
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, lost_samples
-
-compute: Any = import_extra("pyarrow.compute", "a gaze recording")
 
 CLOCK_DTYPE = np.dtype([("t", "<i8"), ("monotonic", "<f8"), ("unix_time", "<f8")])
 
@@ -55,10 +52,9 @@ class GazeRecording:
         return next((change.calibration for change in reversed(self.calibrations) if change.calibration), None)
 
 
-def read_gaze(path: str | os.PathLike[str]) -> GazeRecording:
-    """Reads what `pyeye record` wrote: `samples`, `markers`, `gaps`, `calibrations` and `clock`."""
-    recording = read_notes(Path(path))
-    recording.samples = np.concatenate([recording.samples, *read_samples(Path(path))])
+def read_whole(path: Path) -> GazeRecording:
+    recording = read_notes(path)
+    recording.samples = np.concatenate([recording.samples, *read_samples(path)])
     return recording
 
 
@@ -124,7 +120,7 @@ def _batches(path: Path, warn: bool) -> Iterator[Batch]:
                     raise
                 if warn:
                     rest = path.stat().st_size - at
-                    warnings.warn(f"{path} is cut off or damaged; its last {rest:,} bytes are left out", stacklevel=4)
+                    warnings.warn(f"{path} is cut off or damaged; its last {rest:,} bytes are left out", stacklevel=5)
                 return
             yield batch
 

@@ -74,6 +74,7 @@ class Recorder:
             raise InputError(f"{self.path} is not a plain file; name one")
         if self.path.exists() and not self._force:
             raise InputError(f"{self.path} exists; give another name, or --force to replace it")
+        batch_of(np.empty(0, SAMPLE_DTYPE), [])  # Arrow's first use may import pandas, which would hold up a write
         with ExitStack() as undo:
             self.headset = undo.enter_context(connect(self._name))
             self._note_calibrations(self._now())

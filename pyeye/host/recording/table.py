@@ -9,6 +9,7 @@ from pyeye.errors import import_extra
 from pyeye.samples import SAMPLE_DTYPE, Samples
 
 arrow: Any = import_extra("pyarrow", "a gaze recording")
+compute: Any = import_extra("pyarrow.compute", "a gaze recording")
 Batch: TypeAlias = Any
 
 FORMAT = b"pyeye-gaze"

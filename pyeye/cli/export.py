@@ -1,0 +1,72 @@
+"""`pyeye export`: a gaze recording or a CSV of samples in another format."""
+
+import re
+from pathlib import Path
+
+import click
+
+from pyeye.calibration import Calibration
+from pyeye.cli.outputs import check_output
+from pyeye.errors import InputError
+from pyeye.host.exports.asc import write_asc
+from pyeye.host.exports.bids import BidsRun
+from pyeye.host.exports.gaze import Gaze
+from pyeye.host.exports.grid import MOST_RATE_HZ, Grid
+from pyeye.host.exports.table import write_csv
+from pyeye.storage import replace_atomically
+
+DEFAULT_RATE_HZ = 1000
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def _label(_context: click.Context, _option: click.Parameter, value: str | None) -> str | None:
+    if value is not None and not re.fullmatch("[A-Za-z0-9]{1,40}", value):
+        raise click.BadParameter(f"BIDS takes only letters and digits, such as P01, not {value!r}.")
+    return value
+
+
+@click.command()
+@click.argument("path", metavar="FILE", type=FILE)
+@click.option("--to", "form", type=click.Choice(["csv", "asc", "bids"], case_sensitive=False), required=True)
+@click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="A file; for BIDS, a folder.")
+@click.option(
+    "--rate",
+    type=click.IntRange(1, MOST_RATE_HZ),
+    help=f"Rows a second  [default: {DEFAULT_RATE_HZ}; for CSV, every sample]",
+)
+@click.option("--calibration", "calibration_path", type=FILE, help="Gives the screen, and gaze if FILE has none.")
+@click.option("--subject", default="01", callback=_label, help="For BIDS.")
+@click.option("--session", callback=_label, help="For BIDS.")
+@click.option("--task", default="gaze", callback=_label, help="For BIDS.")
+@click.option("--force", is_flag=True, help="Replace files that exist.")
+def export(
+    path: Path,
+    form: str,
+    output: Path,
+    rate: int | None,
+    calibration_path: Path | None,
+    subject: str,
+    session: str | None,
+    task: str,
+    force: bool,
+) -> None:
+    """Convert what `pyeye record` or `pyeye track` wrote to CSV, EyeLink ASC or BIDS."""
+    run = BidsRun(output, subject, session, task)
+    if form == "bids" and output.exists() and not output.is_dir():
+        raise InputError(f"{output} is a file; BIDS needs a folder")
+    for target in run.existing_files() if form == "bids" else [output]:
+        check_output(target, force, None, path, calibration_path)
+    gaze = Gaze(path, Calibration.load(calibration_path) if calibration_path else None)
+    grid = Grid(gaze, rate or DEFAULT_RATE_HZ) if rate or form != "csv" else None
+    if grid and form == "bids":
+        run.write(gaze, grid)
+    else:
+        with replace_atomically(output) as file:
+            if grid and form == "asc":
+                write_asc(file, gaze, grid)
+            else:
+                write_csv(file, gaze, grid)
+    eyes = " and ".join(eye.name.lower() for eye in gaze.eyes)
+    pace = f"at {grid.rate_hz:,} Hz" if grid else f"in {gaze.count:,} samples"
+    seconds, markers = (gaze.last - gaze.first) / 1e6, len(gaze.notes.markers)
+    click.echo(f"{output}: {seconds:,.1f} s of the {eyes} eye {pace}; markers: {markers:,}", err=True)

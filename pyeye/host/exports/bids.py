@@ -1,0 +1,128 @@
+"""BIDS eye tracking: for each eye a table of samples and one of events, added to a new or an existing data set."""
+
+import gzip
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from statistics import fmean
+from typing import BinaryIO
+
+import msgspec
+import numpy as np
+
+from pyeye import _native
+from pyeye.host.exports.episodes import Episodes
+from pyeye.host.exports.gaze import Gaze
+from pyeye.host.exports.grid import Grid
+from pyeye.host.exports.text import fixed, lines, percent_escaped, scaled
+from pyeye.samples import Eye, State
+from pyeye.storage import replace_atomically
+
+BIDS_VERSION = "1.11.1"
+_ENDINGS = ("physio.tsv.gz", "physio.json", "physioevents.tsv.gz", "physioevents.json")
+_SPECIAL = r'"|^[-=+@]|^n(?=/a\Z)'  # a quote, a formula, and what stands for no value
+_EVENT_COLUMNS = {
+    "onset": {"Description": "On the clock of the timestamp column", "Units": "s"},
+    "duration": {"Description": "How long it lasted", "Units": "s"},
+    "trial_type": {"Description": "What the eye did, or marker, or disconnected"},
+    "message": {"Description": "A marker's text, percent-encoded where it would not stay text"},
+}
+
+
+class BidsRun:
+    def __init__(self, root: Path, subject: str, session: str | None, task: str) -> None:
+        levels = [f"sub-{subject}", *([f"ses-{session}"] if session else [])]
+        self._root, self._task = root, task
+        self._folder, self._stem = root.joinpath(*levels, "beh"), "_".join([*levels, f"task-{task}"])
+
+    def _paths(self, number: int) -> list[Path]:
+        return [self._folder / f"{self._stem}_recording-eye{number}_{ending}" for ending in _ENDINGS]
+
+    def existing_files(self) -> list[Path]:
+        """What `write` would replace."""
+        return [path for number in (1, 2) for path in self._paths(number) if path.exists()]
+
+    def write(self, gaze: Gaze, grid: Grid) -> None:
+        if not gaze.has_gaze:
+            warnings.warn(
+                f"{gaze.path} has no gaze, so positions are the pupil's, in camera pixels; --calibration gives gaze",
+                stacklevel=1,
+            )
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:  # no file takes its place before all are written
+            for number, eye in enumerate(gaze.eyes, 1):
+                files = [stack.enter_context(replace_atomically(path)) for path in self._paths(number)]
+                _write_tables(files[0], files[2], gaze, grid, eye)
+                files[1].write(_json({"TaskName": self._task, **_sidecar(gaze, grid, eye)}))
+                columns = {"Columns": list(_EVENT_COLUMNS), "OnsetSource": "timestamp", **_EVENT_COLUMNS}
+                files[3].write(_json({"TaskName": self._task, "Description": "Eye events and markers", **columns}))
+            if not (description := self._root / "dataset_description.json").exists():
+                fields = {"Name": self._root.resolve().name, "BIDSVersion": BIDS_VERSION, "DatasetType": "raw"}
+                stack.enter_context(replace_atomically(description)).write(_json(fields))
+        if len(gaze.eyes) == 1:  # a replaced run's second eye must not pass for this one's
+            for path in self._paths(2):
+                path.unlink(missing_ok=True)
+
+
+def _json(fields: object) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(fields)) + b"\n"
+
+
+def _gzipped(file: BinaryIO) -> gzip.GzipFile:
+    """With no name and no date, which the validator takes for leaks."""
+    return gzip.GzipFile("", "wb", compresslevel=4, fileobj=file, mtime=0)
+
+
+def _write_tables(samples: BinaryIO, events: BinaryIO, gaze: Gaze, grid: Grid, eye: Eye) -> None:
+    found, episodes = list(_notes(gaze)), Episodes()
+    x, y = ("gaze_x", "gaze_y") if gaze.has_gaze else ("pupil_x", "pupil_y")
+    with _gzipped(samples) as table:
+        for rows in grid.rows(eye):
+            seen = np.where(rows["state"] == State.TRACKING, 1.0, np.nan)
+            values = [fixed(seen * column, 4, "n/a") for column in (rows[x], rows[y], 2 * rows["pupil_a"])]
+            table.write(lines([scaled(rows["t"], 6), *values, fixed(rows["confidence"], 2, "n/a")], "\t"))
+            found += [
+                (int(episode.first["t"]), episode.count / grid.rate_hz, episode.kind, "n/a")
+                for _, starts, episode in episodes.feed(rows, rows["t"][-1] == grid.last)
+                if not starts
+            ]
+    with _gzipped(events) as table:
+        for t, seconds, kind, text in sorted(found, key=lambda event: event[0]):
+            table.write(f"{t / 1e6:.6f}\t{seconds:.6f}\t{kind}\t{text}\n".encode())
+
+
+def _notes(gaze: Gaze) -> Iterator[tuple[int, float, str, str]]:
+    for marker in gaze.notes.markers:
+        yield marker.t, 0.0, "marker", percent_escaped(marker.text, _SPECIAL) or "n/a"
+    for gap in gaze.notes.gaps:
+        if gap.reason == "disconnected":
+            yield gap.t, (gap.t_end - gap.t) / 1e6, gap.reason, "n/a"
+
+
+def _sidecar(gaze: Gaze, grid: Grid, eye: Eye) -> dict[str, object]:
+    unit, x, y = (
+        ("deg", "Yaw of the eye in the head, right positive", "Pitch of the eye in the head, up positive")
+        if gaze.has_gaze
+        else ("pixel", "The pupil's column on the camera; not gaze", "The pupil's row on the camera; not gaze")
+    )
+    columns = {
+        "timestamp": {"Description": "The camera's clock", "Units": "s"},
+        "x_coordinate": {"Description": x, "Units": unit},
+        "y_coordinate": {"Description": y, "Units": unit},
+        "pupil_size": {"Description": "The pupil's longest diameter on the camera", "Units": "pixel"},
+        "confidence": {"Description": "The tracker's confidence, from 0 to 1"},
+    }
+    fields: dict[str, object] = {
+        "SamplingFrequency": grid.rate_hz,
+        "StartTime": 0,
+        "Columns": list(columns),
+        "PhysioType": "eyetrack",
+        "RecordedEye": eye.name.lower(),
+        "SampleCoordinateSystem": "eye-in-head" if gaze.has_gaze else "custom",
+        "SoftwareVersions": f"pyeye {_native.RELEASE}",
+        "PupilFitMethod": "ellipse",
+    }
+    if (calibration := gaze.calibrations.get(eye)) and (errors := calibration.held_out_errors):
+        fields |= {"AverageCalibrationError": fmean(errors), "MaximalCalibrationError": max(errors)}
+    return fields | columns

@@ -1,0 +1,68 @@
+"""What is to be exported: a recording or a CSV, surveyed once and then read again as often as needed."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from pyeye.calibration import Calibration
+from pyeye.errors import InputError
+from pyeye.host.exports.sample_table import SampleTable
+from pyeye.host.recording.reader import GazeRecording, is_arrow_stream, read_notes, read_samples
+from pyeye.samples import Eye, Samples, State
+
+
+class Gaze:
+    """`first` and `last` are sample times. A `calibration` names the screen, and maps an eye without gaze."""
+
+    def __init__(self, path: Path, calibration: Calibration | None) -> None:
+        if not path.is_file():
+            raise InputError(f"{path} is a pipe or a device; save it to a file first")
+        self.path = path
+        self._table = None if is_arrow_stream(path) else SampleTable(path)
+        self._mapping: Calibration | None = None
+        self.notes = GazeRecording() if self._table else read_notes(path)
+        with_gaze = self._survey()
+        if self._table:
+            self.notes.markers = sorted(self._table.markers, key=lambda marker: marker.t)
+        self.calibrations = {item.eye: item.calibration for item in self.notes.calibrations if item.calibration}
+        if calibration and calibration.eye in set(self.eyes) - with_gaze:
+            self._mapping = self.calibrations[calibration.eye] = calibration
+        elif calibration and not with_gaze:
+            raise InputError(f"the calibration is for the {calibration.eye.name.lower()} eye, which {path} lacks")
+        self.has_gaze = bool(with_gaze or self._mapping)
+        chosen = calibration or self.notes.calibration
+        self.screen = chosen.screen if chosen else None
+        if len({item.calibration.screen for item in self.notes.calibrations if item.calibration}) > 1:
+            warnings.warn(f"{path} was calibrated on several screens; pixels are all for one of them", stacklevel=1)
+
+    def samples(self) -> Iterator[Samples]:
+        for samples in self._table.samples() if self._table else read_samples(self.path):
+            if self._mapping:
+                own = samples["eye"] == self._mapping.eye
+                pupils = (samples[name][own] for name in ("pupil_x", "pupil_y", "pupil_a"))
+                samples["gaze_x"][own], samples["gaze_y"][own] = self._mapping.to_gaze(*pupils)
+            yield samples
+
+    def _survey(self) -> set[Eye]:
+        """Gives the eyes that have any gaze."""
+        spans: dict[Eye, tuple[int, int]] = {}
+        with_gaze, self.count = set(), 0
+        for samples in self.samples():
+            self.count += len(samples)
+            if samples["eye"].max() > max(Eye) or samples["state"].max() > max(State):
+                raise InputError(f"{self.path}: eye must be 0 or 1, and state 0, 1 or 2; check those columns")
+            for eye in map(Eye, np.unique(samples["eye"]).tolist()):
+                own = samples[samples["eye"] == eye]
+                first, last = spans.get(eye, (int(own["t"][0]),) * 2)
+                if (back := np.diff(own["t"], prepend=last) < 0).any():
+                    raise InputError(f"{self.path}: time goes back to {own['t'][back][0]}; sort the rows by t")
+                spans[eye] = first, int(own["t"][-1])
+                if np.isfinite(own["gaze_x"]).any():
+                    with_gaze.add(eye)
+        if not spans:
+            raise InputError(f"{self.path} has no samples; there is nothing to export")
+        self.eyes = sorted(spans)
+        self.first, self.last = min(span[0] for span in spans.values()), max(span[1] for span in spans.values())
+        return with_gaze

@@ -1,0 +1,61 @@
+"""Uneven samples on a full, even grid. A row repeats the last sample, so nothing is made up across a blink or a gap."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyeye.errors import InputError
+from pyeye.host.exports.gaze import Gaze
+from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, State, lost_samples
+
+MOST_RATE_HZ = 100_000
+MOST_ROWS = 500_000_000  # about 14 hours at 10 kHz, and 20 GB of text
+BLOCK_ROWS = 1 << 15
+LONGEST_HOLD_US = 250_000  # a still eye has a sample every 20 ms, so a silence this long is a gap
+MARKER_REACH_US = 10_000_000  # the grid is stretched to markers this near, as readers drop those outside it
+
+
+class Grid:
+    """Its times are the multiples of the period from `first` to `last`, to the microsecond."""
+
+    def __init__(self, gaze: Gaze, rate_hz: int) -> None:
+        self._gaze, self.rate_hz = gaze, rate_hz
+        reach = range(gaze.first - MARKER_REACH_US, gaze.last + MARKER_REACH_US)
+        marked = [marker.t for marker in gaze.notes.markers if marker.t in reach]
+        start = min([self._step_after(gaze.first), *(t * rate_hz // 10**6 for t in marked)])
+        end = max([start, gaze.last * rate_hz // 10**6, *map(self._step_after, marked)])
+        self._steps = range(start, end + 1)
+        self.first, self.last = start * 10**6 // rate_hz, end * 10**6 // rate_hz
+        if end - start >= MOST_ROWS:
+            raise InputError(
+                f"{(self.last - self.first) / 1e6:,.0f} s at {rate_hz:,} Hz is over the limit of {MOST_ROWS:,} rows; "
+                f"lower --rate, or check the times in {gaze.path}"
+            )
+
+    def _step_after(self, t: int) -> int:
+        return -(-t * self.rate_hz // 10**6)
+
+    def blocks(self) -> Iterator[tuple[Samples, ...]]:
+        """The same stretch of each eye. Each reads the file for itself, as one may lag far behind there."""
+        return zip(*map(self.rows, self._gaze.eyes), strict=True)
+
+    def rows(self, eye: Eye) -> Iterator[Samples]:
+        source = (own for samples in self._gaze.samples() if len(own := samples[samples["eye"] == eye]))
+        lost = lost_samples([eye], min(self.first, self._gaze.first))
+        known = lost
+        for start in self._steps[::BLOCK_ROWS]:
+            seconds, steps = np.divmod(np.arange(start, min(start + BLOCK_ROWS, self._steps.stop)), self.rate_hz)
+            times = seconds * 10**6 + steps * 10**6 // self.rate_hz
+            rows, done = np.empty(len(times), SAMPLE_DTYPE), 0
+            while done < len(times):
+                if known["t"][-1] <= times[done] and (more := next(source, None)) is not None:
+                    known = np.concatenate([known[-1:], more])
+                    continue
+                # Rows from the newest sample on must wait for the next batch, unless there is none.
+                end = int(np.searchsorted(times, known["t"][-1])) if known["t"][-1] > times[done] else len(times)
+                rows[done:end] = known[np.searchsorted(known["t"], times[done:end], "right") - 1]
+                done = end
+            stale = (rows["state"] == State.TRACKING) & (times - rows["t"] > LONGEST_HOLD_US)
+            rows[stale | (times > self._gaze.last)] = lost
+            rows["t"] = times
+            yield rows

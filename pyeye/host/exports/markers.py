@@ -1,0 +1,23 @@
+"""Hands out markers in step with blocks of rows."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyeye.host.recording.reader import Marker
+
+
+class MarkerQueue:
+    """Takes markers in order of time."""
+
+    def __init__(self, markers: Iterable[Marker]) -> None:
+        self.left = deque(markers)
+
+    def among(self, times: NDArray[np.int64]) -> Iterator[tuple[int, Marker]]:
+        """Those up to the last of these times, each with the row before which it belongs."""
+        rising = np.maximum.accumulate(times)  # two eyes' samples are only nearly in order
+        while self.left and self.left[0].t <= rising[-1]:
+            marker = self.left.popleft()
+            yield int(np.searchsorted(rising, marker.t)), marker

@@ -1,0 +1,179 @@
+"""A CSV of samples, as pyeye wrote it or as a spreadsheet saved it again. Arrow parses it, a block at a time."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from pyeye.errors import InputError, import_extra
+from pyeye.host.exports.text import Column, unguard_formulas
+from pyeye.host.recording.reader import Marker
+from pyeye.host.recording.table import FIELDS, arrow, compute
+from pyeye.recordings.text_table import _find_encoding
+from pyeye.samples import SAMPLE_DTYPE, Eye, Floats, Samples, lost_samples
+
+arrow_csv: Any = import_extra("pyarrow.csv", "reading a CSV")
+
+BLOCK_CHARACTERS = 1 << 20
+MOST_LINE_CHARACTERS = 1 << 14
+MOST_TITLE_LINES = 50
+_NEEDED = ("t", "eye", "state")
+_BLANKS = " \t\N{NO-BREAK SPACE}\ufeff\u200b\x1a"
+_NO_VALUE = ["", "nan", "na", "n/a", "#n/a", "#num!", "null", "none"]
+_EXACT = 2**53  # whole numbers pass through float64
+
+
+class SampleTable:
+    """`markers` is complete once `samples` has run to its end."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._encoding = path, _find_encoding(path)
+        self.markers: list[Marker] = []
+        self._is_first_pass = True
+        self._decimal_mark: str | None = None
+
+    def samples(self) -> Iterator[Samples]:
+        with self._path.open(encoding=self._encoding, errors="replace", newline="") as file:
+            self._read_header(file)
+            while block := file.read(BLOCK_CHARACTERS):
+                block += file.readline(MOST_LINE_CHARACTERS)
+                limit = len(block) + MOST_LINE_CHARACTERS
+                while block.count('"') % 2 and len(block) < limit and (more := file.readline(MOST_LINE_CHARACTERS)):
+                    block += more  # a marker's text goes on
+                if len(samples := self._convert(self._split(block))):
+                    yield samples
+        self._is_first_pass = False
+
+    def _read_header(self, file: TextIO) -> None:
+        for _ in range(MOST_TITLE_LINES):
+            line = file.readline(MOST_LINE_CHARACTERS).rstrip("\r\n")
+            for delimiter in ",;\t|":
+                names = [re.sub(r"[\s-]+", "_", cell.strip(f"{_BLANKS}\"'#").lower()) for cell in line.split(delimiter)]
+                if set(_NEEDED) <= set(names):
+                    if twice := [name for name in FIELDS if names.count(name) > 1]:
+                        raise InputError(f"{self._path} has two columns named {twice[0]}; remove one")
+                    if not ({"gaze_x", "gaze_y"} <= set(names) or {"pupil_x", "pupil_y"} <= set(names)):
+                        raise InputError(f"{self._path} needs columns gaze_x and gaze_y, or pupil_x and pupil_y")
+                    self._delimiter, self._width = delimiter, len(names)
+                    self._places = {name: names.index(name) for name in (*FIELDS, "marker") if name in names}
+                    return
+        raise InputError(
+            f"{self._path} is no gaze recording and has no header with t, eye and state; "
+            "name a file from `pyeye record` or `pyeye track`"
+        )
+
+    def _split(self, block: str) -> dict[str, Column]:
+        numbers = [str(place) for place in range(self._width)]
+        with suppress(arrow.ArrowInvalid):
+            table = arrow_csv.read_csv(
+                arrow.BufferReader(block.encode()),
+                arrow_csv.ReadOptions(column_names=numbers, use_threads=False, block_size=8 * BLOCK_CHARACTERS),
+                arrow_csv.ParseOptions(delimiter=self._delimiter, newlines_in_values=True),
+                arrow_csv.ConvertOptions(column_types=dict.fromkeys(numbers, arrow.string())),
+            )
+            return {name: table[place].combine_chunks() for name, place in self._places.items()}
+        rows = list(self._ragged_rows(block))
+        return {name: arrow.array([row[at] for row in rows], arrow.string()) for name, at in self._places.items()}
+
+    def _ragged_rows(self, block: str) -> Iterator[list[str]]:
+        """The slow way, for a block with comments or rows of another width."""
+        try:
+            rows = list(csv.reader(io.StringIO(block, newline=""), delimiter=self._delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"{self._path} is not a sound table ({error}); look for a stray quote") from None
+        fewest = 1 + max(place for name, place in self._places.items() if name != "marker")
+        for row in rows:
+            if not "".join(row).strip(_BLANKS) or row[0].startswith("#"):
+                continue
+            if len(row) < fewest and row is rows[-1] and not block.endswith(("\r", "\n")):
+                if self._is_first_pass:
+                    warnings.warn(f"{self._path} is cut off; its last line is left out", stacklevel=1)
+            elif len(row) < fewest or "".join(row[self._width :]).strip(_BLANKS):
+                raise InputError(
+                    f"{self._path}: expected {self._width} cells, got {len(row)} in "
+                    f"{self._delimiter.join(row)[:60]!r}; mend or remove that line"
+                )
+            else:
+                yield row + [""] * (self._width - len(row))
+
+    def _convert(self, cells: dict[str, Column]) -> Samples:
+        texts = cells.pop("marker", None)
+        cells = {name: compute.utf8_trim(column, f"{_BLANKS}\"'") for name, column in cells.items()}
+        skipped = compute.match_substring_regex(cells["t"], "^(?:[tT]$|# )")  # a repeated header, or a comment
+        cells = {name: compute.if_else(skipped, "", column) for name, column in cells.items()}
+        numbers = {name: self._numbers(name, column, cells) for name, column in cells.items()}
+        is_sample = ~np.isnan([column for name, column in numbers.items() if name != "t"]).all(axis=0)
+        if texts is not None and self._is_first_pass:
+            has_text = compute.not_equal(texts, "").to_numpy(zero_copy_only=False)
+            for row in np.flatnonzero(np.isfinite(numbers["t"]) & (has_text | ~is_sample)):
+                self.markers.append(Marker(int(numbers["t"][row]), unguard_formulas(texts[row].as_py())))
+        samples = np.repeat(lost_samples([Eye.LEFT], 0), is_sample.sum())
+        for name, column in numbers.items():
+            if SAMPLE_DTYPE[name].kind == "f":
+                wrong = abs(column) > np.finfo(SAMPLE_DTYPE[name]).max
+            else:
+                limits = np.iinfo(SAMPLE_DTYPE[name])
+                wrong = ~((column >= max(limits.min, -_EXACT)) & (column <= min(limits.max, _EXACT)))
+                wrong |= column != np.rint(column)
+            if (wrong := wrong & is_sample).any():
+                raise self._bad_cell(name, int(wrong.argmax()), cells)
+            samples[name] = column[is_sample]
+        return samples
+
+    def _numbers(self, name: str, column: Column, cells: dict[str, Column]) -> Floats:
+        if name == "t" and (row := _first_rounded(column)) is not None:
+            raise InputError(
+                f"{self._path}: a spreadsheet has rounded t to {column[row]}; "
+                "export the original, or format that column as a number before saving"
+            )
+        if self._find_decimal_mark(cells) == ".":
+            with suppress(arrow.ArrowInvalid):
+                return _floats(compute.if_else(compute.equal(column, ""), None, column))
+        column = self._tidy(column)
+        with suppress(arrow.ArrowInvalid):
+            return _floats(column)
+        is_number = compute.match_substring_regex(column, r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
+        raise self._bad_cell(name, compute.index(is_number, False).as_py(), cells)
+
+    def _find_decimal_mark(self, cells: dict[str, Column]) -> str:
+        """Told by the first fraction, as a time's separators could be either."""
+        for name, column in cells.items():
+            if self._decimal_mark is None and SAMPLE_DTYPE[name].kind == "f":
+                fractions = column.filter(compute.match_substring_regex(column, r"^-?\d*[.,]\d+$"))
+                self._decimal_mark = re.sub(r"[-\d]", "", fractions[0].as_py()) if len(fractions) else None
+        return self._decimal_mark or "."
+
+    def _tidy(self, column: Column) -> Column:
+        """Numbers as Arrow reads them, and null for no value."""
+        column = compute.replace_substring(column, "\N{MINUS SIGN}", "-")
+        comma = self._decimal_mark == ","
+        separator = f"[{'.' if comma else ','} '\N{RIGHT SINGLE QUOTATION MARK}\xa0\u202f]"
+        grouped = compute.match_substring_regex(column, rf"^-?[1-9]\d{{0,2}}({separator}\d{{3}})+([.,]\d+)?$")
+        column = compute.if_else(grouped, compute.replace_substring_regex(column, separator, ""), column)
+        column = compute.replace_substring(column, ",", ".") if comma else column
+        return compute.if_else(compute.is_in(compute.utf8_lower(column), arrow.array(_NO_VALUE)), None, column)
+
+    def _bad_cell(self, name: str, row: int, cells: dict[str, Column]) -> InputError:
+        kind = "a number" if SAMPLE_DTYPE[name].kind == "f" else "a whole number"
+        where = "" if name == "t" else f" at t = {cells['t'][row]}"
+        return InputError(
+            f"{self._path}: expected {kind} for {name}{where}, got {cells[name][row].as_py()[:40]!r}; "
+            "mend or remove that row"
+        )
+
+
+def _floats(column: Column) -> Floats:
+    return np.asarray(column.cast(arrow.float64()).to_numpy(zero_copy_only=False))
+
+
+def _first_rounded(times: Column) -> int | None:
+    """The row of a time such as 1.23457E+11, which has too few digits left for microseconds."""
+    parts = compute.extract_regex(times, r"[.,](?P<decimals>\d+)[eE]\+?(?P<power>\d{1,3})$").flatten()
+    row = compute.index(compute.less(compute.utf8_length(parts[0]), parts[1].cast(arrow.int32())), True).as_py()
+    return None if row < 0 else int(row)

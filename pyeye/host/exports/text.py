@@ -1,0 +1,59 @@
+"""Columns of numbers as lines of text, formatted by Arrow, and markers made safe to put among them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyeye.host.recording.table import arrow, compute
+
+Column: TypeAlias = Any
+_DIGITS = 19  # of an int64
+_LARGEST = 1e18
+
+# Where a spreadsheet may begin a cell, whichever delimiter it assumes.
+_CELL_START = r"(?:^|(?<=[;\t\r\n]))"
+
+
+def scaled(whole: NDArray[Any], places: int, missing: NDArray[np.bool_] | None = None) -> Column:
+    """Whole numbers with the decimal point moved left, exactly."""
+    decimals = arrow.array(np.ascontiguousarray(whole, np.int64), mask=missing).cast(arrow.decimal128(_DIGITS, 0))
+    return decimals.view(arrow.decimal128(_DIGITS, places)).cast(arrow.string())
+
+
+def fixed(values: NDArray[Any], places: int, absent: str) -> Column:
+    whole = np.rint(values.astype(float) * 10**places)
+    missing = ~(abs(whole) < _LARGEST)
+    return scaled(np.where(missing, 0, whole), places, missing).fill_null(absent)
+
+
+def lines(columns: Sequence[Column | str], separator: str, between: Iterable[tuple[int, str]] = ()) -> bytes:
+    """A line for each row, and each line of `between` before the row that it names."""
+    rows = compute.binary_join_element_wise(compute.binary_join_element_wise(*columns, separator), "", "\n")
+    starts, text = np.frombuffer(rows.buffers()[1], np.int32, len(rows) + 1), rows.buffers()[2].to_pybytes()
+    parts, done = [], 0
+    for index, line in sorted(between, key=lambda item: item[0]):
+        parts += [text[starts[done] : starts[index]], f"{line}\n".encode()]
+        done = index
+    return b"".join([*parts, text[starts[done] : starts[-1]]])
+
+
+def percent_escaped(text: str, special: str) -> str:
+    """One line of printable words, which `urllib.parse.unquote` undoes. `special` matches what else to escape."""
+
+    def escape(found: str) -> str:
+        return "".join(f"%{byte:02X}" for byte in found.encode())
+
+    text = re.sub(rf"%(?=[0-9A-Fa-f]{{2}})|^ | \Z|(?<= ) |{special}", lambda match: escape(match[0]), text)
+    return "".join(character if character.isprintable() else escape(character) for character in text)
+
+
+def guard_formulas(text: str) -> str:
+    """Puts an apostrophe before whatever a spreadsheet would compute."""
+    return re.sub(rf"""{_CELL_START}(?=[ "]*[-=+@]|')""", "'", text)
+
+
+def unguard_formulas(text: str) -> str:
+    return re.sub(f"{_CELL_START}'", "", text)
