@@ -16,7 +16,7 @@ pub(super) struct Afterimage {
     /// The grey level for each sum of 3x3 counts.
     greys: [u8; 256],
     /// Events since the picture was last looked at.
-    pub fresh: u32,
+    pub fresh: u64,
 }
 
 impl Afterimage {
@@ -43,6 +43,23 @@ impl Afterimage {
         if self.region.contains(x, y) { self.steps[self.corner(x, y) + self.region.width + 3] } else { 0 }
     }
 
+    /// A function from a place to the steps at these offsets from it.
+    pub fn probe<const N: usize>(&self, offsets: [[isize; 2]; N]) -> impl Fn(usize, usize) -> [u8; N] {
+        let stride = self.region.width as isize + 2;
+        let reach = offsets.as_flattened().iter().fold(0, |most, offset| most.max(offset.unsigned_abs()));
+        let flat = offsets.map(|[dx, dy]| (dy + 1) * stride + dx + 1);
+        move |x, y| {
+            if self.region.contains(x.wrapping_sub(reach), y.wrapping_sub(reach))
+                && self.region.contains(x + reach, y + reach)
+            {
+                let corner = self.corner(x, y);
+                flat.map(|offset| self.steps[corner.wrapping_add_signed(offset)])
+            } else {
+                offsets.map(|[dx, dy]| self.steps(x.wrapping_add_signed(dx), y.wrapping_add_signed(dy)))
+            }
+        }
+    }
+
     /// The steps around a point, weighed by a tent three pixels wide.
     pub fn smooth(&self, [x, y]: [f32; 2]) -> f32 {
         let taps = |place: f32| {
@@ -59,7 +76,7 @@ impl Afterimage {
         let index = self.corner(event.x.into(), event.y.into()) + self.region.width + 3;
         let steps = &mut self.steps[index];
         *steps = (*steps + 2 * u8::from(!event.on)).saturating_sub(1).min(MOST_STEPS);
-        self.fresh = self.fresh.saturating_add(1);
+        self.fresh += 1;
     }
 }
 

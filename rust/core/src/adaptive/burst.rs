@@ -4,7 +4,9 @@
 
 use crate::packets::Event;
 use crate::scope::Region;
+use crate::settings::SENSOR_SIDE_PX;
 
+const SENSOR_SIDE: usize = *SENSOR_SIDE_PX.end();
 const SIDE: usize = 8;
 /// Events between looks at the grid. So few of them touch the pupil that a burst is seen before it does harm.
 const LOOK_EVERY: u32 = 192;
@@ -15,9 +17,10 @@ const SATURATED_DENSITY: f32 = 0.4;
 const MOST_ACTIVE_CELLS: usize = 56;
 
 pub(super) struct BurstDetector {
-    region: Region,
-    /// Cells a pixel, in 16-bit fixed point.
-    scale: [usize; 2],
+    /// For each column and each row of the sensor, its part of a cell's index.
+    cell_of: Box<[[u8; SENSOR_SIDE]; 2]>,
+    /// Since the last look.
+    fresh: [u8; SIDE * SIDE],
     counts: [[f32; SIDE]; SIDE],
     pixels_a_cell: f32,
     events: u32,
@@ -30,9 +33,13 @@ pub(super) struct BurstDetector {
 
 impl BurstDetector {
     pub fn new(region: Region) -> Self {
+        let cell =
+            |pixel: usize, first: usize, pixels: usize| (pixel.saturating_sub(first) * SIDE / pixels).min(SIDE - 1);
+        let columns = std::array::from_fn(|x| cell(x, region.left, region.width) as u8);
+        let rows = std::array::from_fn(|y| (SIDE * cell(y, region.top, region.height)) as u8);
         Self {
-            region,
-            scale: [region.width, region.height].map(|side| (SIDE << 16) / side),
+            cell_of: Box::new([columns, rows]),
+            fresh: [0; SIDE * SIDE],
             counts: Default::default(),
             pixels_a_cell: (region.width * region.height) as f32 / (SIDE * SIDE) as f32,
             events: 0,
@@ -44,11 +51,11 @@ impl BurstDetector {
     }
 
     /// Takes an event inside the region. True if it may be part of a burst.
-    #[inline]
+    #[inline(always)]
     pub fn explains(&mut self, event: Event) -> bool {
-        let column = ((usize::from(event.x) - self.region.left) * self.scale[0]) >> 16;
-        let row = ((usize::from(event.y) - self.region.top) * self.scale[1]) >> 16;
-        self.counts[row % SIDE][column % SIDE] += 1.0;
+        let cell =
+            self.cell_of[0][usize::from(event.x) % SENSOR_SIDE] | self.cell_of[1][usize::from(event.y) % SENSOR_SIDE];
+        self.fresh[usize::from(cell) % (SIDE * SIDE)] += 1;
         self.events += 1;
         self.on_events += u32::from(event.on);
         if self.events == LOOK_EVERY {
@@ -57,9 +64,12 @@ impl BurstDetector {
         event.t < self.until && self.polarities[usize::from(event.on)]
     }
 
+    #[inline(never)]
     fn look(&mut self, t: i64) {
         let fade = MEMORY_US / (MEMORY_US + (t - self.last_look) as f32);
-        self.counts = self.counts.map(|row| row.map(|count| count * fade + 1e-9));
+        for (count, fresh) in self.counts.as_flattened_mut().iter_mut().zip(&mut self.fresh) {
+            *count = (*count + f32::from(std::mem::take(fresh))) * fade + 1e-9;
+        }
         let cells = self.counts.as_flattened();
         let active = cells.iter().filter(|&&count| count > ACTIVE_DENSITY * self.pixels_a_cell).count();
         // A sensor may read a burst out row by row, which starts as one saturated edge.

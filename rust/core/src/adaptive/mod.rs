@@ -31,7 +31,7 @@ use crate::frame_finder::FrameFinder;
 use crate::model::{Estimate, EyeModel, Follow, LONGEST_BLINK_US, Lid};
 use crate::packets::{Event, Frame};
 use crate::sample::State;
-use crate::scope::Scope;
+use crate::scope::{Region, Scope};
 
 const TICK_US: i64 = 1000;
 /// An eye can move unseen in a burst of both polarities, so a longer one is a loss.
@@ -51,6 +51,8 @@ pub(crate) struct Adaptive {
     now: i64,
     last_tick: i64,
     follower: Follower<f32>,
+    /// Events elsewhere cannot concern the follower.
+    near: Region,
     /// The pupil as it was before the last blink or loss.
     known: Option<Ellipse>,
     glints: Glints,
@@ -73,6 +75,7 @@ impl Adaptive {
             now: 0,
             last_tick: 0,
             follower: Follower::new(&Ellipse::UNKNOWN, 0.0, contrast::TYPICAL_STEPS),
+            near: Region::default(),
             known: None,
             glints: Glints::default(),
             lid: None,
@@ -129,10 +132,18 @@ impl Adaptive {
         }
         (self.follower, self.since, self.last_tick) = (follower, self.now, self.now);
         self.outlines.count = 0;
-        self.outlines.push(self.present_outline());
+        self.remember_outline();
         self.recovery.restart_audit(self.events.count, &self.follower);
         self.publish();
         true
+    }
+
+    fn remember_outline(&mut self) {
+        self.outlines.push(self.present_outline());
+        let [x, y, radius, stretch, shear] = self.follower.outline.state;
+        // Room for the band round the outline, and for a saccade until the next tick.
+        let reach = 1.2 * radius + stretch.abs() + shear.abs() + 2.0 * self.follower.gate();
+        self.near = Region::around(x, y, reach.min(self.scope.width as f32));
     }
 
     fn present_outline(&self) -> PastOutline {
@@ -164,8 +175,22 @@ impl Adaptive {
         }
         self.follower.age(&self.estimate.pupil, elapsed);
         self.glints.age(self.now);
-        self.outlines.push(self.present_outline());
+        self.remember_outline();
         self.review()
+    }
+
+    #[inline(never)]
+    fn follow(&mut self, event: Event, supported: bool) -> bool {
+        if self.glints.claim([event.x, event.y].map(f32::from)) {
+            return false;
+        }
+        match self.follower.event(event, supported) {
+            Outcome::Ignored => return false,
+            Outcome::Moved => self.publish(),
+            Outcome::Covered => self.let_go(Estimate::BLINK),
+            Outcome::Astray => self.let_go(Estimate::LOST),
+        }
+        true
     }
 
     #[cold]
@@ -180,28 +205,19 @@ impl Adaptive {
 }
 
 impl Follow for Adaptive {
-    #[inline]
+    #[inline(always)]
     fn event(&mut self, event: Event, supported: bool) -> bool {
         self.now = self.now.max(event.t);
         if self.bursts.explains(event) {
             return self.in_burst();
         }
-        let state = self.estimate.state;
         let changed = self.now - self.last_tick >= TICK_US && self.tick();
         self.events.push(PastEvent::new(event, supported));
-        if !self.is_tracking() || self.is_revealing() {
+        let tracking = self.is_tracking();
+        if !tracking || self.is_revealing() {
             self.afterimage.add(event);
         }
-        if !self.is_tracking() || self.estimate.state != state || self.glints.claim([event.x, event.y].map(f32::from)) {
-            return changed;
-        }
-        match self.follower.event(event, supported) {
-            Outcome::Ignored => return changed,
-            Outcome::Moved => self.publish(),
-            Outcome::Covered => self.let_go(Estimate::BLINK),
-            Outcome::Astray => self.let_go(Estimate::LOST),
-        }
-        true
+        changed || tracking && self.near.contains(event.x.into(), event.y.into()) && self.follow(event, supported)
     }
 
     fn frame(&mut self, frame: &Frame) {

@@ -32,6 +32,7 @@ pub(super) struct Recovery {
     search: Search,
     audited_events: u64,
     audited_updates: f32,
+    idle_audits: u32,
     last_glance: i64,
     glances: u32,
     last_wipe: i64,
@@ -45,6 +46,7 @@ impl Recovery {
             search,
             audited_events: 0,
             audited_updates: 0.0,
+            idle_audits: 0,
             last_glance: 0,
             glances: 0,
             last_wipe: 0,
@@ -160,14 +162,17 @@ impl Adaptive {
     /// A follower that sits on nothing has no events to contradict it. So when many pass it by, look elsewhere.
     fn audit(&mut self, pupil: &Ellipse) -> bool {
         let events = self.events.count - self.recovery.audited_events;
-        if events < AUDIT_EVENTS {
+        if events < AUDIT_EVENTS << self.recovery.idle_audits {
             return false;
         }
         let busy = self.follower.updates_since(self.recovery.audited_updates) > LEAST_USED * events as f32;
         self.recovery.restart_audit(self.events.count, &self.follower);
         if busy && self.follower.is_sound() || self.now - self.sightings.last < VOUCHED_US {
+            self.recovery.idle_audits = 0;
             return false;
         }
+        // A lid that keeps moving over a still pupil would otherwise be searched again and again.
+        self.recovery.idle_audits = (self.recovery.idle_audits + 1).min(2);
         self.recovery.search.run(&self.events, self.now, None).is_some_and(|(found, middle)| {
             let difference =
                 found.distance_to([pupil.x, pupil.y]) + (found.a - pupil.a).abs() + (found.b - pupil.b).abs();

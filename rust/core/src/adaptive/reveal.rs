@@ -20,7 +20,14 @@ const LEAST_DROP: f32 = 0.75;
 pub(super) fn find(afterimage: &Afterimage, known: &Ellipse, reach: f32, contrast: f32) -> Option<Ellipse> {
     let radius = known.radius();
     let depth = 1.0 + 0.06 * radius;
-    let [x, y] = best_place(afterimage, &rays(known), Region::around(known.x, known.y, reach * radius), depth, radius)?;
+    let [x, y] = best_place(
+        afterimage,
+        &rays(known),
+        Region::around(known.x, known.y, reach * radius),
+        depth,
+        radius,
+        3.0 * contrast,
+    )?;
     // An eye that has turned is foreshortened differently.
     let moved = known.distance_to([x, y]);
     let slack = 0.015 * radius + 0.1 * moved;
@@ -69,20 +76,27 @@ fn best_place(
     places: Region,
     depth: f32,
     radius: f32,
+    least_darkness: f32,
 ) -> Option<[f32; 2]> {
-    let pairs = rays.map(|[x, y]| {
-        let share = depth / x.hypot(y);
-        [1.0 - share, 1.0 + share].map(|scale| [x, y].map(|value| (value * scale).round() as isize))
-    });
-    let score = |(x, y): (usize, usize)| -> i32 {
-        let steps =
-            |[dx, dy]: [isize; 2]| i32::from(afterimage.steps(x.wrapping_add_signed(dx), y.wrapping_add_signed(dy)));
-        pairs.iter().map(|&[inside, outside]| (steps(inside) - steps(outside)).clamp(-2, 2)).sum()
+    let ring = |pixels: f32| {
+        rays.map(|[x, y]| [x, y].map(|value| (value * (1.0 + pixels / (x * x + y * y).sqrt())).round() as isize))
+    };
+    let [inside, outside] = [-depth, depth].map(|pixels| afterimage.probe(ring(pixels)));
+    let core = afterimage.probe(
+        [0, 1, RAYS / 2, RAYS / 2 + 1, RAYS - 2, RAYS - 1].map(|ray| rays[ray].map(|value| (0.6 * value) as isize)),
+    );
+    let score = |(x, y): (usize, usize)| -> Option<i16> {
+        // Most places are not even dark, which a few pixels tell.
+        let darkness: u8 = core(x, y).iter().sum();
+        let drops = |(inside, outside): (&u8, u8)| (i16::from(*inside) - i16::from(outside)).clamp(-2, 2);
+        (f32::from(darkness) >= least_darkness).then(|| inside(x, y).iter().zip(outside(x, y)).map(drops).sum())
     };
     let best = |places: Region, step: usize| {
         let rows = (places.top..places.top + places.height).step_by(step);
         rows.flat_map(|y| (places.left..places.left + places.width).step_by(step).map(move |x| (x, y)))
-            .max_by_key(|&place| score(place))
+            .filter_map(|place| Some((score(place)?, place)))
+            .max()
+            .map(|(_, place)| place)
     };
     let step = (radius / 6.0).ceil();
     let (x, y) = best(places, step as usize)?;

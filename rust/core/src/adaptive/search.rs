@@ -11,6 +11,8 @@ const PIXELS_AN_EVENT: usize = 16;
 /// Fewer cannot show a pupil, and fewer new ones would give the last answer again.
 const FEWEST_EVENTS: u64 = 150;
 const OLDEST_EVENT_US: i64 = 500_000;
+/// Only a blinking lid fills a window faster.
+const SHORTEST_WINDOW_US: i64 = 2500;
 const PAUSE_US: i64 = 3000;
 /// Searches may come in a run of this many, but on average no oftener than this.
 const RUN: i64 = 8;
@@ -41,6 +43,9 @@ impl Search {
         let recent = past.first_after(|event: PastEvent| event.event(now).t < now - OLDEST_EVENT_US);
         let first = recent.max(past.count.saturating_sub(self.most_events));
         self.searched = past.count;
+        if past.count - first == self.most_events && now - past.get(first).event(now).t < SHORTEST_WINDOW_US {
+            return None;
+        }
         self.paid_until = self.paid_until.max(now) + AVERAGE_PAUSE_US;
         self.not_before = (now + PAUSE_US).max(self.paid_until - RUN * AVERAGE_PAUSE_US);
         self.window.clear();

@@ -111,7 +111,7 @@ impl Adaptive {
         for index in self.outlines.first_after(|past| past.t < after.t)..self.outlines.count {
             self.outlines.get_mut(index).state.iter_mut().zip(steps).for_each(|(value, step)| *value += step);
         }
-        self.outlines.push(self.present_outline());
+        self.remember_outline();
         self.publish();
     }
 
