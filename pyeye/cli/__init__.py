@@ -25,6 +25,7 @@ COMMANDS = {
     "track": "Turn a recording into samples.",
     "info": "Describe a recording.",
     "calibrate": "Calibrate a headset, or from a recording that has targets.",
+    "recentre": "Correct gaze from one target, after the glasses have moved.",
     "evaluate": "Measure accuracy, precision and update rate.",
     "simulate": "Make a recording with its truth.",
 }

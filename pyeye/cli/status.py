@@ -1,5 +1,6 @@
 """`pyeye status`: what a headset is doing. It leaves an idle camera idle."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -101,6 +102,9 @@ def _camera_rows(camera: CameraStatus) -> Iterator[tuple[str, str]]:
             f"{camera.events_per_s:,.0f} events, {camera.frames_per_s:.0f} frames "
             f"and {camera.samples_per_s:,.0f} samples a second",
         )
+    if any(camera.slip_px) or camera.slip_error_degrees:
+        moved = math.hypot(*camera.slip_px)
+        yield "  Slip", f"{moved:.1f} px corrected, about {camera.slip_error_degrees:.1f} degrees left"
     yield (
         "  Lost",
         _counts(

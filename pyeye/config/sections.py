@@ -113,6 +113,7 @@ class GpioConfig(Section, frozen=True, kw_only=True):
     led_pin: Pin = 0
     button_pin: Pin = 0
     infrared_pin: Pin = 0
+    button_recentres: bool = True
     long_press_seconds: Annotated[float, Meta(ge=0.1, le=30)] = 3.0
 
     def __post_init__(self) -> None:

@@ -11,7 +11,7 @@ from pyeye.calibration.fixations import Fixation, Miss
 from pyeye.errors import InputError
 from pyeye.evaluation.gaze import score_target, settled
 from pyeye.headset.cameras import Cameras
-from pyeye.headset.watching import Watch
+from pyeye.headset.watching import Watch, target_angles
 from pyeye.samples import Eye
 from pyeye.screen import Screen
 
@@ -49,20 +49,14 @@ class Calibrating:
         self._fitted: list[Calibration] = []
         self._accuracies: dict[Eye, dict[tuple[float, float], float]] = {}
 
-    def _angles(self, x: float, y: float) -> tuple[float, float]:
-        yaw, pitch = self._screen.to_angles(x, y)
-        return float(yaw), float(pitch)
-
     async def _show(self, x: float, y: float) -> tuple[Watch, dict[Eye, Fixation | Miss]]:
-        if x > self._screen.width_px or y > self._screen.height_px:
-            raise InputError(f"({x:g}, {y:g}) is off the {self._screen.width_px}x{self._screen.height_px} screen")
         if self.watch:
             raise InputError("a target is still showing; wait for its reply")
-        angles = self._angles(x, y)
+        angles = target_angles(self._screen, x, y)
         elsewhere = {
             eye: last
             for eye, last in self._last.items()
-            if math.dist(angles, self._angles(last.target.x, last.target.y)) > DISTINCT_DEGREES
+            if math.dist(angles, target_angles(self._screen, last.target.x, last.target.y)) > DISTINCT_DEGREES
         }
         self._cameras.show_target(*angles)
         watch = self.watch = Watch(x, y, self._cameras.eyes, elsewhere)

@@ -1,4 +1,4 @@
-"""The requests that change a headset: markers, wearers, calibration and raw recording."""
+"""The requests that change a headset: markers, wearers, calibration, recentring and raw recording."""
 
 import asyncio
 import itertools
@@ -7,14 +7,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
+from pyeye.calibration.fixations import Miss
 from pyeye.config import Config
 from pyeye.errors import InputError
 from pyeye.headset.calibrating import Calibrating
 from pyeye.headset.cameras import Cameras
 from pyeye.headset.raw_recording import RawRecording
+from pyeye.headset.watching import Watch, target_angles
 from pyeye.headset.wearers import Wearers
 from pyeye.samples import Samples
 from pyeye.wire import control
+
+RECENTRE_TRIES = 3
 
 
 class Tell(Protocol):
@@ -28,11 +32,12 @@ class Controls:
         self.calibrating: Calibrating | None = None
         self.raw: RawRecording | None = None
         self.is_recording = False
+        self._recentring: Watch | None = None
         self._disk = asyncio.Lock()
 
     @property
     def is_busy(self) -> bool:
-        return self.is_recording or self.calibrating is not None
+        return self.is_recording or self.calibrating is not None or self._recentring is not None
 
     @property
     def raw_folder(self) -> Path:
@@ -45,6 +50,8 @@ class Controls:
     def watch(self, samples: Samples) -> None:
         if self.calibrating and self.calibrating.watch:
             self.calibrating.watch.add(samples)
+        if self._recentring:
+            self._recentring.add(samples)
 
     def look_around(self) -> None:
         if self.raw and self.is_recording and not self.raw.status().running:
@@ -80,11 +87,45 @@ class Controls:
                 await self._accept(self._own_calibration(client))
             case control.CancelCalibration():
                 self.cancel_calibration(client)
+            case control.Recentre(x, y):
+                await self.recentre(x, y)
             case control.StartRaw():
                 return self._start_raw()
             case control.StopRaw():
                 return await self._stop_raw()
         return None
+
+    async def recentre(self, x: float | None = None, y: float | None = None) -> None:
+        """Waits for the calibrated eyes to rest, and takes them to be on that target. Nothing is stored."""
+        screens = {item.eye: item.screen for item in self.wearers.calibrations if item.eye in self._cameras.eyes}
+        if not screens:
+            raise InputError(f"{self.wearers.name!r} has no calibration to recentre; run `pyeye calibrate`")
+        if self.calibrating or self._recentring:
+            raise InputError("a calibration or a recentre is under way; wait for it")
+        screen = next(iter(screens.values()))
+        x, y = screen.width_px / 2 if x is None else x, screen.height_px / 2 if y is None else y
+        angles = target_angles(screen, x, y)
+        self._recentring = Watch(x, y, list(screens), {})
+        try:
+            self._refresh()
+            self._cameras.show_target(*angles)
+            for tries_left in reversed(range(RECENTRE_TRIES)):
+                for eye, found in (await self._recentring.settle()).items():
+                    if isinstance(found, Miss):
+                        raise InputError(f"nothing was recentred ({eye.name.lower()} eye: {found.reason}); try again")
+                try:
+                    for eye in screens:
+                        self._cameras.recentre(eye, *angles)
+                    break
+                except InputError:  # a blink has just begun
+                    if not tries_left:
+                        raise
+                    self._recentring = Watch(x, y, list(screens), {})
+        finally:
+            self._recentring = None
+            self._cameras.show_target(None, None)
+            self._refresh()
+        self._tell("recentre", "Gaze was recentred.")
 
     def _own_calibration(self, client: object) -> Calibrating:
         if self.calibrating is None or self.calibrating.owner is not client:

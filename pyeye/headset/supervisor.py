@@ -52,7 +52,7 @@ class Supervisor:
                 self._notifier.ready()
                 async with asyncio.TaskGroup() as tasks:
                     chores = [tasks.create_task(self._do_rounds()), tasks.create_task(self._watch_power())]
-                    await self._obey()
+                    await self._obey(tasks)
                     for chore in chores:
                         chore.cancel()
             finally:
@@ -64,7 +64,7 @@ class Supervisor:
             self._pins.close()
             self._power.close()
 
-    async def _obey(self) -> None:
+    async def _obey(self, tasks: asyncio.TaskGroup) -> None:
         while (order := await self._orders.get()) != "stop":
             if order == "reload":
                 self._notifier.reloading()
@@ -72,8 +72,17 @@ class Supervisor:
                 self._notifier.ready()
             elif order == "button":
                 self._service.tell("button", "The button was pressed.")
+                if self._config.gpio.button_recentres and self._service.controls.wearers.calibrations:
+                    tasks.create_task(self._recentre(self._service))
             elif await self._power_off():
                 return
+
+    @staticmethod
+    async def _recentre(service: Service) -> None:
+        try:
+            await service.controls.recentre()
+        except InputError as error:
+            service.tell("recentre", f"The button's recentre failed: {error}")
 
     async def _power_off(self) -> bool:
         self._service.tell("power", "The headset is powering off.")

@@ -7,7 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pyeye.calibration.fixations import REACTION_US, Fixation, Miss, measure_fixation
+from pyeye.errors import InputError
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
+from pyeye.screen import Screen
 from pyeye.targets import Target
 from pyeye.thinning import join
 
@@ -18,8 +20,16 @@ LEAST_SEEN_US = 350_000
 LATEST_US = 3_500_000
 STEP_SECONDS = 0.05
 # In pupil radii, of about ten degrees each.
-STEADY_RADII = 0.04
+STEADY_RADII = 0.02
+LATE_STEADY_RADII = 0.06  # some eyes, and some sensors, never do better
 MOVED_RADII = 0.06
+
+
+def target_angles(screen: Screen, x: float, y: float) -> tuple[float, float]:
+    if x > screen.width_px or y > screen.height_px:
+        raise InputError(f"({x:g}, {y:g}) is off the {screen.width_px}x{screen.height_px} screen")
+    yaw, pitch = screen.to_angles(x, y)
+    return float(yaw), float(pitch)
 
 
 class Watch:
@@ -54,14 +64,17 @@ class Watch:
             late = shown_us >= LATEST_US or loop.time() > deadline
             if late or shown_us >= EARLIEST_US:
                 target = Target(now - RESTING_US - REACTION_US, now, *self._place)
-                found = {eye: self._judge(eye, measure_fixation(self.recent(eye), target)) for eye in self._eyes}
+                found = {eye: self._judge(eye, measure_fixation(self.recent(eye), target), late) for eye in self._eyes}
                 if late or all(isinstance(item, Fixation) for item in found.values()):
                     return found
 
-    def _judge(self, eye: Eye, found: Fixation | Miss) -> Fixation | Miss:
+    def _judge(self, eye: Eye, found: Fixation | Miss, late: bool) -> Fixation | Miss:
         if isinstance(found, Miss):
             return found
-        if found.duration < LEAST_SEEN_US or found.spread > STEADY_RADII * found.pupil_a:
+        if (
+            found.duration < LEAST_SEEN_US
+            or found.spread > (LATE_STEADY_RADII if late else STEADY_RADII) * found.pupil_a
+        ):
             return Miss(found.target, "the eye did not settle")
         before = self._before.get(eye)
         if (

@@ -144,6 +144,10 @@ class Headset:
         self._ask(control.BeginCalibration(screen, wearer))
         return Calibrating(self)
 
+    def recentre(self, x: float | None = None, y: float | None = None) -> None:
+        """Corrects gaze from one target, a pixel of the calibration's screen or its middle, once the eyes rest."""
+        self._ask(control.Recentre(x and float(x), y and float(y)), slow=True)
+
     def start_raw(self) -> str:
         """Has the headset record its cameras' packets to its own disk. Gives the file's name."""
         return str(self._ask(control.StartRaw(), slow=True)["name"])

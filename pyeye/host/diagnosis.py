@@ -22,6 +22,7 @@ STEP_SECONDS = 0.1
 LEAST_TRACKED = 0.5  # of the time: blinks and the first search fit well within the rest
 MOST_HOT_PIXELS = 0.01  # of the sensor
 MOST_ERROR_DEGREES = 2.0
+MOST_SLIP_DEGREES = 1.5
 # A saccade gives more samples than the default budget carries, so thinning is a fault only below this.
 LEAST_THINNED_HZ = 5000
 RATE_WINDOW_US = 100_000
@@ -92,6 +93,11 @@ def diagnose(before: Status, after: Status, tally: Tally | None, dropped_samples
             problems += _tracking_problems(earlier, camera, tally.tracked_share(eye))
         if eye not in errors:
             problems.append(f"The {camera.eye} eye is not calibrated, so it gives no gaze; run `pyeye calibrate`")
+        elif camera.slip_error_degrees > MOST_SLIP_DEGREES:
+            problems.append(
+                f"The glasses have moved, and the {camera.eye} eye's gaze may be off by "
+                f"{camera.slip_error_degrees:.0f} degrees; run `pyeye recentre`"
+            )
         elif errors[eye] > MOST_ERROR_DEGREES:
             problems.append(
                 f"The {camera.eye} eye's calibration is off by {errors[eye]:.1f} degrees; "

@@ -79,7 +79,12 @@ class Link:
         session = self._session
         if session is None:
             raise self._failure or HeadsetError("the headset is not connected; try again when it is back")
-        future = asyncio.run_coroutine_threadsafe(session.request(request), self._loop)
+        asking = session.request(request)
+        try:
+            future = asyncio.run_coroutine_threadsafe(asking, self._loop)
+        except RuntimeError:  # another thread has just closed the link
+            asking.close()
+            raise HeadsetError("the headset has been closed") from None
         try:
             return future.result(timeout)
         except (TimeoutError, CancelledError):

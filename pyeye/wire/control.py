@@ -79,6 +79,13 @@ class CancelCalibration(Request, frozen=True, tag="calibration.cancel"):
     pass
 
 
+class Recentre(Request, frozen=True, tag="recentre"):
+    """The wearer looks at this pixel of the calibration's screen; by default at its middle."""
+
+    x: Pixel | None = None
+    y: Pixel | None = None
+
+
 class StartRaw(Request, frozen=True, tag="raw.start"):
     pass
 
@@ -121,6 +128,7 @@ REQUESTS = msgspec.json.Decoder(
     | ValidateTarget
     | AcceptCalibration
     | CancelCalibration
+    | Recentre
     | StartRaw
     | StopRaw
     | RawFileRequest
@@ -143,7 +151,7 @@ class Reply(msgspec.Struct, frozen=True, tag_field="type", tag="reply"):
     error: str | None = None
 
 
-Topic = Literal["button", "calibration", "camera", "config", "connection", "marker", "power", "raw"]
+Topic = Literal["button", "calibration", "camera", "config", "connection", "marker", "power", "raw", "recentre"]
 
 
 class Notice(msgspec.Struct, frozen=True, tag_field="type", tag="notice"):

@@ -12,6 +12,7 @@ from served import is_tracking, take_until
 import pyeye
 from pyeye.errors import InputError
 from pyeye.headset.wearers import Wearers
+from pyeye.simulation import Simulation
 
 SCREEN = pyeye.Screen(1920, 1080, 530, 300, 600)
 PLACES = [(960, 540), (200, 140), (1720, 140), (200, 940), (1720, 940), (960, 140), (960, 940)]
@@ -124,3 +125,25 @@ wearers.store("default", [msgspec.structs.replace(wearers.calibrations[0], yaw=(
         == status
     )
     assert Wearers(tmp_path).calibrations == (calibration(yaw=5),)
+
+
+def test_recentring_corrects_gaze_from_one_target_and_stores_nothing(serve, run_pyeye):
+    served = serve()
+    assert "no calibration to recentre" in run_pyeye("recentre", served.address, "--wait", 0, fails=True).stderr
+    simulation = Simulation(0, protocol="calibration", seconds=16, slips=[(0, 2, 180)])
+    tracker = pyeye.Tracker(346, 260)
+    worn_elsewhere = pyeye.Calibration.fit(map(tracker.feed, simulation), simulation.targets, 346, 260)
+    Wearers(served.folder / "state").store("default", [worn_elsewhere])
+    stored = (served.folder / "state/wearers/default.json").read_bytes()
+
+    def miss(headset):
+        with headset.calibrate(worn_elsewhere.screen) as looking:  # only to have the wearer look somewhere
+            look(looking.target, (1200, 400))
+            return abs(gaze_x(headset) - worn_elsewhere.screen.to_angles(1200, 400)[0])
+
+    with served.connect() as headset:
+        headset.select_wearer("default")
+        assert miss(headset) > 5
+        assert "recentred" in run_pyeye("recentre", served.address, "--wait", 0).stdout
+        assert miss(headset) < 1
+    assert (served.folder / "state/wearers/default.json").read_bytes() == stored

@@ -98,6 +98,11 @@ def test_calibrate_validate_lose_the_headset_and_recover(tab, serve, tmp_path, m
         expect(tab.locator("#eye-0 .state")).to_have_text("Tracking")
         expect(tab.locator("#problems")).to_be_empty()
 
+        tab.keyboard.press("r")
+        expect(tab.locator("#target")).to_be_visible()
+        expect(tab.locator("#stage")).to_be_hidden()
+        expect(tab.locator("#news dd")).to_have_text("Gaze was recentred.")
+
         tab.keyboard.press("c")
         expect(tab.locator("#room summary")).to_have_text("Screen: 24 inches, 60 cm away")
         tab.keyboard.press("Enter")

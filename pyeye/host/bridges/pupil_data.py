@@ -1,9 +1,10 @@
-"""Samples as Pupil Core's pupil, gaze, surface and blink messages.
+"""Samples as Pupil Core's pupil, gaze, surface, fixation and blink messages.
 
 The calibration's screen stands for both Pupil's scene camera and its one surface. The protocol has a message for each
 sample, so this loops over them, and the rate is limited before they get here.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pyeye.host.bridges.feed import Batch, is_blink
+from pyeye.movements.table import Kind, MovementTable
 from pyeye.samples import Eye, State
 from pyeye.screen import Screen
 
@@ -34,9 +36,13 @@ class PupilData:
         self._states: dict[int, int] = {}
         self._looks: dict[Eye, _Look] = {}
         self._gaze_seconds = -math.inf
+        self._table = MovementTable()
+        self._fixation_ids = itertools.count()
 
     def convert(self, batch: Batch, offset: float) -> Iterator[Datum]:
         """`offset` is Pupil time less the host's."""
+        fixations = list(self._fixations(batch, offset))
+        yield from fixations
         order = np.argsort(batch.seconds, kind="stable")
         names = batch.samples.dtype.names or ()
         for row, seconds in zip(batch.samples[order].tolist(), batch.seconds[order].tolist(), strict=True):
@@ -52,10 +58,28 @@ class PupilData:
                 seen = [look for look in self._looks.values() if math.isfinite(look.point[0])]
                 gaze = _gaze(seen or [self._looks[eye]], screen, self._gaze_seconds + offset)
                 yield gaze
-                # Fixations belong here: as a `fixations` datum, and in the surface's `fixations_on_surfaces`.
-                yield _surface(gaze, screen)
+                yield _surface(gaze, screen, fixations)
+                fixations = []
             else:
                 self._looks.pop(eye, None)
+
+    def _fixations(self, batch: Batch, offset: float) -> Iterator[Datum]:
+        """Each finished fixation, once. Of two calibrated eyes, the first speaks for both."""
+        rows = self._table.feed(batch.samples)
+        for row in rows[(rows["kind"] == Kind.FIXATION) & (rows["eye"] == min(batch.screens, default=-1))]:
+            screen = batch.screens[Eye(row["eye"])]
+            x, y = screen.to_pixels(row["mean_x"], row["mean_y"])
+            yield {
+                "topic": "fixations",
+                "id": next(self._fixation_ids),
+                "timestamp": float(batch.seconds[-1] + (row["start"] - batch.samples["t"][-1]) / 1e6 + offset),
+                "duration": float(row["duration"] / 1e3),
+                "norm_pos": (float(x / screen.width_px), float(1 - y / screen.height_px)),
+                "dispersion": float(row["dispersion"]),
+                "method": "3d gaze",
+                "confidence": 1.0,
+                "base_data": [],
+            }
 
     def _blink(self, sample: Datum, pupil: Datum) -> Iterator[Datum]:
         was_blink = is_blink(self._states)
@@ -124,7 +148,7 @@ def _gaze(looks: list[_Look], screen: Screen, timestamp: float) -> Datum:
     return gaze | {"eye_centers_3d": dict.fromkeys(by_id, EYE_CENTRE_MM), "gaze_normals_3d": normals}
 
 
-def _surface(gaze: Datum, screen: Screen) -> Datum:
+def _surface(gaze: Datum, screen: Screen, fixations: list[Datum]) -> Datum:
     width, height = float(screen.width_px), float(screen.height_px)
     to_image = ((width, 0.0, 0.0), (0.0, -height, height), (0.0, 0.0, 1.0))
     from_image = ((1 / width, 0.0, 0.0), (0.0, -1 / height, 1.0), (0.0, 0.0, 1.0))
@@ -141,7 +165,15 @@ def _surface(gaze: Datum, screen: Screen) -> Datum:
         "name": SURFACE,
         "timestamp": gaze["timestamp"],
         "gaze_on_surfaces": [on_surface],
-        "fixations_on_surfaces": [],
+        "fixations_on_surfaces": [
+            item
+            | {
+                "topic": "fixations_on_surface",
+                "on_surf": all(0 <= part <= 1 for part in item["norm_pos"]),
+                "base_data": (item["topic"], item["timestamp"]),
+            }
+            for item in fixations
+        ],
         "surf_to_img_trans": to_image,
         "img_to_surf_trans": from_image,
         "surf_to_dist_img_trans": to_image,

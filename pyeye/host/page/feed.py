@@ -22,7 +22,19 @@ STATUS_SECONDS = 0.5
 JUDGED_STATUSES = 5  # whether the pupil is tracked is judged over this many, so that a blink is no problem
 MOST_POINTS = 40  # in one tick: about one a millisecond
 MOST_EVENTS = 3000
-TRACED = ("t", "eye", "state", "pupil_x", "pupil_y", "pupil_a", "gaze_x", "gaze_y")
+TRACED = (
+    "t",
+    "eye",
+    "state",
+    "pupil_x",
+    "pupil_y",
+    "pupil_a",
+    "gaze_x",
+    "gaze_y",
+    "movement",
+    "landing_x",
+    "landing_y",
+)
 PEAK_WINDOW_US = 10_000
 SILENT = "The headset does not answer. Check its power and its network; this page keeps trying."
 

@@ -91,6 +91,8 @@ class Tab:
         match order.do:
             case "events":
                 self._wants_events = order.on
+            case "recentre":
+                self._require_headset().recentre()
             case "open":
                 self._in_calibration = True
             case "cancel":

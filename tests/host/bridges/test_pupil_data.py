@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from bridged import PITCH, SCREEN, YAW, batch_of
 
-from pyeye import Eye, State
+from pyeye import Eye, Movement, State
 from pyeye.host.bridges.pupil_data import PupilData
 from pyeye.host.bridges.pupil_recording import free_path, marker_text
 
@@ -67,3 +67,16 @@ def test_an_annotation_keeps_its_keys_as_far_as_a_marker_can():
     assert marker_text({"label": 7, "duration": 0.5}) == '7 {"duration":0.5}'
     assert marker_text({"label": "go", "odd": {(1, 2): 3}}) == "go"
     assert marker_text({"label": "x" * 2000}) == "x" * 1000
+
+
+def test_a_finished_fixation_is_published_once():
+    batch = batch_of(*[(LEFT, State.TRACKING)] * 600)
+    samples = batch.samples
+    samples["t"], samples["movement"] = 1000 * np.arange(600), Movement.FIXATION
+    samples["movement"][300:320], samples["gaze_x"], samples["gaze_y"] = Movement.SACCADE, 0, 0
+    samples["gaze_x"][300:] = np.minimum(np.arange(300) / 4, 5)
+    data = list(PupilData().convert(batch._replace(seconds=samples["t"] / 1e6), 100))
+    (fixation,) = (datum for datum in data if datum["topic"] == "fixations")
+    assert (fixation["timestamp"], fixation["duration"]) == pytest.approx((100, 300), abs=5)
+    assert fixation["norm_pos"] == pytest.approx((0.5, 0.5))
+    assert sum(len(datum.get("fixations_on_surfaces", ())) for datum in data) == 1

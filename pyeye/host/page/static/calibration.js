@@ -101,17 +101,28 @@ async function showTargets(order, places, screen, own) {
   return results;
 }
 
+async function showMiddle() {
+  Object.assign(target.style, { left: "50%", top: "50%" });
+  show(hint, "Keep your head still, and look at the dot");
+  setStage("targets");
+  await document.documentElement.requestFullscreen?.().catch(() => {});
+  await new Promise((done) => setTimeout(done, 1000)); // the window grows, and the wearer settles
+}
+
+/** Corrects gaze from one target. It fails with the headset's reason. */
+export async function recentre() {
+  const own = (attempt = {});
+  await showMiddle();
+  if (attempt === own) await ask("recentre").finally(() => attempt === own && leave());
+}
+
 async function run() {
   const own = (attempt = {});
   const room = { diagonal_inches: form.diagonal.valueAsNumber, distance_cm: form.distance.valueAsNumber };
   setRoom(room);
   result = null;
   document.getElementById("map").replaceChildren();
-  Object.assign(target.style, { left: "50%", top: "50%" });
-  show(hint, "Keep your head still");
-  setStage("targets");
-  await document.documentElement.requestFullscreen?.().catch(() => {});
-  await new Promise((done) => setTimeout(done, 1000)); // the window grows, and the wearer settles
+  await showMiddle();
   if (attempt !== own) return;
   try {
     const screen = measureScreen(room);

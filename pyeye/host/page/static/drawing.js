@@ -1,6 +1,7 @@
 // What the three views share.
 
 export const State = { LOST: 0, TRACKING: 1, BLINK: 2 };
+export const Movement = { FIXATION: 1, SACCADE: 2, PURSUIT: 4 };
 
 const style = getComputedStyle(document.documentElement);
 export const colour = (name) => style.getPropertyValue(`--${name}`);

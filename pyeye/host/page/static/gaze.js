@@ -1,9 +1,11 @@
 // The gaze point and its trail, on the calibration's screen.
 
-import { begin, colour, label, onScreen, show, stroke } from "./drawing.js";
+import { Movement, begin, colour, label, onScreen, show, stroke } from "./drawing.js";
 import { history } from "./history.js";
 
 const TRAIL_US = 1.5e6;
+const LANDING_US = 400e3;
+const NAMES = { [Movement.FIXATION]: "Fixation", [Movement.SACCADE]: "Saccade", [Movement.PURSUIT]: "Pursuit" };
 const section = document.getElementById("gaze");
 const signed = (degrees) => `${degrees < 0 ? "−" : "+"}${Math.abs(degrees).toFixed(1)}°`;
 
@@ -11,7 +13,7 @@ export function drawGaze(screen) {
   const { context, width, height } = begin(section.querySelector("canvas"));
   const present = history.eyes.map((rows) => rows.at(-1)).filter((row) => row?.gaze_x != null);
   const [yaw, pitch] = ["gaze_x", "gaze_y"].map((name) => present.reduce((sum, row) => sum + row[name], 0) / present.length);
-  show(section.querySelector(".state"), present.length ? `${signed(yaw)}  ${signed(pitch)}` : "");
+  show(section.querySelector(".state"), present.length ? `${NAMES[present[0].movement] ?? ""} ${signed(yaw)} ${signed(pitch)}` : "");
   if (!screen) return label(context, "There is no gaze without a calibration. Press C.", width / 2, height / 2, "center");
 
   const scale = 0.78 * Math.min(width / screen.width_mm, height / screen.height_mm);
@@ -38,6 +40,15 @@ export function drawGaze(screen) {
     });
   }
   context.globalAlpha = 1;
+  // A saccade is over within a frame or two, so what was predicted half-way through it lingers.
+  for (const rows of history.eyes) {
+    const last = rows.findLastIndex((row) => row.landing_x != null && row.t > history.newest - LANDING_US);
+    if (last < 0) continue;
+    const first = rows.findLastIndex((row, index) => index < last && row.landing_x == null) + 1;
+    const { landing_x, landing_y } = rows[(first + last) >> 1];
+    const [x, y] = place(landing_x, landing_y);
+    stroke(context, "y", 1.5, () => context.rect(x - 6, y - 6, 12, 12));
+  }
   if (present.length) {
     stroke(context, "good", 2, () => context.arc(...place(yaw, pitch), 11, 0, 2 * Math.PI));
     stroke(context, "text", 3, () => context.arc(...place(yaw, pitch), 1.5, 0, 2 * Math.PI));

@@ -1,13 +1,13 @@
-import { isCalibrating, openCalibration } from "./calibration.js";
+import { isCalibrating, openCalibration, recentre } from "./calibration.js";
 import { EyeView } from "./eye.js";
 import { drawGaze } from "./gaze.js";
 import { ask, connect, on } from "./link.js";
-import "./readouts.js";
+import { showNews } from "./readouts.js";
 import { drawTraces } from "./traces.js";
 
 const FRAME_MS = 30;
 const eyes = [new EyeView(0), new EyeView(1)];
-const [eventsButton, calibrateButton] = ["show-events", "calibrate"].map((id) => document.getElementById(id));
+const [eventsButton, calibrateButton, recentreButton] = ["show-events", "calibrate", "recentre"].map((id) => document.getElementById(id));
 let screen = null;
 let asEvents = false;
 let lastDrawn = 0;
@@ -28,9 +28,10 @@ function showEvents(wanted) {
 }
 
 calibrateButton.addEventListener("click", openCalibration);
+recentreButton.addEventListener("click", () => recentre().catch((error) => showNews(error.message)));
 eventsButton.addEventListener("click", () => showEvents(!asEvents));
 addEventListener("keydown", (event) => {
-  const button = { c: calibrateButton, e: eventsButton }[event.key.toLowerCase()];
+  const button = { c: calibrateButton, e: eventsButton, r: recentreButton }[event.key.toLowerCase()];
   if (!button || isCalibrating() || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();
   button.click();

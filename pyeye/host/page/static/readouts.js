@@ -23,10 +23,12 @@ on("hello", ({ title }) => {
   document.title = `${title} · pyeye`;
 });
 
-on("notice", ({ topic, text }) => show(element("news").querySelector("dd"), topic === "marker" ? `Marker: ${text}` : text));
+export const showNews = (text) => show(element("news").querySelector("dd"), text);
+
+on("notice", ({ topic, text }) => showNews(topic === "marker" ? `Marker: ${text}` : text));
 
 on("status", ({ status, problems, peak_hz, latency_ms }) => {
-  showProblems(problems.map((text) => text.replace("run `pyeye calibrate`", "press C to calibrate")));
+  showProblems(problems.map((text) => text.replace("run `pyeye calibrate`", "press C to calibrate").replace("run `pyeye recentre`", "press R to recentre")));
   show(element("connection"), ...(status ? ["Connected", "good"] : ["Not connected", "bad"]));
   document.querySelector("main").classList.toggle("stale", !status);
   element("calibrated").hidden = !status;
@@ -37,6 +39,11 @@ on("status", ({ status, problems, peak_hz, latency_ms }) => {
   const error = Math.max(...calibrations.map(({ error }) => error));
   const whole = calibrations.length === cameras.length;
   show(element("calibrated"), `${wearer}: ${whole ? `calibrated to ${error.toFixed(2)}°` : "not calibrated"}`, whole ? "good" : "warn");
+
+  const slip = Math.max(...cameras.map(({ slip_px }) => Math.hypot(...slip_px)));
+  element("slip").hidden = slip < 0.5;
+  show(element("slip"), `correcting a slip of ${slip.toFixed(0)} px`, "good");
+  element("recentre").disabled = !calibrations.length;
 
   tile("rate", hertz(Math.max(...cameras.map((camera) => camera.samples_per_s))), `received at up to ${hertz(peak_hz)}`);
   if (latency_ms !== null) tile("latency", `${latency_ms.toFixed(1)} ms`, "sensor to this computer");

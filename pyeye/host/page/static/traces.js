@@ -1,9 +1,10 @@
 // Scrolling traces: gaze, or the pupil's place without a calibration, above the pupil's size.
 
-import { State, begin, colour, label, stroke } from "./drawing.js";
+import { Movement, State, begin, colour, label, stroke } from "./drawing.js";
 import { SPAN_US, history } from "./history.js";
 
 const LEFT = 56;
+const SHADED = [["state", State.BLINK, "warn"], ["state", State.LOST, "dim"], ["movement", Movement.SACCADE, "good"]];
 const canvas = document.querySelector("#traces canvas");
 
 export function drawTraces(calibrated) {
@@ -13,10 +14,10 @@ export function drawTraces(calibrated) {
 
   context.globalAlpha = 0.18 / eyes.length;
   for (const rows of eyes) {
-    for (const [state, name] of [[State.BLINK, "warn"], [State.LOST, "dim"]]) {
+    for (const [field, value, name] of SHADED) {
       context.beginPath();
       rows.forEach((row, index) => {
-        if (row.state === state) context.rect(across(row.t), 0, across(rows[index + 1]?.t ?? history.newest) - across(row.t), height);
+        if (row[field] === value) context.rect(across(row.t), 0, across(rows[index + 1]?.t ?? history.newest) - across(row.t), height);
       });
       context.fillStyle = colour(name);
       context.fill();
