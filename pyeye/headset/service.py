@@ -103,9 +103,8 @@ class Service:
     async def _send_previews(self, per_second: float) -> None:
         while True:
             for eye in self.cameras.eyes:
-                pause = asyncio.sleep(1 / per_second / len(self.cameras.eyes))
-                encoding = asyncio.to_thread(encode_preview, self.cameras, eye, self._dispatcher.preview_bytes)
-                if body := (await asyncio.gather(encoding, pause))[0]:
+                await asyncio.sleep(1 / per_second / len(self.cameras.eyes))
+                if body := await asyncio.to_thread(encode_preview, self.cameras, eye, self._dispatcher.preview_bytes):
                     self._dispatcher.offer_preview(eye, body)
                     self.server.pump()
 
