@@ -1,5 +1,6 @@
-"""Files that are whole or absent, and JSON documents that carry their kind and version."""
+"""Files that are whole or absent, text in any encoding, and JSON documents that carry their kind and version."""
 
+import codecs
 import errno
 import os
 import secrets
@@ -59,6 +60,21 @@ def save_document(path: Path, kind: str, version: int, document: msgspec.Struct,
     fields = document_fields(kind, version, document)
     with replace_atomically(path, mode) as file:
         file.write(msgspec.json.format(msgspec.json.encode(fields), indent=1) + b"\n")
+
+
+def find_encoding(path: Path) -> str:
+    """Of a table that an editor or a spreadsheet saved, from its first bytes."""
+    with path.open("rb") as file:
+        head = file.read(64)
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > len(head) // 4:
+            return encoding
+    # Digits are the same in every code page, but the header may have a micro sign.
+    return "latin-1" if b"\xb5s" in head.replace(b"\xc2\xb5", b"") else "utf-8-sig"
 
 
 def read_text(path: Path) -> str:

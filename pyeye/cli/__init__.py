@@ -22,6 +22,7 @@ COMMANDS = {
     "bridge": "Pass gaze to Pupil's clients, LSL or VRChat.",
     "record": "Record a headset's gaze and markers.",
     "export": "Convert gaze to CSV, EyeLink ASC or BIDS.",
+    "movements": "List fixations, saccades and blinks.",
     "track": "Turn a recording into samples.",
     "info": "Describe a recording.",
     "calibrate": "Calibrate a headset, or from a recording that has targets.",

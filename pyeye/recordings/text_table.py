@@ -1,6 +1,5 @@
 """The rows of a text table as people and spreadsheets save it. numpy parses them, a block of lines at a time."""
 
-import codecs
 import csv
 import io
 import re
@@ -15,6 +14,7 @@ from pyeye.recordings.columns import find_layout, known_columns
 from pyeye.recordings.recording import warn_cut_off
 from pyeye.recordings.stream import Progress
 from pyeye.samples import Floats
+from pyeye.storage import find_encoding
 
 MAX_LINE_CHARACTERS = 4096
 _BLOCK_CHARACTERS = 1 << 20
@@ -35,7 +35,7 @@ class TextTable:
 
     def __init__(self, path: Path, columns: Sequence[str] | None) -> None:
         self.path = path
-        self._encoding = _find_encoding(path)
+        self._encoding = find_encoding(path)
         lines = next(self._blocks(lambda _: None), "").split("\n")
         first = next((index for index, line in enumerate(lines) if _is_row(line)), None)
         if first is None:
@@ -135,20 +135,6 @@ class TextTable:
             f"{self.path}, line {number}: expected numbers for t, x, y and p, got {lines[0][:80]!r}; "
             "mend the line, or start it with # to skip it"
         )
-
-
-def _find_encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        head = file.read(64)
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(head) // 4:
-            return encoding
-    # Digits are the same in every code page, but the header may have a micro sign.
-    return "latin-1" if b"\xb5s" in head.replace(b"\xc2\xb5", b"") else "utf-8-sig"
 
 
 def _find_delimiter(line: str) -> str | None:

@@ -2,25 +2,24 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
 
 from pyeye import _native
-from pyeye.host.exports.episodes import Episode, Episodes
+from pyeye.host.exports.episodes import EdgeQueue, Episode, episodes
 from pyeye.host.exports.gaze import Gaze
 from pyeye.host.exports.grid import Grid
 from pyeye.host.exports.markers import MarkerQueue
 from pyeye.host.exports.text import Column, fixed, lines, percent_escaped, scaled
 from pyeye.host.recording.reader import Marker
+from pyeye.movements import Kind
 from pyeye.samples import Eye, Samples, State
 from pyeye.screen import PAPER_SCREEN, Screen
 
-# For each kind of episode: its name after S and E, and the fields that follow the duration.
-EVENTS: dict[str, tuple[str, Callable[[Episode, Screen | None], list[str]]]] = {
-    "blink": ("BLINK", lambda episode, screen: []),
-}
+# What follows S and E. The format has no pursuit.
+_EVENT_NAMES = {Kind.FIXATION: "FIX", Kind.SACCADE: "SACC", Kind.BLINK: "BLINK"}
 # MNE drops a message with the first three, and pymovements takes the others for the tracker's own.
 _SPECIAL = r";|!(?=V|MODE|CAL)|^(?=DISPLAY_COORDS|GAZE_COORDS|RECCFG|ELCLCFG).|(?i:(?<=SAMPLES) (?=GAZE))"
 
@@ -34,18 +33,16 @@ def write_asc(file: BinaryIO, gaze: Gaze, grid: Grid) -> None:
     if before or after:
         warnings.warn(f"markers far outside the samples, which MNE skips: {len(before + after)}", stacklevel=1)
     file.writelines(f"{line}\n".encode() for line in (*asc.preamble(), *before, *asc.start()))
-    followers = [Episodes() for _ in gaze.eyes]
+    queues = [EdgeQueue(each for each in episodes(gaze, grid, eye) if each.kind in _EVENT_NAMES) for eye in gaze.eyes]
     for eyes in grid.blocks():
         times = eyes[0]["t"]
-        edges = [
-            edge
-            for rows, episodes in zip(eyes, followers, strict=True)
-            for edge in episodes.feed(rows, times[-1] == grid.last)
-        ]
+        edges = [edge for queue in queues for edge in queue.among(times)]
         between = [(at, asc.event(starts, episode)) for at, starts, episode in sorted(edges, key=lambda edge: edge[:2])]
         between += [(at, asc.message(marker)) for at, marker in markers.among(times)]
         file.write(lines(asc.columns(eyes), "\t", between))
     file.writelines(f"{line}\n".encode() for line in (asc.end(), *after))
+    if count := asc.events_out_of_range:
+        warnings.warn(f"events with a negative or missing position, which pymovements skips: {count}", stacklevel=1)
 
 
 class _Lines:
@@ -55,6 +52,7 @@ class _Lines:
         self._gaze, self._grid = gaze, grid
         self._screen = (gaze.screen or PAPER_SCREEN) if gaze.has_gaze else None
         self._origin = min(grid.first, 0)  # a line that starts with a minus is no sample
+        self.events_out_of_range = 0
         if not gaze.has_gaze:
             warnings.warn(
                 f"{gaze.path} has no gaze, so positions are the pupil's, in camera pixels; --calibration gives gaze",
@@ -103,12 +101,27 @@ class _Lines:
         return [*columns, "..." if len(eyes) == 1 else "....."]
 
     def event(self, starts: bool, episode: Episode) -> str:
-        name, details = EVENTS[episode.kind]
-        head = f"{name} {Eye(episode.first['eye']).name[0]} {self._time(int(episode.first['t']))}"
+        head = f"{_EVENT_NAMES[episode.kind]} {Eye(episode.row['eye']).name[0]} {self._time(episode.first)}"
         if starts:
             return f"S{head}"
-        duration = f"{1000 * episode.count / self._grid.rate_hz:.3f}"
-        return "\t".join([f"E{head}", self._time(int(episode.last["t"])), duration, *details(episode, self._screen)])
+        values = self._measures(episode)
+        self.events_out_of_range += not all(value >= 0 for value in values)
+        cells = [f"{value:.2f}" if np.isfinite(value) else "." for value in values]
+        duration = f"{1000 * episode.length / self._grid.rate_hz:.3f}"
+        return "\t".join([f"E{head}", self._time(episode.last), duration, *cells])
+
+    def _measures(self, episode: Episode) -> list[float]:
+        row = episode.row
+
+        def place(name: str) -> list[float]:
+            x, y = row[f"{name}_x"], row[f"{name}_y"]
+            return list(map(float, self._screen.to_pixels(x, y) if self._screen else (x, y)))
+
+        if episode.kind == Kind.FIXATION:
+            return [*place("mean"), np.nan_to_num(row["pupil_size"])]
+        if episode.kind == Kind.SACCADE:
+            return [*place("start"), *place("end"), row["amplitude"], row["peak_velocity"]]
+        return []
 
     def message(self, marker: Marker) -> str:
         return f"MSG\t{self._time(marker.t)} {percent_escaped(marker.text, _SPECIAL)}"

@@ -1,21 +1,24 @@
 """BIDS eye tracking: for each eye a table of samples and one of events, added to a new or an existing data set."""
 
 import gzip
+import heapq
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
+from operator import attrgetter
 from pathlib import Path
 from statistics import fmean
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import msgspec
 import numpy as np
 
 from pyeye import _native
-from pyeye.host.exports.episodes import Episodes
+from pyeye.host.exports.episodes import episodes
 from pyeye.host.exports.gaze import Gaze
 from pyeye.host.exports.grid import Grid
 from pyeye.host.exports.text import fixed, lines, percent_escaped, scaled
+from pyeye.movements import Kind
 from pyeye.samples import Eye, State
 from pyeye.storage import replace_atomically
 
@@ -25,9 +28,29 @@ _SPECIAL = r'"|^[-=+@]|^n(?=/a\Z)'  # a quote, a formula, and what stands for no
 _EVENT_COLUMNS = {
     "onset": {"Description": "On the clock of the timestamp column", "Units": "s"},
     "duration": {"Description": "How long it lasted", "Units": "s"},
-    "trial_type": {"Description": "What the eye did, or marker, or disconnected"},
+    "trial_type": {"Description": "fixation, saccade, pursuit, blink, marker or disconnected"},
     "message": {"Description": "A marker's text, percent-encoded where it would not stay text"},
 }
+_MOVING = (Kind.SACCADE, Kind.PURSUIT)
+# The movement table's columns that follow, each with the kinds that have it.
+_MEASURES = {
+    "mean_x": ((Kind.FIXATION,), "A fixation's mean x_coordinate"),
+    "mean_y": ((Kind.FIXATION,), "A fixation's mean y_coordinate"),
+    "start_x": (_MOVING, "The x_coordinate at which a saccade or a pursuit began"),
+    "start_y": (_MOVING, "The y_coordinate at which it began"),
+    "end_x": (_MOVING, "The x_coordinate at which it ended"),
+    "end_y": (_MOVING, "The y_coordinate at which it ended"),
+    "amplitude": (_MOVING, "The distance from its start to its end"),
+    "peak_velocity": ((Kind.SACCADE,), "A saccade's highest speed"),
+}
+
+
+class _Event(NamedTuple):
+    t: int
+    seconds: float
+    kind: str
+    text: str = "n/a"
+    measures: tuple[float, ...] = (np.nan,) * len(_MEASURES)
 
 
 class BidsRun:
@@ -55,8 +78,7 @@ class BidsRun:
                 files = [stack.enter_context(replace_atomically(path)) for path in self._paths(number)]
                 _write_tables(files[0], files[2], gaze, grid, eye)
                 files[1].write(_json({"TaskName": self._task, **_sidecar(gaze, grid, eye)}))
-                columns = {"Columns": list(_EVENT_COLUMNS), "OnsetSource": "timestamp", **_EVENT_COLUMNS}
-                files[3].write(_json({"TaskName": self._task, "Description": "Eye events and markers", **columns}))
+                files[3].write(_json({"TaskName": self._task, **_event_sidecar(gaze)}))
             if not (description := self._root / "dataset_description.json").exists():
                 fields = {"Name": self._root.resolve().name, "BIDSVersion": BIDS_VERSION, "DatasetType": "raw"}
                 stack.enter_context(replace_atomically(description)).write(_json(fields))
@@ -75,29 +97,43 @@ def _gzipped(file: BinaryIO) -> gzip.GzipFile:
 
 
 def _write_tables(samples: BinaryIO, events: BinaryIO, gaze: Gaze, grid: Grid, eye: Eye) -> None:
-    found, episodes = list(_notes(gaze)), Episodes()
     x, y = ("gaze_x", "gaze_y") if gaze.has_gaze else ("pupil_x", "pupil_y")
     with _gzipped(samples) as table:
         for rows in grid.rows(eye):
             seen = np.where(rows["state"] == State.TRACKING, 1.0, np.nan)
             values = [fixed(seen * column, 4, "n/a") for column in (rows[x], rows[y], 2 * rows["pupil_a"])]
             table.write(lines([scaled(rows["t"], 6), *values, fixed(rows["confidence"], 2, "n/a")], "\t"))
-            found += [
-                (int(episode.first["t"]), episode.count / grid.rate_hz, episode.kind, "n/a")
-                for _, starts, episode in episodes.feed(rows, rows["t"][-1] == grid.last)
-                if not starts
-            ]
     with _gzipped(events) as table:
-        for t, seconds, kind, text in sorted(found, key=lambda event: event[0]):
-            table.write(f"{t / 1e6:.6f}\t{seconds:.6f}\t{kind}\t{text}\n".encode())
+        notes = sorted(_notes(gaze), key=attrgetter("t"))
+        for event in heapq.merge(notes, _movements(gaze, grid, eye), key=attrgetter("t")):
+            cells = [f"{event.t / 1e6:.6f}", f"{event.seconds:.6f}", event.kind, event.text]
+            cells += [f"{value:.4f}" if np.isfinite(value) else "n/a" for value in event.measures]
+            table.write(("\t".join(cells) + "\n").encode())
 
 
-def _notes(gaze: Gaze) -> Iterator[tuple[int, float, str, str]]:
+def _movements(gaze: Gaze, grid: Grid, eye: Eye) -> Iterator[_Event]:
+    for episode in episodes(gaze, grid, eye):
+        measures = tuple(
+            episode.row[name] if episode.kind in kinds else np.nan for name, (kinds, _) in _MEASURES.items()
+        )
+        yield _Event(episode.first, episode.length / grid.rate_hz, episode.kind.name.lower(), measures=measures)
+
+
+def _event_sidecar(gaze: Gaze) -> dict[str, object]:
+    unit = "deg" if gaze.has_gaze else "pixel"
+    columns = _EVENT_COLUMNS | {
+        name: {"Description": description, "Units": f"{unit}/s" if name == "peak_velocity" else unit}
+        for name, (_, description) in _MEASURES.items()
+    }
+    return {"Description": "Eye events and markers", "Columns": list(columns), "OnsetSource": "timestamp", **columns}
+
+
+def _notes(gaze: Gaze) -> Iterator[_Event]:
     for marker in gaze.notes.markers:
-        yield marker.t, 0.0, "marker", percent_escaped(marker.text, _SPECIAL) or "n/a"
+        yield _Event(marker.t, 0.0, "marker", percent_escaped(marker.text, _SPECIAL) or "n/a")
     for gap in gaze.notes.gaps:
         if gap.reason == "disconnected":
-            yield gap.t, (gap.t_end - gap.t) / 1e6, gap.reason, "n/a"
+            yield _Event(gap.t, (gap.t_end - gap.t) / 1e6, gap.reason)
 
 
 def _sidecar(gaze: Gaze, grid: Grid, eye: Eye) -> dict[str, object]:

@@ -1,50 +1,71 @@
-"""Runs of a grid's rows that are one event, such as a blink, followed from block to block."""
+"""The movement table's fixations, saccades, pursuits and blinks for a file of gaze, and their places on a grid."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeye.samples import Samples, State
-
-# Which rows belong to each kind of episode.
-KINDS: dict[str, Callable[[Samples], NDArray[np.bool_]]] = {
-    "blink": lambda rows: rows["state"] == State.BLINK,
-}
+from pyeye.host.exports.gaze import Gaze
+from pyeye.host.exports.grid import LONGEST_HOLD_US, Grid
+from pyeye.movements import Kind, MovementTable
+from pyeye.samples import Eye, Samples, State, lost_samples
 
 
-@dataclass
-class Episode:
-    """What is kept of a run, however long: its first and last row, and how many it has."""
-
-    kind: str
-    first: np.void
-    last: np.void
-    count: int = 0
-
-    def extend(self, rows: Samples) -> None:
-        self.last = rows[-1].copy()
-        self.count += len(rows)
+def table_rows(gaze: Gaze, eye: Eye, pupil_as_gaze: bool = False) -> Iterator[NDArray[np.void]]:
+    """One eye's table, in order of time. With `pupil_as_gaze`, camera pixels take the place of degrees."""
+    table = MovementTable()
+    for samples in _lost_in_silences(gaze.samples_of(eye), eye):
+        if pupil_as_gaze:
+            samples["gaze_x"], samples["gaze_y"] = samples["pupil_x"], samples["pupil_y"]
+        yield table.feed(samples)
+    yield table.finish()
 
 
-class Episodes:
-    """Follows one eye."""
+def _lost_in_silences(batches: Iterable[Samples], eye: Eye) -> Iterator[Samples]:
+    """Nothing lasts through a silence in which the grid has no position."""
+    last = lost_samples([eye], 0)
+    for batch in batches:
+        t, states = (np.r_[last[name], batch[name]] for name in ("t", "state"))
+        silent = np.flatnonzero((np.diff(t) > LONGEST_HOLD_US + 1) & (states[:-1] == State.TRACKING))
+        lost = np.repeat(lost_samples([eye], 0), len(silent))
+        lost["t"], last = t[silent] + LONGEST_HOLD_US + 1, batch[-1:]
+        yield np.insert(batch, silent, lost)
 
-    def __init__(self) -> None:
-        self._open: dict[str, Episode] = {}
 
-    def feed(self, rows: Samples, is_last: bool) -> Iterator[tuple[int, bool, Episode]]:
-        """For each start and end: the row before which it lies, whether it is a start, and the episode."""
-        for kind, belongs in KINDS.items():
-            inside = belongs(rows)
-            if kind in self._open and not inside[0]:
-                yield 0, False, self._open.pop(kind)
-            edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
-            for start, end in edges.reshape(-1, 2).tolist():
-                if kind not in self._open:
-                    self._open[kind] = Episode(kind, rows[start].copy(), rows[start].copy())
-                    yield start, True, self._open[kind]
-                self._open[kind].extend(rows[start:end])
-                if end < len(rows) or is_last:
-                    yield end, False, self._open.pop(kind)
+class Episode(NamedTuple):
+    """A row of the table, with the times of the first and the last of the `length` grid rows that it covers."""
+
+    row: np.void
+    first: int
+    last: int
+    length: int
+
+    @property
+    def kind(self) -> Kind:
+        return Kind(self.row["kind"])
+
+
+def episodes(gaze: Gaze, grid: Grid, eye: Eye) -> Iterator[Episode]:
+    """One that falls between two grid rows is left out."""
+    for rows in table_rows(gaze, eye, pupil_as_gaze=not gaze.has_gaze):
+        for row in rows:
+            if steps := grid.steps_between(int(row["start"]), int(row["end"])):
+                yield Episode(row, grid.time_of(steps[0]), grid.time_of(steps[-1]), len(steps))
+
+
+class EdgeQueue:
+    """Hands out the starts and ends of one eye's episodes in step with the grid's blocks, reading ahead as needed."""
+
+    def __init__(self, episodes: Iterable[Episode]) -> None:
+        self._edges = ((starts, episode) for episode in episodes for starts in (True, False))
+        self._next = next(self._edges, None)
+
+    def among(self, times: NDArray[np.int64]) -> Iterator[tuple[int, bool, Episode]]:
+        """For each: the row before which it lies, whether it is a start, and the episode."""
+        while self._next:
+            starts, episode = self._next
+            if (t := episode.first if starts else episode.last) > times[-1]:
+                return
+            yield int(np.searchsorted(times, t, "left" if starts else "right")), starts, episode
+            self._next = next(self._edges, None)

@@ -45,6 +45,9 @@ class Gaze:
                 samples["gaze_x"][own], samples["gaze_y"][own] = self._mapping.to_gaze(*pupils)
             yield samples
 
+    def samples_of(self, eye: Eye) -> Iterator[Samples]:
+        return (own for samples in self.samples() if len(own := samples[samples["eye"] == eye]))
+
     def _survey(self) -> set[Eye]:
         """Gives the eyes that have any gaze."""
         spans: dict[Eye, tuple[int, int]] = {}

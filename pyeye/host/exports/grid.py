@@ -25,12 +25,19 @@ class Grid:
         start = min([self._step_after(gaze.first), *(t * rate_hz // 10**6 for t in marked)])
         end = max([start, gaze.last * rate_hz // 10**6, *map(self._step_after, marked)])
         self._steps = range(start, end + 1)
-        self.first, self.last = start * 10**6 // rate_hz, end * 10**6 // rate_hz
+        self.first, self.last = self.time_of(start), self.time_of(end)
         if end - start >= MOST_ROWS:
             raise InputError(
                 f"{(self.last - self.first) / 1e6:,.0f} s at {rate_hz:,} Hz is over the limit of {MOST_ROWS:,} rows; "
                 f"lower --rate, or check the times in {gaze.path}"
             )
+
+    def time_of(self, step: int) -> int:
+        return step * 10**6 // self.rate_hz
+
+    def steps_between(self, start: int, end: int) -> range:
+        """The numbers of the rows from time `start` until before `end`."""
+        return range(max(self._step_after(start), self._steps.start), min(self._step_after(end), self._steps.stop))
 
     def _step_after(self, t: int) -> int:
         return -(-t * self.rate_hz // 10**6)
@@ -40,7 +47,7 @@ class Grid:
         return zip(*map(self.rows, self._gaze.eyes), strict=True)
 
     def rows(self, eye: Eye) -> Iterator[Samples]:
-        source = (own for samples in self._gaze.samples() if len(own := samples[samples["eye"] == eye]))
+        source = self._gaze.samples_of(eye)
         lost = lost_samples([eye], min(self.first, self._gaze.first))
         known = lost
         for start in self._steps[::BLOCK_ROWS]:

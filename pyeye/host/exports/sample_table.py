@@ -15,8 +15,8 @@ from pyeye.errors import InputError, import_extra
 from pyeye.host.exports.text import Column, unguard_formulas
 from pyeye.host.recording.reader import Marker
 from pyeye.host.recording.table import FIELDS, arrow, compute
-from pyeye.recordings.text_table import _find_encoding
 from pyeye.samples import SAMPLE_DTYPE, Eye, Floats, Samples, lost_samples
+from pyeye.storage import find_encoding
 
 arrow_csv: Any = import_extra("pyarrow.csv", "reading a CSV")
 
@@ -33,7 +33,7 @@ class SampleTable:
     """`markers` is complete once `samples` has run to its end."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._encoding = path, _find_encoding(path)
+        self._path, self._encoding = path, find_encoding(path)
         self.markers: list[Marker] = []
         self._is_first_pass = True
         self._decimal_mark: str | None = None

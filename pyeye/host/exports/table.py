@@ -1,22 +1,25 @@
-"""CSV: the columns of `pyeye track`, then screen pixels if a screen is known, then `marker`."""
+"""Samples and movements as CSV."""
 
 import codecs
 import warnings
 from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pyeye.host.exports.episodes import table_rows
 from pyeye.host.exports.gaze import Gaze
 from pyeye.host.exports.grid import Grid
 from pyeye.host.exports.markers import MarkerQueue
-from pyeye.host.exports.text import fixed, guard_formulas, lines, scaled
+from pyeye.host.exports.text import Column, fixed, guard_formulas, lines, scaled
 from pyeye.host.recording.reader import Marker
-from pyeye.host.recording.table import FIELDS
+from pyeye.host.recording.table import FIELDS, arrow
+from pyeye.movements import TABLE_DTYPE, Kind
 
 
 def write_csv(file: BinaryIO, gaze: Gaze, grid: Grid | None) -> None:
-    if not gaze.has_gaze:
-        warnings.warn(f"{gaze.path} has no gaze, only the pupil; --calibration adds it", stacklevel=1)
+    """The columns of `pyeye track`, then screen pixels if a screen is known, then `marker`."""
+    _warn_without_gaze(gaze)
     names = [*FIELDS, *(["screen_x", "screen_y"] if gaze.screen else []), "marker"]
 
     def marker_line(marker: Marker) -> str:
@@ -28,8 +31,33 @@ def write_csv(file: BinaryIO, gaze: Gaze, grid: Grid | None) -> None:
     file.write(f"{','.join(names)}\n".encode())
     markers = MarkerQueue(gaze.notes.markers)
     for rows in (np.column_stack(eyes).ravel() for eyes in grid.blocks()) if grid else gaze.samples():
-        columns = [fixed(rows[n], 4, "NaN") if rows[n].dtype.kind == "f" else scaled(rows[n], 0) for n in FIELDS]
+        columns = list(_columns(rows).values())
         if gaze.screen:
             columns += [fixed(pixels, 2, "NaN") for pixels in gaze.screen.to_pixels(rows["gaze_x"], rows["gaze_y"])]
         file.write(lines([*columns, ""], ",", ((at, marker_line(marker)) for at, marker in markers.among(rows["t"]))))
     file.writelines(f"{marker_line(marker)}\n".encode() for marker in markers.left)
+
+
+def write_movements_csv(file: BinaryIO, gaze: Gaze) -> dict[Kind, int]:
+    """The movement table of one eye, then of the other, with `kind` in words. Gives the number of each kind."""
+    _warn_without_gaze(gaze)
+    file.write(f"{','.join(TABLE_DTYPE.names or ())}\n".encode())
+    counts = dict.fromkeys(Kind, 0)
+    for rows in (rows for eye in gaze.eyes for rows in table_rows(gaze, eye) if len(rows)):
+        kinds = list(map(Kind, rows["kind"].tolist()))
+        columns = _columns(rows) | {"kind": arrow.array([kind.name.lower() for kind in kinds])}
+        file.write(lines(list(columns.values()), ","))
+        counts = {kind: count + kinds.count(kind) for kind, count in counts.items()}
+    return counts
+
+
+def _columns(rows: NDArray[np.void]) -> dict[str, Column]:
+    return {
+        name: fixed(rows[name], 4, "NaN") if rows[name].dtype.kind == "f" else scaled(rows[name], 0)
+        for name in rows.dtype.names or ()
+    }
+
+
+def _warn_without_gaze(gaze: Gaze) -> None:
+    if not gaze.has_gaze:
+        warnings.warn(f"{gaze.path} has no gaze, only the pupil; --calibration adds it", stacklevel=1)

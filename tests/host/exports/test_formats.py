@@ -17,7 +17,9 @@ import pytest
 from click.testing import CliRunner
 from gaze_files import BLINK, GAP, SCREEN, START, TEXTS, calibration, make_recording, make_samples, yaw_at
 
+from pyeye import Movement
 from pyeye.cli.export import export as command
+from pyeye.cli.movements import movements
 from pyeye.errors import InputError
 from pyeye.host.exports import grid
 from pyeye.host.exports.gaze import Gaze
@@ -86,6 +88,82 @@ def test_pymovements_reads_duration_positions_blinks_and_markers(tmp_path, eyes,
     np.testing.assert_allclose(events["onset"], BLINK[0] / 1000)
     np.testing.assert_allclose(events["offset"], BLINK[1] / 1000 - 1000 / rate, atol=0.001)
     assert [unquote(text) for text in gaze.messages["content"][-len(TEXTS) :]] == TEXTS
+
+
+def two_looks(eyes=(0,), first_yaw=-5):
+    """Rests for 200 ms, goes 10 degrees to the right in 40 ms, rests for 160 ms, and drifts on for 50 ms."""
+    samples = np.repeat(make_samples()[:1], 901 * len(eyes))
+    ms = np.repeat(np.arange(901) / 2, len(eyes))
+    samples["t"], samples["eye"] = START + 1000 * ms, np.tile(eyes, 901)
+    samples["gaze_x"] = first_yaw + np.interp(ms, [200, 240, 400, 450], [0, 10, 10, 11])
+    samples["pupil_x"] = 100 + 2 * samples["gaze_x"]
+    flying = (ms >= 203) & (ms < 240)  # a detector is late
+    samples["movement"] = np.select([flying, ms >= 400], [Movement.SACCADE, Movement.PURSUIT], Movement.FIXATION)
+    samples["landing_x"][flying], samples["landing_y"][flying] = first_yaw + 10, 5
+    samples["landing_t"][flying] = START + 240_000
+    return samples
+
+
+def end_lines(asc):
+    lines = [line.split() for line in asc.read_text().splitlines() if line.startswith(("EFIX", "ESACC"))]
+    return [[float(cell) for cell in line[5:]] for line in lines]
+
+
+@CASES
+@pytest.mark.filterwarnings("ignore:The inplace keyword", "ignore:No .* found")
+def test_fixations_and_saccades_reach_mne_and_pymovements(tmp_path, eyes, rate):
+    asc = export(make_recording(tmp_path / "gaze.arrows", eyes, two_looks(eyes), []), "asc", "--rate", rate)
+    kinds, onsets, lengths = (
+        np.repeat(each, len(eyes)) for each in (["fixation", "saccade", "fixation"], [0, 200, 240], [200, 40, 160])
+    )
+    found = mne.io.read_raw_eyelink(asc, verbose="warning").annotations
+    assert list(found.description) == list(kinds)
+    np.testing.assert_allclose([1000 * found.onset, 1000 * found.duration], [onsets, lengths], atol=0.001)
+    events = pymovements.gaze.from_asc(asc, events=True).events.frame.sort("onset")
+    assert events["name"].to_list() == [f"{kind}_eyelink" for kind in kinds]
+    np.testing.assert_allclose(events["offset"], START / 1000 + onsets + lengths - 1000 / rate, atol=0.001)
+    left, right = SCREEN.to_pixels(-5, 5), SCREEN.to_pixels(5, 5)
+    expected = [[*left, 25], [*left, *right, 10, 250], [*right, 25]]
+    assert end_lines(asc)[:: len(eyes)] == [pytest.approx(values, abs=0.01) for values in expected]
+    lines = asc.read_text().splitlines()
+    for index, cells in enumerate(map(str.split, lines)):
+        if cells[0] == "SSACC":
+            assert next(line for line in lines[index:] if line[0].isdigit()).startswith(cells[2])
+        if cells[0] == "ESACC":
+            assert next(line for line in lines[index::-1] if line[0].isdigit()).startswith(cells[3])
+
+
+def test_events_off_the_screen_or_without_gaze_keep_their_values(tmp_path):
+    path = make_recording(tmp_path / "gaze.arrows", samples=two_looks(first_yaw=-30), markers=[])
+    with pytest.warns(UserWarning, match="pymovements skips: 2"):
+        assert end_lines(export(path, "asc"))[0][0] == pytest.approx(SCREEN.to_pixels(-30, 5)[0], abs=0.01)
+    samples = two_looks()
+    samples["gaze_x"] = samples["gaze_y"] = np.nan
+    with pytest.warns(UserWarning, match="no gaze"):
+        assert end_lines(export(tracked_csv(tmp_path, samples), "asc", "--force"))[1] == [90, 105, 110, 105, 20, 500]
+
+
+def test_bids_and_csv_hold_the_movements(tmp_path):
+    path = make_recording(tmp_path / "gaze.arrows", samples=two_looks(), markers=[(START + 210_000, "go")])
+    stem = export(path, "bids") / "sub-01/beh/sub-01_task-gaze_recording-eye1_physioevents"
+    events = pandas.read_csv(f"{stem}.tsv.gz", sep="\t", names=json.loads(Path(f"{stem}.json").read_text())["Columns"])
+    assert list(events["trial_type"]) == ["fixation", "saccade", "marker", "fixation", "pursuit", "disconnected"]
+    assert list(events.iloc[0].dropna()) == [5, 0.2, "fixation", -5, 5]
+    assert list(events.iloc[1].dropna()) == [5.2, 0.04, "saccade", -5, 5, 5, 5, 10, 250]
+    table = pandas.read_csv(export(path, "csv", "--rate", 100)).dropna(subset="eye").set_index("t")
+    labels = table.loc[START + 220_000, ["movement", "landing_x", "landing_y", "landing_t"]]
+    assert list(labels) == [Movement.SACCADE, 5, 5, START + 240_000]
+
+
+def test_movements_lists_a_recording_and_a_csv_and_ends_a_fixation_in_a_silence(tmp_path):
+    samples = two_looks((0, 1))
+    samples["t"][samples["t"] > START + 300_000] += 1_000_000
+    for path in make_recording(tmp_path / "gaze.arrows", (0, 1), samples), tracked_csv(tmp_path, samples):
+        CliRunner().invoke(movements, [str(path), "-o", f"{path}.out"], catch_exceptions=False)
+        table = pandas.read_csv(f"{path}.out")
+        assert list(table["kind"]) == ["fixation", "saccade", "fixation", "fixation", "pursuit"] * 2
+        assert list(table["duration"] // 1000) == [200, 40, 310, 99, 50] * 2
+        assert list(table.loc[6, ["eye", "amplitude", "peak_velocity"]]) == [1, 10, 250]
 
 
 def test_bids_passes_the_validator_and_holds_the_gaze(tmp_path):
