@@ -6,7 +6,7 @@
 use crate::packets::Event;
 
 /// A longer step waits for a second event. A wild time under this costs at most this much of the stream.
-const TRUSTED_STEP_US: u64 = 2_000;
+pub(crate) const TRUSTED_STEP_US: u64 = 2_000;
 /// An event is alone if none came this long before it, and none comes this soon after.
 const COMPANY_US: i64 = 1_000_000;
 const NEXT_EVENT_US: i64 = 100_000;
@@ -61,16 +61,14 @@ impl Clock {
         self.last_event.max(self.last_frame)
     }
 
-    /// The event on the timeline, if it plainly follows the last. If not, pass it to [`Self::judge`].
-    #[inline]
-    pub fn follow(&mut self, event: Event) -> Option<Event> {
-        let t = event.t.wrapping_add(self.offset);
-        if t.wrapping_sub(self.last_event) as u64 > TRUSTED_STEP_US || self.waiting.is_some() {
-            return None;
-        }
-        self.last_event = t;
-        self.behind.count = 0;
-        Some(Event { t, ..event })
+    /// The offset and the last event's time, unless an event is waiting. Events that follow in small steps can then be
+    /// taken without asking; tell [`Self::followed`] of the last, and pass any other to [`Self::judge`].
+    pub fn steady(&self) -> Option<(i64, i64)> {
+        (self.waiting.is_none() && self.last_event != NEVER).then_some((self.offset, self.last_event))
+    }
+
+    pub fn followed(&mut self, t: i64) {
+        (self.last_event, self.behind.count) = (t, 0);
     }
 
     /// The events to take now: the one that waited, this one, both or neither.

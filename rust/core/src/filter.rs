@@ -21,9 +21,10 @@ const END_US: i64 = 1 << 30;
 pub(crate) enum Verdict {
     Hot,
     Refractory,
-    /// No neighbour fired recently.
-    Isolated,
-    Supported,
+    /// `supported` if a neighbour fired recently.
+    Sound {
+        supported: bool,
+    },
 }
 
 pub(crate) struct NoiseFilter {
@@ -31,8 +32,21 @@ pub(crate) struct NoiseFilter {
     fired: Box<[i32]>,
     /// When each pixel will have paid off its events.
     paid: Box<[i32]>,
-    stride: usize,
     origin: i64,
+    limits: Limits,
+}
+
+/// A borrowed filter whose constants can stay in registers.
+pub(crate) struct Pixels<'a> {
+    fired: &'a mut [i32],
+    paid: &'a mut [i32],
+    origin: i64,
+    limits: Limits,
+}
+
+#[derive(Clone, Copy)]
+struct Limits {
+    stride: usize,
     cost_us: i32,
     refractory_us: i32,
     background_us: i32,
@@ -44,42 +58,23 @@ impl NoiseFilter {
         Self {
             fired: pixels.clone(),
             paid: pixels,
-            stride: width + 2,
             origin: -i64::from(START_US),
-            cost_us: (1e6 / settings.hot_pixel_hz) as i32,
-            refractory_us: settings.refractory_us as i32,
-            background_us: if settings.background_us == 0 { i32::MAX - 1 } else { settings.background_us as i32 },
+            limits: Limits {
+                stride: width + 2,
+                cost_us: (1e6 / settings.hot_pixel_hz) as i32,
+                refractory_us: settings.refractory_us as i32,
+                background_us: if settings.background_us == 0 { i32::MAX - 1 } else { settings.background_us as i32 },
+            },
         }
     }
 
-    /// The event must be on the sensor and in order of time.
+    /// The filter, ready for events up to some minutes after `t`.
     #[inline(always)]
-    pub fn judge(&mut self, event: Event) -> Verdict {
-        if event.t - self.origin > END_US {
-            self.move_origin(event.t - i64::from(START_US));
+    pub fn near(&mut self, t: i64) -> Pixels<'_> {
+        if t - self.origin > END_US {
+            self.move_origin(t - i64::from(START_US));
         }
-        let now = (event.t - self.origin) as i32;
-        let corner = usize::from(event.y) * self.stride + usize::from(event.x);
-        let index = corner + self.stride + 1;
-
-        let paid = &mut self.paid[index];
-        let debt = (*paid - now).max(0);
-        *paid = now + (debt + self.cost_us).min(MAX_DEBT_US);
-        if debt > HOT_DEBT_US {
-            return Verdict::Hot;
-        }
-        // Each row of neighbours is one vector, with a fourth lane that is not looked at.
-        let window = &mut self.fired[corner..corner + 2 * self.stride + 4];
-        let row = |start: usize| window[start..].first_chunk().copied().unwrap_or([0; 4]);
-        let [above, beside, below] = [row(0), row(self.stride), row(window.len() - 4)];
-        if now - beside[1] < self.refractory_us {
-            return Verdict::Refractory;
-        }
-        let oldest = i32x4::splat(now - self.background_us - 1);
-        let recent = |row: [i32; 4]| i32x4::new(row).simd_gt(oldest);
-        let lanes = recent(above) | recent(below) | recent(beside) & i32x4::new([-1, 0, -1, 0]);
-        window[self.stride + 1] = now;
-        if lanes.to_bitmask() & 0b111 != 0 { Verdict::Supported } else { Verdict::Isolated }
+        Pixels { fired: &mut self.fired, paid: &mut self.paid, origin: self.origin, limits: self.limits }
     }
 
     #[cold]
@@ -93,6 +88,36 @@ impl NoiseFilter {
     pub fn hot_pixels(&self, t: i64) -> impl Iterator<Item = (usize, usize)> {
         let now = (t - self.origin).clamp(0, i32::MAX.into()) as i32;
         let hot = self.paid.iter().enumerate().filter(move |&(_, &paid)| paid - now > HOT_DEBT_US);
-        hot.map(|(index, _)| (index % self.stride - 1, index / self.stride - 1))
+        hot.map(|(index, _)| (index % self.limits.stride - 1, index / self.limits.stride - 1))
+    }
+}
+
+impl Pixels<'_> {
+    /// The event must be on the sensor and in order of time.
+    #[inline(always)]
+    pub fn judge(&mut self, event: Event) -> Verdict {
+        let Limits { stride, cost_us, refractory_us, background_us } = self.limits;
+        let now = (event.t - self.origin) as i32;
+        let corner = usize::from(event.y) * stride + usize::from(event.x);
+        let index = corner + stride + 1;
+
+        let paid = &mut self.paid[index];
+        let debt = (*paid - now).max(0);
+        *paid = now + (debt + cost_us).min(MAX_DEBT_US);
+        if debt > HOT_DEBT_US {
+            return Verdict::Hot;
+        }
+        // Each row of neighbours is one vector, with a fourth lane that is not looked at.
+        let window = &mut self.fired[corner..corner + 2 * stride + 4];
+        let row = |start: usize| window[start..].first_chunk().copied().unwrap_or([0; 4]);
+        let [above, beside, below] = [row(0), row(stride), row(window.len() - 4)];
+        if now - beside[1] < refractory_us {
+            return Verdict::Refractory;
+        }
+        let oldest = i32x4::splat(now - background_us - 1);
+        let recent = |row: [i32; 4]| i32x4::new(row).simd_gt(oldest);
+        let lanes = recent(above) | recent(below) | recent(beside) & i32x4::new([-1, 0, -1, 0]);
+        window[stride + 1] = now;
+        Verdict::Sound { supported: lanes.to_bitmask() & 0b111 != 0 }
     }
 }

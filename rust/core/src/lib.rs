@@ -18,5 +18,6 @@ pub mod real;
 pub mod sample;
 pub mod scope;
 pub mod settings;
+mod sieve;
 pub mod slip;
 pub mod tracker;

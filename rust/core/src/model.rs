@@ -1,8 +1,9 @@
 //! What a tracking method knows of the eye, and what the tracker asks of a method.
 
 use crate::ellipse::Ellipse;
-use crate::packets::{Event, Frame};
+use crate::packets::Frame;
 use crate::sample::State;
+use crate::sieve::Sifted;
 
 /// An eye that stays shut for longer than this is lost, not blinking.
 pub(crate) const LONGEST_BLINK_US: i64 = 1_000_000;
@@ -52,8 +53,8 @@ impl Estimate {
 }
 
 pub(crate) trait Follow {
-    /// Takes an event of a sound pixel, `supported` if a neighbour fired just before. True if the estimate changed.
-    fn event(&mut self, event: Event, supported: bool) -> bool;
+    /// Takes events from about time `now`, and tells `changed` of each new estimate and its time.
+    fn events(&mut self, events: &[Sifted], now: i64, changed: &mut impl FnMut(i64, Estimate));
     /// Takes a frame, which may be older than the last event.
     fn frame(&mut self, frame: &Frame);
     fn estimate(&self) -> Estimate;

@@ -6,8 +6,19 @@
 use crate::frame_finder::Picture;
 use crate::packets::Event;
 use crate::scope::Region;
+use crate::sieve::Sifted;
 
 const MOST_STEPS: u8 = 15;
+/// A count after an OFF event and after an ON event, for each count before.
+const AFTER_EVENT: [u8; 2 * (MOST_STEPS as usize + 1)] = {
+    let (mut table, mut steps) = ([0; 32], 0);
+    while steps <= MOST_STEPS {
+        table[2 * steps as usize] = if steps < MOST_STEPS { steps + 1 } else { steps };
+        table[2 * steps as usize + 1] = steps.saturating_sub(1);
+        steps += 1;
+    }
+    table
+};
 
 pub(super) struct Afterimage {
     region: Region,
@@ -71,12 +82,15 @@ impl Afterimage {
         taps(y).map(|(y, weight)| weight * row(y)).iter().sum()
     }
 
-    #[inline]
-    pub fn add(&mut self, event: Event) {
-        let index = self.corner(event.x.into(), event.y.into()) + self.region.width + 3;
-        let steps = &mut self.steps[index];
-        *steps = (*steps + 2 * u8::from(!event.on)).saturating_sub(1).min(MOST_STEPS);
-        self.fresh += 1;
+    #[inline(always)]
+    pub fn add(&mut self, events: &[Sifted]) {
+        let stride = self.region.width + 2;
+        let first = (stride + 1).wrapping_sub(self.region.top * stride + self.region.left);
+        for Event { x, y, on, .. } in events.iter().map(|sifted| sifted.event(0)) {
+            let steps = &mut self.steps[first.wrapping_add(usize::from(y) * stride + usize::from(x))];
+            *steps = AFTER_EVENT[usize::from(*steps << 1 | u8::from(on)) % AFTER_EVENT.len()];
+        }
+        self.fresh += events.len() as u64;
     }
 }
 

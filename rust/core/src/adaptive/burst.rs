@@ -5,6 +5,7 @@
 use crate::packets::Event;
 use crate::scope::Region;
 use crate::settings::SENSOR_SIDE_PX;
+use crate::sieve::Sifted;
 
 const SENSOR_SIDE: usize = *SENSOR_SIDE_PX.end();
 const SIDE: usize = 8;
@@ -51,17 +52,29 @@ impl BurstDetector {
     }
 
     /// Takes an event inside the region. True if it may be part of a burst.
-    #[inline(always)]
-    pub fn explains(&mut self, event: Event) -> bool {
-        let cell =
-            self.cell_of[0][usize::from(event.x) % SENSOR_SIDE] | self.cell_of[1][usize::from(event.y) % SENSOR_SIDE];
-        self.fresh[usize::from(cell) % (SIDE * SIDE)] += 1;
-        self.events += 1;
-        self.on_events += u32::from(event.on);
+    pub fn explains(&mut self, sifted: Sifted, event: Event) -> bool {
+        self.count(&[sifted]);
         if self.events == LOOK_EVERY {
             self.look(event.t);
         }
         event.t < self.until && self.polarities[usize::from(event.on)]
+    }
+
+    /// How many events from time `t` on are sure to be no burst, and need only be counted.
+    pub fn calm_events(&self, t: i64) -> usize {
+        if t < self.until { 0 } else { (LOOK_EVERY - 1 - self.events) as usize }
+    }
+
+    #[inline(always)]
+    pub fn count(&mut self, events: &[Sifted]) {
+        let [columns, rows] = &*self.cell_of;
+        let mut on_events = 0;
+        for Event { x, y, on, .. } in events.iter().map(|sifted| sifted.event(0)) {
+            self.fresh[usize::from(columns[usize::from(x)] | rows[usize::from(y)]) % (SIDE * SIDE)] += 1;
+            on_events += u32::from(on);
+        }
+        self.events += events.len() as u32;
+        self.on_events += on_events;
     }
 
     #[inline(never)]

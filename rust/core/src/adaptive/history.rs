@@ -1,6 +1,6 @@
 //! The recent past, kept for the finder and for frames that arrive late.
 
-use crate::packets::Event;
+use crate::sieve::Sifted;
 
 /// The last `N` values; `N` is a power of two.
 pub(super) struct Ring<T, const N: usize> {
@@ -19,6 +19,16 @@ impl<T: Copy + Default, const N: usize> Ring<T, N> {
     pub fn push(&mut self, value: T) {
         self.values[self.count as usize % N] = value;
         self.count += 1;
+    }
+
+    /// At most `N` values.
+    #[inline]
+    pub fn extend(&mut self, values: &[T]) {
+        let start = self.count as usize % N;
+        let (ending, wrapped) = values.split_at(values.len().min(N - start));
+        self.values[start..][..ending.len()].copy_from_slice(ending);
+        self.values[..wrapped.len()].copy_from_slice(wrapped);
+        self.count += values.len() as u64;
     }
 
     #[inline]
@@ -45,29 +55,6 @@ impl<T: Copy + Default, const N: usize> Ring<T, N> {
     }
 }
 
-/// An event in eight bytes: 40 bits of time (twelve days), 11 of each coordinate, and two flags.
-#[derive(Clone, Copy, Default)]
-pub(super) struct PastEvent(u64);
-
-impl PastEvent {
-    #[inline]
-    pub fn new(event: Event, supported: bool) -> Self {
-        let flags = u64::from(supported) << 1 | u64::from(event.on);
-        Self((event.t as u64) << 24 | u64::from(event.x) << 13 | u64::from(event.y) << 2 | flags)
-    }
-
-    /// `now` supplies the high bits of the time.
-    #[inline]
-    pub fn event(self, now: i64) -> Event {
-        let age = ((now as u64) << 24).wrapping_sub(self.0 >> 24 << 24) as i64 >> 24;
-        Event { t: now - age, x: (self.0 >> 13) as u16 & 0x7FF, y: (self.0 >> 2) as u16 & 0x7FF, on: self.0 & 1 != 0 }
-    }
-
-    pub fn supported(self) -> bool {
-        self.0 & 2 != 0
-    }
-}
-
 /// Where the follower had the pupil.
 #[derive(Clone, Copy, Default)]
 pub(super) struct PastOutline {
@@ -77,6 +64,6 @@ pub(super) struct PastOutline {
 }
 
 /// About 50 ms of a large saccade.
-pub(super) type EventRing = Ring<PastEvent, 16_384>;
+pub(super) type EventRing = Ring<Sifted, 16_384>;
 /// One for each millisecond with an event: further back than any frame is late.
 pub(super) type OutlineRing = Ring<PastOutline, 256>;

@@ -20,7 +20,7 @@ use afterimage::Afterimage;
 use burst::BurstDetector;
 use follower::{Follower, Outcome};
 use glints::Glints;
-use history::{EventRing, OutlineRing, PastEvent, PastOutline};
+use history::{EventRing, OutlineRing, PastOutline};
 use outline::ellipse_of;
 use recovery::Recovery;
 use sightings::Sightings;
@@ -32,6 +32,7 @@ use crate::model::{Estimate, EyeModel, Follow, LONGEST_BLINK_US, Lid};
 use crate::packets::{Event, Frame};
 use crate::sample::State;
 use crate::scope::{Region, Scope};
+use crate::sieve::Sifted;
 
 const TICK_US: i64 = 1000;
 /// An eye can move unseen in a burst of both polarities, so a longer one is a loss.
@@ -179,6 +180,52 @@ impl Adaptive {
         self.review()
     }
 
+    /// Takes an event at which a tick or a look for bursts may be due. True if the estimate changed.
+    fn any_event(&mut self, sifted: Sifted, event: Event) -> bool {
+        self.now = self.now.max(event.t);
+        if self.bursts.explains(sifted, event) {
+            return self.in_burst();
+        }
+        let changed = self.now - self.last_tick >= TICK_US && self.tick();
+        self.events.push(sifted);
+        let tracking = self.is_tracking();
+        if !tracking || self.is_revealing() {
+            self.afterimage.add(&[sifted]);
+        }
+        changed
+            || tracking && self.near.contains(event.x.into(), event.y.into()) && self.follow(event, sifted.supported())
+    }
+
+    /// Takes events at which nothing is due, up to a change of state. Gives their number.
+    #[inline(always)]
+    fn plain_events(&mut self, mut events: &[Sifted], now: i64, changed: &mut impl FnMut(i64, Estimate)) -> usize {
+        let (near, imaging) = (self.near, !self.is_tracking() || self.is_revealing());
+        if self.is_tracking() {
+            for (index, sifted) in events.iter().enumerate() {
+                let event = sifted.event(now);
+                if near.contains(event.x.into(), event.y.into()) {
+                    self.now = self.now.max(event.t);
+                    if self.follow(event, sifted.supported()) {
+                        changed(event.t, self.estimate);
+                        if !self.is_tracking() {
+                            events = &events[..=index];
+                            break;
+                        }
+                    }
+                }
+            }
+        }
+        if let Some(last) = events.last() {
+            self.now = self.now.max(last.event(now).t);
+            self.bursts.count(events);
+            self.events.extend(events);
+            if imaging {
+                self.afterimage.add(events);
+            }
+        }
+        events.len()
+    }
+
     #[inline(never)]
     fn follow(&mut self, event: Event, supported: bool) -> bool {
         if self.glints.claim([event.x, event.y].map(f32::from)) {
@@ -205,19 +252,25 @@ impl Adaptive {
 }
 
 impl Follow for Adaptive {
-    #[inline(always)]
-    fn event(&mut self, event: Event, supported: bool) -> bool {
-        self.now = self.now.max(event.t);
-        if self.bursts.explains(event) {
-            return self.in_burst();
+    fn events(&mut self, mut events: &[Sifted], now: i64, changed: &mut impl FnMut(i64, Estimate)) {
+        while let Some((&first, rest)) = events.split_first() {
+            let event = first.event(now);
+            if self.any_event(first, event) {
+                changed(event.t, self.estimate);
+            }
+            // Until something is due, each part can take the events in a loop of its own.
+            let due = (self.last_tick + TICK_US).min(if self.is_revealing() {
+                self.recovery.revealing_until
+            } else {
+                i64::MAX
+            });
+            let calm = &rest[..rest.len().min(self.bursts.calm_events(event.t))];
+            let plain = match calm.last() {
+                Some(last) if last.event(now).t < due => calm.len(),
+                _ => calm.partition_point(|sifted| sifted.event(now).t < due),
+            };
+            events = &rest[self.plain_events(&calm[..plain], now, changed)..];
         }
-        let changed = self.now - self.last_tick >= TICK_US && self.tick();
-        self.events.push(PastEvent::new(event, supported));
-        let tracking = self.is_tracking();
-        if !tracking || self.is_revealing() {
-            self.afterimage.add(event);
-        }
-        changed || tracking && self.near.contains(event.x.into(), event.y.into()) && self.follow(event, supported)
     }
 
     fn frame(&mut self, frame: &Frame) {

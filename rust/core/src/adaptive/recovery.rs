@@ -36,7 +36,7 @@ pub(super) struct Recovery {
     last_glance: i64,
     glances: u32,
     last_wipe: i64,
-    revealing_until: i64,
+    pub revealing_until: i64,
 }
 
 impl Recovery {

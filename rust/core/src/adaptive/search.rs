@@ -1,6 +1,6 @@
 //! When to look for the pupil in the recent events, and how often that can be afforded.
 
-use super::history::{EventRing, PastEvent};
+use super::history::EventRing;
 use crate::ellipse::Ellipse;
 use crate::event_finder::{EventFinder, MAX_EVENTS};
 use crate::packets::Event;
@@ -40,7 +40,7 @@ impl Search {
         if now < self.not_before || past.count - self.searched < FEWEST_EVENTS {
             return None;
         }
-        let recent = past.first_after(|event: PastEvent| event.event(now).t < now - OLDEST_EVENT_US);
+        let recent = past.first_after(|event| event.event(now).t < now - OLDEST_EVENT_US);
         let first = recent.max(past.count.saturating_sub(self.most_events));
         self.searched = past.count;
         if past.count - first == self.most_events && now - past.get(first).event(now).t < SHORTEST_WINDOW_US {

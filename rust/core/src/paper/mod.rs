@@ -12,6 +12,7 @@ use crate::packets::{Event, Frame};
 use crate::sample::State;
 use crate::scope::{Region, Scope};
 use crate::settings::Settings;
+use crate::sieve::Sifted;
 
 type PupilFit = CurveFit<f64, Conic<f64>, 5>;
 
@@ -111,12 +112,11 @@ impl Paper {
         (self.pupil.curve, self.lid.curve, self.glint.curve) = (None, None, None);
         self.estimate = estimate;
     }
-}
 
-impl Follow for Paper {
+    /// True if the estimate changed.
     #[inline]
-    fn event(&mut self, event: Event, supported: bool) -> bool {
-        if !supported || self.estimate.state != State::Tracking {
+    fn event(&mut self, event: Event) -> bool {
+        if self.estimate.state != State::Tracking {
             return false;
         }
         let point = [event.x, event.y].map(f64::from);
@@ -130,6 +130,16 @@ impl Follow for Paper {
             None => self.let_go(Estimate::LOST),
         }
         true
+    }
+}
+
+impl Follow for Paper {
+    fn events(&mut self, events: &[Sifted], now: i64, changed: &mut impl FnMut(i64, Estimate)) {
+        for event in events.iter().filter(|sifted| sifted.supported()).map(|sifted| sifted.event(now)) {
+            if self.event(event) {
+                changed(event.t, self.estimate);
+            }
+        }
     }
 
     fn frame(&mut self, frame: &Frame) {
