@@ -67,12 +67,15 @@ impl Clock {
         (self.waiting.is_none() && self.last_event != NEVER).then_some((self.offset, self.last_event))
     }
 
+    pub fn last_event(&self) -> i64 {
+        self.last_event
+    }
+
     pub fn followed(&mut self, t: i64) {
         (self.last_event, self.behind.count) = (t, 0);
     }
 
     /// The events to take now: the one that waited, this one, both or neither.
-    #[cold]
     pub fn judge(&mut self, raw: Event) -> [Option<Event>; 2] {
         let event = Event { t: raw.t.saturating_add(self.offset).min(i64::MAX / 2), ..raw };
         // Frames can run a little ahead of events; far ahead, it was they that had a wild time.

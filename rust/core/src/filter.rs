@@ -4,7 +4,6 @@
 
 use wide::i32x4;
 
-use crate::packets::Event;
 use crate::settings::Settings;
 
 /// A pixel is hot once it has spent this much more time than has passed, at `1 / hot_pixel_hz` an event.
@@ -28,44 +27,39 @@ pub(crate) enum Verdict {
 }
 
 pub(crate) struct NoiseFilter {
-    /// When each pixel last fired, with a border of one pixel.
-    fired: Box<[i32]>,
-    /// When each pixel will have paid off its events.
-    paid: Box<[i32]>,
-    origin: i64,
-    limits: Limits,
-}
-
-/// A borrowed filter whose constants can stay in registers.
-pub(crate) struct Pixels<'a> {
-    fired: &'a mut [i32],
-    paid: &'a mut [i32],
+    /// For each row, with a border of one pixel: when each pixel last fired, then when each will have paid off its
+    /// events. All that an event needs then lies in one slice.
+    times: Box<[i32]>,
     origin: i64,
     limits: Limits,
 }
 
 #[derive(Clone, Copy)]
 struct Limits {
-    stride: usize,
+    /// With the border. The narrow type proves to the compiler that indices cannot overflow.
+    columns: u16,
     cost_us: i32,
     refractory_us: i32,
     background_us: i32,
 }
 
+/// A borrowed filter whose constants can stay in registers.
+pub(crate) struct Pixels<'a> {
+    times: &'a mut [i32],
+    limits: Limits,
+    /// Of the filter's own time.
+    pub origin: i64,
+}
+
 impl NoiseFilter {
     pub fn new(width: usize, height: usize, settings: &Settings) -> Self {
-        let pixels = vec![0; (width + 2) * (height + 2) + 1].into_boxed_slice();
-        Self {
-            fired: pixels.clone(),
-            paid: pixels,
-            origin: -i64::from(START_US),
-            limits: Limits {
-                stride: width + 2,
-                cost_us: (1e6 / settings.hot_pixel_hz) as i32,
-                refractory_us: settings.refractory_us as i32,
-                background_us: if settings.background_us == 0 { i32::MAX - 1 } else { settings.background_us as i32 },
-            },
-        }
+        let limits = Limits {
+            columns: width as u16 + 2,
+            cost_us: (1e6 / settings.hot_pixel_hz) as i32,
+            refractory_us: settings.refractory_us as i32,
+            background_us: if settings.background_us == 0 { i32::MAX - 1 } else { settings.background_us as i32 },
+        };
+        Self { times: vec![0; 2 * (width + 2) * (height + 2)].into(), origin: -i64::from(START_US), limits }
     }
 
     /// The filter, ready for events up to some minutes after `t`.
@@ -74,49 +68,46 @@ impl NoiseFilter {
         if t - self.origin > END_US {
             self.move_origin(t - i64::from(START_US));
         }
-        Pixels { fired: &mut self.fired, paid: &mut self.paid, origin: self.origin, limits: self.limits }
+        Pixels { times: &mut self.times, origin: self.origin, limits: self.limits }
     }
 
     #[cold]
     fn move_origin(&mut self, origin: i64) {
         let shift = i32::try_from(origin - self.origin).unwrap_or(i32::MAX);
-        self.fired.iter_mut().chain(&mut self.paid).for_each(|t| *t = (*t - shift).max(0));
+        self.times.iter_mut().for_each(|t| *t = (*t - shift).max(0));
         self.origin = origin;
     }
 
     /// Column and row of each pixel that is hot at time `t`.
     pub fn hot_pixels(&self, t: i64) -> impl Iterator<Item = (usize, usize)> {
-        let now = (t - self.origin).clamp(0, i32::MAX.into()) as i32;
-        let hot = self.paid.iter().enumerate().filter(move |&(_, &paid)| paid - now > HOT_DEBT_US);
-        hot.map(|(index, _)| (index % self.limits.stride - 1, index / self.limits.stride - 1))
+        let (now, columns) = ((t - self.origin).clamp(0, i32::MAX.into()) as i32, usize::from(self.limits.columns));
+        self.times.chunks_exact(2 * columns).skip(1).enumerate().flat_map(move |(y, row)| {
+            let paid = row[columns..].iter().enumerate();
+            paid.filter(move |&(_, &paid)| paid - now > HOT_DEBT_US).map(move |(x, _)| (x, y))
+        })
     }
 }
 
 impl Pixels<'_> {
-    /// The event must be on the sensor and in order of time.
+    /// The pixel must be on the sensor, and `now`, from the origin, must not go back.
     #[inline(always)]
-    pub fn judge(&mut self, event: Event) -> Verdict {
-        let Limits { stride, cost_us, refractory_us, background_us } = self.limits;
-        let now = (event.t - self.origin) as i32;
-        let corner = usize::from(event.y) * stride + usize::from(event.x);
-        let index = corner + stride + 1;
+    pub fn judge(&mut self, x: u16, y: u16, now: i32) -> Verdict {
+        let Limits { columns, cost_us, refractory_us, background_us } = self.limits;
+        let (columns, stride) = (usize::from(columns), 2 * usize::from(columns));
+        let window = &mut self.times[usize::from(y) * stride + usize::from(x)..][..2 * stride + 4];
 
-        let paid = &mut self.paid[index];
-        let debt = (*paid - now).max(0);
-        *paid = now + (debt + cost_us).min(MAX_DEBT_US);
+        let debt = (window[stride + columns] - now).max(0);
+        window[stride + columns] = now + (debt + cost_us).min(MAX_DEBT_US);
         if debt > HOT_DEBT_US {
             return Verdict::Hot;
         }
-        // Each row of neighbours is one vector, with a fourth lane that is not looked at.
-        let window = &mut self.fired[corner..corner + 2 * stride + 4];
-        let row = |start: usize| window[start..].first_chunk().copied().unwrap_or([0; 4]);
-        let [above, beside, below] = [row(0), row(stride), row(window.len() - 4)];
-        if now - beside[1] < refractory_us {
+        if now - window[stride + 1] < refractory_us {
             return Verdict::Refractory;
         }
+        // Each row of neighbours is one vector, with a fourth lane that is not looked at.
         let oldest = i32x4::splat(now - background_us - 1);
-        let recent = |row: [i32; 4]| i32x4::new(row).simd_gt(oldest);
-        let lanes = recent(above) | recent(below) | recent(beside) & i32x4::new([-1, 0, -1, 0]);
+        let recent = |at: usize| i32x4::new(std::array::from_fn(|lane| window[at + lane])).simd_gt(oldest);
+        let lanes = recent(0) | recent(2 * stride) | recent(stride) & i32x4::new([-1, 0, -1, 0]);
         window[stride + 1] = now;
         Verdict::Sound { supported: lanes.to_bitmask() & 0b111 != 0 }
     }

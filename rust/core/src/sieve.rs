@@ -4,35 +4,32 @@
 
 use crate::clock::{Clock, TRUSTED_STEP_US};
 use crate::filter::{NoiseFilter, Verdict};
-use crate::packets::{Event, Slots};
+use crate::packets::{Event, Slot, Slots};
 use crate::scope::Scope;
-use crate::settings::Settings;
+use crate::settings::{SENSOR_SIDE_PX, Settings};
 use crate::tracker::Counters;
 
 const BATCH_EVENTS: usize = 512;
+/// Every coordinate is below this, which spares the tables that they index a bounds test.
+const SIDE: u16 = *SENSOR_SIDE_PX.end() as u16;
 
-/// An event that got through, in eight bytes: 40 bits of time (twelve days), 11 of each coordinate, and two flags.
+/// An event that got through, in eight bytes: as in its slot, with the valid bit saying that a neighbour fired just
+/// before, and with the low 32 bits of its time on the timeline.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Sifted(u64);
+pub(crate) struct Sifted(Slot);
 
 impl Sifted {
-    #[inline(always)]
-    fn new(event: Event, supported: bool) -> Self {
-        let flags = u64::from(supported) << 1 | u64::from(event.on);
-        Self((event.t as u64) << 24 | u64::from(event.x) << 13 | u64::from(event.y) << 2 | flags)
-    }
-
-    /// `now` supplies the high bits of the time.
+    /// `now`, which must be within 35 minutes, supplies the rest of the time.
     #[inline(always)]
     pub fn event(self, now: i64) -> Event {
-        let age = ((now as u64) << 24).wrapping_sub(self.0 >> 24 << 24) as i64 >> 24;
-        Event { t: now - age, x: (self.0 >> 13) as u16 & 0x7FF, y: (self.0 >> 2) as u16 & 0x7FF, on: self.0 & 1 != 0 }
+        let Event { x, y, on, .. } = self.0.event(0);
+        let age = (now as u32).wrapping_sub(self.0.time) as i32;
+        Event { t: now - i64::from(age), x: x % SIDE, y: y % SIDE, on }
     }
 
-    /// Whether a neighbour fired just before.
     #[inline(always)]
     pub fn supported(self) -> bool {
-        self.0 & 2 != 0
+        self.0.is_valid()
     }
 }
 
@@ -47,20 +44,23 @@ pub(crate) struct Sieve {
 impl Sieve {
     pub fn new(scope: Scope, settings: &Settings) -> Self {
         let (filter, batch) =
-            (NoiseFilter::new(scope.width, scope.height, settings), Box::new([Sifted(0); BATCH_EVENTS]));
+            (NoiseFilter::new(scope.width, scope.height, settings), Box::new([Sifted::default(); BATCH_EVENTS]));
         Self { scope, clock: Clock::new(), filter, counters: Counters::default(), batch }
     }
 
     /// Hands the sound events of a polarity packet to `take`, in batches, each with a time near theirs.
     pub fn sift(&mut self, slots: Slots, mut take: impl FnMut(&[Sifted], i64)) {
-        let mut events = slots.events();
-        loop {
-            let (passed, end) = self.sift_plain(&mut events);
-            take(&self.batch[..passed], self.clock.now());
-            match end {
-                End::Packet => return,
-                End::Batch => {}
-                End::Odd(event) => self.sift_odd(event, &mut take),
+        let (mut slots, epoch) = slots.event_slots();
+        while !slots.is_empty() {
+            let batch = &slots[..slots.len().min(BATCH_EVENTS)];
+            let (taken, passed) = self.sift_plain(batch, epoch);
+            take(&self.batch[..passed], self.clock.last_event());
+            slots = &slots[taken..];
+            if let Some(odd) = batch.get(taken).map(Slot::read) {
+                slots = &slots[1..];
+                if odd.is_valid() {
+                    self.sift_odd(odd.event(epoch), &mut take);
+                }
             }
         }
     }
@@ -73,67 +73,70 @@ impl Sieve {
         t
     }
 
-    /// Takes events for as long as they are in the region and plainly follow each other.
+    /// Takes slots for as long as they are valid, in the region and plainly follow each other.
+    /// Gives how many it took, and how many of those are now in the batch.
     #[inline(never)]
-    fn sift_plain(&mut self, events: &mut impl Iterator<Item = Event>) -> (usize, End) {
-        let Some((offset, mut last)) = self.clock.steady() else {
-            return (0, events.next().map_or(End::Packet, End::Odd));
-        };
-        let (region, mut pixels) = (self.scope.region, self.filter.near(last));
-        let (mut passed, mut hot, mut refractory, mut end) = (0, 0, 0, End::Batch);
-        for _ in 0..BATCH_EVENTS {
-            let Some(raw) = events.next() else {
-                end = End::Packet;
-                break;
-            };
-            let t = raw.t.wrapping_add(offset);
-            if t.wrapping_sub(last) as u64 > TRUSTED_STEP_US || !region.contains(raw.x.into(), raw.y.into()) {
-                end = End::Odd(raw);
+    fn sift_plain(&mut self, slots: &[[u8; 8]], epoch: i64) -> (usize, usize) {
+        let Some((offset, before)) = self.clock.steady() else { return (0, 0) };
+        // The loop works in the packet's own 31 bits, with a few minutes to spare on either side.
+        let start = before.saturating_sub(offset).saturating_sub(epoch);
+        if !(-(1 << 28)..1 << 31).contains(&start) {
+            return (0, 0);
+        }
+        let (region, batch, mut pixels) = (self.scope.region, &mut *self.batch, self.filter.near(before));
+        let (to_filter, to_timeline) = ((before - start - pixels.origin) as u32, (before - start) as u32);
+        let (mut last, mut taken, mut passed, mut refractory) = (start as u32, 0, 0, 0);
+        for slot in slots.iter().map(Slot::read) {
+            let Event { x, y, .. } = slot.event(0);
+            if !(slot.is_valid()
+                && slot.time.wrapping_sub(last) <= TRUSTED_STEP_US as u32
+                && region.contains(x.into(), y.into()))
+            {
                 break;
             }
-            last = t;
-            match pixels.judge(Event { t, ..raw }) {
-                Verdict::Hot => hot += 1,
+            (last, taken) = (slot.time, taken + 1);
+            match pixels.judge(x, y, last.wrapping_add(to_filter) as i32) {
+                Verdict::Hot => {}
                 Verdict::Refractory => refractory += 1,
                 Verdict::Sound { supported } => {
-                    self.batch[passed % BATCH_EVENTS] = Sifted::new(Event { t, ..raw }, supported);
+                    let data = slot.data ^ u32::from(!supported);
+                    batch[passed % BATCH_EVENTS] = Sifted(Slot { data, time: last.wrapping_add(to_timeline) });
                     passed += 1;
                 }
             }
         }
-        let counters = &mut self.counters;
-        if passed as u64 + hot + refractory > 0 {
-            self.clock.followed(last);
+        if taken > 0 {
+            self.clock.followed(before + i64::from(last.wrapping_sub(start as u32)));
         }
-        counters.events += passed as u64 + hot + refractory;
-        (counters.hot, counters.refractory) = (counters.hot + hot, counters.refractory + refractory);
-        counters.background += self.batch[..passed].iter().map(|event| u64::from(!event.supported())).sum::<u64>();
-        (passed, end)
+        let counters = &mut self.counters;
+        counters.events += taken as u64;
+        counters.hot += (taken - passed - refractory) as u64;
+        counters.refractory += refractory as u64;
+        counters.background +=
+            u64::from(batch[..passed].iter().map(|event| u32::from(!event.supported())).sum::<u32>());
+        (taken, passed)
     }
 
-    #[cold]
     fn sift_odd(&mut self, raw: Event, take: &mut impl FnMut(&[Sifted], i64)) {
         self.counters.events += 1;
         if usize::from(raw.x) >= self.scope.width || usize::from(raw.y) >= self.scope.height {
             return self.counters.off_sensor += 1;
         }
         let region = self.scope.region;
-        for event in self.clock.judge(raw).into_iter().flatten().filter(|e| region.contains(e.x.into(), e.y.into())) {
-            match self.filter.near(event.t).judge(event) {
+        for Event { t, x, y, on } in self.clock.judge(raw).into_iter().flatten() {
+            if !region.contains(x.into(), y.into()) {
+                continue;
+            }
+            let mut pixels = self.filter.near(t);
+            match pixels.judge(x, y, (t - pixels.origin) as i32) {
                 Verdict::Hot => self.counters.hot += 1,
                 Verdict::Refractory => self.counters.refractory += 1,
                 Verdict::Sound { supported } => {
                     self.counters.background += u64::from(!supported);
-                    take(&[Sifted::new(event, supported)], event.t);
+                    let data = u32::from(x) << 17 | u32::from(y) << 2 | u32::from(on) << 1 | u32::from(supported);
+                    take(&[Sifted(Slot { data, time: t as u32 })], t);
                 }
             }
         }
     }
-}
-
-/// Why a run of plain events ended.
-enum End {
-    Packet,
-    Batch,
-    Odd(Event),
 }

@@ -5,6 +5,7 @@ mod stored;
 mod unwrap;
 mod write;
 
+pub(crate) use read::Slot;
 pub use read::{Frame, Packet, PacketError, Packets, Slots};
 pub use stored::{MAX_PACKET_BYTES, Stop, copy_trimmed};
 pub use unwrap::Unwrapper;

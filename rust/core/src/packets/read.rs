@@ -29,6 +29,38 @@ pub struct Slots<'a> {
     epoch: i64,
 }
 
+/// One slot of a polarity packet.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Slot {
+    /// From the lowest bit: valid, ON, 15 bits of y and 15 of x.
+    pub data: u32,
+    pub time: u32,
+}
+
+impl Slot {
+    #[inline(always)]
+    pub fn read(bytes: &[u8; EVENT_BYTES]) -> Self {
+        let bits = u64::from_le_bytes(*bytes);
+        Self { data: bits as u32, time: (bits >> 32) as u32 & TIME_MASK as u32 }
+    }
+
+    #[inline(always)]
+    pub fn is_valid(self) -> bool {
+        self.data & 1 == 1
+    }
+
+    #[inline(always)]
+    pub fn event(self, epoch: i64) -> Event {
+        let Self { data, time } = self;
+        Event {
+            t: epoch + i64::from(time),
+            x: (data >> 17) as u16,
+            y: (data >> 2) as u16 & MAX_COORDINATE,
+            on: data & 2 != 0,
+        }
+    }
+}
+
 /// A picture, or a region of one, still in its packet.
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
@@ -149,15 +181,13 @@ impl<'a> Slots<'a> {
 
     /// The valid events of a polarity packet.
     pub fn events(self) -> impl Iterator<Item = Event> {
-        self.bytes.as_chunks::<EVENT_BYTES>().0.iter().filter_map(move |slot| {
-            let bits = u64::from_le_bytes(*slot);
-            (bits & 1 == 1).then_some(Event {
-                t: self.epoch | (bits >> 32) as i64 & TIME_MASK,
-                x: (bits >> 17) as u16 & MAX_COORDINATE,
-                y: (bits >> 2) as u16 & MAX_COORDINATE,
-                on: bits & 2 != 0,
-            })
-        })
+        let (slots, epoch) = self.event_slots();
+        slots.iter().map(Slot::read).filter(|slot| slot.is_valid()).map(move |slot| slot.event(epoch))
+    }
+
+    /// A polarity packet's slots, and the time that theirs count from.
+    pub(crate) fn event_slots(self) -> (&'a [[u8; EVENT_BYTES]], i64) {
+        (self.bytes.as_chunks().0, self.epoch)
     }
 
     /// Whether a special packet says that the sensor's clock starts again from zero.
