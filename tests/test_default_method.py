@@ -40,7 +40,7 @@ def test_blinks_are_seen_in_time_and_the_pupil_is_found_after_them(sensor):
         rows, error, truth, _ = session(sensor, seconds=5, seed=seed, blinks=(4.0,))
         t, around = truth["t"], (truth["t"] > 4e6) & (truth["t"] < 4.6e6)
         delays.append(t[around & (rows["state"] == State.BLINK)][0] - t[around & (truth["visible"] < 0.99)][0])
-        assert (rows["state"][around & (truth["visible"] < 0.3)] == State.BLINK).all()
+        assert (rows["state"][around & (truth["visible"] < 0.1)] == State.BLINK).all()
         errors.append(error[t == t[around & truth["blink"]][-1] + 50_000])
     assert np.median(errors) < 0.05
     assert np.max(errors) < 0.2

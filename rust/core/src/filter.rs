@@ -4,6 +4,7 @@
 
 use wide::i32x4;
 
+use crate::memory::resident;
 use crate::settings::Settings;
 
 /// A pixel is hot once it has spent this much more time than has passed, at `1 / hot_pixel_hz` an event.
@@ -59,7 +60,7 @@ impl NoiseFilter {
             refractory_us: settings.refractory_us as i32,
             background_us: if settings.background_us == 0 { i32::MAX - 1 } else { settings.background_us as i32 },
         };
-        Self { times: vec![0; 2 * (width + 2) * (height + 2)].into(), origin: -i64::from(START_US), limits }
+        Self { times: resident(2 * (width + 2) * (height + 2)), origin: -i64::from(START_US), limits }
     }
 
     /// The filter, ready for events up to some minutes after `t`.

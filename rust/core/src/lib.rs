@@ -10,6 +10,7 @@ pub mod fits;
 pub mod frame_finder;
 mod frames;
 pub mod gaze;
+mod memory;
 pub mod model;
 pub mod movements;
 pub mod packets;

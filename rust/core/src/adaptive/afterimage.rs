@@ -4,6 +4,7 @@
 //! it has lifted the counts are an image of the eye, and a still pupil can be found with no frame and no movement.
 
 use crate::frame_finder::Picture;
+use crate::memory::resident;
 use crate::packets::Event;
 use crate::scope::Region;
 use crate::sieve::Sifted;
@@ -34,7 +35,7 @@ impl Afterimage {
     pub fn new(region: Region) -> Self {
         // Glints leave deeper marks than a pupil does, so the grey levels end at seven steps.
         let greys = std::array::from_fn(|sum| (200.0 * (-0.4 * (sum as f32 / 9.0).min(7.0)).exp()) as u8);
-        Self { region, steps: vec![0; (region.width + 2) * (region.height + 2)].into(), greys, fresh: 0 }
+        Self { region, steps: resident((region.width + 2) * (region.height + 2)), greys, fresh: 0 }
     }
 
     pub fn clear(&mut self) {

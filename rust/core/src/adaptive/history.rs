@@ -1,5 +1,6 @@
 //! The recent past, kept for the finder and for frames that arrive late.
 
+use crate::memory::resident;
 use crate::sieve::Sifted;
 
 /// The last `N` values; `N` is a power of two.
@@ -11,7 +12,7 @@ pub(super) struct Ring<T, const N: usize> {
 
 impl<T: Copy + Default, const N: usize> Ring<T, N> {
     pub fn new() -> Self {
-        let values = vec![T::default(); N].into_boxed_slice().try_into();
+        let values = resident(N).try_into();
         Self { values: values.unwrap_or_else(|_| unreachable!("the vector has N values")), count: 0 }
     }
 

@@ -1,6 +1,7 @@
 //! An 8-bit copy of part of a picture.
 
 use crate::frame_finder::Picture;
+use crate::memory::resident;
 use crate::scope::Region;
 
 pub(crate) struct Image {
@@ -11,7 +12,7 @@ pub(crate) struct Image {
 
 impl Image {
     pub fn new(largest: &Region) -> Self {
-        Self { pixels: vec![0; largest.width * largest.height].into(), region: Region::default() }
+        Self { pixels: resident(largest.width * largest.height), region: Region::default() }
     }
 
     /// Copies what the picture has of `wanted`, which must not be larger than the image was made for.

@@ -1,0 +1,8 @@
+//! Buffers that the first events do not have to wait for.
+
+use std::hint::black_box;
+
+/// Default values that have been written. Zeroed memory is otherwise mapped a page at a time, as it is first touched.
+pub(crate) fn resident<T: Copy + Default>(length: usize) -> Box<[T]> {
+    std::iter::repeat_n(black_box(T::default()), length).collect()
+}
