@@ -9,6 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import pyeye
+from pyeye.cli import COMMANDS
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -34,3 +37,27 @@ def test_the_apis_examples_print_a_pupil(folder):
     result = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True, timeout=600)
     assert result.returncode == 0, result.stderr
     assert re.search(r"\d+\.\d+", result.stdout)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.+)$", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], name
+
+
+def test_every_public_name_and_command_is_in_the_manual():
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    assert [name for name in pyeye.__all__ if f"pyeye.{name}" not in manual or not getattr(pyeye, name)] == []
+    assert [name for name in COMMANDS if f"`pyeye {name}" not in (ROOT / "docs/commands.md").read_text("utf-8")] == []
+
+
+@pytest.mark.parametrize(("one", "other"), [("headset", "host"), ("host", "headset")])
+def test_the_two_ends_never_import_each_other(one, other):
+    pattern = re.compile(rf"^\s*(from|import) pyeye\.{other}\b", re.MULTILINE)
+    assert [path for path in (ROOT / "pyeye" / one).rglob("*.py") if pattern.search(path.read_text("utf-8"))] == []
