@@ -23,3 +23,8 @@ def import_extra(module: str, purpose: str, extra: str = "host") -> ModuleType:
         raise MissingExtraError(
             f"{purpose} needs {module.partition('.')[0]}: run `pip install '.[{extra}]'` in pyeye's source folder"
         ) from error
+
+
+def describe(error: Exception) -> str:
+    """As a user should read it: a file's fault comes without Python's error number."""
+    return f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)

@@ -9,7 +9,7 @@ from typing import NoReturn
 import click
 
 from pyeye import _native
-from pyeye.errors import InputError, MissingExtraError
+from pyeye.errors import InputError, MissingExtraError, describe
 
 COMMANDS = {
     "demo": "Try it all on a simulated headset.",
@@ -78,7 +78,5 @@ def main() -> None:
         fail(error.format_message(), error.exit_code)
     except click.Abort:
         fail("interrupted", 130)
-    except (InputError, MissingExtraError) as error:
-        fail(error)
-    except OSError as error:
-        fail(f"{error.filename}: {error.strerror}" if error.filename else error)
+    except (InputError, MissingExtraError, OSError) as error:
+        fail(describe(error))

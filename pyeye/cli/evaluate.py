@@ -11,7 +11,7 @@ from pyeye import recordings
 from pyeye.cli import report as tell
 from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import with_progress
-from pyeye.cli.recording_options import recording_options
+from pyeye.cli.recording_options import open_every_eye, recording_options
 from pyeye.errors import InputError, import_extra
 from pyeye.evaluation.report import Report, Result, summarise
 from pyeye.evaluation.run import EVENTS_PER_FIT, Run, in_batches
@@ -28,12 +28,6 @@ def subjects_in(path: Path) -> list[Path]:
     """The userN folders of a data set, by number."""
     found = [folder for folder in path.glob("user*") if re.fullmatch(r"user[0-9]+", folder.name) and folder.is_dir()]
     return sorted(found, key=lambda folder: int(folder.name.removeprefix("user")))
-
-
-def each_eye(path: Path, reading: dict[str, Any]) -> list[Recording]:
-    first = recordings.open(path, **reading)
-    others: list[dict[str, Any]] = [reading | {"eye": eye} for eye in first.eyes if eye != first.eye]
-    return [first] if reading["eye"] else [first, *(recordings.open(path, **other) for other in others)]
 
 
 def measure(recording: Recording, method: str, sweep: Sequence[int], degree: int | None) -> Result:
@@ -79,7 +73,8 @@ def evaluate(
     subjects = subjects_in(path)
     for subject in subjects or [path]:
         try:
-            for recording in each_eye(subject, reading):
+            eyes = [recordings.open(subject, **reading)] if reading["eye"] else open_every_eye(subject, reading)
+            for recording in eyes:
                 results.append(measure(recording, method, EVENTS_PER_FIT if sweep else (), degree))
         except (InputError, OSError) as error:
             if not subjects:

@@ -1,6 +1,7 @@
-"""A progress bar on standard error, shown only on a terminal."""
+"""Progress bars on standard error, shown only on a terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 from rich.console import Console
@@ -14,10 +15,23 @@ class PacketSource(Protocol):
     def __iter__(self) -> Iterator[bytes]: ...
 
 
-def with_progress(recording: PacketSource, label: str) -> Iterator[bytes]:
+def progress_bars() -> Progress:
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as bar:
-        task = bar.add_task(label.replace("[", r"\["), total=1.0)
+    return Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
+
+
+@contextmanager
+def shown(bars: Progress, label: str) -> Iterator[Callable[[float], None]]:
+    """One bar, and the function that sets it to a share from 0 to 1."""
+    task = bars.add_task(label.replace("[", r"\["), total=1.0)
+    try:
+        yield lambda share: bars.update(task, completed=share)
+    finally:
+        bars.remove_task(task)
+
+
+def with_progress(recording: PacketSource, label: str) -> Iterator[bytes]:
+    with progress_bars() as bars, shown(bars, label) as show:
         for packets in recording:
             yield packets
-            bar.update(task, completed=recording.progress)
+            show(recording.progress)

@@ -2,9 +2,14 @@
 
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import click
+
+from pyeye import recordings
+
+BOTH = "both"
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "eye": {
@@ -22,12 +27,28 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 def recording_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds the options, and passes them as one argument, `reading`, for `pyeye.recordings.open(path, **reading)`."""
+    return _add(command, _OPTIONS)
 
+
+def recording_options_with_both(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The same, for a command that itself deals with an eye that is `BOTH`."""
+    eyes = click.Choice(["left", "right", BOTH], case_sensitive=False)
+    return _add(command, _OPTIONS | {"eye": _OPTIONS["eye"] | {"type": eyes}})
+
+
+def open_every_eye(path: Path, reading: dict[str, Any]) -> list[recordings.Recording]:
+    """Whichever eye `reading` names."""
+    others = {name: value for name, value in reading.items() if name != "eye"}
+    first = recordings.open(path, **others)
+    return [first, *(recordings.open(path, eye=eye, **others) for eye in first.eyes if eye != first.eye)]
+
+
+def _add(command: Callable[..., Any], added: dict[str, dict[str, Any]]) -> Callable[..., Any]:
     @wraps(command)
     def gathered(*arguments: Any, **options: Any) -> Any:
-        reading = {name: options.pop(name) for name in _OPTIONS}
+        reading = {name: options.pop(name) for name in added}
         return command(*arguments, reading=reading, **options)
 
-    for name, settings in reversed(_OPTIONS.items()):
+    for name, settings in reversed(added.items()):
         click.option(f"--{name.replace('_', '-')}", **settings)(gathered)
     return gathered

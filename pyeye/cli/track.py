@@ -1,108 +1,169 @@
+"""`pyeye track`: recordings to CSV files of samples, several at once."""
+
+import os
+import sys
+import threading
 import tomllib
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, as_completed
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import click
 import msgspec
-import numpy as np
 
-from pyeye import _native, recordings
+from pyeye import recordings
 from pyeye.calibration import Calibration
+from pyeye.cli import report
 from pyeye.cli.outputs import check_output
-from pyeye.cli.progress import with_progress
-from pyeye.cli.recording_options import recording_options
-from pyeye.errors import InputError
-from pyeye.evaluation.track_plot import TrackPlot, is_track_plot
-from pyeye.sample_csv import HEADER, csv_rows, holds_samples
-from pyeye.samples import State
+from pyeye.cli.progress import progress_bars, shown
+from pyeye.cli.recording_options import BOTH, open_every_eye, recording_options_with_both
+from pyeye.errors import InputError, describe
+from pyeye.evaluation.track_plot import is_track_plot
+from pyeye.offline.job import Job, Tracking
+from pyeye.offline.names import distinct_names
+from pyeye.sample_csv import holds_samples
+from pyeye.samples import Eye
 from pyeye.settings import Settings
-from pyeye.storage import replace_atomically
-from pyeye.tracker import METHODS, Tracker
-
-FILE = click.Path(dir_okay=False, path_type=Path)
+from pyeye.tracker import METHODS
 
 
 @click.command()
-@click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path))
-@click.option("-o", "--output", type=FILE, required=True, help="The CSV file to write.")
+@click.argument(
+    "paths", metavar="RECORDING...", nargs=-1, required=True, type=click.Path(readable=False, path_type=Path)
+)
+@click.option("-o", "--output", type=click.Path(), required=True, help="The CSV file to write, or a folder for them.")
 @click.option("--method", type=click.Choice(METHODS), default="default")
 @click.option("--events-only", is_flag=True, help="Ignore the frames.")
 @click.option("--frames-only", is_flag=True, help="Ignore the events.")
-@click.option("--calibration", "calibration_path", type=FILE, help="From `pyeye calibrate`; without it gaze is NaN.")
+@click.option(
+    "--calibration",
+    "calibration_paths",
+    type=click.Path(dir_okay=False, path_type=Path),
+    multiple=True,
+    help="From `pyeye calibrate`, once for each eye; without it gaze is NaN.",
+)
 @click.option("--set", "changes", metavar="NAME=VALUE", multiple=True, help="Change a setting of the tracker.")
 @click.option(
     "--plot", is_flag=False, flag_value="", metavar="[IMAGE]", help="Draw the traces and the fitted eye [OUTPUT.png]."
 )
-@click.option("--force", is_flag=True, help="Replace files that are not earlier samples or plots.")
-@recording_options
+@click.option("-j", "--jobs", type=click.IntRange(1, 256), help="Recordings at once  [default: one for each core]")
+@click.option(
+    "--force", is_flag=True, help="Replace files in a folder, and those that are not earlier samples or plots."
+)
+@recording_options_with_both
 def track(
-    path: Path,
-    output: Path,
+    paths: tuple[Path, ...],
+    output: str,
     method: str,
     events_only: bool,
     frames_only: bool,
-    calibration_path: Path | None,
+    calibration_paths: tuple[Path, ...],
     changes: tuple[str, ...],
     plot: str | None,
+    jobs: int | None,
     force: bool,
     reading: dict[str, Any],
 ) -> None:
-    """Turn a recording into samples, one CSV row each."""
+    """Turn recordings into samples, one CSV row each."""
     if events_only and frames_only:
         raise click.UsageError("--events-only and --frames-only leave nothing to track; choose one.")
-    check_output(output, force, path, calibration_path, is_earlier_output=holds_samples)
-    recording = recordings.open(path, **reading)
-    tracker = Tracker(
-        recording.width,
-        recording.height,
-        method,
-        eye=recording.eye,
-        calibration=Calibration.load(calibration_path) if calibration_path else None,
-        settings=parse_settings(changes),
+    if plot and len(paths) > 1:
+        raise click.UsageError("Several recordings cannot share a plot; put --plot last, with no name.")
+    tracking = Tracking(
+        method, _parse_settings(changes), _load_calibrations(calibration_paths), not frames_only, not events_only
     )
-    drawing = None if plot is None else TrackPlot(Path(plot or output.with_suffix(".png")), tracker, recording)
-    if drawing and drawing.path.resolve() == output.resolve():
-        raise InputError(f"the plot would replace {output}; give it another name with --plot IMAGE")
-    if drawing:
-        check_output(drawing.path, force, path, calibration_path, is_earlier_output=is_track_plot)
+    to_folder = len(paths) > 1 or output.endswith(("/", os.sep)) or Path(output).is_dir()
+    outputs = _outputs_in(Path(output), paths) if to_folder else {paths[0]: Path(output)}
+    failed = []
 
-    written = tracked = 0
-    with replace_atomically(output) as file:
-        file.write(HEADER)
-        for packets in with_progress(recording, f"Tracking {path.name}"):
-            if events_only or frames_only:
-                packets = _native.select_packets(packets, not frames_only, not events_only)
-            samples = (drawing or tracker).feed(packets)
-            file.write(csv_rows(samples))
-            written += len(samples)
-            tracked += int(np.count_nonzero(samples["state"] == State.TRACKING))
+    def fail(path: Path, error: InputError | OSError) -> None:
+        if len(outputs) == 1:
+            raise error
+        failed.append(str(path))
+        report(describe(error) if str(path) in describe(error) else f"{path}: {describe(error)}")
 
-    counters = tracker.counters
-    click.echo(
-        f"{output}: {written:,} samples of the {recording.eye.name.lower()} eye "
-        f"from {counters['events']:,} events and {counters['frames']:,} frames",
-        err=True,
-    )
-    if faults := [f"{counters[key]:,} {what}" for key, what in FAULTS.items() if counters[key]]:
-        click.echo(f"Dropped: {', '.join(faults)}", err=True)
-    if not tracked:
-        needs_frames = method == "paper" and not counters["frames"]
-        reason = "the paper's method needs frames" if needs_frames else "check with --plot that the eye is in view"
-        click.echo(f"No pupil was found: {reason}.", err=True)
-    if drawing:
-        drawing.save()
-        click.echo(f"{drawing.path}: the plot", err=True)
+    planned: list[Job] = []
+    for path, csv in outputs.items():
+        try:
+            eyes = open_every_eye(path, reading) if reading["eye"] == BOTH else [recordings.open(path, **reading)]
+            job = Job(eyes, csv, {} if plot is None else _plot_paths(Path(plot or csv.with_suffix(".png")), eyes))
+            # The user did not choose the names in a folder, so an earlier file there may be of another recording.
+            _check_outputs(job, force, [*calibration_paths, *paths], replace_earlier=not to_folder)
+            planned.append(job)
+        except (InputError, OSError) as error:
+            fail(path, error)
+    with closing(_run(planned, tracking, jobs or _count_cores())) as finished:
+        for job, outcome in finished:
+            try:
+                print("\n".join(outcome.result()), file=sys.stderr)
+            except (InputError, OSError) as error:
+                fail(job.eyes[0].path, error)
+    if failed:
+        raise InputError(f"{len(failed)} of {len(outputs)} recordings failed, as said above: {', '.join(failed)}")
 
 
-FAULTS = {
-    "off_sensor": "events off the sensor",
-    "backward": "events back in time",
-    "future": "events alone in the future",
-    "mistimed_frames": "frames with a wrong time",
-}
+def _run(jobs: Sequence[Job], tracking: Tracking, at_once: int) -> Generator[tuple[Job, Future[list[str]]], None, None]:
+    """Each job as it ends. Closing it stops the others, which then leave no file."""
+    stopping = threading.Event()
+
+    def run(job: Job) -> list[str]:
+        with shown(bars, f"Tracking {job.eyes[0].path.name}") as show:
+
+            def progress(share: float) -> None:
+                if stopping.is_set():
+                    raise CancelledError
+                show(share)
+
+            return job.run(tracking, progress)
+
+    with progress_bars() as bars:
+        threads = ThreadPoolExecutor(at_once)
+        try:
+            started = {threads.submit(run, job): job for job in jobs}
+            for outcome in as_completed(started):
+                yield started[outcome], outcome
+        finally:
+            stopping.set()
+            threads.shutdown(cancel_futures=True)
 
 
-def parse_settings(changes: tuple[str, ...]) -> Settings:
+def _count_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _outputs_in(folder: Path, paths: Sequence[Path]) -> dict[Path, Path]:
+    if not folder.is_dir() and (folder.exists() or folder.suffix.lower() == ".csv"):
+        raise InputError(f"each recording gets a CSV of its own, so -o must name a folder, not the file {folder}")
+    folder.mkdir(parents=True, exist_ok=True)
+    once = list({os.path.realpath(path): path for path in paths}.values())
+    return {path: folder / f"{name}.csv" for path, name in zip(once, distinct_names(once), strict=True)}
+
+
+def _plot_paths(path: Path, eyes: Sequence[recordings.Recording]) -> dict[Eye, Path]:
+    if len(eyes) == 1:
+        return {eyes[0].eye: path}
+    return {each.eye: path.parent / f"{path.stem}.{each.eye.name.lower()}{path.suffix}" for each in eyes}
+
+
+def _check_outputs(job: Job, force: bool, inputs: Sequence[Path], replace_earlier: bool) -> None:
+    recording = job.eyes[0].path
+    check_output(job.output, force, recording, *inputs, is_earlier_output=holds_samples if replace_earlier else None)
+    for plot in job.plots.values():
+        if plot.resolve() == job.output.resolve():
+            raise InputError(f"the plot would replace {job.output}; give it another name with --plot IMAGE")
+        check_output(plot, force, recording, *inputs, is_earlier_output=is_track_plot if replace_earlier else None)
+
+
+def _load_calibrations(paths: Sequence[Path]) -> dict[Eye, Calibration]:
+    calibrations = {calibration.eye: calibration for calibration in map(Calibration.load, paths)}
+    if len(calibrations) < len(paths):
+        raise InputError("two of the calibrations are for the same eye; give --calibration once for each eye")
+    return calibrations
+
+
+def _parse_settings(changes: tuple[str, ...]) -> Settings:
     fields = {}
     for change in changes:
         name, _, value = change.partition("=")

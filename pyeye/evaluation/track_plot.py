@@ -1,5 +1,6 @@
 """A picture of a tracked recording: traces over time, and the fitted eye at its busiest moments. Memory is bounded."""
 
+import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -23,6 +24,7 @@ FRAME_AGE_US = 200_000  # an older frame would show the pupil in another place
 FORMATS = (".png", ".pdf", ".svg")
 CREATOR = "pyeye track --plot"  # all three formats keep this as plain text, near their start or their end
 METADATA_BYTES = 1 << 16
+_DRAWING = threading.Lock()  # matplotlib is not safe on several threads
 
 
 def is_track_plot(path: Path) -> bool:
@@ -47,7 +49,8 @@ class TrackPlot:
         if path.suffix.lower() not in FORMATS:
             raise InputError(f"the plot's name must end in {', '.join(FORMATS)}, not {path.name}")
         self.path, self._tracker, self._recording = path, tracker, recording
-        self._figure = import_extra("matplotlib.figure", "--plot").Figure(figsize=(14, 9), layout="constrained")
+        with _DRAWING:
+            self._figure = import_extra("matplotlib.figure", "--plot").Figure(figsize=(14, 9), layout="constrained")
         self._trace, self._step_us = np.empty(0, SAMPLE_DTYPE), 250
         self._moments: dict[int, Moment] = {}
         self._span_us, self._start = 50_000, 0
@@ -90,6 +93,11 @@ class TrackPlot:
         self._moments = {(kept.t - self._start) // self._span_us: kept for kept in by_updates}
 
     def save(self) -> None:
+        with _DRAWING, replace_atomically(self.path) as file:
+            self._draw()
+            self._figure.savefig(file, format=self.path.suffix[1:].lower(), dpi=110, metadata={"Creator": CREATOR})
+
+    def _draw(self) -> None:
         top, bottom = self._figure.subfigures(2, 1, height_ratios=[3, 1])
         top.suptitle(str(self._recording.path), parse_math=False)
         start = int(self._trace["t"][0]) if len(self._trace) else 0
@@ -109,8 +117,6 @@ class TrackPlot:
         ):
             self._draw_eye(axes, moment)
             axes.set_title(f"{(moment.t - start) / 1e6:.3f} s" if moments else "no pupil found", fontsize=9)
-        with replace_atomically(self.path) as file:
-            self._figure.savefig(file, format=self.path.suffix[1:].lower(), dpi=110, metadata={"Creator": CREATOR})
 
     def _draw_trace(self, axes: "Axes", label: str, fields: list[str], start: int) -> None:
         seconds = (self._trace["t"] - start) / 1e6

@@ -67,14 +67,14 @@ class Aedat3(Recording):
 
     def _read(self) -> Iterator[bytes]:
         length = max(self.path.stat().st_size, 1)
-        at, pending = self._offset, b""
+        at, wanted = self._offset, _READ_BYTES
         with self.path.open("rb") as file:
-            file.seek(at)
-            # Reading as much again as is pending keeps the copying linear for a long packet.
-            while more := file.read(max(_READ_BYTES, len(pending))):
-                pending += more
-                packets, used, fault = _native.take_packets(pending, self._source.id)
-                at, pending = at + used, pending[used:]
+            while True:
+                # Reading the start of a split packet again costs less than joining its parts.
+                file.seek(at)
+                block = file.read(wanted)
+                packets, used, fault = _native.take_packets(block, self._source.id)
+                at += used
                 self._report_progress(at / length)
                 yield packets
                 if fault:
@@ -83,7 +83,10 @@ class Aedat3(Recording):
                         raise InputError(f"{damage}; restore it from a copy")
                     warnings.warn(f"{damage}; only what comes before is read", stacklevel=2)
                     return
-        if pending:
+                if len(block) < wanted:
+                    break
+                wanted = _READ_BYTES if used else 2 * wanted
+        if used < len(block):
             warn_cut_off(self.path, "packet")
 
 

@@ -1,11 +1,15 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from PIL import Image
 from scenes import SIZE, eye, frame, glide, polarity
 
 import pyeye
 from pyeye.recordings.aedat3 import Writer
-from pyeye.sample_csv import csv_rows
+from pyeye.sample_csv import HEADER, csv_rows
 from pyeye.samples import SAMPLE_DTYPE
 from pyeye.screen import PAPER_SCREEN
 
@@ -91,6 +95,9 @@ def test_options_reach_the_tracker(run_pyeye, recording, tmp_path):
         (["-o", "out.csv", "--set", "delta_px=0"], "delta_px must be from 0.1"),
         (["-o", "out.csv", "--set", "delta_px"], "write it as"),
         (["-o", "out.csv", "--calibration", "other.json"], "128x128 sensor"),
+        (["other.aedat", "-o", "out.csv"], "must name a folder"),
+        (["other.aedat", "-o", "out", "--plot", "out.png"], "cannot share a plot"),
+        (["-o", "out.csv", "--calibration", "other.json", "--calibration", "other.json"], "the same eye"),
         (["-o", "out.csv", "--plot", "out.bmp"], "must end in"),
     ],
 )
@@ -100,6 +107,55 @@ def test_mistakes_are_named_and_nothing_is_written(run_pyeye, recording, tmp_pat
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert cause in run_pyeye("track", recording, *arguments, fails=True, cwd=tmp_path).stderr
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_every_size_of_number_is_written_as_python_writes_it():
+    rng = np.random.default_rng(0)
+    rows = np.zeros(3000, SAMPLE_DTYPE)
+    rows["t"] = rng.integers(-(2**63), 2**63, len(rows)) >> rng.integers(0, 64, len(rows))
+    rows["eye"] = rng.integers(0, 256, len(rows))
+    rows["confidence"] = rng.integers(-(2**23), 2**23, len(rows)) >> rng.integers(0, 24, len(rows))
+    rows["confidence"] /= 16
+    expected = [f"{t},{eye},0,0,{value:.4f}" for t, eye, value in rows[["t", "eye", "confidence"]].tolist()]
+    assert [",".join(line.split(",")[:5]) for line in csv_rows(rows).decode().splitlines()] == expected
+
+
+def test_several_recordings_get_a_file_each_and_a_bad_one_stops_no_other(run_pyeye, recording, tmp_path):
+    for name in "p1", "p2":
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "run.aedat").write_bytes(recording.read_bytes())
+    (tmp_path / "damaged.aedat").write_bytes(recording.read_bytes()[: -len(PACKETS)] + bytes(100))
+    names = ["missing.aedat", "damaged.aedat", "p1/run.aedat", "p2/run.aedat", "eye.aedat", "./p1/../eye.aedat"]
+    command = [sys.executable, "-m", "pyeye", "track", *names, "-o", "out", "--jobs", "2"]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=120)
+    assert result.returncode == 1
+    assert "damaged.aedat is damaged at byte" in result.stderr
+    assert result.stderr.endswith("2 of 5 recordings failed, as said above: missing.aedat, damaged.aedat\n")
+    expected = HEADER + csv_rows(pyeye.Tracker(*SIZE).feed(PACKETS))
+    written = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    assert written == dict.fromkeys(["p1-run.csv", "p2-run.csv", "eye.csv"], expected)
+    assert "--force" in run_pyeye("track", recording, "-o", tmp_path / "out", fails=True).stderr
+    run_pyeye("track", *names[2:], "-o", "out", "--force", "--plot", cwd=tmp_path)
+    assert len(list((tmp_path / "out").glob("*.png"))) == 3
+
+
+def test_both_eyes_share_a_file_in_order_of_time(run_pyeye, tmp_path):
+    packets = {pyeye.Eye.LEFT: PACKETS, pyeye.Eye.RIGHT: frame(1500, eye()) + polarity(*glide(1500))}
+    calibrations = {side: replace(calibration(1 + side), eye=side) for side in packets}
+    options = ["--eye", "both", "--plot"]
+    with (tmp_path / "two.aedat").open("wb") as file:
+        writer = Writer(file, dict.fromkeys(packets, SIZE))
+        for side in packets:
+            writer.write(side, packets[side])
+            calibrations[side].save(tmp_path / f"{side.name}.json")
+            options = ["--calibration", f"{side.name}.json", *options]
+    run_pyeye("track", "two.aedat", "-o", "out.csv", *options, cwd=tmp_path)
+    written = read(tmp_path / "out.csv")
+    assert (np.diff(written["t"]) >= 0).all()
+    for side in packets:
+        expected = pyeye.Tracker(*SIZE, calibration=calibrations[side]).feed(packets[side])
+        np.testing.assert_allclose(written["gaze_x"][written["eye"] == side], expected["gaze_x"], atol=6e-5, rtol=0)
+    assert sorted(path.name for path in tmp_path.glob("*.png")) == ["out.left.png", "out.right.png"]
 
 
 @pytest.mark.parametrize("method", ["default", "paper"])

@@ -8,17 +8,55 @@ use crate::value_error;
 /// Four decimals: a ten-thousandth of a pixel or a degree.
 const PARTS: u64 = 10_000;
 
-fn write_float(text: &mut Vec<u8>, value: f32) {
+/// A sign, the twenty digits of a `u64`, a point and a delimiter, with room to write whole words.
+const MOST_FIELD_BYTES: usize = 32;
+
+/// The four digits of each number under `PARTS`, the first in the lowest byte.
+static DIGITS: [u32; PARTS as usize] = {
+    let mut table = [0; PARTS as usize];
+    let mut n = 0;
+    while n < table.len() {
+        table[n] = u32::from_le_bytes([(n / 1000) as u8, (n / 100 % 10) as u8, (n / 10 % 10) as u8, (n % 10) as u8]);
+        n += 1;
+    }
+    table
+};
+const ZEROS: u32 = u32::from_le_bytes(*b"0000");
+
+// Each writer fills the start of `field` and returns the length. What it leaves beyond that is overwritten.
+
+#[inline(always)]
+fn write_whole(field: &mut [u8], value: u64) -> usize {
+    if value < PARTS {
+        let digits = DIGITS[value as usize];
+        let leading_zeros = (digits | 1 << 24).trailing_zeros() / 8;
+        field[..4].copy_from_slice(&((digits | ZEROS) >> (8 * leading_zeros)).to_le_bytes());
+        return 4 - leading_zeros as usize;
+    }
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(value).as_bytes();
+    field[..digits.len()].copy_from_slice(digits);
+    digits.len()
+}
+
+fn write_integer(field: &mut [u8], value: i64) -> usize {
+    field[0] = b'-';
+    let sign = usize::from(value < 0);
+    sign + write_whole(&mut field[sign..], value.unsigned_abs())
+}
+
+fn write_float(field: &mut [u8], value: f32) -> usize {
     if !value.is_finite() {
-        return text.extend_from_slice(b"NaN");
+        field[..3].copy_from_slice(b"NaN");
+        return 3;
     }
     let parts = (f64::from(value.abs()) * PARTS as f64 + 0.5) as u64;
-    if value < 0.0 && parts > 0 {
-        text.push(b'-');
-    }
-    text.extend_from_slice(itoa::Buffer::new().format(parts / PARTS).as_bytes());
-    let digit = |place: u64| b'0' + (parts / place % 10) as u8;
-    text.extend_from_slice(&[b'.', digit(1000), digit(100), digit(10), digit(1)]);
+    field[0] = b'-';
+    let sign = usize::from(value < 0.0 && parts > 0);
+    let point = sign + write_whole(&mut field[sign..], parts / PARTS);
+    field[point] = b'.';
+    field[point + 1..][..4].copy_from_slice(&(DIGITS[(parts % PARTS) as usize] | ZEROS).to_le_bytes());
+    point + 5
 }
 
 fn take<const N: usize>(rows: &mut &[u8]) -> Option<[u8; N]> {
@@ -28,18 +66,22 @@ fn take<const N: usize>(rows: &mut &[u8]) -> Option<[u8; N]> {
 }
 
 fn write_rows(mut rows: &[u8], kinds: &[u8]) -> Option<Vec<u8>> {
-    let (mut text, mut digits) = (Vec::with_capacity(2 * rows.len()), itoa::Buffer::new());
+    let (mut text, mut line) = (Vec::with_capacity(2 * rows.len()), vec![0; kinds.len() * MOST_FIELD_BYTES]);
     while !rows.is_empty() {
+        let mut end = 0;
         for kind in kinds {
-            match kind {
-                b'i' => text.extend_from_slice(digits.format(i64::from_le_bytes(take(&mut rows)?)).as_bytes()),
-                b'u' => text.extend_from_slice(digits.format(u8::from_le_bytes(take(&mut rows)?)).as_bytes()),
-                b'f' => write_float(&mut text, f32::from_le_bytes(take(&mut rows)?)),
+            let field = &mut line[end..][..MOST_FIELD_BYTES];
+            let length = match kind {
+                b'i' => write_integer(field, i64::from_le_bytes(take(&mut rows)?)),
+                b'u' => write_whole(field, u8::from_le_bytes(take(&mut rows)?).into()),
+                b'f' => write_float(field, f32::from_le_bytes(take(&mut rows)?)),
                 _ => return None,
-            }
-            text.push(b',');
+            };
+            field[length] = b',';
+            end += length + 1;
         }
-        *text.last_mut()? = b'\n';
+        *line[..end].last_mut()? = b'\n';
+        text.extend_from_slice(&line[..end]);
     }
     Some(text)
 }

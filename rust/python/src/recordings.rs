@@ -24,9 +24,7 @@ fn take_packets<'py>(
     stored: &[u8],
     source: Option<i16>,
 ) -> (Bound<'py, PyBytes>, usize, Option<String>) {
-    let mut out = Vec::with_capacity(stored.len());
-    let wanted = |found| source.is_none_or(|source| source == found).then_some(found);
-    let (used, stop) = py.detach(|| packets::copy_trimmed(&mut out, stored, wanted));
+    let (out, used, stop) = py.detach(|| packets::take_trimmed(stored, source));
     (PyBytes::new(py, &out), used, fault(stop))
 }
 

@@ -7,7 +7,7 @@ mod write;
 
 pub(crate) use read::Slot;
 pub use read::{Frame, Packet, PacketError, Packets, Slots};
-pub use stored::{MAX_PACKET_BYTES, Stop, copy_trimmed};
+pub use stored::{MAX_PACKET_BYTES, Stop, copy_trimmed, take_trimmed};
 pub use unwrap::Unwrapper;
 pub use write::{write_events, write_frame, write_reset};
 

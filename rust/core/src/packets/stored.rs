@@ -1,5 +1,7 @@
 //! Packets as a file keeps them: with no unused slots, and with the source telling the cameras apart.
 
+use std::borrow::Cow;
+
 use super::*;
 
 /// The longest packet that is stored or read back. It holds a 2048x2048 frame of four channels with room to spare.
@@ -22,6 +24,37 @@ pub enum Stop {
 /// Appends the leading whole packets of `bytes` to `out`, trimmed to their used slots, and returns how many bytes
 /// it went through. `relabel` maps a packet's source to the one to store, or to `None` to leave the packet out.
 pub fn copy_trimmed(out: &mut Vec<u8>, bytes: &[u8], relabel: impl Fn(i16) -> Option<i16>) -> (usize, Stop) {
+    walk(bytes, |source, packet| {
+        if let Some(source) = relabel(source).filter(|_| packet.len() > HEADER_BYTES) {
+            let start = out.len();
+            out.extend_from_slice(packet);
+            let header = &mut out[start..];
+            header[SOURCE_AT..][..2].copy_from_slice(&source.to_le_bytes());
+            header.copy_within(NUMBER_AT..NUMBER_AT + 4, CAPACITY_AT);
+        }
+    })
+}
+
+/// The leading whole packets of one source or of all, trimmed, and how many bytes it went through. They are copied
+/// only if something between them must go.
+pub fn take_trimmed(bytes: &[u8], source: Option<i16>) -> (Cow<'_, [u8]>, usize, Stop) {
+    let wanted = |found| source.is_none_or(|source| source == found);
+    let mut kept = 0;
+    let (used, stop) = walk(bytes, |found, packet| {
+        if wanted(found) && packet.len() > HEADER_BYTES {
+            kept += packet.len();
+        }
+    });
+    if kept == used {
+        return (Cow::Borrowed(&bytes[..used]), used, stop);
+    }
+    let mut out = Vec::with_capacity(kept);
+    copy_trimmed(&mut out, &bytes[..used], |found| wanted(found).then_some(found));
+    (Cow::Owned(out), used, stop)
+}
+
+/// Visits each leading whole packet with its source, less its unused slots.
+fn walk(bytes: &[u8], mut visit: impl FnMut(i16, &[u8])) -> (usize, Stop) {
     let mut used = 0;
     for packet in Packets::new(bytes) {
         match packet {
@@ -39,14 +72,8 @@ pub fn copy_trimmed(out: &mut Vec<u8>, bytes: &[u8], relabel: impl Fn(i16) -> Op
         if length as u64 > MAX_PACKET_BYTES {
             return (used, Stop::TooLong { bytes: length as u64 });
         }
-        let source = relabel(i16::from_le_bytes([rest[SOURCE_AT], rest[SOURCE_AT + 1]]));
-        if let Some(source) = source.filter(|_| number > 0) {
-            let start = out.len();
-            out.extend_from_slice(&rest[..HEADER_BYTES + size * number]);
-            let header = &mut out[start..];
-            header[SOURCE_AT..][..2].copy_from_slice(&source.to_le_bytes());
-            header.copy_within(NUMBER_AT..NUMBER_AT + 4, CAPACITY_AT);
-        }
+        let source = i16::from_le_bytes([rest[SOURCE_AT], rest[SOURCE_AT + 1]]);
+        visit(source, &rest[..HEADER_BYTES + size * number]);
         used += length;
     }
     (used, Stop::End)
@@ -71,6 +98,13 @@ mod tests {
         let mut out = Vec::new();
         assert_eq!(copy_trimmed(&mut out, &bytes, |source| (source == 1).then_some(7)), (bytes.len(), Stop::End));
         assert_eq!(out, packet(7));
+    }
+
+    #[test]
+    fn copies_only_when_something_must_go() {
+        let bytes = [packet(1), packet(2), packet(1)[..30].to_vec()].concat();
+        assert!(matches!(take_trimmed(&bytes, None), (Cow::Borrowed(all), 72, Stop::CutOff) if all == &bytes[..72]));
+        assert_eq!(take_trimmed(&bytes, Some(2)), (packet(2).into(), 72, Stop::CutOff));
     }
 
     #[test]

@@ -1,0 +1,1 @@
+"""Tracking recordings from file to file, as `pyeye track` does."""
