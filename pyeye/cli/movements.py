@@ -1,27 +1,87 @@
-"""`pyeye movements`: the fixations, saccades, pursuits and blinks of a gaze recording or a CSV of samples."""
+"""`pyeye movements`: the fixations, saccades, pursuits and blinks of a camera's or a gaze recording, or of a CSV."""
 
+import math
+import re
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 
+from pyeye import recordings
 from pyeye.calibration import Calibration
 from pyeye.cli.outputs import check_output
+from pyeye.cli.progress import with_progress
+from pyeye.cli.recording_options import recording_options
+from pyeye.host.exports.episodes import lost_in_silences
 from pyeye.host.exports.gaze import Gaze
 from pyeye.host.exports.table import write_movements_csv
-from pyeye.storage import replace_atomically
+from pyeye.host.recording.reader import is_arrow_stream
+from pyeye.movements.detector import labelled
+from pyeye.movements.table import tabled
+from pyeye.samples import Eye, Movement, Samples
+from pyeye.storage import find_encoding, replace_atomically
+from pyeye.tracker import Tracker
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+HEAD_CHARACTERS = 1 << 14
 
 
 @click.command()
-@click.argument("path", metavar="FILE", type=FILE)
+@click.argument("path", metavar="INPUT", type=click.Path(exists=True, path_type=Path))
 @click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="The CSV file to write.")
-@click.option("--calibration", "calibration_path", type=FILE, help="Gives gaze if FILE has none.")
+@click.option("--calibration", "calibration_path", type=FILE, help="Gives gaze if INPUT has none.")
+@click.option("--px-per-degree", type=click.FloatRange(0.1, 100), help="Or take the pupil's place at this scale.")
 @click.option("--force", is_flag=True, help="Replace a file that exists.")
-def movements(path: Path, output: Path, calibration_path: Path | None, force: bool) -> None:
-    """List the fixations, saccades, pursuits and blinks in what `pyeye record` or `pyeye track` wrote."""
-    check_output(output, force, None, path, calibration_path)
-    gaze = Gaze(path, Calibration.load(calibration_path) if calibration_path else None)
+@recording_options
+def movements(
+    path: Path,
+    output: Path,
+    calibration_path: Path | None,
+    px_per_degree: float | None,
+    force: bool,
+    reading: dict[str, Any],
+) -> None:
+    """List the fixations, saccades, pursuits and blinks in a camera's recording, a gaze recording or a CSV."""
+    if calibration_path and px_per_degree:
+        raise click.UsageError("--calibration and --px-per-degree both give the scale; choose one.")
+    if px_per_degree and math.isnan(px_per_degree):
+        raise click.UsageError("--px-per-degree must be a number, such as 2.")
+    check_output(output, force, path, calibration_path)
+    calibration = Calibration.load(calibration_path) if calibration_path else None
+    if _holds_samples(path):
+        gaze = Gaze(path, calibration)
+        eyes = [Eye.parse(reading["eye"])] if reading["eye"] else gaze.eyes
+        if not set(eyes) <= set(gaze.eyes):
+            raise click.UsageError(f"{path} has no {reading['eye']} eye; leave out --eye.")
+        streams, has_gaze = [lost_in_silences(gaze.samples_of(eye), eye) for eye in eyes], gaze.has_gaze
+    else:
+        recording = recordings.open(path, **reading)
+        tracker = Tracker(recording.width, recording.height, eye=recording.eye, calibration=calibration)
+        streams, has_gaze = [map(tracker.feed, with_progress(recording, f"Tracking {path.name}"))], bool(calibration)
+    if px_per_degree:
+        streams = [_scaled(stream, px_per_degree) for stream in streams]
+    elif not has_gaze:
+        warnings.warn(f"{path} has no gaze, only the pupil; --calibration or --px-per-degree adds it", stacklevel=1)
     with replace_atomically(output) as file:
-        counts = write_movements_csv(file, gaze)
+        counts = write_movements_csv(file, (rows for stream in streams for rows in tabled(labelled(stream))))
     click.echo(f"{output}: {', '.join(f'{kind.name.lower()}s: {n:,}' for kind, n in counts.items())}", err=True)
+
+
+def _holds_samples(path: Path) -> bool:
+    """A table of events has no column named `state`."""
+    if not path.is_file():
+        return False
+    with path.open(encoding=find_encoding(path), errors="replace") as file:
+        head = file.read(HEAD_CHARACTERS).lower()
+    named = any({"t", "eye", "state"} <= set(re.findall(r"\w+", line)) for line in head.splitlines())
+    return is_arrow_stream(path) or (named and not head.startswith("#!aer-dat"))
+
+
+def _scaled(batches: Iterator[Samples], px_per_degree: float) -> Iterator[Samples]:
+    """Gaze is then right and up from the image's top left corner, and is labelled anew."""
+    for samples in batches:
+        samples["gaze_x"], samples["gaze_y"] = samples["pupil_x"] / px_per_degree, -samples["pupil_y"] / px_per_degree
+        samples["movement"] = Movement.UNKNOWN
+        yield samples

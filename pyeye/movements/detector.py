@@ -1,11 +1,13 @@
 """The tracker's movement detector, for gaze from anywhere."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pyeye import _native
 from pyeye.errors import InputError
-from pyeye.samples import LABEL_FIELDS
+from pyeye.samples import LABEL_FIELDS, Movement, Samples, State
 
 LABEL_DTYPE = np.dtype(LABEL_FIELDS)
 # Half of int64's range, so that no difference of two times overflows.
@@ -37,6 +39,16 @@ class Movements:
         self._last_t = int(whole[-1])
         with np.errstate(over="ignore"):
             return self._core.feed(whole[1:], right.astype(np.float32), up.astype(np.float32)).view(LABEL_DTYPE)
+
+
+def labelled(batches: Iterable[Samples]) -> Iterator[Samples]:
+    """One eye's samples, with a `movement` from their gaze wherever they have none."""
+    movements = Movements()
+    for samples in batches:
+        x = np.where(samples["state"] == State.TRACKING, samples["gaze_x"], np.nan)
+        labels = movements.feed(samples["t"], x, samples["gaze_y"])["movement"]
+        samples["movement"] = np.where(samples["movement"] == Movement.UNKNOWN, labels, samples["movement"])
+        yield samples
 
 
 def _column(name: str, values: ArrayLike) -> NDArray[np.int64 | np.float64]:

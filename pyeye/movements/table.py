@@ -1,8 +1,9 @@
 """Finished fixations, saccades, pursuits and blinks, from a stream of samples, in bounded memory.
 
-A row comes about 60 ms after its end; one that a saccade ends comes with that saccade.
+A row comes about 40 ms after its end; one that a saccade ends comes with that saccade.
 """
 
+from collections.abc import Iterable, Iterator
 from enum import IntEnum
 
 import numpy as np
@@ -61,6 +62,12 @@ class MovementTable:
         return _in_order([table.finish() for table in tables])
 
 
+def tabled(batches: Iterable[Samples]) -> Iterator[Rows]:
+    table = MovementTable()
+    yield from map(table.feed, batches)
+    yield table.finish()
+
+
 def _in_order(parts: list[Rows]) -> Rows:
     rows = np.concatenate(parts)
     return rows[np.argsort(rows["start"], kind="stable")]
@@ -102,8 +109,11 @@ class _EyeTable:
         first, after = first[sound], after[sound]
         peaks = np.full(len(t), np.nan)
         if len(first):
-            # One sample of another kind stays between two saccades, to keep them apart.
-            first = np.clip(onsets(samples, first, after), np.r_[self._done, after[:-1] + 1], first)
+            # A start goes back over fixation and pursuit alone, and leaves one sample of them.
+            smooth = np.isin(kinds, (Kind.FIXATION, Kind.PURSUIT))
+            earliest = np.maximum.accumulate(np.where(smooth, 0, np.arange(len(t)) + 2))[np.maximum(first - 1, 0)]
+            earliest = np.maximum(earliest, self._done)
+            first = np.clip(onsets(samples, first, after), earliest, first)
             kinds[_within(first, after, len(t))] = Kind.SACCADE
             peaks[first] = peak_velocities(samples, first, after)
         runs = _merge(np.concatenate([self._open, _runs(samples, kinds, peaks, self._done, cut)]))

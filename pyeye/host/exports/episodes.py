@@ -15,14 +15,14 @@ from pyeye.samples import Eye, Samples, State, lost_samples
 def table_rows(gaze: Gaze, eye: Eye, pupil_as_gaze: bool = False) -> Iterator[NDArray[np.void]]:
     """One eye's table, in order of time. With `pupil_as_gaze`, camera pixels take the place of degrees."""
     table = MovementTable()
-    for samples in _lost_in_silences(gaze.samples_of(eye), eye):
+    for samples in lost_in_silences(gaze.samples_of(eye), eye):
         if pupil_as_gaze:
             samples["gaze_x"], samples["gaze_y"] = samples["pupil_x"], samples["pupil_y"]
         yield table.feed(samples)
     yield table.finish()
 
 
-def _lost_in_silences(batches: Iterable[Samples], eye: Eye) -> Iterator[Samples]:
+def lost_in_silences(batches: Iterable[Samples], eye: Eye) -> Iterator[Samples]:
     """Nothing lasts through a silence in which the grid has no position."""
     last = lost_samples([eye], 0)
     for batch in batches:

@@ -2,12 +2,12 @@
 
 import codecs
 import warnings
+from collections.abc import Iterable
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeye.host.exports.episodes import table_rows
 from pyeye.host.exports.gaze import Gaze
 from pyeye.host.exports.grid import Grid
 from pyeye.host.exports.markers import MarkerQueue
@@ -38,12 +38,11 @@ def write_csv(file: BinaryIO, gaze: Gaze, grid: Grid | None) -> None:
     file.writelines(f"{marker_line(marker)}\n".encode() for marker in markers.left)
 
 
-def write_movements_csv(file: BinaryIO, gaze: Gaze) -> dict[Kind, int]:
-    """The movement table of one eye, then of the other, with `kind` in words. Gives the number of each kind."""
-    _warn_without_gaze(gaze)
+def write_movements_csv(file: BinaryIO, batches: Iterable[NDArray[np.void]]) -> dict[Kind, int]:
+    """Rows of the movement table, with `kind` in words. Gives the number of each kind."""
     file.write(f"{','.join(TABLE_DTYPE.names or ())}\n".encode())
     counts = dict.fromkeys(Kind, 0)
-    for rows in (rows for eye in gaze.eyes for rows in table_rows(gaze, eye) if len(rows)):
+    for rows in filter(len, batches):
         kinds = list(map(Kind, rows["kind"].tolist()))
         columns = _columns(rows) | {"kind": arrow.array([kind.name.lower() for kind in kinds])}
         file.write(lines(list(columns.values()), ","))

@@ -4,7 +4,7 @@ use crate::adaptive::{Adaptive, Errand, Finding};
 use crate::clock::Clock;
 use crate::gaze::GazeMap;
 use crate::model::{Estimate, EyeModel, Follow};
-use crate::movements::Movements;
+use crate::movements::Labeller;
 use crate::packets::{Packet, PacketError, Packets};
 use crate::paper::Paper;
 use crate::sample::{Eye, Sample, Source};
@@ -49,7 +49,7 @@ struct Stages {
     eye: Eye,
     slippage: Slippage,
     last_sample: i64,
-    movements: Movements,
+    labeller: Labeller,
 }
 
 impl Tracker {
@@ -59,7 +59,7 @@ impl Tracker {
             eye,
             slippage: Slippage::new(settings.correct_slip),
             last_sample: 0,
-            movements: Movements::default(),
+            labeller: Labeller::default(),
         };
         let method = match method {
             Method::Default => Chosen::Default(Box::new(Adaptive::new(scope))),
@@ -71,6 +71,7 @@ impl Tracker {
     /// The glasses are taken to sit now as they did for this map.
     pub fn set_gaze_map(&mut self, gaze: Option<GazeMap>) {
         self.stages.slippage.set_map(gaze);
+        self.stages.labeller = Labeller::default();
     }
 
     /// Corrects the gaze, given that the eye has been resting on this yaw and pitch.
@@ -180,7 +181,7 @@ impl Stages {
             confidence: estimate.confidence,
             pupil: estimate.pupil,
             gaze,
-            label: self.movements.step(self.last_sample, gaze),
+            label: self.labeller.label(self.last_sample, &estimate.pupil, gaze),
         }
     }
 }

@@ -31,8 +31,10 @@ impl Cadence {
     pub fn tick(&mut self, interval_ms: f32, updates: u32, step: f32, span_ms: f32) {
         let alike = updates <= 1 && (interval_ms - self.interval_ms).abs() < JITTER * interval_ms;
         self.alike = if alike { self.alike + RATE * (1.0 - self.alike) } else { self.alike * CLOCKED_SHARE };
-        self.clocked = self.alike > CLOCKED_SHARE && (0.4 * self.interval_ms..2.5 * self.interval_ms).contains(&interval_ms);
-        self.updates = self.updates * (1.0 - interval_ms / (UPDATES_MS + self.interval_ms.min(SLOWEST_MS))).max(0.0) + updates as f32;
+        self.clocked =
+            self.alike > CLOCKED_SHARE && (0.4 * self.interval_ms..2.5 * self.interval_ms).contains(&interval_ms);
+        self.updates = self.updates * (1.0 - interval_ms / (UPDATES_MS + self.interval_ms.min(SLOWEST_MS))).max(0.0)
+            + updates as f32;
         self.interval_ms = interval_ms;
         self.step.1 += interval_ms;
         if step >= self.step.0 || self.step.1 > self.span(span_ms) {

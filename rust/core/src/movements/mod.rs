@@ -5,12 +5,14 @@
 //! own movement until the eye is reported lost.
 
 mod cadence;
+mod labeller;
 mod landing;
 mod threshold;
 mod trail;
 
 use crate::sample::{Label, Movement};
 use cadence::Cadence;
+pub(crate) use labeller::Labeller;
 use landing::{Flight, Predictor};
 use threshold::Threshold;
 use trail::{Point, TICK_US, Trail};
@@ -23,6 +25,7 @@ const END_SPAN_MS: f32 = 5.0;
 const JITTERY_END_SPAN_MS: f32 = 10.0;
 const END_OF_PEAK: f32 = 0.05;
 const STILL_DEGREES: f32 = 0.125;
+/// That speed means little until this share of its span lies in the saccade.
 const SHORTEST_OF_SPAN: f32 = 0.7;
 const LONGEST_SACCADE_MS: f32 = 200.0;
 /// The pupil wobbles after a saccade, so the threshold is raised by a share of its peak, which fades over this time.
@@ -32,7 +35,7 @@ const WOBBLE_OF_PEAK: f32 = 1.5;
 const FALTER_MS: f32 = 8.0;
 const FALTER_OF_PEAK: f32 = 0.25;
 /// The spans of a `Flight`'s speed and pace.
-const LANDING_SPAN_MS: f32 = 8.0;
+const LANDING_SPAN_MS: f32 = 4.0;
 const CRUISE_SPAN_MS: f32 = 14.0;
 /// A shorter loss is passed over. After a longer one no saccade starts until the lid has cleared the pupil.
 const BRIEF_LOSS_MS: f32 = 10.0;
@@ -167,6 +170,11 @@ impl Movements {
         self.label = self.fly(t).unwrap_or(Label::of(smooth));
     }
 
+    /// Lets the present loss count as a long one, because the gaze after it is in other units.
+    fn forget_place(&mut self) {
+        self.lost = self.lost.map(|lost| later(lost, -2.0 * BRIEF_LOSS_MS));
+    }
+
     fn is_flying(&self) -> bool {
         matches!(self.saccade, Some(Saccade { end: None, .. }))
     }
@@ -194,7 +202,10 @@ impl Movements {
         let speed = forward(span_ms);
         saccade.peak = saccade.peak.max(forward(END_SPAN_MS));
         let slow = speed < (END_OF_PEAK * saccade.peak).max(STILL_DEGREES / span_ms);
-        if (slow && age_ms > SHORTEST_OF_SPAN * span_ms) || (self.cadence.paused() && age_ms > 0.0) || age_ms > LONGEST_SACCADE_MS {
+        if (slow && age_ms > SHORTEST_OF_SPAN * span_ms)
+            || (self.cadence.paused() && age_ms > 0.0)
+            || age_ms > LONGEST_SACCADE_MS
+        {
             saccade.end = Some(if self.cadence.paused() { later(t, -self.cadence.interval_ms()) } else { t });
             return None;
         }
