@@ -33,6 +33,8 @@ TABLE_DTYPE = np.dtype(
 
 # A lid drags the pupil's outline for about this long before it hides it, and after.
 BLINK_EDGE_US = 40_000
+# A shorter fixation or pursuit is a sliver between two other things.
+SHORTEST_LOOK_US = 40_000
 # Longer than any saccade. It bounds the samples that wait.
 LONGEST_SACCADE_US = 500_000
 # A saccade's last sample holds no longer: the eye has stopped, and so have its samples.
@@ -185,7 +187,8 @@ def _merge(runs: Rows) -> Rows:
 
 
 def _rows(eye: Eye, runs: Rows) -> Rows:
-    runs = runs[np.isin(runs["kind"], list(Kind)) & (runs["end"] > runs["start"])]
+    least_us = np.where(np.isin(runs["kind"], (Kind.FIXATION, Kind.PURSUIT)), SHORTEST_LOOK_US, 1)
+    runs = runs[np.isin(runs["kind"], list(Kind)) & (runs["end"] - runs["start"] >= least_us)]
     rows = np.zeros(len(runs), TABLE_DTYPE)
     rows["eye"], rows["kind"], rows["start"], rows["end"] = eye, runs["kind"], runs["start"], runs["end"]
     rows["duration"], rows["peak_velocity"] = runs["end"] - runs["start"], runs["peak"]

@@ -13,7 +13,7 @@ const RATE: f32 = 0.1;
 const SLOWEST_MS: f32 = 4.5;
 
 /// So many updates in about this time earn a speed half its worth.
-const FEW_UPDATES: f32 = 12.0;
+const FEW_UPDATES: f32 = 26.0;
 const UPDATES_MS: f32 = 3.0;
 
 #[derive(Default)]

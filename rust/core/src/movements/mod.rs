@@ -19,6 +19,11 @@ use trail::{Point, TICK_US, Trail};
 
 /// A saccade starts when the speed over this span passes the threshold.
 const ONSET_SPAN_MS: f32 = 2.0;
+/// However many samples bear it out, a slower movement is none.
+const SLOWEST_ONSET: f32 = 0.02;
+/// A saccade also starts when this speed is kept up for this long.
+const LEAP_SPEED: f32 = 0.1;
+const LEAP_SPAN_MS: f32 = 10.0;
 /// A saccade ends when its forward speed over this span falls below a share of its peak, or goes nowhere.
 /// The span is longer for samples that no clock brings, which jitter most in flight.
 const END_SPAN_MS: f32 = 5.0;
@@ -148,7 +153,7 @@ impl Movements {
         let span_ms = self.cadence.span(ONSET_SPAN_MS);
         let velocity = self.trail.velocity(span_ms) - self.glide[1];
         let jitter = velocity.norm() - self.cadence.doubt() / span_ms;
-        let speed = jitter * self.cadence.support();
+        let speed = if jitter > SLOWEST_ONSET { jitter * self.cadence.support() } else { 0.0 };
         if !self.is_flying() || self.cadence.paused() {
             self.threshold.pass(interval_ms);
         }
@@ -157,11 +162,12 @@ impl Movements {
             Some(Saccade { end: None, .. }) => {}
             Some(saccade) => self.wobble(t, saccade, velocity, speed, threshold),
             None if t < self.calm_until => {}
-            None if speed > threshold => self.begin(t, speed),
-            None => {
-                self.threshold.note_rest(speed, interval_ms);
-                self.follow_glide(gaze - before, interval_ms);
-            }
+            None if speed > threshold || self.has_leapt(speed) => self.begin(t, speed),
+            None => self.follow_glide(gaze - before, interval_ms),
+        }
+        // Most clocked samples are at rest, so all may count: noise that passes for saccades then raises the threshold.
+        if self.saccade.is_none() || self.cadence.is_clocked() {
+            self.threshold.note_speed(velocity.norm() * self.cadence.support(), interval_ms);
         }
         if !self.is_flying() {
             self.threshold.note_unrest(jitter.min(threshold), interval_ms);
@@ -173,6 +179,11 @@ impl Movements {
     /// Lets the present loss count as a long one, because the gaze after it is in other units.
     fn forget_place(&mut self) {
         self.lost = self.lost.map(|lost| later(lost, -2.0 * BRIEF_LOSS_MS));
+    }
+
+    /// Jitter can raise the threshold past a saccade's speed, but it never carries the gaze this far.
+    fn has_leapt(&self, speed: f32) -> bool {
+        !self.cadence.is_clocked() && speed.min((self.trail.velocity(LEAP_SPAN_MS) - self.glide[1]).norm()) > LEAP_SPEED
     }
 
     fn is_flying(&self) -> bool {

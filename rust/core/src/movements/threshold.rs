@@ -3,15 +3,17 @@
 //! A video tracker's noise is steady. An event tracker is silent at rest and jitters as soon as anything moves, as in
 //! pursuit or under a closing lid, so the last moments count as well as the last seconds.
 
-/// The threshold is at least this, and this many times the median speed outside saccades.
-const SLOWEST: f32 = 0.011;
-const MEDIAN_FACTOR: f32 = 5.0;
+/// The least threshold, for clocked samples above most pursuit, and for the others, whose speed is discounted.
+const SLOWEST_CLOCKED: f32 = 0.03;
+const SLOWEST: f32 = 0.005;
+/// It is also at least this many times the median speed.
+const MEDIAN_FACTOR: f32 = 4.5;
 /// The median starts as a video tracker's, and moves by this share a millisecond.
 const FIRST_MEDIAN: f32 = 0.012;
 const MEDIAN_RATE: f32 = 0.003;
 /// Samples that no clock brings add this many times their mean speed over this time.
-const UNREST_FACTOR: f32 = 6.0;
-const UNREST_MS: f32 = 18.0;
+const UNREST_FACTOR: f32 = 5.0;
+const UNREST_MS: f32 = 11.0;
 /// Nor does one sample speak for longer than this.
 const LONGEST_VOTE_MS: f32 = 2.0;
 
@@ -28,12 +30,11 @@ impl Default for Threshold {
 
 impl Threshold {
     pub fn speed(&self, clocked: bool) -> f32 {
-        let steady = (MEDIAN_FACTOR * self.median).max(SLOWEST);
-        if clocked { steady } else { steady.max(SLOWEST + UNREST_FACTOR * self.unrest) }
+        (MEDIAN_FACTOR * self.median).max(if clocked { SLOWEST_CLOCKED } else { SLOWEST + UNREST_FACTOR * self.unrest })
     }
 
-    /// Takes a speed from outside a saccade and its wobble.
-    pub fn note_rest(&mut self, speed: f32, interval_ms: f32) {
+    /// Takes a speed towards the median.
+    pub fn note_speed(&mut self, speed: f32, interval_ms: f32) {
         // A step up or down by the same share settles at the median.
         let change = 1.0 + MEDIAN_RATE * interval_ms.min(LONGEST_VOTE_MS);
         let median = if speed > self.median { self.median * change } else { self.median / change };
