@@ -12,7 +12,7 @@ from pyeye import Calibration, Movement, Tracker
 from pyeye.evaluation.tables import table
 from pyeye.movements import Kind
 from pyeye.movements.table import tabled
-from pyeye.samples import Floats, Samples
+from pyeye.samples import Floats, Samples, lost_samples
 from pyeye.simulation import Simulation
 from pyeye.thinning import join
 
@@ -30,7 +30,8 @@ def track(seed: int, sensor: str) -> list[tuple[Samples, Samples]]:
     size = shown.width, shown.height
     calibration = Calibration.fit(map(Tracker(*size).feed, shown), shown.targets, *size)
     parts = [Simulation(seed, sensor, protocol, SECONDS / 2) for protocol in ("fixation", "free")]
-    return [(join(list(map(Tracker(*size, calibration=calibration).feed, part))), part.truth()) for part in parts]
+    lost = lost_samples([shown.eye], 0)  # without frames, a still eye may never be found
+    return [(join([lost, *map(Tracker(*size, calibration=calibration).feed, part)]), part.truth()) for part in parts]
 
 
 def score(samples: Samples, truth: Samples) -> dict[str, Floats]:

@@ -31,7 +31,8 @@ def onsets(samples: Samples, first: Indices, after: Indices) -> Indices:
     # Rest ended where the eye was furthest behind something that crept along at that pace.
     lead = ((held - held[:, :1]) * way.conj()[:, None]).real + pace[:, None] * (t[first, None] - times)
     rested = np.argmin(np.nan_to_num(lead, nan=np.inf), axis=1)
-    return np.searchsorted(t, times[np.arange(len(first)), rested])
+    starts: Indices = np.searchsorted(t, times[np.arange(len(first)), rested])
+    return starts
 
 
 def peak_velocities(samples: Samples, first: Indices, after: Indices) -> Floats:
