@@ -57,6 +57,11 @@ pub fn read_gaze_map(calibration: &Bound<PyAny>) -> PyResult<GazeMap> {
         .map_err(value_error)
 }
 
+#[pyfunction]
+fn check_calibration(calibration: &Bound<PyAny>) -> PyResult<()> {
+    read_gaze_map(calibration).map(drop)
+}
+
 pub type ModelParts = (Option<[f32; 5]>, Option<[f64; 3]>, Option<[f32; 3]>);
 
 pub fn model_parts(model: EyeModel) -> ModelParts {
@@ -135,5 +140,6 @@ impl Tracker {
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(default_settings, module)?)?;
     module.add_function(wrap_pyfunction!(check_settings, module)?)?;
+    module.add_function(wrap_pyfunction!(check_calibration, module)?)?;
     module.add_class::<Tracker>()
 }

@@ -151,6 +151,8 @@ impl Decoder {
         }
         let gap = host - std::mem::replace(&mut self.last_read, host);
         self.settle(events, host, gap, bytes.len() >= BACKLOG_BYTES);
+        // A garbled time just after the start can lie before it.
+        events.iter_mut().for_each(|event| event.t = event.t.max(0));
     }
 
     /// Takes an event, or notes a fault. None if it needs more bytes.

@@ -102,7 +102,6 @@ fn read(mut file: File, stop: &PipeReader, mut decoder: Decoder, lane: &Lane, qu
         lock(notes).skipped_bytes += std::mem::take(&mut decoder.skipped_bytes);
         if !events.is_empty() {
             let mut packets = Vec::new();
-            events.iter_mut().for_each(|event| event.t = event.t.max(0));
             write_events(&mut packets, lane.eye as i16 + 1, &events);
             queue.push(packets);
         }

@@ -27,7 +27,7 @@ pub(super) struct Sightings {
 
 impl Default for Sightings {
     fn default() -> Self {
-        Self { last: i64::MIN / 2, misses: 0, events_at_last_frame: 0 }
+        Self { last: i64::MIN / 4, misses: 0, events_at_last_frame: 0 }
     }
 }
 

@@ -19,7 +19,7 @@ pub(super) struct Trail {
 impl Default for Trail {
     fn default() -> Self {
         let unknown = Pixels::repeat(f32::NAN);
-        Self { places: [unknown; STEPS], present: unknown, due: i64::MIN / 2 }
+        Self { places: [unknown; STEPS], present: unknown, due: i64::MIN / 4 }
     }
 }
 

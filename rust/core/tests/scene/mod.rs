@@ -11,7 +11,7 @@ pub fn centre(t: i64) -> [f64; 2] {
 }
 
 /// With a glint, and lashes above.
-pub fn frame(out: &mut Vec<u8>, t: i64, open: bool) {
+pub fn picture(t: i64, open: bool) -> Vec<u8> {
     let [cx, cy] = centre(t);
     let level = |index: usize| {
         let (x, y) = ((index % SIDE) as f64 - cx, (index / SIDE) as f64 - cy);
@@ -25,16 +25,22 @@ pub fn frame(out: &mut Vec<u8>, t: i64, open: bool) {
             90
         }
     };
-    write_frame(out, 1, [t, t], SIDE, &(0..SIDE * SIDE).map(level).collect::<Vec<u8>>());
+    (0..SIDE * SIDE).map(level).collect()
 }
 
-/// One event every 20 us on the disc's edge, ON where it trails and OFF where it leads.
+pub fn frame(out: &mut Vec<u8>, t: i64, open: bool) {
+    write_frame(out, 1, [t, t], SIDE, &picture(t, open));
+}
+
+/// On the disc's edge, ON where it trails and OFF where it leads.
+pub fn event(t: i64) -> Event {
+    let (ny, nx) = (t as f64 * 0.119_998).sin_cos();
+    let ([x, y], [next_x, next_y]) = (centre(t), centre(t + 1));
+    let on = nx * (next_x - x) + ny * (next_y - y) < 0.0;
+    Event { t, x: (x + RADIUS * nx).round() as u16, y: (y + RADIUS * ny).round() as u16, on }
+}
+
+/// One event every 20 us.
 pub fn events(out: &mut Vec<u8>, from: i64, to: i64) {
-    let event = |t: i64| {
-        let (ny, nx) = (t as f64 * 0.119_998).sin_cos();
-        let ([x, y], [next_x, next_y]) = (centre(t), centre(t + 1));
-        let on = nx * (next_x - x) + ny * (next_y - y) < 0.0;
-        Event { t, x: (x + RADIUS * nx).round() as u16, y: (y + RADIUS * ny).round() as u16, on }
-    };
     write_events(out, 1, &(from..to).step_by(20).map(event).collect::<Vec<_>>());
 }
