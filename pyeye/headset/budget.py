@@ -50,7 +50,14 @@ class Budget:
         self._time = now
         while self._spent and self._spent[0][0] < now - WINDOW_SECONDS - GUARD_SECONDS:
             self._in_window -= self._spent.popleft()[1]
-        return min(self._tokens, self.window - self._in_window)
+        # Tokens saved while the window is full would repeat the burst that filled it, and so the pause, every 100 ms.
+        self._tokens = min(self._tokens, self.window - self._in_window)
+        return self._tokens
+
+    @property
+    def is_nearly_spent(self) -> bool:
+        """Whether the window has no room left for a whole burst."""
+        return self.window - self._in_window < self.depth
 
     def allows(self, size: int, now: float) -> bool:
         """Whether a message may go now. One larger than a burst waits for a full bucket, and leaves a debt."""

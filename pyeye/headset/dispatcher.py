@@ -7,7 +7,7 @@ import msgspec
 from pyeye.headset.budget import Budget, cost, largest_size
 from pyeye.headset.outbox import Line, Outbox, events_a_packet
 from pyeye.samples import Eye, Samples
-from pyeye.wire.binary import cut_packets
+from pyeye.wire.binary import HEADER, cut_packets
 from pyeye.wire.control import Dropped
 
 # Shares of a burst. Under the first, messages are gathered for a while, which saves their headers.
@@ -75,7 +75,9 @@ class Dispatcher:
 
     def offer_preview(self, eye: Eye, body: bytes) -> None:
         for outbox in self.outboxes:
-            if outbox.wants.preview:
+            if outbox.wants.preview and HEADER.size + len(body) > self.preview_bytes:
+                outbox.dropped_previews += 1
+            elif outbox.wants.preview:
                 outbox.add_preview(eye, body)
 
     def pump(self, now: float) -> float | None:
@@ -95,7 +97,8 @@ class Dispatcher:
             self._send_extras([outbox for outbox in ready if outbox.events or outbox.previews], now)
             self._send_raw(ready, now)
         was_short = now - max(self._samples_short, self._events_short) < CROWDED_SECONDS
-        if was_short and self.budget.available(now) < CROWDED * self.budget.depth:
+        is_crowded = self.budget.available(now) < CROWDED * self.budget.depth
+        if is_crowded if was_short else self.budget.is_nearly_spent:
             self._gather_until = now + GATHER_SECONDS
         return min((self._next_turn(outbox, now) for outbox in self.outboxes if not outbox.is_empty), default=None)
 

@@ -15,6 +15,7 @@ MOST_EVENTS = 16_384
 MOST_TEXTS = 256
 # Samples that the budget could have carried, had they come evenly, may wait this long instead of being thinned.
 LONGEST_WAIT_US = 100_000
+CRUMB_SECONDS = 0.001  # thinning a batch to less than this much of the budget would leave a hole, so it waits
 
 
 class Line(Protocol):
@@ -45,6 +46,7 @@ class Outbox:
         self.reported = Dropped()
         self._event_count = self._sequence = 0
         self._last_batch = float("-inf")
+        self._behind_since: float | None = None  # since when each batch has left samples waiting
 
     @property
     def is_empty(self) -> bool:
@@ -80,12 +82,16 @@ class Outbox:
         elif rate_hz:
             backlog.thin(eyes * int(min(now - self._last_batch, 1 / rate_hz + 0.02) * rate_hz))
         room, wanted = rows_within(allowed), backlog.count
-        if room < 1:
+        if room < 1 or (room < wanted and allowed < CRUMB_SECONDS * fair_rate):
             return False
         if wanted > room:
             carried = rows_within(fair_rate * min(backlog.span_us, LONGEST_WAIT_US) / 1e6)
-            if wanted > room + carried or backlog.span_us > LONGEST_WAIT_US:
+            # Samples that come late and all at once, after a busy moment, are no sign of a slow line.
+            self._behind_since = now if self._behind_since is None else self._behind_since
+            if wanted > room + carried or min(backlog.span_us, 1e6 * (now - self._behind_since)) > LONGEST_WAIT_US:
                 backlog.thin(room)
+        if backlog.count <= room:
+            self._behind_since = None
         self._last_batch = now
         self._send(Kind.SAMPLES, 0, backlog.dropped, backlog.take(room).tobytes(), now)
         return wanted <= room

@@ -11,6 +11,7 @@ TRIES = ((75, 1), (45, 1), (60, 2), (50, 4), (30, 8))
 
 
 def encode_preview(cameras: Cameras, eye: Eye, most_bytes: int) -> bytes | None:
+    """The best that fits, or else the smallest."""
     from PIL import Image  # 4 MB that a headset without a viewer does without
 
     seen = cameras.preview(eye)
@@ -22,5 +23,5 @@ def encode_preview(cameras: Cameras, eye: Eye, most_bytes: int) -> bytes | None:
         image.reduce(factor).save(jpeg, "JPEG", quality=quality)
         body = Preview(eye, seen.t, *image.size, seen.from_events, seen.model, jpeg.getvalue()).encode()
         if HEADER.size + len(body) <= most_bytes:
-            return body
-    return None
+            break
+    return body

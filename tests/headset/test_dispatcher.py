@@ -131,7 +131,7 @@ def test_the_preview_goes_first_then_events_then_samples():
         return client.outbox.dropped_previews > 0, client.outbox.dropped_events > 0, client.outbox.samples.dropped > 0
 
     assert losses(1000, 10_000) == (False, False, False)
-    assert losses(1000, 110_000) == (True, False, False)
+    assert losses(1000, 100_000) == (True, False, False)
     assert losses(5000, 400_000) == (True, True, False)
     assert losses(50_000, 400_000) == (True, True, True)
 
@@ -184,3 +184,27 @@ def test_a_fetch_takes_nothing_from_samples_or_previews():
     assert not rig.dispatcher.dropped()
     assert len(viewer.of(Kind.PREVIEW)) >= rig.previews - 1
     assert fetcher.of(Kind.RAW)
+
+
+def test_samples_that_come_late_and_all_at_once_are_not_thinned_if_the_budget_has_room():
+    rig = Rig(100)
+    clients = [Client(rig), Client(rig)]
+    rig.run(0.3, 10_000, pump=False)
+    rig.run(0.2, 10_000)
+    assert [len(client.samples()) for client in clients] == [10_000, 10_000]
+
+
+def test_a_line_slower_than_the_budget_still_gets_fresh_samples():
+    rig = Rig()
+    client = Client(rig)
+    for _ in range(40):
+        rig.run(0.05, 4000, pump=False)
+        rig.dispatcher.pump(rig.now)
+        assert client.samples()["t"].max() > 1e6 * rig.now - 200_000
+
+
+def test_a_preview_that_the_budget_cannot_carry_is_counted():
+    rig = Rig(1)
+    client = Client(rig, preview=True)
+    rig.dispatcher.offer_preview(Eye.LEFT, bytes(rig.dispatcher.preview_bytes))
+    assert (client.outbox.dropped_previews, client.outbox.is_empty) == (1, True)
