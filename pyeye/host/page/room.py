@@ -1,5 +1,6 @@
 """The screen's size and distance, which the page asks for once."""
 
+import warnings
 from typing import Annotated
 
 import msgspec
@@ -20,8 +21,11 @@ def load_room() -> Room | None:
     """None if it must be asked for."""
     try:
         return load_document(host_folder() / "screen.json", "screen", VERSION, Room)
-    except (InputError, OSError):
-        return None
+    except InputError as error:
+        warnings.warn(f"{error}. The page will ask for the screen again", stacklevel=1)
+    except OSError:
+        pass
+    return None
 
 
 def save_room(room: Room) -> None:
