@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from pyeye.samples import Floats
 
+SMALLEST, LARGEST = 1e-6, 1e9  # in pixels or millimetres: far past any screen, and far from an overflow
+
 
 class Screen(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A flat screen. Pixels count from its top left; yaw is positive to the right and pitch upwards."""
@@ -22,6 +24,8 @@ class Screen(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         for name, value in msgspec.structs.asdict(self).items():
             if not 0 < value < math.inf:
                 raise ValueError(f"the screen's {name} must be above 0, not {value}")
+            if not SMALLEST <= value <= LARGEST:
+                raise ValueError(f"the screen's {name} must be from {SMALLEST:g} to {LARGEST:g}")
 
     def to_angles(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """Yaw and pitch in degrees: the eye turns about the vertical first, then rises."""

@@ -7,6 +7,7 @@
  *   mute       while there, it sends nothing
  *   reset      when it appears, the clock is reset and the file removed
  *   slave      there while a sync cable leads into it
+ *   uptime     if there, the microseconds that its clock already shows at each start
  *   calls      written here: a line for each call that changes something
  */
 #define _GNU_SOURCE
@@ -103,6 +104,25 @@ static int32_t *time_of(struct header *packet, int slot, int at) {
     return (int32_t *)((char *)packet + sizeof *packet + slot * packet->size + at);
 }
 
+/* Adds `shift` to the times. As in libcaer, a packet ends where the low 31 bits wrap. */
+static void deliver_shifted(struct camera *camera, struct header *packet, int64_t shift) {
+    packet->overflow = (*time_of(packet, 0, packet->time_at) + shift) >> 31;
+    int count = 0;
+    for (; count < packet->number && (*time_of(packet, count, packet->time_at) + shift) >> 31 == packet->overflow; count++)
+        for (int at = 4; at <= (packet->type == FRAME_TYPE ? 16 : 4); at += 4)
+            *time_of(packet, count, at) = (*time_of(packet, count, at) + shift) & INT32_MAX;
+    struct header *rest = NULL;
+    if (count < packet->number) {
+        rest = calloc(1, sizeof *rest + (size_t)packet->size * packet->capacity);
+        *rest = *packet;
+        rest->number = rest->valid = packet->number - count;
+        memcpy(rest + 1, time_of(packet, count, 0), (size_t)rest->number * rest->size);
+        packet->number = packet->valid = count;
+    }
+    deliver(camera, packet, 4);
+    if (rest) deliver_shifted(camera, rest, shift);
+}
+
 static void *play(void *pointer) {
     struct camera *camera = pointer;
     pthread_setname_np(pthread_self(), "stand-in");
@@ -144,9 +164,7 @@ static void *play(void *pointer) {
             free(packet);
             continue;
         }
-        for (int slot = 0; slot < head.number; slot++)
-            for (int at = 4; at <= (frame ? 16 : 4); at += 4) *time_of(packet, slot, at) += start - zero;
-        deliver(camera, packet, 4);
+        deliver_shifted(camera, packet, start - zero);
     }
     fclose(file);
     return NULL;
@@ -247,7 +265,10 @@ bool caerDeviceDataStart(struct camera *camera, callback increase, callback decr
     camera->on_shutdown = shutdown, camera->shutdown_pointer = shutdown_pointer;
     camera->settings[4 + 2][4] = camera->running = true;
     /* No two cameras start at the same time, and none at zero. */
-    camera->clock_zero = host_us() - 3000000 * camera->id;
+    long long uptime = 3000000 * camera->id;
+    FILE *given = fopen(path_of(camera, "uptime"), "r");
+    if (given && (fscanf(given, "%lld", &uptime) != 1 || fclose(given))) abort();
+    camera->clock_zero = host_us() - uptime;
     return pthread_create(&camera->thread, NULL, play, camera) == 0;
 }
 

@@ -74,7 +74,8 @@ def plug_in_davis(library, serial, packets):
 class EdvsBoard:
     """Obeys the eDVS4337's commands at `link`, and plays the events of `packets` over and over while it streams."""
 
-    def __init__(self, link, packets):
+    def __init__(self, link, packets, uptime_us=0):
+        self._uptime_us = uptime_us
         self.link, self.commands, self.still, self.garbled = Path(link), [], False, False
         self._events = _native.decode_events(packets)
         self._near, self._far = os.openpty()
@@ -134,7 +135,7 @@ class EdvsBoard:
         if self.format == 1:
             stamp = bytes([*(step >> shift & 127 for shift in (21, 14, 7) if step >> shift), 128 | step & 127])
         else:
-            stamp = t.to_bytes(8)[8 - self.format :]
+            stamp = (t + self._uptime_us).to_bytes(8)[8 - self.format :]
         return bytes([128 | y, (not on) << 7 | x]) + stamp
 
     def _due(self):

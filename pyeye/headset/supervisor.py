@@ -1,6 +1,7 @@
 """The headset's process: it starts the service, reloads it, and looks after battery, pins and systemd."""
 
 import asyncio
+import gc
 import logging
 import signal
 from collections.abc import Callable
@@ -136,6 +137,8 @@ class Supervisor:
         # Most faults show here, before any client is cut off.
         await Service(new, self._charge, lambda _: None).close()
         await self._service.close()
+        # A service refers to itself, and one that allocates so little would keep its buffers and pipes for hours.
+        gc.collect()
         try:
             self._service = await self._start(new)
         except (InputError, OSError):

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 import msgspec
 
+from pyeye import _native
 from pyeye.calibration import Calibration
 from pyeye.errors import InputError
 from pyeye.storage import load_document, save_document
@@ -20,6 +21,10 @@ log = logging.getLogger("pyeye")
 class _Wearer(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     name: str
     calibrations: tuple[Calibration, ...]
+
+    def __post_init__(self) -> None:
+        for calibration in self.calibrations:  # one that the tracker refuses would keep the service from starting
+            _native.check_calibration(calibration)
 
 
 class _Selection(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from pyeye.errors import HeadsetError
+from pyeye.errors import HeadsetError, InputError
 from pyeye.host.clock import GROUP, ClockFit
 from pyeye.host.inbox import Inbox
 from pyeye.host.pairing import Pairing
@@ -23,6 +23,7 @@ from pyeye.wire.control import Dropped, Notice, ReadClock, Request, Subscribe
 
 RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1.0)
 CLOCK_SECONDS = 0.5
+LATEST_US = 2**60  # leaves room in an int64 for the offset
 RECENT_BATCHES = 64  # enough to hold the newest sample of either eye
 _COUNTED: dict[int, str] = {Kind.SAMPLES: "samples", Kind.PREVIEW: "previews", Kind.EVENTS: "events"}
 
@@ -118,7 +119,7 @@ class Link:
             try:
                 await self._use(await Session.open(self._pairing, self._timeout))
                 failures = 0
-            except (HeadsetError, WireError) as error:
+            except HeadsetError as error:
                 if isinstance(error, RefusedError) or not self._ready.is_set():
                     raise
             await asyncio.sleep(RETRY_SECONDS[min(failures, len(RETRY_SECONDS) - 1)])
@@ -143,6 +144,8 @@ class Link:
             reading.result()
         except TimeoutError:
             raise HeadsetError("the headset connected but does not answer; see `pyeye doctor`") from None
+        except WireError as error:
+            raise HeadsetError(f"the headset breaks the protocol ({error}); use one release on both ends") from None
         finally:
             was_up, self._session = self._session, None
             await session.close()
@@ -153,11 +156,16 @@ class Link:
 
     async def _read_clock(self, session: Session) -> None:
         sent = time.monotonic()
-        t = await session.request(ReadClock())
+        try:
+            t = await session.request(ReadClock())
+        except InputError:  # the program has too many requests open; the next reading will do
+            return
         if isinstance(t, int):
             self.clock.add(sent, self._carried_on(t), time.monotonic())
 
     def _carried_on(self, t: int) -> int:
+        if abs(t) > LATEST_US:
+            raise WireError(f"expected a time within {LATEST_US} microseconds of 0")
         if self._restarted:
             self._restarted = False
             if line := self.clock.line:
@@ -186,7 +194,8 @@ class Link:
         if message.kind == Kind.SAMPLES and message.body:
             samples = self._reader.read(message.body)
             if self._restarted or self.offset_us:
-                samples["t"] += self._carried_on(int(samples["t"][-1])) - samples["t"][-1]
+                self._carried_on(int(samples["t"][-1]))
+                samples["t"] += self.offset_us
             if self._floor is not None:
                 samples["t"] = np.maximum(samples["t"], self._floor)
             # The program may change its array, and looking into it now would keep the program waiting.

@@ -31,6 +31,12 @@ class RefusedError(HeadsetError):
     """Trying again will not help."""
 
 
+class _Versioned(msgspec.Struct):
+    """What is read first of a greeting, as another version's may hold anything else."""
+
+    version: int
+
+
 class _Connection(ClientConnection):
     """Hands whole binary messages over as they are parsed, a turn of the event loop sooner than `recv` would."""
 
@@ -74,15 +80,15 @@ class Session:
                     close_timeout=1,
                     max_size=MAX_MESSAGE_BYTES,
                 )
-                hello = msgspec.json.decode(await connection.recv(), type=Hello)
-            if hello.version != VERSION:
-                raise RefusedError(f"the headset at {address} speaks version {hello.version}; upgrade pyeye here")
+                greeting = await connection.recv(decode=True)
+            if (version := msgspec.json.decode(greeting, type=_Versioned).version) != VERSION:
+                raise RefusedError(f"the headset at {address} speaks version {version}; upgrade pyeye here")
+            hello = msgspec.json.decode(greeting, type=Hello)
         except BaseException as error:
             if connection:
                 connection.transport.abort()
-            if isinstance(error, OSError | WebSocketException | msgspec.DecodeError) and not isinstance(
-                error, HeadsetError
-            ):
+            is_theirs = isinstance(error, OSError | WebSocketException | msgspec.DecodeError | RecursionError)
+            if is_theirs and not isinstance(error, HeadsetError):
                 raise _explain(error, f"the headset at {address}") from None
             raise
         return cls(connection, hello)
@@ -130,6 +136,7 @@ class Session:
         except (WebSocketException, WireError, msgspec.DecodeError, RecursionError):
             pass
         finally:
+            self._connection.transport.abort()  # so that a later request fails at once
             for reply in self._open.values():
                 if not reply.done():
                     reply.set_exception(HeadsetError("the connection to the headset broke; try again"))
@@ -138,7 +145,7 @@ class Session:
         await self._connection.close()
 
 
-def _explain(error: Exception, headset: str) -> HeadsetError:
+def _explain(error: BaseException, headset: str) -> HeadsetError:
     if isinstance(error, ssl.SSLCertVerificationError):
         return RefusedError(f"{headset} does not have the paired certificate; if it is yours, pair again")
     if isinstance(error, InvalidStatus) and (status := error.response.status_code) in _REFUSALS:

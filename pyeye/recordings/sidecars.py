@@ -2,8 +2,6 @@
 
 import math
 import os
-import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -82,12 +80,13 @@ def load_truth(recording_path: str | os.PathLike[str], eye: Eye | str) -> NDArra
     if not path.exists():
         return None
     name = Eye.parse(eye).name.lower()
-    try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
-            version = int(arrays["version"])
-            truth: NDArray[np.void] | None = arrays.get(name) if version <= TRUTH_VERSION else None
-    except (ValueError, TypeError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error):
-        raise InputError(f"{path} is not a sound truth file; delete it or simulate the recording again") from None
+    with path.open("rb") as file:
+        try:
+            with np.lib.npyio.NpzFile(file) as arrays:
+                version = int(arrays["version"])
+                truth: NDArray[np.void] | None = arrays.get(name) if version <= TRUTH_VERSION else None
+        except Exception:  # zipfile and numpy raise a dozen kinds at a damaged file, and promise none
+            raise InputError(f"{path} is not a sound truth file; delete it or simulate the recording again") from None
     if version > TRUTH_VERSION:
         raise InputError(f"{path} has version {version} and this pyeye reads up to {TRUTH_VERSION}; upgrade pyeye")
     return truth

@@ -16,6 +16,7 @@ from pyeye.recordings.stream import MAX_TIME_US, Events, Progress
 from pyeye.recordings.text_table import TextTable
 from pyeye.samples import Floats
 
+_LARGEST_TIME = 1e30  # too large in any unit, and small enough to compute with
 _OTHER_ORDER = "if the columns are in another order, give it with --columns, such as --columns x,y,p,t"
 
 
@@ -80,7 +81,7 @@ def _check_values(path: Path, rows: Floats, rows_before: int) -> None:
         ("p", p, (p == 0) | (abs(p) == 1), "1, 0 or -1"),
         ("x", x, (x >= 0) & (x == np.rint(x)), "a whole number from 0 up"),
         ("y", y, (y >= 0) & (y == np.rint(y)), "a whole number from 0 up"),
-        ("t", t, (t >= 0) & np.isfinite(t), "a time from 0 up"),
+        ("t", t, (t >= 0) & (t < _LARGEST_TIME), "a time from 0 up"),
     ):
         if not sound.all():
             row = int(sound.argmin())

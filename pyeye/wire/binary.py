@@ -14,6 +14,7 @@ from pyeye.wire import VERSION, WireError
 HEADER = struct.Struct("<BBBxIQ")
 _PREVIEW = struct.Struct("<qHH?3x5f3d3f")
 _PACKET = struct.Struct("<16sIII")  # a libcaer header, ending in its capacity, number and valid count
+_EYES = bytes(list(Eye))
 EVENT_BYTES = 8
 REQUEST_ID_BYTES = 8  # at the start of a part of a raw recording
 
@@ -57,16 +58,20 @@ class SampleReader:
     def __init__(self, fields: Sequence[tuple[str, str]]) -> None:
         try:
             self._theirs = np.dtype(list(fields))
-        except (TypeError, ValueError, SyntaxError) as error:
+        except (TypeError, ValueError, SyntaxError, OverflowError) as error:
             raise WireError(f"expected numpy field types, got {error}") from None
         self._shared = [name for name, kind in fields if (name, kind) in FIELDS]
         if self._theirs.hasobject or not {"t", "eye", "state"} <= set(self._shared):
             raise WireError("expected plain fields with t, eye and state among them")
         self._same = self._theirs == SAMPLE_DTYPE
+        assert self._theirs.fields
+        self._eye_at = self._theirs.fields["eye"][1]
 
     def read(self, body: bytes) -> Samples:
         if len(body) % self._theirs.itemsize:
             raise WireError(f"expected rows of {self._theirs.itemsize} bytes, got {len(body)} bytes")
+        if body[self._eye_at :: self._theirs.itemsize].translate(None, _EYES):
+            raise WireError("expected samples of eye 0 or 1")
         if self._same:
             return np.frombuffer(bytearray(body), SAMPLE_DTYPE)
         rows = np.frombuffer(body, self._theirs)

@@ -11,6 +11,8 @@ MAX_MARKER_CHARACTERS = 1000
 RAW_PIECE_BYTES = 1 << 18
 
 RequestId = Annotated[int, msgspec.Meta(ge=0, lt=2**53)]
+Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+Time = Annotated[int, msgspec.Meta(ge=-(2**62), le=2**62)]
 WearerName = Annotated[str, msgspec.Meta(min_length=1, max_length=40)]
 Pixel = Annotated[float, msgspec.Meta(ge=0, le=100_000)]
 
@@ -41,7 +43,7 @@ class ReadStatus(Request, frozen=True, tag="status"):
 
 class Mark(Request, frozen=True, tag="mark"):
     text: Annotated[str, msgspec.Meta(max_length=MAX_MARKER_CHARACTERS)]
-    t: Annotated[int, msgspec.Meta(ge=-(2**62), le=2**62)] | None = None
+    t: Time | None = None
 
 
 class SelectWearer(Request, frozen=True, tag="wearer.select"):
@@ -102,7 +104,7 @@ class ReadRaw(Request, frozen=True, tag="raw.read"):
     """The piece comes in binary messages, before the reply."""
 
     name: str
-    offset: Annotated[int, msgspec.Meta(ge=0)] = 0
+    offset: Count = 0
 
 
 class CheckRaw(Request, frozen=True, tag="raw.check"):
@@ -141,7 +143,7 @@ class Hello(msgspec.Struct, frozen=True, tag_field="type", tag="hello"):
     version: int
     release: str
     run: str
-    eyes: tuple[Eye, ...]
+    eyes: Annotated[tuple[Eye, ...], msgspec.Meta(min_length=1, max_length=len(Eye))]
     fields: tuple[tuple[str, str], ...]
 
 
@@ -159,15 +161,15 @@ class Notice(msgspec.Struct, frozen=True, tag_field="type", tag="notice"):
 
     topic: str
     text: str
-    t: int | None = None
+    t: Time | None = None
 
 
 class Dropped(msgspec.Struct, frozen=True, tag_field="type", tag="dropped"):
     """What this connection has been spared so far. Batches tell that too, but only those that get through."""
 
-    samples: int = 0
-    events: int = 0
-    previews: int = 0
+    samples: Count = 0
+    events: Count = 0
+    previews: Count = 0
 
 
 ANSWERS = msgspec.json.Decoder(Hello | Reply | Notice | Dropped)

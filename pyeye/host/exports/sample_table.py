@@ -43,6 +43,11 @@ class SampleTable:
             self._read_header(file)
             while block := file.read(BLOCK_CHARACTERS):
                 block += file.readline(MOST_LINE_CHARACTERS)
+                if len(block) - max(block.rfind("\n"), block.rfind("\r")) > MOST_LINE_CHARACTERS:
+                    raise InputError(
+                        f"{self._path} has a line over the limit of {MOST_LINE_CHARACTERS:,} characters; "
+                        "put one sample on each line"
+                    )
                 limit = len(block) + MOST_LINE_CHARACTERS
                 while block.count('"') % 2 and len(block) < limit and (more := file.readline(MOST_LINE_CHARACTERS)):
                     block += more  # a marker's text goes on

@@ -16,6 +16,13 @@ from pyeye.host.recording.table import FIELDS, FORMAT, SCHEMA, VERSION, Batch, a
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, lost_samples
 
 CLOCK_DTYPE = np.dtype([("t", "<i8"), ("monotonic", "<f8"), ("unix_time", "<f8")])
+_NEEDED_CELLS = {
+    "sample": [name for name in FIELDS if SAMPLE_DTYPE[name].kind != "f"],
+    "marker": ["t", "text"],
+    "gap": ["t", "t_end", "text"],
+    "calibration": ["t", "eye"],
+    "clock": ["t", "monotonic", "unix_time"],
+}
 
 
 class Marker(NamedTuple):
@@ -96,7 +103,7 @@ def read_notes(path: Path) -> GazeRecording:
 def _calibration(text: str | None, path: Path) -> Calibration | None:
     try:
         return None if text is None else Calibration.from_fields(msgspec.json.decode(text))
-    except msgspec.DecodeError:
+    except (msgspec.DecodeError, RecursionError):
         raise InputError(f"the calibration in {path} is damaged; restore the file from a copy") from None
 
 
@@ -104,15 +111,17 @@ def _batches(path: Path, warn: bool) -> Iterator[Batch]:
     with path.open("rb") as file:
         try:
             stream = arrow.ipc.open_stream(file) if is_arrow_stream(path) else None
-        except (arrow.ArrowException, OSError):
-            stream = None
-        if stream is None or not _is_ours(stream.schema, path):
+            is_ours = stream is not None and _is_ours(stream.schema, path)
+        except (arrow.ArrowException, OSError, UnicodeDecodeError, MemoryError):
+            stream, is_ours = None, False
+        if stream is None or not is_ours:
             raise InputError(f"{path} is not a gaze recording; name a file that `pyeye record` wrote")
         while True:
             at = file.tell()
             try:
                 batch = stream.read_next_batch()
                 batch.validate(full=True)
+                _check_cells(batch)
             except StopIteration:
                 return
             except (arrow.ArrowException, OSError, MemoryError) as error:
@@ -125,11 +134,26 @@ def _batches(path: Path, warn: bool) -> Iterator[Batch]:
             yield batch
 
 
+def _check_cells(batch: Batch) -> None:
+    """Arrow's own check knows nothing of the cells that each kind of row must have."""
+    for kind, names in _NEEDED_CELLS.items():
+        is_kind = compute.equal(batch["kind"], kind)
+        for name in set(names) & set(batch.schema.names):
+            if batch[name].null_count and compute.any(compute.and_(is_kind, batch[name].is_null())).as_py():
+                raise arrow.ArrowInvalid(f"a {kind} has no {name}")
+    if (compute.max(batch["eye"]).as_py() or 0) > max(Eye):
+        raise arrow.ArrowInvalid("a row is of no known eye")
+
+
 def _is_ours(schema: Any, path: Path) -> bool:
     metadata = schema.metadata or {}
     version = metadata.get(b"version", b"")
-    if metadata.get(b"format") != FORMAT or not version.isdigit():
+    if metadata.get(b"format") != FORMAT or not version.isdigit() or len(version) > 9:
         return False
     if int(version) > VERSION:
         raise InputError(f"{path} has version {int(version)} and this pyeye reads up to {VERSION}; upgrade pyeye")
-    return set(SCHEMA.names) - set(FIELDS) | {"t", "eye", "state"} <= set(schema.names)
+    known = [field for field in schema if field.name in SCHEMA.names]
+    names = {field.name for field in known}
+    if len(names) < len(known) or any(field.type != SCHEMA.field(field.name).type for field in known):
+        return False
+    return set(SCHEMA.names) - set(FIELDS) | {"t", "eye", "state"} <= names
