@@ -28,3 +28,9 @@ def import_extra(module: str, purpose: str, extra: str = "host") -> ModuleType:
 def describe(error: Exception) -> str:
     """As a user should read it: a file's fault comes without Python's error number."""
     return f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+
+
+def refuse_newer(name: object, found: float, known: int) -> None:
+    """For every stored format. `name` says where the version was found."""
+    if found > known:
+        raise InputError(f"{name} has version {found} and this pyeye reads up to {known}; upgrade pyeye")

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, TypeVar
 
 import msgspec
 
-from pyeye.errors import InputError
+from pyeye.errors import InputError, refuse_newer
 
 MAX_DOCUMENT_BYTES = 64 << 20
 
@@ -104,8 +104,7 @@ def from_document_fields(fields: object, name: object, kind: str, version: int, 
     found = fields.get("version", 0)
     if type(found) not in (int, float) or found < 1 or found % 1:
         raise InputError(f'{name} is a damaged {kind} file: "version" must be a whole number, such as {version}')
-    if found > version:
-        raise InputError(f"{name} has version {found} and this pyeye reads up to {version}; upgrade pyeye")
+    refuse_newer(name, found, version)
     try:
         return msgspec.convert({key: fields[key] for key in fields.keys() - {"format", "version"}}, shape)
     except (msgspec.ValidationError, RecursionError) as error:

@@ -8,8 +8,8 @@ from scenes import SIZE, eye, frame, glide, polarity
 
 import pyeye
 from pyeye import Source, State, _native
-from pyeye.calibration.fixations import held
 from pyeye.evaluation.truth import saccade_lag
+from pyeye.series import held
 from pyeye.simulation import Light, Simulation
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye.samples import SAMPLE_DTYPE, Samples, State
+from pyeye.series import centres, held
 from pyeye.targets import Target
 
 STEP_US = 1_000
@@ -42,14 +43,6 @@ class Miss(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     reason: str
 
 
-def held(samples: Samples, times: NDArray[np.int64]) -> Samples:
-    """The sample in force at each time; `LOST` before the first."""
-    index = np.searchsorted(samples["t"], times, side="right") - 1
-    rows = np.zeros(len(times), SAMPLE_DTYPE)
-    rows[index >= 0] = samples[index[index >= 0]]
-    return rows
-
-
 def clear_of_blinks(samples: Samples, times: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Whether the eye is tracked at each time, with no blink just before or after."""
     blinks = np.concatenate([[0], np.cumsum(samples["state"] == State.BLINK)])
@@ -72,22 +65,22 @@ def measure_fixation(samples: Samples, target: Target) -> Fixation | Miss:
 
     # Where the eye ended up is the target; whatever lies far from there is travel, a glance or a bad fit.
     settled = slice(-SETTLED_US // STEP_US, None)
-    centres = np.column_stack([rows["pupil_x"], rows["pupil_y"]]).astype(float)
-    distance = np.linalg.norm(centres - np.median(centres[settled], axis=0), axis=1)
+    places = centres(rows)
+    distance = np.linalg.norm(places - np.median(places[settled], axis=0), axis=1)
     typical, radius = np.median(distance[settled]), np.median(rows["pupil_a"])
     kept = distance <= max(TRIM_MEDIANS * typical, NEVER_TRIMMED_RADII * radius)
-    rows, centres = rows[kept], centres[kept]
+    rows, places = rows[kept], places[kept]
     if typical > UNSTEADY_RADII * radius or len(rows) * STEP_US < SHORTEST_US:
         return Miss(target, "the eye did not settle")
     return Fixation(
         target=target,
-        pupil_x=float(centres[:, 0].mean()),
-        pupil_y=float(centres[:, 1].mean()),
+        pupil_x=float(places[:, 0].mean()),
+        pupil_y=float(places[:, 1].mean()),
         pupil_a=float(rows["pupil_a"].mean(dtype=float)),
         pupil_b=float(rows["pupil_b"].mean(dtype=float)),
         # An axis comes round every half turn, so doubled angles are averaged.
         pupil_angle=float(np.angle(np.exp(2j * rows["pupil_angle"].astype(float)).mean()) / 2 % np.pi),
-        spread=float(np.sqrt(centres.var(axis=0).sum())),
+        spread=float(np.sqrt(places.var(axis=0).sum())),
         duration=len(rows) * STEP_US,
     )
 

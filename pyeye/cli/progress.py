@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import Progress, ProgressColumn
 
 
 class PacketSource(Protocol):
@@ -15,9 +15,10 @@ class PacketSource(Protocol):
     def __iter__(self) -> Iterator[bytes]: ...
 
 
-def progress_bars() -> Progress:
+def progress_bars(*more_columns: ProgressColumn) -> Progress:
     console = Console(stderr=True)
-    return Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
+    columns = (*Progress.get_default_columns(), *more_columns)
+    return Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
 
 
 @contextmanager

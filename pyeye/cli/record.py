@@ -8,10 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 
 import click
-from rich.console import Console
-from rich.progress import DownloadColumn, Progress
+from rich.progress import DownloadColumn
 
 from pyeye.cli.outputs import check_output
+from pyeye.cli.progress import progress_bars
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client import Headset, connect
 from pyeye.host.recording import Recorder, Summary
@@ -99,8 +99,7 @@ def _stop_raw(connection: Headset, name: str) -> None:
 def _move_raw(connection: Headset, name: str, path: Path, force: bool) -> None:
     if any(item["running"] and item["name"] == name for item in connection.list_raw()):
         _stop_raw(connection, name)
-    console, columns = Console(stderr=True), (*Progress.get_default_columns(), DownloadColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with progress_bars(DownloadColumn()) as bar:
         task = bar.add_task("Fetching the raw packets", total=None)
         connection.fetch_raw(
             name,

@@ -20,9 +20,9 @@ from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import progress_bars, shown
 from pyeye.cli.recording_options import BOTH, open_every_eye, recording_options_with_both
 from pyeye.errors import InputError, describe
-from pyeye.evaluation.track_plot import is_track_plot
 from pyeye.offline.job import Job, Tracking
 from pyeye.offline.names import distinct_names
+from pyeye.offline.plot import is_track_plot
 from pyeye.sample_csv import holds_samples
 from pyeye.samples import Eye
 from pyeye.settings import Settings

@@ -5,10 +5,9 @@ from collections import deque
 import msgspec
 import numpy as np
 
-from pyeye.calibration.fixations import held
 from pyeye.evaluation.statistics import Distribution, UnmeasurableError
-from pyeye.evaluation.trace import centres
 from pyeye.samples import SAMPLE_DTYPE, Floats, Samples, State
+from pyeye.series import centres, held
 
 LATEST_FRAME_US = 1_000_000  # samples are kept this long for a frame that is on its way
 SACCADE_RADII = 0.15  # of the pupil between two frames; at 25 frames a second, about 40 degrees a second

@@ -18,14 +18,13 @@ from pyeye.calibration.fixations import (
     Fixation,
     Miss,
     clear_of_blinks,
-    held,
     measure_fixation,
 )
 from pyeye.errors import InputError
 from pyeye.evaluation.statistics import Distribution, UnmeasurableError
-from pyeye.evaluation.trace import between, centres
 from pyeye.samples import Eye, Floats, Samples
 from pyeye.screen import Screen
+from pyeye.series import between, centres, held
 from pyeye.targets import Target, Targets
 
 # Width and height in degrees: on the paper's grid, the middle 5x5, 7x7 and 9x9 targets, then all.

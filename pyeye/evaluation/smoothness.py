@@ -5,8 +5,8 @@ import math
 import msgspec
 import numpy as np
 
-from pyeye.evaluation.trace import centres, last_of_each_tick
 from pyeye.samples import SAMPLE_DTYPE, Samples, State
+from pyeye.series import centres, last_of_each_tick
 
 TICK_US = 1_000
 

@@ -5,13 +5,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye.calibration import Calibration
-from pyeye.calibration.fixations import held
 from pyeye.evaluation.gaze import ERROR_EDGES
 from pyeye.evaluation.statistics import Distribution, UnmeasurableError
-from pyeye.evaluation.trace import TICK_US, between, centres
-from pyeye.samples import Floats, Samples, State
+from pyeye.evaluation.trace import TICK_US
+from pyeye.samples import Floats, Movement, Samples, State
+from pyeye.series import between, centres, held, stretches
 
-SACCADE = 2  # in the truth's `movement`
 SMALLEST_SACCADE_DEGREES = 2.0  # a smaller one moves the pupil too little to be timed
 SACCADE_MARGIN_US = 50_000  # the rest on each side tells a lag from a constant offset
 LAGS_US = np.arange(-10_000, SACCADE_MARGIN_US + 1, 100)
@@ -64,9 +63,8 @@ def best_lag_us(times: NDArray[np.int64], estimate: Floats, truth: NDArray[np.vo
 
 
 def saccade_lag(samples: Samples, truth: NDArray[np.void]) -> Lag:
-    changes = np.flatnonzero(np.diff(truth["movement"] == SACCADE, prepend=False, append=False))
     saccades, lags = 0, []
-    for first, last in zip(changes[::2], changes[1::2] - 1, strict=True):
+    for first, last in stretches(truth["movement"] == Movement.SACCADE) - [0, 1]:
         amplitude = np.hypot(*(truth[name][last] - truth[name][first] for name in ("gaze_x", "gaze_y")))
         start, end = int(truth["t"][first]) - SACCADE_MARGIN_US, int(truth["t"][last]) + SACCADE_MARGIN_US
         if amplitude < SMALLEST_SACCADE_DEGREES or between(truth, start, end)["blink"].any():

@@ -10,8 +10,8 @@ import numpy as np
 
 from pyeye import _native
 from pyeye.calibration import Calibration
-from pyeye.evaluation.track_plot import TrackPlot
 from pyeye.offline.overlap import ahead
+from pyeye.offline.plot import TrackPlot
 from pyeye.recordings import Recording
 from pyeye.sample_csv import HEADER, csv_rows
 from pyeye.samples import Eye, Samples, State

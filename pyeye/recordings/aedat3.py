@@ -2,15 +2,14 @@
 
 import re
 import time
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from pyeye import _native
-from pyeye.errors import InputError
+from pyeye.errors import InputError, refuse_newer
 from pyeye.recordings.options import Options
-from pyeye.recordings.recording import Recording, warn_cut_off
+from pyeye.recordings.recording import Recording, report_damage, warn_cut_off
 from pyeye.recordings.sensors import Size, size_by_name
 from pyeye.samples import Eye
 
@@ -78,10 +77,7 @@ class Aedat3(Recording):
                 self._report_progress(at / length)
                 yield packets
                 if fault:
-                    damage = f"{self.path} is damaged at byte {at} of {length} ({fault})"
-                    if at == self._offset:
-                        raise InputError(f"{damage}; restore it from a copy")
-                    warnings.warn(f"{damage}; only what comes before is read", stacklevel=2)
+                    report_damage(self.path, at, fault, at == self._offset)
                     return
                 if len(block) < wanted:
                     break
@@ -99,8 +95,8 @@ def _read_header(path: Path) -> tuple[str, int]:
         raise InputError(f"{path} is cut off or damaged: its header has no {_END_OF_HEADER}; restore it from a copy")
     header = head[: end.start()].replace("\r", "")
     version = re.search(r"^#pyeye-version: (\d{1,9})", header, re.M)
-    if version and int(version[1]) > VERSION:
-        raise InputError(f"{path} has version {version[1]} and this pyeye reads up to {VERSION}; upgrade pyeye")
+    if version:
+        refuse_newer(path, int(version[1]), VERSION)
     encoding = re.search(r"^#Format: *(\S{1,80})", header, re.M)
     if encoding and encoding[1] != "RAW":
         raise InputError(f"{path} is compressed as {encoding[1]!r}; save it again in the RAW format")

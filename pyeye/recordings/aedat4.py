@@ -11,7 +11,7 @@ import numpy as np
 
 from pyeye.errors import InputError, import_extra
 from pyeye.recordings.options import Options
-from pyeye.recordings.recording import Recording, warn_cut_off
+from pyeye.recordings.recording import Recording, report_damage, warn_cut_off
 from pyeye.recordings.stream import BLOCK_EVENTS, MAX_TIME_US, Events, Frame, interleave
 from pyeye.samples import Eye
 
@@ -89,11 +89,8 @@ class Aedat4(Recording):
                 except BaseException as error:
                     if not _is_bad_file(error):
                         raise
-                    damage = f"{self.path} is damaged at byte {at} of {length} ({error})"
-                    if at == self._first:
-                        raise InputError(f"{damage}; restore it from a copy") from None
-                    if reports:
-                        warnings.warn(f"{damage}; only what comes before is read", stacklevel=2)
+                    if reports or at == self._first:
+                        report_damage(self.path, at, error, at == self._first)
                     return
                 at = following
                 if reports:

@@ -5,21 +5,19 @@ EV-Eye:       userN/{left,right}/session_*/events/events.txt and frames/INDEX_TI
 """
 
 import re
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
-from PIL import Image
 
 from pyeye import _native
 from pyeye.errors import InputError
 from pyeye.recordings.options import COLUMNS, Options
+from pyeye.recordings.pictures import frame_names, read_frames, without_wild_times
 from pyeye.recordings.recording import Recording
-from pyeye.recordings.sensors import SIZES, Size
-from pyeye.recordings.stream import Events, Frame, interleave, read_records, starting_time
+from pyeye.recordings.sensors import SIZES
+from pyeye.recordings.stream import Events, interleave, read_records, starting_time
 from pyeye.recordings.tables import read_events
 from pyeye.recordings.text_table import TextTable
 from pyeye.samples import Eye
@@ -92,7 +90,7 @@ class Paper(Recording):
     def __init__(self, path: Path, options: Options, events: Path, eyes: list[Eye]) -> None:
         super().__init__(path, options, _SIZE, eyes)
         self._events = events
-        self._names = _frame_names(events.parent / "frames", _PAPER_FRAME)
+        self._names = frame_names(events.parent / "frames", _PAPER_FRAME)
         with events.open("rb") as file:
             head = file.read(1000 * _PAPER_RECORD.itemsize)
         first = np.frombuffer(head, _PAPER_RECORD, len(head) // _PAPER_RECORD.itemsize)
@@ -102,7 +100,7 @@ class Paper(Recording):
         stamps = np.array([int(name["t"]) for name in self._names], np.int64).astype(np.uint32)
         opening = first["t"] if len(first) else stamps
         self._start = starting_time(opening) if len(opening) else 0
-        self._times = _without_wild_times(events.parent, _native.Unwrapper(self._start).widen(stamps))
+        self._times = without_wild_times(events.parent, _native.Unwrapper(self._start).widen(stamps))
 
     def _read(self) -> Iterator[bytes]:
         clock = _native.Unwrapper(self._start)
@@ -110,7 +108,7 @@ class Paper(Recording):
             Events(clock.widen(block["t"].copy()), block["x"].copy(), block["y"].copy(), block["p"] > 0)
             for block in read_records(self._events, 0, _PAPER_RECORD, self._report_progress)
         )
-        return interleave(blocks, _frames(self._events.parent / "frames", self._names, self._times, 0))
+        return interleave(blocks, read_frames(self._events.parent / "frames", self._names, self._times, 0, _SIZE))
 
     def _own_targets(self) -> Targets | None:
         if not self._times:
@@ -135,57 +133,12 @@ class EvEye(Recording):
     def __init__(self, path: Path, options: Options, events: Path, eyes: list[Eye]) -> None:
         super().__init__(path, options, _SIZE, eyes)
         self._table = TextTable(events, COLUMNS)
-        self._names = _frame_names(events.parent / "frames", _EV_EYE_FRAME)
+        self._names = frame_names(events.parent / "frames", _EV_EYE_FRAME)
         stamps = np.array([int(name["t"]) for name in self._names], np.int64)
         latest = np.maximum.accumulate(np.maximum(stamps, starting_time(self._table.head[:, 0])))
         stamps[np.rint((latest - stamps) / _EV_EYE_FAULT_US) == 1] += _EV_EYE_FAULT_US
-        self._times = _without_wild_times(events.parent, stamps)
+        self._times = without_wild_times(events.parent, stamps)
 
     def _read(self) -> Iterator[bytes]:
-        frames = _frames(self._table.path.parent / "frames", self._names, self._times, _EV_EYE_EXPOSURE_US)
+        frames = read_frames(self._table.path.parent / "frames", self._names, self._times, _EV_EYE_EXPOSURE_US, _SIZE)
         return interleave(read_events(self._table, "us", self._report_progress), frames)
-
-
-def _frame_names(folder: Path, pattern: re.Pattern[str]) -> list[re.Match[str]]:
-    """In the order of their indexes, which need not be padded with zeros."""
-    pictures = sorted(path.name for path in folder.glob("[!.]*.png"))
-    names = [match for match in map(pattern.fullmatch, pictures) if match]
-    if len(names) < len(pictures):
-        odd = next(name for name in pictures if not pattern.fullmatch(name))
-        count = len(pictures) - len(names)
-        warnings.warn(f"{folder}: pictures not named as frames are left out: {count}, such as {odd}", stacklevel=2)
-    return sorted(names, key=lambda name: int(name["index"]))
-
-
-def _without_wild_times(folder: Path, times: NDArray[np.int64]) -> dict[int, int]:
-    """The times that rise, by index: one that leapt ahead would hold back every frame behind it."""
-    kept: dict[int, int] = {}
-    latest = -1
-    for index, t in enumerate(times.tolist()):
-        following = times[index + 1 : index + 3]
-        leapt = len(following) > 0 and bool(((latest < following) & (following < t)).all())
-        if t > latest and not leapt:
-            kept[index] = latest = t
-    if len(kept) < len(times):
-        warnings.warn(f"{folder}: frames with times out of order are left out: {len(times) - len(kept)}", stacklevel=2)
-    return kept
-
-
-def _frames(folder: Path, names: list[re.Match[str]], times: dict[int, int], exposure_us: int) -> Iterable[Frame]:
-    faults = []
-    for index, t in times.items():
-        try:
-            yield Frame(t, t + exposure_us, _read_picture(folder / names[index].string, _SIZE))
-        except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-            faults.append(f"{names[index].string} ({error})")
-    if faults:
-        warnings.warn(f"{folder}: unreadable frames are left out: {len(faults)}, such as {faults[0]}", stacklevel=2)
-
-
-def _read_picture(path: Path, size: Size) -> NDArray[np.uint8]:
-    with Image.open(path, formats=["PNG"]) as picture:
-        if picture.size != size:
-            raise ValueError(f"expected {size[0]}x{size[1]} pixels, got {picture.width}x{picture.height}")
-        if picture.mode == "I;16":
-            return np.asarray(np.asarray(picture) >> 8, np.uint8)
-        return np.asarray(picture.convert("L"))

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
+from pyeye.errors import InputError
 from pyeye.recordings.options import Options
 from pyeye.recordings.sensors import Size
 from pyeye.recordings.sidecars import load_targets
@@ -53,3 +54,11 @@ class Recording(ABC):
 
 def warn_cut_off(path: Path, piece: str) -> None:
     warnings.warn(f"{path} is cut off in its last {piece}; all before that is read", stacklevel=2)
+
+
+def report_damage(path: Path, at: int, fault: object, is_first_packet: bool) -> None:
+    """What comes before the damage is worth reading, if there is any."""
+    damage = f"{path} is damaged at byte {at} of {path.stat().st_size} ({fault})"
+    if is_first_packet:
+        raise InputError(f"{damage}; restore it from a copy") from None
+    warnings.warn(f"{damage}; only what comes before is read", stacklevel=3)

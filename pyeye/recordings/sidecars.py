@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeye.errors import InputError
+from pyeye.errors import InputError, refuse_newer
 from pyeye.samples import Eye
 from pyeye.storage import load_document, replace_atomically, save_document
 from pyeye.targets import Targets
@@ -87,6 +87,5 @@ def load_truth(recording_path: str | os.PathLike[str], eye: Eye | str) -> NDArra
                 truth: NDArray[np.void] | None = arrays.get(name) if version <= TRUTH_VERSION else None
         except Exception:  # zipfile and numpy raise a dozen kinds at a damaged file, and promise none
             raise InputError(f"{path} is not a sound truth file; delete it or simulate the recording again") from None
-    if version > TRUTH_VERSION:
-        raise InputError(f"{path} has version {version} and this pyeye reads up to {TRUTH_VERSION}; upgrade pyeye")
+    refuse_newer(path, version, TRUTH_VERSION)
     return truth

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from wearer import samples_at
 
-from pyeye.calibration.fixations import held
 from pyeye.evaluation.frames import FrameMeter, intersection_over_union
 from pyeye.evaluation.rates import RateMeter
 from pyeye.evaluation.smoothness import SmoothnessMeter
 from pyeye.evaluation.trace import TICK_US, Trace
 from pyeye.samples import Source, State
+from pyeye.series import held
 
 in_pieces = pytest.mark.parametrize("pieces", [1, 13, 500])
 

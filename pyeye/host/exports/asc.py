@@ -53,12 +53,8 @@ class _Lines:
         self._screen = (gaze.screen or PAPER_SCREEN) if gaze.has_gaze else None
         self._origin = min(grid.first, 0)  # a line that starts with a minus is no sample
         self.events_out_of_range = 0
-        if not gaze.has_gaze:
-            warnings.warn(
-                f"{gaze.path} has no gaze, so positions are the pupil's, in camera pixels; --calibration gives gaze",
-                stacklevel=1,
-            )
-        elif not gaze.screen:
+        gaze.warn_if_pupil_is_position()
+        if gaze.has_gaze and not gaze.screen:
             warnings.warn(
                 f"{gaze.path} names no screen, so pixels are for {_describe(PAPER_SCREEN)}; --calibration gives yours",
                 stacklevel=1,

@@ -2,7 +2,6 @@
 
 import gzip
 import heapq
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from operator import attrgetter
@@ -67,11 +66,7 @@ class BidsRun:
         return [path for number in (1, 2) for path in self._paths(number) if path.exists()]
 
     def write(self, gaze: Gaze, grid: Grid) -> None:
-        if not gaze.has_gaze:
-            warnings.warn(
-                f"{gaze.path} has no gaze, so positions are the pupil's, in camera pixels; --calibration gives gaze",
-                stacklevel=1,
-            )
+        gaze.warn_if_pupil_is_position()
         self._folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:  # no file takes its place before all are written
             for number, eye in enumerate(gaze.eyes, 1):

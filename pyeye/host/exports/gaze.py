@@ -37,6 +37,13 @@ class Gaze:
         if len({item.calibration.screen for item in self.notes.calibrations if item.calibration}) > 1:
             warnings.warn(f"{path} was calibrated on several screens; pixels are all for one of them", stacklevel=1)
 
+    def warn_if_pupil_is_position(self) -> None:
+        if not self.has_gaze:
+            warnings.warn(
+                f"{self.path} has no gaze, so positions are the pupil's, in camera pixels; --calibration gives gaze",
+                stacklevel=2,
+            )
+
     def samples(self) -> Iterator[Samples]:
         for samples in self._table.samples() if self._table else read_samples(self.path):
             if self._mapping:

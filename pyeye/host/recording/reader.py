@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye.calibration import Calibration
-from pyeye.errors import InputError
+from pyeye.errors import InputError, refuse_newer
 from pyeye.host.recording.table import FIELDS, FORMAT, SCHEMA, VERSION, Batch, arrow, compute
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, lost_samples
 
@@ -150,8 +150,7 @@ def _is_ours(schema: Any, path: Path) -> bool:
     version = metadata.get(b"version", b"")
     if metadata.get(b"format") != FORMAT or not version.isdigit() or len(version) > 9:
         return False
-    if int(version) > VERSION:
-        raise InputError(f"{path} has version {int(version)} and this pyeye reads up to {VERSION}; upgrade pyeye")
+    refuse_newer(path, int(version), VERSION)
     known = [field for field in schema if field.name in SCHEMA.names]
     names = {field.name for field in known}
     if len(names) < len(known) or any(field.type != SCHEMA.field(field.name).type for field in known):

@@ -36,7 +36,6 @@ class Summary:
     markers: int = 0
     gaps: int = 0
     thinned: int = 0
-    calibrated: bool = False
     problem: str | None = None
 
 
@@ -84,7 +83,6 @@ class Recorder:
                     "run `pyeye calibrate` to get gaze",
                     stacklevel=2,
                 )
-            self._summary.calibrated = not missing
             self._writer = StreamWriter(self.path, self._force)
             self._thread.start()
             undo.pop_all()

@@ -11,6 +11,7 @@ from pyeye import _native
 from pyeye.errors import InputError, import_extra
 from pyeye.recordings import Recording
 from pyeye.samples import SAMPLE_DTYPE, Samples, State
+from pyeye.series import stretches
 from pyeye.storage import replace_atomically
 from pyeye.tracker import Model, Tracker
 
@@ -123,7 +124,7 @@ class TrackPlot:
         for field in fields:
             axes.step(seconds, self._trace[field], where="post", linewidth=1, label=field if fields[1:] else None)
         for state, colour in ((State.BLINK, "gold"), (State.LOST, "lightgrey")):
-            edges = np.flatnonzero(np.diff(np.r_[0, self._trace["state"] == state, 0])).reshape(-1, 2)
+            edges = stretches(self._trace["state"] == state)
             spans = [(seconds[first], seconds[min(after, len(seconds) - 1)] - seconds[first]) for first, after in edges]
             name = state.name.lower() if label == "confidence" else None
             axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=colour, alpha=0.5, label=name)

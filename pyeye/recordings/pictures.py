@@ -1,0 +1,60 @@
+"""Frames kept as PNG files in a folder, with their index and time in their names. A bad one is left out."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from pyeye.recordings.sensors import Size
+from pyeye.recordings.stream import Frame
+
+
+def frame_names(folder: Path, pattern: re.Pattern[str]) -> list[re.Match[str]]:
+    """In the order of their indexes, which need not be padded with zeros."""
+    pictures = sorted(path.name for path in folder.glob("[!.]*.png"))
+    names = [match for match in map(pattern.fullmatch, pictures) if match]
+    if len(names) < len(pictures):
+        odd = next(name for name in pictures if not pattern.fullmatch(name))
+        count = len(pictures) - len(names)
+        warnings.warn(f"{folder}: pictures not named as frames are left out: {count}, such as {odd}", stacklevel=2)
+    return sorted(names, key=lambda name: int(name["index"]))
+
+
+def without_wild_times(folder: Path, times: NDArray[np.int64]) -> dict[int, int]:
+    """The times that rise, by index: one that leapt ahead would hold back every frame behind it."""
+    kept: dict[int, int] = {}
+    latest = -1
+    for index, t in enumerate(times.tolist()):
+        following = times[index + 1 : index + 3]
+        leapt = len(following) > 0 and bool(((latest < following) & (following < t)).all())
+        if t > latest and not leapt:
+            kept[index] = latest = t
+    if len(kept) < len(times):
+        warnings.warn(f"{folder}: frames with times out of order are left out: {len(times) - len(kept)}", stacklevel=2)
+    return kept
+
+
+def read_frames(
+    folder: Path, names: list[re.Match[str]], times: dict[int, int], exposure_us: int, size: Size
+) -> Iterable[Frame]:
+    faults = []
+    for index, t in times.items():
+        try:
+            yield Frame(t, t + exposure_us, _read_picture(folder / names[index].string, size))
+        except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+            faults.append(f"{names[index].string} ({error})")
+    if faults:
+        warnings.warn(f"{folder}: unreadable frames are left out: {len(faults)}, such as {faults[0]}", stacklevel=2)
+
+
+def _read_picture(path: Path, size: Size) -> NDArray[np.uint8]:
+    with Image.open(path, formats=["PNG"]) as picture:
+        if picture.size != size:
+            raise ValueError(f"expected {size[0]}x{size[1]} pixels, got {picture.width}x{picture.height}")
+        if picture.mode == "I;16":
+            return np.asarray(np.asarray(picture) >> 8, np.uint8)
+        return np.asarray(picture.convert("L"))

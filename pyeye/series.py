@@ -1,0 +1,39 @@
+"""Reading one eye's samples, which come unevenly and in order of time. Each is in force until the next."""
+
+from bisect import bisect_right
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyeye.samples import SAMPLE_DTYPE, Floats, Samples
+
+
+def held(samples: Samples, times: NDArray[np.int64]) -> Samples:
+    """The sample in force at each time; `LOST` before the first."""
+    index = np.searchsorted(samples["t"], times, side="right") - 1
+    rows = np.zeros(len(times), SAMPLE_DTYPE)
+    rows[index >= 0] = samples[index[index >= 0]]
+    return rows
+
+
+def between(samples: Samples, start: int, end: int) -> Samples:
+    """The samples in force at some time from `start` to `end`."""
+    # numpy's own search would first copy the whole column of times, which is not contiguous.
+    first, last = (bisect_right(samples["t"], time) for time in (start, end))
+    return samples[max(first - 1, 0) : last]
+
+
+def centres(samples: Samples) -> Floats:
+    return np.column_stack([samples["pupil_x"], samples["pupil_y"]]).astype(float)
+
+
+def last_of_each_tick(samples: Samples, tick_us: int) -> Samples:
+    """The samples that are in force at some multiple of `tick_us`."""
+    ticks = -(-samples["t"] // tick_us)
+    rows: Samples = samples[np.diff(ticks, append=ticks[-1:] + 1) != 0]
+    return rows
+
+
+def stretches(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """A row for each run of true flags: the index of its first, and the one after its last."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
