@@ -59,3 +59,9 @@ def test_a_missing_library_is_named(path, monkeypatch):
     monkeypatch.setitem(sys.modules, "aedat", None)
     with pytest.raises(MissingExtraError, match="needs aedat"):
         pyeye.open(path)
+
+
+def test_it_can_be_read_on_the_threads_of_track(run_pyeye, tmp_path):
+    rows = make_events(size=(128, 128))
+    path = write_aedat4(tmp_path / "a", [("EVTS", 128, 128)], [(0, aedat4_events(rows))])
+    assert f"from {len(rows):,} events" in run_pyeye("track", path, "-o", tmp_path / "a.csv").stderr
