@@ -16,7 +16,7 @@ from pyeye.recordings.stream import MAX_TIME_US, Events, Progress
 from pyeye.recordings.text_table import TextTable
 from pyeye.samples import Floats
 
-_LARGEST_TIME = 1e30  # too large in any unit, and small enough to compute with
+_LARGEST_TIME = 1e100  # too large in any unit, and small enough to compute with
 _OTHER_ORDER = "if the columns are in another order, give it with --columns, such as --columns x,y,p,t"
 
 
