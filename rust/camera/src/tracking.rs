@@ -281,7 +281,7 @@ impl Tracking {
         }
         let Some(session) = &mut self.session else { return };
         for (index, frame) in slots.frames().enumerate() {
-            if let Some(errand) = session.tracker.delegate_frame(frame.t) {
+            if let Some(errand) = session.tracker.delegate_frame(&frame) {
                 let job = Job { tracker: self.retired.0, scope: session.scope, errand, packet: packet.clone(), index };
                 self.output.report.skipped_frames += u64::from(self.jobs.try_send(job).is_err());
             }

@@ -4,6 +4,7 @@ use crate::ellipse::Ellipse;
 use crate::packets::Frame;
 use crate::sample::State;
 use crate::sieve::Sifted;
+use crate::slip::Glints;
 
 /// An eye that stays shut for longer than this is lost, not blinking.
 pub(crate) const LONGEST_BLINK_US: i64 = 1_000_000;
@@ -57,6 +58,10 @@ pub(crate) trait Follow {
     fn events(&mut self, events: &[Sifted], now: i64, changed: &mut impl FnMut(i64, Estimate));
     /// Takes a frame, which may be older than the last event.
     fn frame(&mut self, frame: &Frame);
+    /// The pupil and glints of the last frame, once, if it showed the pupil clearly.
+    fn take_glints(&mut self) -> Option<(Ellipse, Glints)> {
+        None
+    }
     fn estimate(&self) -> Estimate;
     fn model(&self) -> EyeModel;
 }

@@ -2,10 +2,11 @@
 
 use crate::adaptive::{Adaptive, Errand, Finding};
 use crate::clock::Clock;
+use crate::ellipse::Ellipse;
 use crate::gaze::GazeMap;
 use crate::model::{Estimate, EyeModel, Follow};
 use crate::movements::Labeller;
-use crate::packets::{Packet, PacketError, Packets};
+use crate::packets::{Frame, Packet, PacketError, Packets};
 use crate::paper::Paper;
 use crate::sample::{Eye, Sample, Source};
 use crate::settings::{OutOfRange, Settings};
@@ -57,7 +58,7 @@ impl Tracker {
         let scope = settings.scope(width, height)?;
         let stages = Stages {
             eye,
-            slippage: Slippage::new(settings.correct_slip),
+            slippage: Slippage::new(scope.region, settings.correct_slip),
             last_sample: 0,
             labeller: Labeller::default(),
         };
@@ -102,17 +103,20 @@ impl Tracker {
         Ok(())
     }
 
-    /// In place of feeding a frame of this time: the errand for whoever will look at it. None if the frame is mistimed,
+    /// In place of feeding a frame: the errand for whoever will look at it. None if the frame is mistimed,
     /// and for the paper's method, which has no late correction and must be fed its frames.
-    pub fn delegate_frame(&mut self, t: i64) -> Option<Errand> {
+    pub fn delegate_frame(&mut self, frame: &Frame) -> Option<Errand> {
         let Chosen::Default(method) = &mut self.method else { return None };
-        Some(method.errand(self.sieve.frame_time(t)?))
+        let t = self.sieve.frame_time(frame.t)?;
+        self.stages.slippage.frame(t, frame);
+        Some(method.errand(t))
     }
 
     /// Corrects the estimate by what an errand of this tracker found, however many events came meanwhile.
     pub fn take_finding(&mut self, finding: Finding) -> Option<Sample> {
         let Chosen::Default(method) = &mut self.method else { return None };
         method.take_finding(finding);
+        self.stages.read_glints(&mut **method);
         Some(self.stages.sample(self.sieve.clock.now(), Source::Frame, method.estimate()))
     }
 
@@ -152,14 +156,21 @@ impl Stages {
         for packet in Packets::new(packets).flatten() {
             match packet {
                 Packet::Polarity(slots) => {
-                    let mut changed = |t, estimate| emit(self.sample(t, Source::Event, estimate));
-                    sieve.sift(slots, |events, now| method.events(events, now, &mut changed));
+                    sieve.sift(slots, |mut events, now| {
+                        while !events.is_empty() {
+                            let (step, later) = events.split_at(self.slippage.count(events, now));
+                            method.events(step, now, &mut |t, estimate| emit(self.sample(t, Source::Event, estimate)));
+                            events = later;
+                        }
+                    });
                 }
                 Packet::Frames(slots) => {
                     for mut frame in slots.frames() {
                         let Some(t) = sieve.frame_time(frame.t) else { continue };
                         frame.t = t;
                         method.frame(&frame);
+                        self.slippage.frame(t, &frame);
+                        self.read_glints(method);
                         emit(self.sample(sieve.clock.now(), Source::Frame, method.estimate()));
                     }
                 }
@@ -169,10 +180,20 @@ impl Stages {
         }
     }
 
+    fn read_glints(&mut self, method: &mut impl Follow) {
+        if let Some((pupil, glints)) = method.take_glints() {
+            self.slippage.glints(&pupil, &glints);
+        }
+    }
+
     #[inline]
     fn sample(&mut self, t: i64, source: Source, estimate: Estimate) -> Sample {
         self.last_sample = self.last_sample.max(t);
         let gaze = self.slippage.gaze(self.last_sample, &estimate.pupil);
+        if self.slippage.take_jump() {
+            // A gap keeps the jump from being taken for a saccade.
+            self.labeller.label(self.last_sample, &Ellipse::UNKNOWN, [f32::NAN; 2]);
+        }
         Sample {
             t: self.last_sample,
             eye: self.eye,

@@ -277,6 +277,10 @@ impl Follow for Adaptive {
         self.look_at(frame);
     }
 
+    fn take_glints(&mut self) -> Option<(Ellipse, crate::slip::Glints)> {
+        self.sightings.clear_view.take()
+    }
+
     #[inline]
     fn estimate(&self) -> Estimate {
         self.estimate

@@ -21,13 +21,14 @@ const OVERRULING_CONFIDENCE: f32 = 0.6;
 pub(super) struct Sightings {
     /// The time of the last frame that showed a pupil.
     pub last: i64,
+    pub clear_view: Option<(Ellipse, [Option<Glint>; MOST_GLINTS])>,
     misses: u32,
     events_at_last_frame: u64,
 }
 
 impl Default for Sightings {
     fn default() -> Self {
-        Self { last: i64::MIN / 4, misses: 0, events_at_last_frame: 0 }
+        Self { last: i64::MIN / 4, clear_view: None, misses: 0, events_at_last_frame: 0 }
     }
 }
 
@@ -60,7 +61,8 @@ impl Adaptive {
         let sighting = self.pictures.find(frame, errand.hint.as_ref());
         let Some(sighting) = sighting else { return self.miss(frame.t, errand.events_flow) };
         if self.sight(&errand, &sighting) {
-            self.glints.renew(frame.t, self.pictures.glints(frame, &sighting.pupil));
+            let glints = self.pictures.glints(frame, &sighting.pupil);
+            self.see_glints(frame.t, &sighting, glints);
             self.lid = self.pictures.lid(frame, &sighting.pupil);
         }
     }
@@ -77,9 +79,14 @@ impl Adaptive {
     pub(crate) fn take_finding(&mut self, Finding { errand, seen }: Finding) {
         let Some((sighting, glints, lid)) = seen else { return self.miss(errand.t, errand.events_flow) };
         if self.sight(&errand, &sighting) {
-            self.glints.renew(errand.t, glints);
+            self.see_glints(errand.t, &sighting, glints);
             self.lid = lid;
         }
+    }
+
+    fn see_glints(&mut self, t: i64, sighting: &Sighting, glints: [Option<Glint>; MOST_GLINTS]) {
+        self.glints.renew(t, glints);
+        self.sightings.clear_view = (sighting.confidence >= OVERRULING_CONFIDENCE).then_some((sighting.pupil, glints));
     }
 
     /// True if the pupil is still about where the frame shows it.
