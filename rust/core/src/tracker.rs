@@ -2,7 +2,6 @@
 
 use crate::adaptive::{Adaptive, Errand, Finding};
 use crate::clock::Clock;
-use crate::ellipse::Ellipse;
 use crate::gaze::GazeMap;
 use crate::model::{Estimate, EyeModel, Follow};
 use crate::movements::Labeller;
@@ -191,8 +190,7 @@ impl Stages {
         self.last_sample = self.last_sample.max(t);
         let gaze = self.slippage.gaze(self.last_sample, &estimate.pupil);
         if self.slippage.take_jump() {
-            // A gap keeps the jump from being taken for a saccade.
-            self.labeller.label(self.last_sample, &Ellipse::UNKNOWN, [f32::NAN; 2]);
+            self.labeller.skip_jump(self.last_sample);
         }
         Sample {
             t: self.last_sample,

@@ -16,6 +16,13 @@ pub(crate) struct Labeller {
 }
 
 impl Labeller {
+    /// Keeps a jump of the gaze that the eye did not make from being taken for a saccade.
+    #[cold]
+    pub fn skip_jump(&mut self, t: i64) {
+        self.movements.step(t, [f32::NAN; 2]);
+        self.movements.forget_place();
+    }
+
     #[inline]
     pub fn label(&mut self, t: i64, pupil: &Ellipse, gaze: [f32; 2]) -> Label {
         if gaze[0].is_nan() != pupil.x.is_nan() {
