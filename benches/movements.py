@@ -19,6 +19,8 @@ from pyeye.thinning import join
 SECONDS = 60
 # A flag this long after a saccade's end still counts for it: the sensor answers late to a small one.
 LATE_US = 10_000
+# A microsaccade that fires no pixels shows in the next two frames, which are late themselves.
+FRAMES_LATE_US = 100_000
 BLINK_MARGIN_US = 50_000
 VISIBLE_DEGREES_A_SECOND = 30
 
@@ -45,18 +47,20 @@ def score(samples: Samples, truth: Samples) -> dict[str, Floats]:
         return np.searchsorted(blinks, times - BLINK_MARGIN_US) < np.searchsorted(blinks, times + BLINK_MARGIN_US)
 
     def is_false(times: Floats) -> Floats:
-        return times > np.r_[-np.inf, end + LATE_US][np.searchsorted(start - LATE_US / 2, times, "right")]
+        return times > np.r_[-np.inf, end + np.where(amplitude < 1, FRAMES_LATE_US, LATE_US)][np.searchsorted(start - LATE_US / 2, times, "right")]
 
     flags = samples["t"][np.diff((samples["movement"] == Movement.SACCADE).astype(int), prepend=0) > 0]
     flagged = np.r_[flags, np.inf][np.searchsorted(flags, start)]
     found, clear = flagged < end + LATE_US, ~near_blink(start) & ~near_blink(end)
     large, long = clear & (amplitude > 1), clear & (amplitude >= 4)
+    small = clear & (amplitude > 0.4) & (amplitude < 0.6)
     rows = np.concatenate(list(tabled([samples])))
     listed = rows["start"][rows["kind"] == Kind.SACCADE]
     held = samples[np.maximum(np.searchsorted(samples["t"], t, "right") - 1, 0)]
     scores = {
         "over 1 degree, found": found[large],
-        "0.4 to 0.6 degrees, found": found[clear & (amplitude > 0.4) & (amplitude < 0.6)],
+        "0.4 to 0.6 degrees, at once, found": found[small],
+        "0.4 to 0.6 degrees, within 0.1 s, found": (flagged < end + FRAMES_LATE_US)[small],
         "pursuit's time, found": held["movement"][(truth["movement"] == 4) & ~near_blink(t)] == Movement.PURSUIT,
         "fixation's time, found": held["movement"][(truth["movement"] == 1) & ~near_blink(t)] == Movement.FIXATION,
         "false flags away from blinks": flags[is_false(flags) & ~near_blink(flags)],

@@ -22,7 +22,7 @@ STEP_SECONDS = 0.1
 LEAST_TRACKED = 0.5  # of the time: blinks and the first search fit well within the rest
 MOST_HOT_PIXELS = 0.01  # of the sensor
 MOST_ERROR_DEGREES = 2.0
-MOST_SLIP_DEGREES = 1.5
+MOST_SLIP_DEGREES = 2.0
 # A saccade gives more samples than the default budget carries, so thinning is a fault only below this.
 LEAST_THINNED_HZ = 5000
 RATE_WINDOW_US = 100_000

@@ -137,3 +137,10 @@ def test_a_mistake_is_named_and_nothing_of_it_is_taken(arguments, cause):
     with pytest.raises(InputError, match=cause):
         movements.feed(*arguments)
     assert list(movements.feed([10], [0], [0])["movement"]) == [Movement.FIXATION]
+
+
+def test_a_microsaccade_that_only_a_frame_shows_is_found_but_a_drift_as_far_is_not():
+    t = np.cumsum(np.random.default_rng(1).exponential(8000, 200)).astype(int)
+    step, drift = 0.5 * (t > 800_000), np.clip((t - 800_000) / 200_000, 0, 0.5)
+    assert saccade_times(t, label(t, step))[:, 0] == pytest.approx([t[t > 800_000][0]])
+    assert not len(saccade_times(t, label(t, drift)))

@@ -7,6 +7,7 @@
 mod cadence;
 mod labeller;
 mod landing;
+mod rest;
 mod threshold;
 mod trail;
 
@@ -14,6 +15,7 @@ use crate::sample::{Label, Movement};
 use cadence::Cadence;
 pub(crate) use labeller::Labeller;
 use landing::{Flight, Predictor};
+use rest::Rest;
 use threshold::Threshold;
 use trail::{Point, TICK_US, Trail};
 
@@ -48,6 +50,8 @@ const REOPENING_MS: f32 = 60.0;
 /// Pursuit starts and ends at these speeds, after two smoothings of this time. Drift is under 1 degree a second.
 const PURSUIT_SPEEDS: [f32; 2] = [0.003, 0.002];
 const PURSUIT_SMOOTHING_MS: f32 = 50.0;
+/// Samples further apart than this have a gap between them, in which the eye may have done anything.
+const LONGEST_SILENCE_MS: f32 = 100.0;
 /// Anything beyond is a code for a lost sample.
 const FURTHEST_DEGREES: f32 = 1e4;
 
@@ -76,6 +80,7 @@ pub struct Movements {
     trail: Trail,
     cadence: Cadence,
     threshold: Threshold,
+    rest: Rest,
     /// The velocity outside saccades, smoothed once and twice.
     glide: [Point; 2],
     pursuing: bool,
@@ -98,6 +103,7 @@ impl Default for Movements {
             trail: Trail::at_rest(Point::zeros()),
             cadence: Cadence::default(),
             threshold: Threshold::default(),
+            rest: Rest::default(),
             glide: [Point::zeros(); 2],
             pursuing: false,
             saccade: None,
@@ -158,11 +164,12 @@ impl Movements {
             self.threshold.pass(interval_ms);
         }
         let threshold = self.threshold.speed(self.cadence.is_clocked());
+        let left_rest = self.saccade.is_none() && t >= self.calm_until && self.has_left_rest(t, gaze);
         match self.saccade {
             Some(Saccade { end: None, .. }) => {}
             Some(saccade) => self.wobble(t, saccade, velocity, speed, threshold),
             None if t < self.calm_until => {}
-            None if speed > threshold || self.has_leapt(speed) => self.begin(t, speed),
+            None if speed > threshold || self.has_leapt(speed) || left_rest => self.begin(t, speed),
             None => self.follow_glide(gaze - before, interval_ms),
         }
         // Most clocked samples are at rest, so all may count: noise that passes for saccades then raises the threshold.
@@ -186,6 +193,13 @@ impl Movements {
         !self.cadence.is_clocked() && speed.min((self.trail.velocity(LEAP_SPAN_MS) - self.glide[1]).norm()) > LEAP_SPEED
     }
 
+    fn has_left_rest(&mut self, t: i64, gaze: Point) -> bool {
+        self.rest.left(t, self.held, gaze)
+            && !self.pursuing
+            && !self.cadence.is_clocked()
+            && self.cadence.interval_ms() < LONGEST_SILENCE_MS
+    }
+
     fn is_flying(&self) -> bool {
         matches!(self.saccade, Some(Saccade { end: None, .. }))
     }
@@ -195,12 +209,14 @@ impl Movements {
         (self.trail, self.glide) = (Trail::at_rest(gaze), [Point::zeros(); 2]);
         (self.saccade, self.pursuing, self.calm_until) = (None, false, calm_until);
         self.label = Label::of(Movement::Fixation);
+        self.rest.forget();
     }
 
     fn begin(&mut self, t: i64, speed: f32) {
         let origin = self.trail.ago(2.0 * self.cadence.span(ONSET_SPAN_MS));
         self.saccade = Some(Saccade { start: t, origin, peak: speed, cruise: 0.0, end: None });
         self.predictor.begin();
+        self.rest.forget();
     }
 
     /// The label of a saccade in flight, unless there is none or it ends here.
