@@ -14,6 +14,8 @@ const PROFILE: usize = 9;
 const LEAST_SEEN: [f32; 2] = [0.75, 0.85];
 /// The share of the known contrast that the outline must have.
 const LEAST_DROP: f32 = 0.75;
+/// A first fit with less is not worth a second.
+const LEAST_ROUGH_DROP: f32 = 0.45;
 
 /// The pupil within `reach` of its own radii from where it was, if enough of its outline has been uncovered.
 /// `contrast` is the steps that its edge is known to make.
@@ -31,7 +33,10 @@ pub(super) fn find(afterimage: &Afterimage, known: &Ellipse, reach: f32, contras
     // An eye that has turned is foreshortened differently.
     let moved = known.distance_to([x, y]);
     let slack = 0.015 * radius + 0.1 * moved;
-    let (rough, ..) = fit(afterimage, &Ellipse { x, y, ..*known }, depth, slack);
+    let (rough, _, rough_drop) = fit(afterimage, &Ellipse { x, y, ..*known }, depth, slack);
+    if rough_drop < LEAST_ROUGH_DROP * contrast {
+        return None;
+    }
     let (pupil, seen, drop) = fit(afterimage, &rough, depth, slack / 2.0);
     // A partial blink leaves no picture of the lower part, so there the top must agree with the old place.
     let top = (seen >> (RAYS / 2)).count_ones() as f32 / (RAYS / 2) as f32;

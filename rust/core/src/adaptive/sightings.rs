@@ -17,18 +17,21 @@ const SHAPE_MEMORY: f32 = 400.0;
 const MOST_MISSES: u32 = 3;
 /// A less confident frame corrects a follower that agrees with it, but does not overrule a sound one.
 const OVERRULING_CONFIDENCE: f32 = 0.6;
+/// Only `model` needs the lid, and finding it costs half as much as the pupil.
+const LID_PAUSE_US: i64 = 150_000;
 
 pub(super) struct Sightings {
     /// The time of the last frame that showed a pupil.
     pub last: i64,
     pub clear_view: Option<(Ellipse, [Option<Glint>; MOST_GLINTS])>,
+    last_lid: i64,
     misses: u32,
     events_at_last_frame: u64,
 }
 
 impl Default for Sightings {
     fn default() -> Self {
-        Self { last: i64::MIN / 4, clear_view: None, misses: 0, events_at_last_frame: 0 }
+        Self { last: i64::MIN / 4, clear_view: None, last_lid: i64::MIN / 4, misses: 0, events_at_last_frame: 0 }
     }
 }
 
@@ -38,6 +41,7 @@ pub struct Errand {
     t: i64,
     hint: Option<Ellipse>,
     events_flow: bool,
+    wants_lid: bool,
 }
 
 /// What an errand brings back.
@@ -50,8 +54,12 @@ pub struct Finding {
 impl Errand {
     pub fn run(self, finder: &mut FrameFinder, frame: &Frame) -> Finding {
         let sighting = finder.find(frame, self.hint.as_ref());
-        let seen = sighting.map(|seen| (seen, finder.glints(frame, &seen.pupil), finder.lid(frame, &seen.pupil)));
+        let seen = sighting.map(|seen| (seen, finder.glints(frame, &seen.pupil), self.lid(finder, frame, &seen)));
         Finding { errand: self, seen }
+    }
+
+    fn lid(&self, finder: &mut FrameFinder, frame: &Frame, seen: &Sighting) -> Option<Lid> {
+        self.wants_lid.then(|| finder.lid(frame, &seen.pupil))?
     }
 }
 
@@ -63,7 +71,8 @@ impl Adaptive {
         if self.sight(&errand, &sighting) {
             let glints = self.pictures.glints(frame, &sighting.pupil);
             self.see_glints(frame.t, &sighting, glints);
-            self.lid = self.pictures.lid(frame, &sighting.pupil);
+            let lid = errand.lid(&mut self.pictures, frame, &sighting);
+            self.renew_lid(&errand, lid);
         }
     }
 
@@ -73,14 +82,21 @@ impl Adaptive {
             self.events.count > std::mem::replace(&mut self.sightings.events_at_last_frame, self.events.count);
         let [x, y, ..] = self.outlines_around(t)[1].state;
         let hint = self.estimate.pupil().map(|pupil| Ellipse { x, y, ..pupil }).or(self.expected());
-        Errand { t, hint, events_flow }
+        let wants_lid = !self.is_tracking() || t - self.sightings.last_lid >= LID_PAUSE_US;
+        Errand { t, hint, events_flow, wants_lid }
     }
 
     pub(crate) fn take_finding(&mut self, Finding { errand, seen }: Finding) {
         let Some((sighting, glints, lid)) = seen else { return self.miss(errand.t, errand.events_flow) };
         if self.sight(&errand, &sighting) {
             self.see_glints(errand.t, &sighting, glints);
-            self.lid = lid;
+            self.renew_lid(&errand, lid);
+        }
+    }
+
+    fn renew_lid(&mut self, errand: &Errand, lid: Option<Lid>) {
+        if errand.wants_lid {
+            (self.lid, self.sightings.last_lid) = (lid, errand.t);
         }
     }
 

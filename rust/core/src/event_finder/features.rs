@@ -13,6 +13,7 @@ pub const FEATURES: usize = 4 * SHELLS + SECTORS + SUMMARIES;
 pub const REACH: f32 = SHELLS as f32 / 2.0;
 
 /// `near` holds the events within `REACH`, out of `events` in the window; `rival` is the best score of any ring.
+#[inline(never)]
 pub fn describe(ring: &Ring, near: &Points, events: usize, rival: f32) -> [f32; FEATURES] {
     let (scale, [wake_x, wake_y]) = (ring.band().recip(), ring.wake);
     // By side and polarity.

@@ -11,6 +11,8 @@ use crate::packets::Event;
 
 /// Of each polarity. Pairing them takes time by the square.
 pub const MAX_STROKES: usize = 112;
+/// A power of two, so that a mask can stand in for a bounds check.
+const CELLS: usize = (1 + MAX_EVENTS + LANES).next_power_of_two();
 const MIN_WEIGHT: f32 = 0.06;
 
 /// Sums over the events of one polarity in one cell, in whole pixels so that they are exact in any order.
@@ -23,11 +25,21 @@ struct Cell {
     weight: f32,
 }
 
+impl Cell {
+    /// In the margin, where no event falls.
+    fn empty(grid: &Grid) -> Self {
+        Self { place: 2 * (grid.columns + 1) as u32, ..Self::default() }
+    }
+}
+
 pub struct Strokes {
     grid: Grid,
     /// For each place (a cell and a polarity), its index in `cells`. The cell at 0 stays empty.
     slots: Box<[u16]>,
-    cells: Vec<Cell>,
+    /// For each place, its events.
+    counts: Box<[u16]>,
+    cells: Box<[Cell; CELLS]>,
+    used: usize,
     /// The slot, x and y of each event.
     binned: Vec<[u16; 3]>,
     ranked: [Vec<Point>; 2],
@@ -43,7 +55,9 @@ impl Strokes {
         Self {
             grid,
             slots: vec![0; 2 * grid.columns * grid.rows].into(),
-            cells: Vec::with_capacity(MAX_EVENTS + LANES),
+            counts: vec![0; 2 * grid.columns * grid.rows].into(),
+            cells: vec![Cell::empty(&grid); CELLS].try_into().unwrap_or_else(|_| unreachable!()),
+            used: 0,
             binned: Vec::with_capacity(MAX_EVENTS),
             ranked: [(); 2].map(|()| Vec::with_capacity(MAX_EVENTS)),
             by_polarity: [(); 2].map(|()| Points::with_capacity(MAX_STROKES)),
@@ -52,10 +66,11 @@ impl Strokes {
         }
     }
 
+    #[inline(never)]
     pub fn extract(&mut self, events: &[Event]) {
-        let used = self.bin(events);
+        self.used = self.bin(events);
         self.ranked.iter_mut().for_each(Vec::clear);
-        for first in (1..used).step_by(LANES) {
+        for first in (1..self.used).step_by(LANES) {
             self.describe(first);
         }
         self.seen = self.ranked[0].len() + self.ranked[1].len();
@@ -85,22 +100,24 @@ impl Strokes {
 
     /// Counts the slots in use. Empty cells follow them, to fill the last block.
     fn bin(&mut self, events: &[Event]) -> usize {
-        for cell in self.cells.drain(..) {
-            self.slots[cell.place as usize] = 0;
+        let (slots, counts) = (&mut *self.slots, &mut *self.counts);
+        let counts = &mut counts[..slots.len()];
+        for cell in &mut self.cells[..self.used] {
+            (slots[cell.place as usize], counts[cell.place as usize]) = (0, 0);
+            *cell = Cell::empty(&self.grid);
         }
-        let place = 2 * (self.grid.columns + 1) as u32; // in the margin, where no event falls
-        self.cells.resize(events.len() + LANES, Cell { place, ..Cell::default() });
         self.binned.clear();
         let mut used = 1;
         for event in events {
             let Some(index) = self.grid.index(event) else { continue };
             let place = 2 * index + usize::from(event.on);
             // Whether a cell is new cannot be predicted, so this is arithmetic and not a branch.
-            let new = u16::from(self.slots[place] == 0);
-            let slot = self.slots[place] + new * used;
+            let new = u16::from(slots[place] == 0);
+            let slot = slots[place] + new * used;
             used += new;
-            self.slots[place] = slot;
-            let cell = &mut self.cells[usize::from(slot)];
+            slots[place] = slot;
+            counts[place] += 1;
+            let cell = &mut self.cells[usize::from(slot) % CELLS];
             let (x, y) = (i32::from(event.x), i32::from(event.y));
             cell.place = place as u32;
             cell.moments[0] += i32x4::new([1, x, y, 0]);
@@ -114,21 +131,23 @@ impl Strokes {
     fn describe(&mut self, first: usize) {
         let [mut own, mut linear, mut square] = [[i32x4::ZERO; LANES]; 3];
         let (mut opposed, mut sign) = ([0; LANES], [0; LANES]);
-        let moments = |slot: u16| &self.cells[usize::from(slot)].moments;
+        let moments = |slot: u16| &self.cells[usize::from(slot) % CELLS].moments;
         let stride = 2 * self.grid.columns;
         for (lane, cell) in self.cells[first..][..LANES].iter().enumerate() {
             let place = cell.place as usize;
-            let (same, other) = (place & 1, !place & 1);
+            let [mut firsts, mut seconds] = [i32x4::ZERO; 2];
+            // The other polarity counts five times as much in the cell itself.
+            let mut others = 4 * self.counts[place ^ 1];
             for row in [place - stride, place, place + stride] {
-                for slots in self.slots[(row & !1) - 2..][..6].as_chunks::<2>().0 {
-                    linear[lane] += moments(slots[same])[0];
-                    square[lane] += moments(slots[same])[1];
-                    opposed[lane] += moments(slots[other])[0].as_array()[0];
+                let (slots, counts) = (&self.slots[row - 2..row + 3], &self.counts[(row ^ 1) - 2..(row ^ 1) + 3]);
+                for column in [0, 2, 4] {
+                    firsts += moments(slots[column])[0];
+                    seconds += moments(slots[column])[1];
+                    others += counts[column];
                 }
             }
-            // The other polarity counts five times as much in the cell itself.
-            opposed[lane] += 4 * moments(self.slots[place ^ 1])[0].as_array()[0];
-            (own[lane], sign[lane]) = (cell.moments[0], 2 * same as i32 - 1);
+            (linear[lane], square[lane], opposed[lane]) = (firsts, seconds, i32::from(others));
+            (own[lane], sign[lane]) = (cell.moments[0], 2 * (place & 1) as i32 - 1);
         }
         let ([here, own_x, own_y, _], [n, x, y, _]) = (i32x4::transpose(own), i32x4::transpose(linear));
         let [xx, xy, yy, _] = i32x4::transpose(square);

@@ -12,6 +12,7 @@ const PARAMETERS: usize = (FEATURES + 1) * FIRST + (FIRST + 1) * SECOND + SECOND
 static WEIGHTS: &[u8; 4 * PARAMETERS] = include_bytes!("weights.bin");
 
 /// The log odds that a ring with these features is the pupil's outline.
+#[inline(never)]
 pub fn log_odds(features: &[f32; FEATURES]) -> f32 {
     let mut weights = WEIGHTS.as_chunks().0;
     let first = layer::<FIRST>(features, &mut weights).map(|value| value.max(0.0));

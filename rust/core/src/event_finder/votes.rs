@@ -86,6 +86,7 @@ impl Votes {
         }
     }
 
+    #[inline(never)]
     fn pair(&mut self, strokes: &Strokes, radii: Range<f32>) {
         let [offs, ons] = &strokes.by_polarity;
         let (shortest, longest) = (4.0 * radii.start * radii.start, 4.0 * radii.end * radii.end);

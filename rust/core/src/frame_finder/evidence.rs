@@ -1,6 +1,6 @@
 //! Whether a dark ellipse is a pupil. Every measure is a ratio, so neither exposure nor size matters.
 
-use super::fit::{Fit, POINTS, sum};
+use super::fit::{Fit, POINTS};
 use super::levels::{quantile, ramp};
 use super::outline::{Axes, Edge, interior, ring};
 use crate::frames::Image;
@@ -40,7 +40,7 @@ impl Evidence {
         Self {
             isolation: (quantile(&mut near, 0.07) - usual) / contrast,
             visible: seen as f32 / POINTS as f32,
-            agreement: sum(&fit.agreement) / POINTS as f32,
+            agreement: fit.agreement.iter().sum::<f32>() / POINTS as f32,
             outside: fit.outside,
             contrast,
             blur: quantile(&mut widths[..seen], 0.5) / fit.ellipse.radius(),

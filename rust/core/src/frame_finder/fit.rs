@@ -1,7 +1,8 @@
 //! An ellipse through the points that agree on one. A lid or a glint only ever takes bites out of a pupil, so points
 //! inside an outline are forgiven, and points outside count against it.
 
-use nalgebra::{Matrix5, Vector5};
+use wide::bytemuck::cast;
+use wide::f32x4;
 
 use super::levels::{quantile, ramp};
 use crate::ellipse::{Conic, Ellipse};
@@ -37,7 +38,12 @@ impl Points {
 }
 
 /// `x^2 + y^2 = p0 (x^2 - y^2) + 2 p1 x y + 2 p2 x + 2 p3 y + p4`, which is linear and the same under rotation.
-type Curve = Vector5<f32>;
+type Curve = [f32; 5];
+
+/// A point's share of the normal equations. With `f = [x^2 - y^2, 2 x y, 2 x, 2 y]` and `r = x^2 + y^2`, they are
+/// `f f0`, `f f1`, `f`, `f r` and `[1, r]`; the other entries follow from these.
+type Moments = [f32x4; 5];
+type Values = [f32x4; POINTS / 4];
 
 pub(super) struct Fit {
     pub ellipse: Ellipse,
@@ -77,91 +83,101 @@ impl Prior {
 
 /// The points in units of the pupil's radius, which keeps f32 sums well conditioned.
 struct Problem<'a> {
-    x: [f32; POINTS],
-    y: [f32; POINTS],
-    points: &'a Points,
+    x: Values,
+    y: Values,
+    weight: Values,
+    moments: &'a [Moments; POINTS],
     tolerance: f32,
     prior: Prior,
 }
 
-/// Summed in four lanes, since the compiler may not reorder floats.
-#[inline]
-pub(super) fn sum(values: &[f32; POINTS]) -> f32 {
-    let mut lanes = [0.0; 4];
-    for four in values.as_chunks::<4>().0 {
-        lanes = std::array::from_fn(|lane| lanes[lane] + four[lane]);
-    }
-    lanes.iter().sum()
+/// How the points lie against a curve.
+struct Verdict {
+    agreement: [f32; POINTS],
+    /// The sum of that, and the weight of the points outside.
+    agreeing: f32,
+    outside: f32,
 }
 
-/// Solves symmetric normal equations; not finite if they are singular. Unlike nalgebra's Cholesky, it unrolls.
 #[inline]
-fn eliminate(mut normal: [[f32; 5]; 5], mut right: [f32; 5]) -> Curve {
-    for pivot in 0..5 {
-        let scale = 1.0 / normal[pivot][pivot];
-        let (row, value) = (normal[pivot].map(|entry| entry * scale), right[pivot] * scale);
-        for other in 0..5 {
-            let factor = normal[other][pivot];
-            normal[other] = std::array::from_fn(|column| normal[other][column] - factor * row[column]);
-            right[other] -= factor * value;
-        }
-        (normal[pivot], right[pivot]) = (row, value);
-    }
-    Curve::from(right)
+fn moments(x: f32, y: f32) -> Moments {
+    let (features, square) = (f32x4::new([x * x - y * y, 2.0 * x * y, 2.0 * x, 2.0 * y]), x * x + y * y);
+    let [first, second, ..] = features.to_array();
+    [features * first, features * second, features, features * square, f32x4::new([1.0, square, 0.0, 0.0])]
 }
 
 impl Problem<'_> {
-    #[inline]
-    fn solve(&self, chosen: impl Iterator<Item = (usize, f32)>, prior_weight: f32) -> Option<Curve> {
-        let (mut normal, mut right) = (Matrix5::zeros(), Vector5::zeros());
-        for (index, weight) in chosen {
-            let (x, y) = (self.x[index], self.y[index]);
-            let features = Vector5::new(x * x - y * y, 2.0 * x * y, 2.0 * x, 2.0 * y, 1.0);
-            let weighted = features * weight;
-            for (column, feature) in normal.data.0.iter_mut().zip(features.data.0[0]) {
-                *column = std::array::from_fn(|row| column[row] + weighted[row] * feature);
+    /// None if the equations are singular, or the ellipse narrower than 1 to 4.
+    #[inline(never)]
+    fn solve(&self, &[first, second, features, right, constant]: &Moments, prior_weight: f32) -> Option<Curve> {
+        let ([count, squares, ..], [f0, f1, ..]) = (constant.to_array(), features.to_array());
+        let ([.., first_x, first_y], [.., second_x, second_y]) = (first.to_array(), second.to_array());
+        let [u, v] = self.prior.elongation;
+        let mut columns = [
+            first + f32x4::new([prior_weight, 0.0, 0.0, 0.0]),
+            second + f32x4::new([0.0, prior_weight, 0.0, 0.0]),
+            f32x4::new([first_x, second_x, 2.0 * (squares + f0), 2.0 * f1]),
+            f32x4::new([first_y, second_y, 2.0 * f1, 2.0 * (squares - f0)]),
+            right + f32x4::new([u, v, 0.0, 0.0]) * prior_weight,
+        ];
+        // Eliminating the constant term first leaves four equations, whose columns are vectors.
+        let means = features / count;
+        for (index, column) in columns.iter_mut().enumerate() {
+            *column -= means * features.as_array().get(index).copied().unwrap_or(squares);
+        }
+        let mut diagonal = [0.0; 4];
+        for pivot in 0..4 {
+            diagonal[pivot] = columns[pivot].as_array()[pivot];
+            let mut factors = columns[pivot] / diagonal[pivot];
+            factors.as_mut_array()[pivot] = 0.0;
+            for column in &mut columns[pivot + 1..] {
+                *column -= factors * column.as_array()[pivot];
             }
-            right += weighted * (x * x + y * y);
         }
-        for (index, elongation) in self.prior.elongation.into_iter().enumerate() {
-            normal[(index, index)] += prior_weight;
-            right[index] += prior_weight * elongation;
-        }
-        let curve = eliminate(normal.data.0, right.data.0[0]);
-        // No narrower than 1 to 4.
-        (curve[0] * curve[0] + curve[1] * curve[1] < 0.78).then_some(curve)
+        let solution = columns[4] / f32x4::new(diagonal);
+        let [p0, p1, p2, p3] = solution.to_array();
+        (p0 * p0 + p1 * p1 < 0.78).then(|| [p0, p1, p2, p3, squares / count - (solution * means).reduce_add()])
     }
 
-    /// Each point's agreement, and the weight of those outside.
-    fn judge(&self, curve: &Curve) -> ([f32; POINTS], f32) {
-        let (mut agreement, mut outside) = ([0.0; POINTS], [0.0; POINTS]);
-        let [p0, p1, p2, p3, p4] = curve.data.0[0];
+    #[inline(never)]
+    fn judge(&self, &[p0, p1, p2, p3, p4]: &Curve) -> Verdict {
+        let (mut agreement, mut agreeing, mut outside) = (Values::default(), f32x4::ZERO, f32x4::ZERO);
         let limit = 4.0 * self.tolerance * self.tolerance;
-        for index in 0..POINTS {
-            let (x, y) = (self.x[index], self.y[index]);
-            let (nx, ny) = ((1.0 - p0) * x - p1 * y - p2, (1.0 + p0) * y - p1 * x - p3);
+        for (block, agreement) in agreement.iter_mut().enumerate() {
+            let (x, y, weight) = (self.x[block], self.y[block], self.weight[block]);
+            let (nx, ny) = (x * (1.0 - p0) - y * p1 - p2, y * (1.0 + p0) - x * p1 - p3);
             let height = x * (nx - p2) + y * (ny - p3) - p4;
-            let miss = height * height / (limit * (nx * nx + ny * ny));
-            let near = if miss < 1.0 { 1.0 - miss } else { 0.0 };
-            agreement[index] = self.points.weight[index] * near * near;
-            outside[index] = if (miss > 1.0) & (height > 0.0) { self.points.weight[index] } else { 0.0 };
+            let near = 1.0 - height * height / ((nx * nx + ny * ny) * limit);
+            *agreement = near.simd_gt(f32x4::ZERO) & (weight * near * near);
+            agreeing += *agreement;
+            outside += near.simd_lt(f32x4::ZERO) & height.simd_gt(f32x4::ZERO) & weight;
         }
-        (agreement, sum(&outside))
+        Verdict { agreement: cast(agreement), agreeing: agreeing.reduce_add(), outside: outside.reduce_add() }
     }
 
-    fn merit(&self, curve: &Curve) -> f32 {
-        let (agreement, outside) = self.judge(curve);
+    fn merit(&self, curve: &Curve, verdict: &Verdict) -> f32 {
         let change = (curve[0] - self.prior.elongation[0]).powi(2) + (curve[1] - self.prior.elongation[1]).powi(2);
-        sum(&agreement) - OUTSIDE_COST * outside - self.prior.handicap * change / (change + SHAPE_CHANGE.powi(2))
+        let handicap = self.prior.handicap * change / (change + SHAPE_CHANGE.powi(2));
+        verdict.agreeing - OUTSIDE_COST * verdict.outside - handicap
+    }
+
+    /// The curve through all points, each weighed by its agreement.
+    #[inline(never)]
+    fn refit(&self, verdict: &Verdict) -> Option<Curve> {
+        let mut sums = Moments::default();
+        for (moments, &weight) in self.moments.iter().zip(&verdict.agreement).filter(|&(_, &weight)| weight > 0.0) {
+            sums = std::array::from_fn(|index| sums[index] + moments[index] * weight);
+        }
+        self.solve(&sums, self.prior.weight)
     }
 
     fn polish(&self, curve: &Curve) -> Option<Curve> {
-        self.solve(self.judge(curve).0.into_iter().enumerate().filter(|&(_, weight)| weight > 0.0), self.prior.weight)
+        self.refit(&self.judge(curve))
     }
 
     /// Where an edge is clean, points at a lid's corners are outliers well within the usual tolerance.
     fn tighten(&self, curve: Curve) -> Curve {
-        let mut agreement = self.judge(&curve).0;
+        let mut agreement = self.judge(&curve).agreement;
         let agreeing = agreement.iter().filter(|&&value| value > 0.0).count() as f32;
         let usual_miss = (1.0 - quantile(&mut agreement, 1.0 - 0.5 * agreeing / POINTS as f32).sqrt()).sqrt();
         let tight = Self { tolerance: self.tolerance * (5.0 * usual_miss).clamp(0.3, 1.0), ..*self };
@@ -169,9 +185,9 @@ impl Problem<'_> {
     }
 
     /// Tries six points spread over arcs of several lengths, starting all round the outline.
-    fn consensus(&self) -> Option<Curve> {
+    fn consensus(&self, points: &Points) -> Option<Curve> {
         let (mut found, mut count) = ([0; POINTS], 0);
-        for index in (0..POINTS).filter(|&index| self.points.weight[index] > 0.0) {
+        for index in (0..POINTS).filter(|&index| points.weight[index] > 0.0) {
             found[count] = index;
             count += 1;
         }
@@ -180,16 +196,21 @@ impl Problem<'_> {
         }
         let (mut best, mut best_merit, mut best_raw) = (None, 0.0, 0.0);
         for trial in 0..TRIALS {
-            let first = (trial as f32 * 0.618_034 * count as f32) as usize;
+            let first = (trial as f32 * 0.618_034 * count as f32) as usize % count;
             let span = count * [83, 66, 50][trial % 3] / 100;
-            let chosen = (0..6).map(|step| (found[(first + step * span / 5) % count], 1.0));
-            let Some(curve) = self.solve(chosen, 0.5 * self.prior.weight) else { continue };
-            let raw = self.merit(&curve);
+            let mut sums = Moments::default();
+            for place in (0..6).map(|step| first + step * span / 5) {
+                let moments = &self.moments[found[if place < count { place } else { place - count }]];
+                sums = std::array::from_fn(|index| sums[index] + moments[index]);
+            }
+            let Some(curve) = self.solve(&sums, 0.5 * self.prior.weight) else { continue };
+            let verdict = self.judge(&curve);
+            let raw = self.merit(&curve, &verdict);
             if raw > 0.9 * best_raw
-                && let Some(curve) = self.polish(&curve)
+                && let Some(curve) = self.refit(&verdict)
             {
                 best_raw = raw.max(best_raw);
-                let merit = self.merit(&curve);
+                let merit = self.merit(&curve, &self.judge(&curve));
                 if merit > best_merit {
                     (best, best_merit) = (Some(curve), merit);
                 }
@@ -216,10 +237,12 @@ pub(super) fn fit(points: &Points, radius: f32, pass: Pass, prior: Prior) -> Opt
     // Pixels for the sensor's noise, and a share of the radius since no pupil is quite an ellipse.
     let tolerance = if pass == Pass::Exact { 0.45 + 0.025 * radius } else { 0.5 + 0.05 * radius };
     let [x, y] = [points.x, points.y].map(|values| values.map(|value| value / radius));
-    let problem = Problem { x, y, points, tolerance: tolerance / radius, prior };
-    let curve = problem.polish(&problem.consensus()?)?;
+    let moments = &std::array::from_fn(|index| moments(x[index], y[index]));
+    let [x, y, weight] = [x, y, points.weight].map(cast);
+    let problem = Problem { x, y, weight, moments, tolerance: tolerance / radius, prior };
+    let curve = problem.polish(&problem.consensus(points)?)?;
     let curve = if pass == Pass::Exact { problem.tighten(curve) } else { curve };
-    let (agreement, outside) = problem.judge(&curve);
+    let Verdict { agreement, outside, .. } = problem.judge(&curve);
 
     let (xx, xy, yy) = (1.0 - curve[0], -curve[1], 1.0 + curve[0]);
     let [x, y] = [yy * curve[2] - xy * curve[3], xx * curve[3] - xy * curve[2]].map(|v| v / (xx * yy - xy * xy));

@@ -1,5 +1,7 @@
 //! The lights' reflections: small spots, much brighter than all that is around them.
 
+use wide::u8x16;
+
 use super::levels::{level, quantile};
 use super::outline::{Axes, directions, interior};
 use crate::ellipse::Ellipse;
@@ -32,7 +34,7 @@ fn measure(image: &Image, x: f32, y: f32, peak: f32, reach: f32) -> Option<Glint
         let window = window.intersect(&image.region);
         let (mut total, mut across, mut down, mut area) = (0.0, 0.0, 0.0, 0.0);
         for (row, pixels) in image.rows(window).enumerate() {
-            for (column, &grey) in pixels.iter().enumerate().filter(|&(_, &grey)| f32::from(grey) > floor) {
+            for (column, &grey) in pixels.iter().enumerate().filter(|&(_, &grey)| grey > floor as u8) {
                 let weight = f32::from(grey) - floor;
                 (total, across, down) = (total + weight, across + weight * column as f32, down + weight * row as f32);
                 area += f32::from(f32::from(grey) >= half);
@@ -47,10 +49,18 @@ fn measure(image: &Image, x: f32, y: f32, peak: f32, reach: f32) -> Option<Glint
     Some(glint)
 }
 
+/// In whole vectors, the last of which overlaps the others.
+#[inline]
+fn brightest_of(pixels: &[u8]) -> u8 {
+    let Some(&last) = pixels.last_chunk() else { return pixels.iter().fold(0, |most, &grey| most.max(grey)) };
+    let most = pixels.as_chunks().0.iter().fold(u8x16::new(last), |most, &chunk| most.max(u8x16::new(chunk)));
+    most.to_array().into_iter().fold(0, u8::max)
+}
+
+#[inline(never)]
 pub(super) fn find(image: &Image, pupil: &Ellipse) -> [Option<Glint>; MOST_GLINTS] {
     let mut nearest = [None::<Glint>; MOST_GLINTS + 1];
-    let brightest_of = |row: &[u8]| row.iter().fold(0, |most, &grey| most.max(grey));
-    let brightest = f32::from(image.rows(image.region).map(brightest_of).max().unwrap_or(0));
+    let brightest = f32::from(brightest_of(image.pixels()));
     let usual = quantile(&mut interior(image, &Axes::of(pupil), 2.2), 0.5).exp();
     let least = (0.5 * (brightest + usual)).max(1.5 * usual) as u8;
     let distance = |glint: &Glint| (glint.x - pupil.x).hypot(glint.y - pupil.y);

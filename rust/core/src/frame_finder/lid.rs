@@ -2,6 +2,8 @@
 //!
 //! It takes the picture to be upright within about 30 degrees.
 
+use wide::f32x4;
+
 use super::levels::{profile, ramp};
 use crate::ellipse::Ellipse;
 use crate::frames::Image;
@@ -43,6 +45,7 @@ fn edges(image: &Image, pupil: &Ellipse, x: f32, bottom: f32) -> [f32; ROWS] {
     edges
 }
 
+#[inline(never)]
 pub(super) fn find(image: &Image, pupil: &Ellipse) -> Option<Lid> {
     let (middle, bottom) = ((COLUMNS / 2) as f32, pupil.y + 0.5 * pupil.a);
     let mut columns = [[0.0; ROWS + 2 * PAD]; COLUMNS];
@@ -51,19 +54,25 @@ pub(super) fn find(image: &Image, pupil: &Ellipse) -> Option<Lid> {
         column[PAD..][..ROWS].copy_from_slice(&edges(image, pupil, x, bottom));
     }
     let (mut most, mut best) = (LEAST_SUPPORT * COLUMNS as f32, None);
+    let across: [f32; COLUMNS] = std::array::from_fn(|index| index as f32 / middle - 1.0);
+    // Lashes and the lid's fold run above the margin, so the lower of two edges is preferred.
+    let preference: [f32x4; ROWS / 4] = std::array::from_fn(|block| {
+        1.0 - (f32x4::new([0.0, 1.0, 2.0, 3.0]) + 4.0 * block as f32) * (0.5 / ROWS as f32)
+    });
     // Both in rows at the last column.
     for (tilt, sag) in (-7..=7).flat_map(|tilt| (-1..=6).map(move |sag| (2.0 * tilt as f32, 2.0 * sag as f32))) {
-        let mut votes = [0.0; ROWS];
-        for (index, column) in columns.iter().enumerate() {
-            let across = index as f32 / middle - 1.0;
-            let first = (PAD as f32 + 0.5 - across * (tilt + across * sag)) as usize;
-            for (votes, edge) in votes.iter_mut().zip(&column[first..][..ROWS]) {
-                *votes += edge;
+        let mut votes = [f32x4::ZERO; ROWS / 4];
+        for (column, across) in columns.iter().zip(across) {
+            let first = usize::from((PAD as f32 + 0.5 - across * (tilt + across * sag)) as u8);
+            for (votes, &edges) in votes.iter_mut().zip(column[first..][..ROWS].as_chunks().0) {
+                *votes += f32x4::new(edges);
             }
         }
-        for (row, votes) in votes.into_iter().enumerate() {
-            // Lashes and the lid's fold run above the margin, so the lower of two edges is preferred.
-            let votes = votes * (1.0 - 0.5 * row as f32 / ROWS as f32);
+        votes.iter_mut().zip(preference).for_each(|(votes, preference)| *votes *= preference);
+        if !votes.into_iter().fold(f32x4::ZERO, f32x4::fast_max).simd_gt(f32x4::splat(most)).any() {
+            continue;
+        }
+        for (row, votes) in votes.into_iter().flat_map(f32x4::to_array).enumerate() {
             if votes > most {
                 (most, best) = (votes, Some((row as f32, tilt, sag)));
             }

@@ -87,6 +87,7 @@ impl Seeds {
         self.best.into_iter().filter(|seed| seed.response > LEAST_RESPONSE)
     }
 
+    #[inline(never)]
     fn take_levels(&mut self, width: usize, height: usize) {
         /// Adding this leaves a rounded value in the low bits; unlike a cast, it vectorises on SSE2.
         const ROUNDER: f32 = 8_388_608.0;
@@ -105,6 +106,7 @@ impl Seeds {
     }
 
     /// The ring's two darkest points count most, so that lash lines and shadows answer weakly.
+    #[inline(never)]
     fn respond(&mut self, width: usize, height: usize) {
         let stride = width + 2 * RING;
         let length = (height - 1) * stride + width;
@@ -125,7 +127,11 @@ impl Seeds {
         let stride = width + 2 * RING;
         let mut peaks = [Self::NONE; SEEDS_OF_A_SIZE];
         for y in 0..height {
-            for (x, &response) in self.responses[y * stride..][..width].iter().enumerate() {
+            let row = &self.responses[y * stride..][..width];
+            if row.iter().fold(0, |most, &response| response.max(most)) <= peaks[SEEDS_OF_A_SIZE - 1].response {
+                continue;
+            }
+            for (x, &response) in row.iter().enumerate() {
                 if response <= peaks[SEEDS_OF_A_SIZE - 1].response {
                     continue;
                 }
