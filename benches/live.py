@@ -16,13 +16,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
+from machine_code import tool
 
 import pyeye
 from pyeye import _native
-from pyeye.config import parse_config
+from pyeye.config import ProfileName, parse_config
 from pyeye.headset.cameras import Cameras
 from pyeye.headset.service import Service
 from pyeye.headset.supervisor import Supervisor
@@ -93,10 +95,7 @@ def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the `pyeye` command sets it
 
 
-@main.command()
-@click.option("--seconds", default=10.0)
-def latency(seconds: float) -> None:
-    """From a packet's arrival to the array in the client's loop, at 10,000 samples a second."""
+def measure_latency(seconds: float) -> str:
     delays = []
     with headset(injected('["left"]'), (10_000, 1000)) as pairing, pyeye.connect(pairing) as client:
         began = time.monotonic()
@@ -107,7 +106,14 @@ def latency(seconds: float) -> None:
             if now > began + 1 + seconds:
                 break
     median, worst = np.percentile(delays, [50, 99])
-    click.echo(f"latency over {len(delays)} packets: median {median:.3f} ms, 99th percentile {worst:.3f} ms")
+    return f"median {median:.3f} ms, 99th percentile {worst:.3f} ms, over {len(delays)} packets"
+
+
+@main.command()
+@click.option("--seconds", default=10.0)
+def latency(seconds: float) -> None:
+    """From a packet's arrival to the array in the client's loop, at 10,000 samples a second."""
+    click.echo(measure_latency(seconds))
 
 
 def sniff(seconds: float, parent: Connection) -> None:
@@ -197,23 +203,71 @@ def cpu_nanoseconds(pid: int) -> Counter[str]:
     return spent
 
 
-def stand_in_davis(folder: Path, simulation: Simulation) -> str:
-    """The config for the tests' stand-in libcaer, which plays the simulation in containers of 250 us."""
+def repack(packets: bytes, packet_us: int, frame_rate_hz: float = 1e6) -> list[bytes]:
+    """As a camera would deliver them at this interval and frame rate. A frame follows the events that it followed."""
+    columns = _native.decode_events(packets)
+    starts = np.r_[0, np.flatnonzero(np.diff(columns[0] // packet_us)) + 1]
+    parts = zip(*(np.split(column, starts[1:]) for column in columns), strict=True)
+    placed = [(start, _native.encode_events(*part)) for start, part in zip(starts, parts, strict=True)]
+    events, last_period = 0, None
+    for packet in _native.split_packets(packets):
+        events += len(_native.decode_events(packet)[0])
+        for t, _ in _native.decode_frames(packet)[:1]:
+            if (period := t * frame_rate_hz // 1e6) != last_period:
+                placed.append((events - 0.5, packet))
+            last_period = period
+    return [packet for _, packet in sorted(placed, key=lambda each: each[0])]
+
+
+def stand_in_davis(folder: Path, packets: bytes, profile: ProfileName = "full") -> str:
+    """The config for the tests' stand-in libcaer, with a temperature that calls for the profile."""
     sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-    stand_ins, pieces = importlib.import_module("stand_in_cameras"), []
-    for packet in _native.split_packets(b"".join(simulation)):
-        columns = _native.decode_events(packet)
-        cuts = np.flatnonzero(np.diff(columns[0] // 250)) + 1
-        parts = zip(*(np.split(column, cuts) for column in columns), strict=True)
-        pieces += [_native.encode_events(*part) for part in parts] if len(columns[0]) else [packet]
-    library = stand_ins.build_libcaer(folder)
-    stand_ins.plug_in_davis(library, "00000001", b"".join(pieces))
-    (folder / "config.toml").write_text(f'[camera]\nlibrary = "{library}"')
+    stand_ins, defaults = importlib.import_module("stand_in_cameras"), parse_config("")
+    tool("cc")
+    library, pace = stand_ins.build_libcaer(folder), defaults.profiles[profile]
+    # The stand-in plays packets as they are, whatever pace the service asks for.
+    stand_ins.plug_in_davis(library, "00000001", b"".join(repack(packets, pace.packet_interval_us, pace.frame_rate_hz)))
+    celsius = {"full": 20, "saver": defaults.battery.saver_celsius, "critical": defaults.battery.critical_celsius}
+    (folder / "heat").write_text(f"{1000 * (celsius[profile] + 1):.0f}")
+    config = f'[camera]\nlibrary = "{library}"\n[battery]\ntemperature_file = "{folder}/heat"'
+    (folder / "config.toml").write_text(config)
     return str(folder / "config.toml")
 
 
 def resident_mb(pid: int) -> float:
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+@contextmanager
+def serving(source: str, config: str) -> Iterator[tuple[int, Any]]:
+    """The process id of a `pyeye serve`, and its client."""
+    command = [sys.executable, "-m", "pyeye", "serve", "--source", source, "--listen", "127.0.0.1:0"]
+    with subprocess.Popen([*command, "--config", config], stdout=subprocess.PIPE, text=True) as service:
+        try:
+            assert service.stdout
+            with pyeye.connect(service.stdout.readline().split()[-1]) as client:
+                yield service.pid, client
+        finally:
+            service.terminate()
+
+
+def measure_footprint(pid: int, client: Any, seconds: float) -> str:
+    began, spent = time.monotonic(), cpu_nanoseconds(pid)
+    next(None for _ in client.samples() if time.monotonic() > began + seconds)
+    spent, elapsed = cpu_nanoseconds(pid) - spent, 1e9 * (time.monotonic() - began)
+    del spent["stand-in"]
+    threads = ", ".join(f"{name} {each / elapsed:.1%}" for name, each in spent.most_common())
+    return f"{resident_mb(pid):.1f} MB, {spent.total() / elapsed:.1%} of a core ({threads})"
+
+
+def measure_profile(packets: bytes, profile: ProfileName, seconds: float) -> str:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        serving("davis", stand_in_davis(Path(folder), packets, profile)) as (pid, client),
+    ):
+        measure_footprint(pid, client, 1.5)  # the camera starts, and the profile comes into force
+        assert client.status()["power"]["profile"] == profile
+        return measure_footprint(pid, client, seconds)
 
 
 @main.command()
@@ -226,24 +280,13 @@ def footprint(minutes: float, source: str | None, config: str, stand_in: bool) -
     with tempfile.TemporaryDirectory() as folder:
         simulation = Simulation(1, protocol="fixation", seconds=20)
         if stand_in:
-            source, config = "davis", stand_in_davis(Path(folder), simulation)
+            source, config = "davis", stand_in_davis(Path(folder), b"".join(simulation))
         elif source is None:
             source = f"{folder}/still.aedat"
             write_recording(Path(source), simulation)
-        command = [sys.executable, "-m", "pyeye", "serve", "--source", source, "--listen", "127.0.0.1:0"]
-        with subprocess.Popen([*command, "--config", config], stdout=subprocess.PIPE, text=True) as service:
-            try:
-                assert service.stdout
-                with pyeye.connect(service.stdout.readline().split()[-1]) as client:
-                    for part in range(1, 7):
-                        began, spent = time.monotonic(), cpu_nanoseconds(service.pid)
-                        next(None for _ in client.samples() if time.monotonic() > began + 10 * minutes)
-                        spent, elapsed = cpu_nanoseconds(service.pid) - spent, 1e9 * (time.monotonic() - began)
-                        threads = ", ".join(f"{name} {each / elapsed:.1%}" for name, each in spent.most_common())
-                        share, memory = (spent.total() - spent["stand-in"]) / elapsed, resident_mb(service.pid)
-                        click.echo(f"{part * minutes / 6:4.1f} min: {memory:.1f} MB, {share:.1%} of a core ({threads})")
-            finally:
-                service.terminate()
+        with serving(source, config) as (pid, client):
+            for part in range(1, 7):
+                click.echo(f"{part * minutes / 6:4.1f} min: {measure_footprint(pid, client, 10 * minutes)}")
 
 
 if __name__ == "__main__":

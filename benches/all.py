@@ -1,0 +1,227 @@
+"""Every figure for speed, from one run: python benches/all.py [RECORDING]
+
+Without a recording it takes a simulated one; of a recording, the first ten seconds. Latency and the battery profiles
+always use a simulated eye. It needs Linux, and the peers need the `bench` extra. Use a quiet machine.
+"""
+
+import os
+import platform
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+
+import click
+import live
+import numpy as np
+from machine_code import ROOT, MissingToolError, aarch64_instructions, build_replay, output
+from peer import PEER, PeerTracker, noise_filter
+
+import pyeye
+from pyeye import _native
+from pyeye.errors import InputError
+from pyeye.headset.power.monitor import PROFILES
+from pyeye.simulation import Simulation
+from pyeye.tracker import METHODS
+
+sys.path.append(str(ROOT / "tests"))
+from algorithm_1 import Algorithm1, frame_candidates
+
+SECONDS, RUNS, LIVE_SECONDS = 10, 9, 6
+PACKET_US = 250  # the full profile's
+NUMPY_EVENTS = 2000
+# qemu traces some ten million instructions a second, so only the start is counted.
+TRACED_EVENTS, TRACED_FRAMES = 1_000_000, 50
+# The clock in GHz, and the instructions a cycle that are assumed for cores which issue two, three and four at most.
+BOARDS = {"Zero 2 W": (1.0, 0.7), "4": (1.5, 1.2), "5": (2.4, 2.0)}
+
+
+class Stream:
+    def __init__(self, size: tuple[int, int], chunks: Iterable[bytes]) -> None:
+        self.size, self.pieces, first, last = size, list[bytes](), None, 0
+        for packet in (packet for chunk in chunks for packet in _native.split_packets(chunk)):
+            self.pieces.append(packet)
+            if len(times := _native.decode_events(packet)[0]):
+                first, last = times[0] if first is None else first, times[-1]
+                if last - first >= 1e6 * SECONDS:
+                    break
+        if first is None or last <= first:
+            raise InputError("the recording has no events to time; name another")
+        self.seconds, self.packets = (last - first) / 1e6, b"".join(self.pieces)
+        self.events, self.frames = (
+            _native.select_packets(self.packets, events, not events) for events in (True, False)
+        )
+        self.columns, self.images = _native.decode_events(self.events), _native.decode_frames(self.frames)
+        self.count = len(self.columns[0])
+
+
+def has_frame(packet: bytes) -> bool:
+    return bool(_native.select_packets(packet, False, True))
+
+
+def timed(run: Callable[[], object]) -> float:
+    """This thread's processor seconds, which leave out other programs' turns."""
+    began = time.thread_time()
+    run()
+    return time.thread_time() - began
+
+
+def fastest(prepare: Callable[[], Callable[[], object]], runs: int = RUNS) -> float:
+    """The quickest run of what `prepare` returns; preparing is not timed."""
+    return min(timed(prepare()) for _ in range(runs))
+
+
+def row(name: str, figures: str) -> None:
+    print(f"  {name:<32}{figures}", flush=True)
+
+
+def attempt(name: str, measure: Callable[[], str]) -> None:
+    try:
+        row(name, measure())
+    except (MissingToolError, InputError) as reason:
+        row(name, f"skipped: {reason}")
+
+
+def an_event(seconds: float, count: int) -> str:
+    return f"{1e9 * seconds / count:8.1f} ns an event"
+
+
+def a_frame(seconds: float, count: int) -> str:
+    return f"{1e6 * seconds / count:8.1f} us a frame"
+
+
+def method_cost(stream: Stream, method: str) -> str:
+    """Frames and the stretches of events between them are timed apart, in their order."""
+    parts = [(frame, b"".join(pieces)) for frame, pieces in groupby(stream.pieces, has_frame)]
+    seconds = np.zeros((RUNS, 2))
+    for run in seconds:
+        tracker = pyeye.Tracker(*stream.size, method)
+        for frame, packets in parts:
+            run[int(frame)] += timed(partial(tracker.feed, packets))
+    events, frames = seconds.min(0)
+    each_frame = a_frame(frames, len(stream.images)) if stream.images else ""
+    return f"{an_event(events, stream.count)}{each_frame}{stream.seconds / (events + frames):7.0f}x real time"
+
+
+def numpy_cost(stream: Stream) -> str:
+    settings = pyeye.Settings()
+    outlines = ((t, image, frame_candidates(image, settings)) for t, image in stream.images)
+    t, image, points = next((found for found in outlines if len(found[2]) > 5), (0, None, None))
+    events = np.c_[stream.columns[1], stream.columns[2]][stream.columns[0] >= t][:NUMPY_EVENTS]
+    if image is None or not len(events):
+        raise InputError("it needs a frame with a dark pupil, and events after it")
+    with np.errstate(invalid="ignore"):
+        following = fastest(lambda: partial(list, map(Algorithm1(points, settings).event, events)), 3)
+    framing = fastest(lambda: lambda: Algorithm1(frame_candidates(image, settings), settings), 3)
+    return an_event(following, len(events)) + a_frame(framing, 1)
+
+
+def filter_cost(stream: Stream) -> str:
+    packet = _native.encode_events(*stream.columns)
+    return an_event(fastest(partial(noise_filter, *stream.size, packet)), stream.count)
+
+
+def detector_cost(stream: Stream) -> str:
+    if not stream.images:
+        raise InputError("the recording has no frames")
+    images = [image for _, image in stream.images]
+    return f"{'':20}" + a_frame(fastest(lambda: partial(list, map(PeerTracker().detect, images)), 2), len(images))
+
+
+def replay_arguments(folder: Path, stream: Stream, packets: bytes, job: str, runs: int = 1) -> list[str]:
+    (folder / "packets").write_bytes(packets)
+    return [str(argument) for argument in (folder / "packets", *stream.size, job, runs)]
+
+
+def reading_cost(stream: Stream, folder: Path) -> str:
+    arguments = replay_arguments(folder, stream, stream.events, "read", RUNS)
+    return an_event(float(output(build_replay(platform.machine()), *arguments)), stream.count)
+
+
+def worst_packets(stream: Stream, frames: bool) -> None:
+    """A packet's time is its least of five runs, which leaves out the system's interruptions."""
+    packets = live.repack(stream.packets if frames else stream.events, PACKET_US)
+    seconds, states = np.full(len(packets), np.inf), np.zeros(len(packets) + 1, int)
+    for _ in range(5):
+        tracker, states[0] = pyeye.Tracker(*stream.size), pyeye.State.LOST
+        for index, packet in enumerate(packets):
+            began = time.perf_counter()
+            samples = tracker.feed(packet)
+            seconds[index] = min(seconds[index], time.perf_counter() - began)
+            states[index + 1] = samples["state"][-1] if len(samples) else states[index]
+    is_frame = np.array([has_frame(packet) for packet in packets])
+    chosen = is_frame if frames else ~is_frame
+    worst = {state.name.lower(): seconds[chosen & (states[:-1] == state)] for state in pyeye.State}
+    figures = (f"{name} {1e6 * each.max():.0f} us of {len(each)}" for name, each in worst.items() if len(each))
+    row("a frame" if frames else f"{PACKET_US} us of events, no frames", ", ".join(figures))
+
+
+def arm_cost(stream: Stream, folder: Path, method: str) -> str:
+    def count(packets: bytes) -> int:
+        return aarch64_instructions(*replay_arguments(folder, stream, packets, method))
+
+    events = np.cumsum([len(_native.decode_events(piece)[0]) for piece in stream.pieces])
+    frames = np.cumsum([len(_native.decode_frames(piece)) for piece in stream.pieces])
+    last = min(events.searchsorted(TRACED_EVENTS), frames.searchsorted(TRACED_FRAMES), len(events) - 1)
+    last = max(last, events.searchsorted(1))
+    packets = b"".join(stream.pieces[: last + 1])
+    nothing, framing, whole = count(b""), count(_native.select_packets(packets, False, True)), count(packets)
+    event, frame = (whole - framing) / events[last], (framing - nothing) / max(frames[last], 1)
+    lines = [f"{event:.0f} an event, of {events[last]:,}; {frame:,.0f} a frame, of {frames[last]}"]
+    for board, (gigahertz, each_cycle) in BOARDS.items():
+        event_s, frame_s = (instructions / (1e9 * gigahertz * each_cycle) for instructions in (event, frame))
+        share = (event_s * stream.count + frame_s * len(stream.images)) / stream.seconds
+        name = f"estimate for a Pi {board}"
+        lines.append(f"    {name:<30}{an_event(event_s, 1)}{a_frame(frame_s, 1)}{share:7.1%} of a core")
+    return "\n".join(lines)
+
+
+@click.command(help=__doc__)
+@click.argument("recording", required=False)
+def main(recording: str | None) -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the services, as the `pyeye` command sets it
+    try:
+        source = pyeye.open(recording) if recording else Simulation(seed=1, protocol="free", seconds=SECONDS)
+        stream = Stream((source.width, source.height), source)
+    except InputError as error:
+        raise click.ClickException(str(error)) from None
+    print(
+        f"{recording or 'Simulated'}: {stream.seconds:.1f} s, {stream.count:,} events, {len(stream.images)} frames; "
+        f"{platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}"
+    )
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        print("\nProcessor time on one core, in the quickest run")
+        for method in METHODS:
+            attempt(method, partial(method_cost, stream, method))
+        attempt("Algorithm 1 in numpy", partial(numpy_cost, stream))
+        attempt("libcaer's noise filter alone", partial(filter_cost, stream))
+        attempt(PEER, partial(detector_cost, stream))
+        attempt("reading the packets alone", partial(reading_cost, stream, folder))
+
+        print("\nThe slowest packet through `feed`, by the state in which it found the tracker")
+        worst_packets(stream, frames=False)
+        if stream.images:
+            worst_packets(stream, frames=True)
+
+        print("\nThe live service with one client on loopback; profiles with a still eye on a stand-in libcaer")
+        attempt("packet to client", partial(live.measure_latency, LIVE_SECONDS))
+        still = b"".join(Simulation(1, protocol="fixation", seconds=LIVE_SECONDS + 2))
+        for profile in PROFILES:
+            attempt(f"profile {profile}", partial(live.measure_profile, still, profile, LIVE_SECONDS))
+
+        print(
+            "\naarch64 instructions, counted under qemu, less a run fed nothing; events are the whole less the frames"
+        )
+        for method in METHODS:
+            attempt(method, partial(arm_cost, stream, folder, method))
+    assumed = "; ".join(f"{board}: {clock} GHz x {each}" for board, (clock, each) in BOARDS.items())
+    print(f"An estimate is instructions over the clock times assumed instructions a cycle ({assumed}).")
+    print("It leaves out libcaer, USB and the stream, and was not checked on a Pi.")
+
+
+if __name__ == "__main__":
+    main()
