@@ -140,7 +140,7 @@ def test_a_mistake_is_named_and_nothing_of_it_is_taken(arguments, cause):
 
 
 def test_a_microsaccade_that_only_a_frame_shows_is_found_but_a_drift_as_far_is_not():
-    t = np.cumsum(np.random.default_rng(1).exponential(8000, 200)).astype(int)
+    t = np.cumsum(np.random.default_rng(1).exponential(3000, 500)).astype(int)
     step, drift = 0.5 * (t > 800_000), np.clip((t - 800_000) / 200_000, 0, 0.5)
     assert saccade_times(t, label(t, step))[:, 0] == pytest.approx([t[t > 800_000][0]])
     assert not len(saccade_times(t, label(t, drift)))
