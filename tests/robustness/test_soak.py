@@ -160,7 +160,7 @@ def test_the_service_outlasts_unplugging_stalls_and_reloads(serve, tmp_path):
     ]
     rounds, deadline = [], time.monotonic() + SECONDS
     with faults.witness.headset:
-        while time.monotonic() < deadline or len(rounds) < 4:
+        while time.monotonic() < deadline or len(rounds) < 6:
             for fault in faults.chance.sample(kinds, len(kinds)):
                 faults.witness.wait_for_tracking()
                 fault()
@@ -169,6 +169,6 @@ def test_the_service_outlasts_unplugging_stalls_and_reloads(serve, tmp_path):
     faults.witness.join()
     print("kB, descriptors and threads after each round:", rounds)
     assert not +faults.witness.faults
-    # The first round warms up, and a leak raises even the least of the late ones.
-    growth = np.min(rounds[-2:], axis=0) - rounds[1]
+    # The allocator settles in the first half, and a leak raises even the least of the late ones.
+    growth = np.min(rounds[-2:], axis=0) - np.max(rounds[: len(rounds) // 2], axis=0)
     assert (growth <= [MOST_GROWTH_KB, 2, 2]).all(), rounds

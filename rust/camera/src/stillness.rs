@@ -132,7 +132,16 @@ mod tests {
         let mut stirs = |t, x, state| {
             let pupil = Ellipse { x, y: 0.0, a: 20.0, b: 20.0, angle: 0.0 };
             let (eye, source) = (Eye::Left, Source::Event);
-            motion.stirs(&Sample { t, eye, state, source, confidence: 1.0, pupil, gaze: [0.0; 2] })
+            motion.stirs(&Sample {
+                t,
+                eye,
+                state,
+                source,
+                confidence: 1.0,
+                pupil,
+                gaze: [0.0; 2],
+                label: Default::default(),
+            })
         };
         assert!(stirs(0, 0.0, State::Tracking));
         let creep = [1, 2, 3, 4].map(|step| stirs(5000 * step, 0.11 * step as f32, State::Tracking));
