@@ -30,7 +30,8 @@ pytestmark = [
 
 SECONDS = float(os.environ.get("PYEYE_SOAK_SECONDS", 50))
 SEED = int(os.environ.get("PYEYE_SOAK_SEED", 1))
-MOST_GROWTH_KB = 6000  # the allocator's slack; keeping the frames of two seconds would be more
+MOST_GROWTH_KB = 4000  # the allocator's slack; keeping the frames of two seconds would be more
+ALLOCATOR = {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_THRESHOLD_": "131072"}  # as in systemd/pyeye.service
 
 
 class Witness(threading.Thread):
@@ -87,7 +88,7 @@ class Faults:
         self.chance, self.background_us = random.Random(SEED), 5000
         self.library = build_libcaer(folder)
         self.camera = plug_in_davis(self.library, "00000001", b"".join(Simulation(seed=SEED, seconds=2)))
-        self.served = serve(self.config(), source="davis")
+        self.served = serve(self.config(), source="davis", environment=ALLOCATOR)
         self.witness = Witness(self.served.connect(preview=True))
         self.witness.start()
 
