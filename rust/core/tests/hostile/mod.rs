@@ -120,7 +120,7 @@ fn check(sample: &Sample, latest: &mut i64, calibrated: bool) {
     assert!(claims(&[pupil.x, pupil.y, pupil.a, pupil.b, pupil.angle], tracking), "{sample:?}");
     assert!(!tracking || pupil.a >= pupil.b && pupil.b > 0.0 && (0.0..PI).contains(&pupil.angle), "{sample:?}");
     assert!(claims(&sample.gaze, tracking && calibrated), "{sample:?}");
-    assert!(claims(&sample.label.landing, sample.label.movement == Movement::Saccade), "{sample:?}");
+    assert!(claims(&sample.label.landing, calibrated && sample.label.movement == Movement::Saccade), "{sample:?}");
 }
 
 /// Counts the samples that claimed a position in `tracked`.
