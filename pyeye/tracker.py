@@ -1,5 +1,6 @@
 """One eye's tracker: raw libcaer packets in, samples out."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from pyeye import _native
@@ -45,6 +46,10 @@ class Model(NamedTuple):
     pupil: Pupil | None
     lid: Lid | None
     glint: Glint | None
+
+
+def model_from(pupil: Sequence[float] | None, lid: Sequence[float] | None, glint: Sequence[float] | None) -> Model:
+    return Model(Pupil(*pupil) if pupil else None, Lid(*lid) if lid else None, Glint(*glint) if glint else None)
 
 
 class Slip(NamedTuple):
@@ -123,8 +128,7 @@ class Tracker:
     @property
     def model(self) -> Model:
         """The present pupil, lid and glint."""
-        pupil, lid, glint = self._core.model()
-        return Model(Pupil(*pupil) if pupil else None, Lid(*lid) if lid else None, Glint(*glint) if glint else None)
+        return model_from(*self._core.model())
 
     @property
     def counters(self) -> dict[str, int]:

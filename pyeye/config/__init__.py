@@ -19,7 +19,7 @@ from pyeye.config.sections import (
     StreamConfig,
     TrackerConfig,
 )
-from pyeye.errors import InputError
+from pyeye.errors import InputError, refuse_newer
 from pyeye.storage import read_text
 
 __all__ = [
@@ -73,8 +73,7 @@ def parse_config(text: str, name: str = "config") -> Config:
     version = given.get("version", VERSION)
     if type(version) is not int or version < 1:
         raise InputError(f"{name}: version must be a whole number, such as {VERSION}")
-    if version > VERSION:
-        raise InputError(f"{name} has version {version} and this pyeye reads up to {VERSION}; upgrade pyeye")
+    refuse_newer(name, version, VERSION)
     try:
         return overlay(Config(), given)
     except InputError as error:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
-from pyeye.tracker import Glint, Lid, Model, Pupil
+from pyeye.tracker import Model, model_from
 from pyeye.wire import VERSION, WireError
 
 HEADER = struct.Struct("<BBBxIQ")
@@ -102,10 +102,8 @@ class Preview(NamedTuple):
         if len(body) < _PREVIEW.size:
             raise WireError(f"expected a preview of at least {_PREVIEW.size} bytes, got {len(body)}")
         t, width, height, from_events, *numbers = _PREVIEW.unpack_from(body)
-        pupil, lid, glint = (
-            part if np.isfinite(part).all() else None for part in (numbers[:5], numbers[5:8], numbers[8:])
-        )
-        model = Model(Pupil(*pupil) if pupil else None, Lid(*lid) if lid else None, Glint(*glint) if glint else None)
+        parts = numbers[:5], numbers[5:8], numbers[8:]
+        model = model_from(*(part if np.isfinite(part).all() else None for part in parts))
         return cls(Eye(eye), t, width, height, from_events, model, body[_PREVIEW.size :])
 
 

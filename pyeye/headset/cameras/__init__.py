@@ -17,7 +17,7 @@ from pyeye.headset.cameras.sources import keeper_for
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
 from pyeye.settings import Settings
 from pyeye.simulation import Simulation
-from pyeye.tracker import METHODS, Glint, Lid, Model, Pupil
+from pyeye.tracker import METHODS, Model, model_from
 
 if TYPE_CHECKING:
     from pyeye.calibration import Calibration
@@ -133,9 +133,7 @@ class Cameras:
         lane = self._slots[eye].lane
         if (picture := lane.preview()) is None:
             return None
-        pupil, lid, glint = lane.model()
-        model = Model(Pupil(*pupil) if pupil else None, Lid(*lid) if lid else None, Glint(*glint) if glint else None)
-        return Preview(*picture, model)
+        return Preview(*picture, model_from(*lane.model()))
 
     def pace(self, frame_rate_hz: float, packet_interval_us: int) -> None:
         """0 Hz means no frames. A recording's frames can only be thinned."""
