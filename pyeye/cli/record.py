@@ -23,7 +23,7 @@ POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
 @click.argument("headset")
 @click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="Such as gaze.arrows.")
 @click.option("--seconds", type=float, help="Stop after this long  [default: at Ctrl-C]")
-@click.option("--raw", is_flag=True, help="Also record the cameras' packets, and move them to OUTPUT.aedat afterwards.")
+@click.option("--raw", is_flag=True, help="Also record the cameras' packets, and move them beside OUTPUT, as .aedat.")
 @click.option("--fetch", "left_behind", metavar="NAME", help="Only move this raw recording from the headset to OUTPUT.")
 @click.option("--force", is_flag=True, help="Replace files that exist.")
 def record(headset: str, output: Path, seconds: float | None, raw: bool, left_behind: str | None, force: bool) -> None:
