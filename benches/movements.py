@@ -47,7 +47,12 @@ def score(samples: Samples, truth: Samples) -> dict[str, Floats]:
         return np.searchsorted(blinks, times - BLINK_MARGIN_US) < np.searchsorted(blinks, times + BLINK_MARGIN_US)
 
     def is_false(times: Floats) -> Floats:
-        return times > np.r_[-np.inf, end + np.where(amplitude < 1, FRAMES_LATE_US, LATE_US)][np.searchsorted(start - LATE_US / 2, times, "right")]
+        return (
+            times
+            > np.r_[-np.inf, end + np.where(amplitude < 1, FRAMES_LATE_US, LATE_US)][
+                np.searchsorted(start - LATE_US / 2, times, "right")
+            ]
+        )
 
     flags = samples["t"][np.diff((samples["movement"] == Movement.SACCADE).astype(int), prepend=0) > 0]
     flagged = np.r_[flags, np.inf][np.searchsorted(flags, start)]
