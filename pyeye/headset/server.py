@@ -29,6 +29,7 @@ from pyeye.wire.control import REQUESTS, Hello, Reply, Request, RequestId
 
 HANDSHAKE_SECONDS = 3.0
 MOST_HANDSHAKES = 32
+LAST_WORDS_SECONDS = 0.5
 SHORTEST_TOKEN = 16
 MOST_OPEN_REQUESTS = 16
 REPLY_SHARE = 0.1  # of the budget, for one client's replies; past it the client's requests are read more slowly
@@ -104,10 +105,16 @@ class StreamServer:
 
     async def close(self) -> None:
         if self._server:
-            await asyncio.sleep(0.02)  # lets the last notices out
-            self.pump()
+            await self._send_last_words()
             self._server.close()
             await self._server.wait_closed()
+
+    async def _send_last_words(self) -> None:
+        """Notices and replies may be waiting for the budget. A client that does not read is not waited for long."""
+        deadline = time.monotonic() + LAST_WORDS_SECONDS
+        while any(outbox.texts for outbox in self.dispatcher.outboxes) and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+            self.pump()
 
     def pump(self) -> None:
         again = self.dispatcher.pump(time.monotonic())

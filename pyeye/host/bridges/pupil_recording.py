@@ -109,7 +109,7 @@ class PupilRecording:
 def free_path(folder: Path, session_name: str) -> Path:
     """A new file directly in `folder`, whatever the name holds."""
     stem = "_".join(re.findall(r"\w[\w-]*", session_name))[:LONGEST_NAME] or time.strftime("%Y-%m-%d")
-    paths = (folder / f"{stem}-{number:03}.arrow" for number in itertools.count())
+    paths = (folder / f"{stem}-{number:03}.arrows" for number in itertools.count())
     return next(path for path in paths if not os.path.lexists(path))
 
 

@@ -83,7 +83,7 @@ def test_the_client_gets_gaze_shares_the_clock_and_annotates_a_recording(serve):
 
         assert device.request_recording_start("../../P01") == "OK"
         path = Path(until(news, "notify.recording.started")[-1]["rec_path"])
-        assert path == bridge.recordings / "P01-000.arrow"
+        assert path == bridge.recordings / "P01-000.arrows"
         first = time.monotonic() - 0.25
         device.send_annotation("=before, Zoë", first, trial=3)
         assert device._send_recv_command("T 12.5") == "Timesync successful."
@@ -102,7 +102,7 @@ def test_the_client_gets_gaze_shares_the_clock_and_annotates_a_recording(serve):
         until(news, "notify.recording.started")
         device.send_annotation("last")
     assert path.read_bytes() == kept
-    assert list(markers(bridge.recordings / "P01-001.arrow")) == ["last"]
+    assert list(markers(bridge.recordings / "P01-001.arrows")) == ["last"]
 
 
 def test_without_a_calibration_there_are_pupils_only_and_a_lost_headset_is_waited_for(serve):
@@ -240,4 +240,4 @@ def test_psychopy_gets_screen_gaze_and_its_event_is_recorded(serve, tmp_path):
     assert sample["is_left_eye"]
     assert 10 < sample["pupil_measure1"] < 150
     assert -0.01 < sample["delay"] < 5
-    assert list(markers(bridge.recordings / "experiment-000.arrow")) == ["stimulus"]
+    assert list(markers(bridge.recordings / "experiment-000.arrows")) == ["stimulus"]
