@@ -66,19 +66,19 @@ def headset_process(config: str, load: tuple[int, int] | None, parent: Connectio
 
 
 @contextmanager
-def headset(config: str, load: tuple[int, int] | None = None) -> Iterator[Pairing]:
-    """A supervisor with TLS and a token, as on real glasses."""
-    credentials = make_credentials()
+def headset(config: str, load: tuple[int, int] | None = None, tls: bool = True) -> Iterator[Pairing]:
+    """A supervisor; by default with TLS and a token, as on real glasses."""
+    credentials = make_credentials()._asdict() if tls else {}
     with tempfile.TemporaryDirectory() as folder:
         config += f'\n[storage]\nfolder = "{folder}"\n[stream]\nlisten = "127.0.0.1:0"\n'
-        for name, text in credentials._asdict().items():
+        for name, text in credentials.items():
             Path(folder, name).write_text(text)
             config += f'{name}_file = "{folder}/{name}"\n'
         ours, theirs = SPAWN.Pipe()
         process = SPAWN.Process(target=headset_process, args=(config, load, theirs))
         process.start()
         try:
-            yield Pairing(ours.recv(), credentials.token, credentials.certificate)
+            yield Pairing(ours.recv(), credentials.get("token", ""), credentials.get("certificate", ""))
         finally:
             process.terminate()
             process.join()
@@ -95,9 +95,9 @@ def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the `pyeye` command sets it
 
 
-def measure_latency(seconds: float) -> str:
+def measure_latency(seconds: float, tls: bool = True) -> str:
     delays = []
-    with headset(injected('["left"]'), (10_000, 1000)) as pairing, pyeye.connect(pairing) as client:
+    with headset(injected('["left"]'), (10_000, 1000), tls) as pairing, pyeye.connect(pairing) as client:
         began = time.monotonic()
         for samples in client.samples():
             now = time.monotonic()
@@ -113,7 +113,8 @@ def measure_latency(seconds: float) -> str:
 @click.option("--seconds", default=10.0)
 def latency(seconds: float) -> None:
     """From a packet's arrival to the array in the client's loop, at 10,000 samples a second."""
-    click.echo(measure_latency(seconds))
+    for name, tls in (("with TLS", True), ("without", False)):
+        click.echo(f"{name}: {measure_latency(seconds, tls)}")
 
 
 def sniff(seconds: float, parent: Connection) -> None:
