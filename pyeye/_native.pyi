@@ -7,6 +7,36 @@ from numpy.typing import NDArray
 from pyeye.calibration import Calibration
 from pyeye.settings import Settings
 
+__all__ = [
+    "RELEASE",
+    "Acquisition",
+    "Davis",
+    "EdvsPort",
+    "EventFinder",
+    "Lane",
+    "Libcaer",
+    "Movements",
+    "Player",
+    "Queue",
+    "Reader",
+    "Script",
+    "Simulator",
+    "Tracker",
+    "Unwrapper",
+    "check_calibration",
+    "check_settings",
+    "decode_events",
+    "decode_frames",
+    "default_settings",
+    "encode_events",
+    "encode_frame",
+    "format_csv",
+    "select_packets",
+    "split_packets",
+    "store_packets",
+    "take_packets",
+]
+
 RELEASE: str
 
 # Packets
