@@ -13,6 +13,7 @@ from pyeye.evaluation.tables import table
 from pyeye.movements import Kind
 from pyeye.movements.table import tabled
 from pyeye.samples import Floats, Samples, lost_samples
+from pyeye.series import stretches
 from pyeye.simulation import Simulation
 from pyeye.thinning import join
 
@@ -38,7 +39,7 @@ def track(seed: int, sensor: str) -> list[tuple[Samples, Samples]]:
 
 def score(samples: Samples, truth: Samples) -> dict[str, Floats]:
     t, gaze = truth["t"], truth["gaze_x"] + 1j * truth["gaze_y"]
-    first, after = np.flatnonzero(np.diff(np.r_[False, truth["movement"][:-1] == 2, False])).reshape(-1, 2).T
+    first, after = stretches(truth["movement"][:-1] == 2).T
     start, end, amplitude = t[first], t[after], np.abs(gaze[after] - gaze[first - 1])
     fast = np.r_[t[1:][np.abs(np.diff(gaze)) * 1e6 / np.diff(t) > VISIBLE_DEGREES_A_SECOND], t[-1]]
     blinks = t[truth["blink"]]

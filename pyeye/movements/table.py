@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pyeye.movements.saccades import BACKDATE_US, onsets, peak_velocities
 from pyeye.samples import SAMPLE_DTYPE, Eye, Movement, Samples, State
+from pyeye.series import stretches
 from pyeye.thinning import join
 
 
@@ -99,7 +100,7 @@ class _EyeTable:
         t = np.ascontiguousarray(samples["t"])
         kinds = np.where(samples["state"] == State.TRACKING, samples["movement"], Movement.UNKNOWN).astype("u1")
         kinds[samples["state"] == State.BLINK] = Kind.BLINK
-        first, after = np.flatnonzero(np.diff(np.r_[False, kinds == Kind.SACCADE, False])).reshape(-1, 2).T
+        first, after = stretches(kinds == Kind.SACCADE).T
         cut = len(t) if final else self._cut(t, first, after)
         if cut <= self._done:
             return self._open
