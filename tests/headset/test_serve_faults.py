@@ -16,7 +16,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from served import SMALL, is_tracking, notice, take_until, wait_for
-from stand_in_cameras import EdvsBoard, build_libcaer, plug_in_davis
+from edvs_board import EdvsBoard
+from stand_in_cameras import build_libcaer, plug_in_davis
 
 import pyeye
 from pyeye import Eye, State, _native

@@ -6,7 +6,8 @@ import sys
 import numpy as np
 import pytest
 from recording_files import davis_addresses, encode, events_of, write_aedat2, write_paper
-from stand_in_cameras import EdvsBoard, Watched, build_libcaer, plug_in_davis
+from edvs_board import EdvsBoard
+from stand_in_cameras import Watched, build_libcaer, plug_in_davis
 
 import pyeye
 from pyeye import Eye, State, _native

@@ -3,7 +3,8 @@ import time
 
 import numpy as np
 import pytest
-from stand_in_cameras import EdvsBoard, Watched
+from edvs_board import EdvsBoard
+from stand_in_cameras import Watched
 
 from pyeye import Eye, Source, State, _native
 from pyeye.simulation import Simulation
