@@ -101,12 +101,10 @@ class Edvs(Device):
                 yield f"the USB adapter holds events back for up to {milliseconds} ms; as root, write 1 to {timer}"
 
     def start(self, pace: Pace) -> None:
-        config = self._config
         self._asked, self._text, self._skipped, self._alive_us = False, b"", 0, 0
         self._send("E+")
-        flips = (config.flip_x, config.flip_y, config.invert_polarity)
         with self._talking():
-            self._reading = _native.EdvsPort(self._port.fileno(), int(config.format[1]), flips, self._slot.lane)
+            self._reading = _native.EdvsPort(self._port.fileno(), int(self._config.format[1]), self._slot.lane)
 
     def reader(self) -> _native.Reader:
         assert self._reading

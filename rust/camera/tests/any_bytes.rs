@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use pyeye_camera::edvs::{Decoder, Format, Orientation};
+use pyeye_camera::edvs::{Decoder, Format};
 use pyeye_core::packets::{Packets, write_events};
 
 /// Each with its shortest and longest event.
@@ -36,7 +36,7 @@ proptest! {
         reads in prop::collection::vec((read(), prop_oneof![0..2000_i64, 0..700_000_i64, 0..1_i64 << 34]), 1..30),
     ) {
         for (format, shortest, longest) in FORMATS {
-            let mut decoder = Decoder::new(format, Orientation::default());
+            let mut decoder = Decoder::new(format);
             let (mut host, mut sent, mut count, mut events) = (0, 0, 0, Vec::new());
             for (bytes, pause) in &reads {
                 host += pause;

@@ -1,6 +1,6 @@
 //! The eDVS decoder against bytes written by the firmware's rules.
 
-use pyeye_camera::edvs::{Decoder, Format, Orientation};
+use pyeye_camera::edvs::{Decoder, Format};
 use pyeye_core::packets::Event;
 
 const TIMED: [Format; 4] = [Format::E1, Format::E2, Format::E3, Format::E4];
@@ -37,7 +37,7 @@ fn encode(format: Format, event: &Event, last: i64) -> Vec<u8> {
 
 /// Each millisecond's bytes arrive at its end, in two reads. `damage` may change each event's bytes.
 fn receive(format: Format, sent: &[Event], mut damage: impl FnMut(usize, &mut Vec<u8>)) -> Vec<Event> {
-    let (mut decoder, mut all, mut some) = (Decoder::new(format, Orientation::default()), Vec::new(), Vec::new());
+    let (mut decoder, mut all, mut some) = (Decoder::new(format), Vec::new(), Vec::new());
     let (mut last, mut index) = (sent[0].t, 0);
     for run in sent.chunk_by(|a, b| a.t / 1000 == b.t / 1000) {
         let mut bytes = Vec::new();
@@ -67,12 +67,9 @@ fn pixels(events: &[Event]) -> Vec<(u16, u16, bool)> {
 #[test]
 fn reads_the_manuals_bytes() {
     let bytes = [0x85, 0x83, 0x01, 0x02, 0x03].repeat(6);
-    let flipped = Orientation { flip_x: true, flip_y: true, invert_polarity: true };
-    for (orientation, x, y, on) in [(Orientation::default(), 3, 5, false), (flipped, 124, 122, true)] {
-        let mut got = Vec::new();
-        Decoder::new(Format::E3, orientation).decode(&bytes, 1, &mut got);
-        assert_eq!(got, [Event { t: 0x01_0203, x, y, on }; 6]);
-    }
+    let mut got = Vec::new();
+    Decoder::new(Format::E3).decode(&bytes, 1, &mut got);
+    assert_eq!(got, [Event { t: 0x01_0203, x: 3, y: 5, on: false }; 6]);
 }
 
 #[test]

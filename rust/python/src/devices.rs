@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use pyeye_camera::caer;
-use pyeye_camera::edvs::{Decoder, Format, Orientation, Port};
+use pyeye_camera::edvs::{Decoder, Format, Port};
 use pyo3::prelude::*;
 
 use crate::camera::{Lane, Reader};
@@ -102,13 +102,11 @@ struct EdvsPort(Open<Port>);
 #[pymethods]
 impl EdvsPort {
     #[new]
-    fn new(descriptor: i32, format: usize, flips: [bool; 3], lane: &Lane) -> PyResult<Self> {
+    fn new(descriptor: i32, format: usize, lane: &Lane) -> PyResult<Self> {
         let formats = [Format::E0, Format::E1, Format::E2, Format::E3, Format::E4];
         let format =
             *formats.get(format).ok_or_else(|| value_error(format!("expected format 0 to 4, got {format}")))?;
-        let [flip_x, flip_y, invert_polarity] = flips;
-        let decoder = Decoder::new(format, Orientation { flip_x, flip_y, invert_polarity });
-        Ok(Self(Open::new(Port::start(descriptor, decoder, lane.0.clone())?)))
+        Ok(Self(Open::new(Port::start(descriptor, Decoder::new(format), lane.0.clone())?)))
     }
 
     fn reader(&self, py: Python<'_>) -> PyResult<Reader> {

@@ -37,8 +37,8 @@ def events_pass(cameras, count=300):
 
 
 @pytest.mark.parametrize("name", ["E0", "E1", "E2", "E3", "E4"])
-def test_each_format_gives_the_boards_events_flipped(board, packets, name):
-    config = {"format": name, "flip_x": True, "invert_polarity": True, "edvs_biases": {"diffOn": 300_000}}
+def test_each_format_gives_the_boards_events(board, packets, name):
+    config = {"format": name, "edvs_biases": {"diffOn": 300_000}}
     with Watched(source=f"edvs:{board.link}", **config) as cameras:
         cameras.until_states("idle")
         assert (board.streaming, board.format, board.biases[8], board.biases[11]) == (False, int(name[1]), 300_000, 217)
@@ -48,7 +48,7 @@ def test_each_format_gives_the_boards_events_flipped(board, packets, name):
         t, x, y, on = (column[:300] for column in _native.decode_events(cameras.take_events()[0][1]))
     assert not board.streaming
     sent_t, *sent = (np.tile(column, 2) for column in _native.decode_events(packets))
-    start = np.c_[*sent].astype("<u2").tobytes().index(np.c_[127 - x, y, ~on].astype("<u2").tobytes()) // 6
+    start = np.c_[*sent].astype("<u2").tobytes().index(np.c_[x, y, on].astype("<u2").tobytes()) // 6
     if name not in ("E0", "E2"):  # whose times depend on how promptly this machine runs the test
         assert np.array_equal(np.diff(t), np.diff(sent_t[start : start + 300]))
 

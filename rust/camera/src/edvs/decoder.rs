@@ -6,7 +6,6 @@
 use pyeye_core::packets::Event;
 
 const SYNC: u8 = 0x80;
-const LAST_PIXEL: u16 = 127;
 const LONGEST_EVENT: usize = 6;
 /// If no way of cutting has matched the old clock for this long, the board's clock has been set.
 const PATIENCE_US: i64 = 500_000;
@@ -25,13 +24,6 @@ pub enum Format {
     E2,
     E3,
     E4,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Orientation {
-    pub flip_x: bool,
-    pub flip_y: bool,
-    pub invert_polarity: bool,
 }
 
 enum Cut {
@@ -94,7 +86,6 @@ pub struct Decoder {
     /// Bytes that belonged to no event.
     pub skipped_bytes: u64,
     format: Format,
-    orientation: Orientation,
     pending: Vec<u8>,
     /// When the oldest pending byte came.
     pending_since: i64,
@@ -106,11 +97,10 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    pub fn new(format: Format, orientation: Orientation) -> Self {
+    pub fn new(format: Format) -> Self {
         Self {
             skipped_bytes: 0,
             format,
-            orientation,
             pending: Vec::new(),
             pending_since: 0,
             clock: None,
@@ -165,10 +155,8 @@ impl Decoder {
                 let next_in_place = bytes.get(length).is_none_or(|next| next & SYNC != 0);
                 if next_in_place && t <= host + clock.lead + self.format.slack_us() {
                     (clock.written, clock.t) = (time, t);
-                    let pixel = |byte: u8, flip: bool| u16::from(byte & !SYNC) ^ if flip { LAST_PIXEL } else { 0 };
-                    let Orientation { flip_x, flip_y, invert_polarity } = self.orientation;
-                    let on = (bytes[1] & SYNC == 0) != invert_polarity;
-                    events.push(Event { t, x: pixel(bytes[1], flip_x), y: pixel(bytes[0], flip_y), on });
+                    let [y, x] = [bytes[0], bytes[1]].map(|byte| u16::from(byte & !SYNC));
+                    events.push(Event { t, x, y, on: bytes[1] & SYNC == 0 });
                     return Some(length);
                 }
             }

@@ -4,6 +4,6 @@ mod decoder;
 #[cfg(unix)]
 mod port;
 
-pub use decoder::{Decoder, Format, Orientation};
+pub use decoder::{Decoder, Format};
 #[cfg(unix)]
 pub use port::Port;
