@@ -27,7 +27,10 @@ log = logging.getLogger("pyeye")
 
 
 class Service:
-    """Bad settings raise InputError from the constructor or from `start`. Once made, it must be closed."""
+    """Bad settings raise InputError from the constructor or from `start`. Once made, it must be closed.
+
+    The constructor reads files, and may run in any thread. Only `start` opens devices and sockets.
+    """
 
     def __init__(self, config: Config, power: PowerStatus, on_activity: Callable[[bool], None]) -> None:
         self.config, self.power = config, power
@@ -39,7 +42,7 @@ class Service:
         self._dispatcher = self.server.dispatcher
         self._resources = AsyncExitStack()
         self.cameras = Cameras(config.camera, config.tracker.method, config.tracker.settings)
-        self._resources.enter_context(self.cameras)
+        self._resources.push_async_callback(asyncio.to_thread, self.cameras.close)
         self.controls = Controls(config, self.cameras, self.tell, self.refresh)
         self._wants_events = False
         self._previewing: asyncio.Task[None] | None = None
@@ -49,6 +52,7 @@ class Service:
 
     async def start(self, earlier_port: int) -> None:
         loop, resources = asyncio.get_running_loop(), self._resources
+        resources.callback(self._deactivate)
         loop.add_reader(self.cameras.fileno(), self._on_samples)
         resources.callback(loop.remove_reader, self.cameras.fileno())
         self._dispatcher.eyes = len(self.cameras.eyes)
@@ -59,11 +63,15 @@ class Service:
         resources.push_async_callback(self.controls.close)
         resources.push_async_callback(self.server.close)
         resources.push_async_callback(self.controls.close)
+        self.cameras.start()
         self.is_open = True
 
     async def close(self) -> None:
         self.is_open = False
         await self._resources.aclose()
+
+    def _deactivate(self) -> None:
+        """Comes before the cameras close, so that a slow driver does not keep the infrared on."""
         if self._previewing:
             self._previewing.cancel()
         self._on_activity(False)
@@ -81,6 +89,11 @@ class Service:
         if (problems := self.cameras.problems()) != self._problems:  # a fault can be over before the next round
             self._problems = problems
             self._tell_of_cameras()
+
+    def set_power(self, power: PowerStatus) -> None:
+        before, self.power = self.power, power
+        if power.profile != before.profile:
+            self.refresh()
 
     def refresh(self) -> None:
         """Sets cameras and stream by the config, the power profile and what the clients want."""

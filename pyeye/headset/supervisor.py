@@ -3,20 +3,26 @@
 import asyncio
 import gc
 import logging
+import math
 import signal
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from msgspec.structs import replace
 
 from pyeye.config import Config
 from pyeye.errors import InputError
+from pyeye.headset.cameras.keeper import STUCK_S
 from pyeye.headset.pins import Pins
-from pyeye.headset.power import Power, power_off
+from pyeye.headset.power import Power, power_off, why_not_power_off
 from pyeye.headset.service import Service
 from pyeye.headset.systemd import Notifier
 from pyeye.power_status import PowerStatus
 
 ROUND_SECONDS = 1.0
+RESTART_SECONDS = STUCK_S + 10  # for the cameras to close, and a new service to start
+POWER_OFF_RETRY_SECONDS = 60.0
 
 log = logging.getLogger("pyeye")
 
@@ -37,9 +43,12 @@ class Supervisor:
         self._read_config, self._on_listening = read_config, on_listening
         self._config = read_config()
         self._notifier, self._power, self._charge = Notifier(), Power(self._config), PowerStatus()
+        self._told = self._charge  # what the clients have heard
+        self._round_seconds = min(ROUND_SECONDS, (self._notifier.watchdog_seconds or 60) / 3)
         self._orders: asyncio.Queue[str] = asyncio.Queue()
         self._refused: str | None = None
         self._still_on: str | None = None  # why powering off failed
+        self._power_off_due = -math.inf  # the earliest time at which an empty battery powers off
         self._port = 0
 
     async def run(self) -> None:
@@ -58,7 +67,8 @@ class Supervisor:
                         chore.cancel()
             finally:
                 self._notifier.stopping()
-                await self._service.close()
+                with self._feeding_watchdog():
+                    await self._service.close()
         except* InputError as errors:
             raise errors.exceptions[0] from None
         finally:
@@ -75,7 +85,7 @@ class Supervisor:
                 self._service.tell("button", "The button was pressed.")
                 if self._config.gpio.button_recentres and self._service.controls.wearers.calibrations:
                     tasks.create_task(self._recentre(self._service))
-            elif await self._power_off():
+            elif (order == "power off" or self._must_power_off()) and await self._power_off():
                 return
 
     @staticmethod
@@ -85,14 +95,20 @@ class Supervisor:
         except InputError as error:
             service.tell("recentre", f"The button's recentre failed: {error}")
 
+    def _must_power_off(self) -> bool:
+        return self._charge.empty and time.monotonic() >= self._power_off_due
+
     async def _power_off(self) -> bool:
-        self._service.tell("power", "The headset is powering off.")
-        await self._service.close()
-        self._still_on = await asyncio.to_thread(power_off, self._config)
-        if self._still_on:
-            log.warning(self._still_on)
-            self._service = await self._start(self._config)
-        return not self._still_on
+        """The service stays up until the command has succeeded, so a failure cuts no client off."""
+        self._tell_of_power()
+        if not (problem := why_not_power_off(self._config)):
+            self._service.tell("power", "The headset is powering off.")
+            await self._service.controls.close()
+            problem = await asyncio.to_thread(power_off, self._config)
+        if problem:
+            self._service.tell("power", problem)
+        self._still_on, self._power_off_due = problem, time.monotonic() + POWER_OFF_RETRY_SECONDS
+        return not problem
 
     def _open_pins(self) -> Pins:
         loop = asyncio.get_running_loop()
@@ -102,13 +118,17 @@ class Supervisor:
 
         return Pins(self._config.gpio, lambda: order("button"), lambda: order("power off"))
 
+    async def _make_service(self, config: Config) -> Service:
+        return await asyncio.to_thread(Service, config, self._charge, lambda active: self._pins.infrared(active))
+
     async def _start(self, config: Config) -> Service:
-        service = Service(config, self._charge, lambda active: self._pins.infrared(active))
+        service = await self._make_service(config)
         try:
             await service.start(self._port)
         except BaseException:
             await service.close()
             raise
+        service.set_power(self._charge)  # it may have changed meanwhile
         self._port = service.address.port
         self._on_listening(service)
         return service
@@ -118,12 +138,17 @@ class Supervisor:
         try:
             new = self._read_config()
             if needs_restart(old, new):
-                await self._restart(new)
+                await self._check(new)
+                with self._feeding_watchdog():
+                    await self._restart(new)
         except (InputError, OSError) as error:
             self._refused = f"The new settings were refused, and the old ones stay: {error}"
         else:
             self._config = self._service.config = new
             self._power.reconfigure(new)
+            if new.battery != old.battery:  # the next reading decides, by the new settings
+                self._charge, self._still_on = replace(self._charge, empty=False), None
+                self._power_off_due = -math.inf
             if new.gpio != old.gpio:
                 self._pins.close()
                 self._pins = self._open_pins()
@@ -131,12 +156,16 @@ class Supervisor:
         self._update_warnings()
         self._service.tell("config", self._refused or "The settings were reloaded.")
 
-    async def _restart(self, new: Config) -> None:
+    async def _check(self, new: Config) -> None:
+        """Finds most faults before any client is cut off. A service that is not started opens no device."""
+        await (await self._make_service(new)).close()
         if self._service.controls.is_busy:
             raise InputError("a calibration or raw recording is under way; reload when it has ended")
-        # Most faults show here, before any client is cut off.
-        await Service(new, self._charge, lambda _: None).close()
+
+    async def _restart(self, new: Config) -> None:
         await self._service.close()
+        if not self._service.cameras.is_released():
+            raise RuntimeError(f"a camera did not close in {STUCK_S:g} s, and only a new process can open it again")
         # A service refers to itself, and one that allocates so little would keep its buffers and pipes for hours.
         gc.collect()
         try:
@@ -147,6 +176,22 @@ class Supervisor:
             except (InputError, OSError) as error:
                 raise RuntimeError(f"neither the new settings nor the old can be used: {error}") from None
             raise
+
+    @contextmanager
+    def _feeding_watchdog(self) -> Iterator[None]:
+        """Feeds it for a limited time while no service is open to vouch for the cameras."""
+
+        async def feed() -> None:
+            deadline = time.monotonic() + RESTART_SECONDS
+            while time.monotonic() < deadline:
+                self._notifier.watchdog()
+                await asyncio.sleep(self._round_seconds)
+
+        feeding = asyncio.create_task(feed())
+        try:
+            yield
+        finally:
+            feeding.cancel()
 
     def _update_warnings(self) -> None:
         self._service.warnings = [*self._pins.warnings, *filter(None, [self._refused, self._still_on])]
@@ -168,23 +213,29 @@ class Supervisor:
                     self._pins.show("idle")
                 if service.cameras.is_alive():
                     self._notifier.watchdog()
-            await asyncio.sleep(min(ROUND_SECONDS, (self._notifier.watchdog_seconds or 60) / 3))
+            await asyncio.sleep(self._round_seconds)
 
     async def _watch_power(self) -> None:
-        loop = asyncio.get_running_loop()
         while True:
-            before, self._charge = self._charge, await asyncio.to_thread(self._power.read, loop.time())
-            service, charge = self._service, self._charge
-            service.power = charge
-            if service.is_open:
-                if charge.profile != before.profile:
-                    service.refresh()
-                    service.tell("power", f"The profile is now {charge.profile}: {charge.reason}")
-                if before.charging is not None and charge.charging not in (None, before.charging):
-                    service.tell("power", f"The charger was {'plugged in' if charge.charging else 'unplugged'}.")
-                for warning in set(charge.warnings) - set(before.warnings):
-                    service.tell("power", warning)
-                if charge.empty and not before.empty:
-                    service.tell("power", "The battery is empty.")
-                    self._orders.put_nowait("power off")
+            self._charge = await asyncio.to_thread(self._power.read, time.monotonic())
+            if self._service.is_open:
+                self._service.set_power(self._charge)
+                self._tell_of_power()
+            if self._must_power_off():
+                self._orders.put_nowait("empty")  # checked again in its turn, which may come after a reload
             await asyncio.sleep(self._config.battery.poll_seconds)
+
+    def _tell_of_power(self) -> None:
+        """Compares with what was last told, not last read, so a change during a restart is told after it."""
+        told, charge, tell = self._told, self._charge, self._service.tell
+        if charge.profile != told.profile:
+            tell("power", f"The profile is now {charge.profile}: {charge.reason}")
+        if told.charging is not None and charge.charging not in (None, told.charging):
+            tell("power", f"The charger was {'plugged in' if charge.charging else 'unplugged'}.")
+        for warning in charge.warnings:
+            if warning not in told.warnings:
+                tell("power", warning)
+        if charge.empty and not told.empty:
+            tell("power", "The battery is empty.")
+        # A reading that cannot tell must not hide a change between the readings around it.
+        self._told = replace(charge, charging=told.charging) if charge.charging is None else charge

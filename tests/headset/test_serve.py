@@ -219,7 +219,6 @@ def test_a_board_that_cannot_power_off_carries_on_with_a_warning(serve, tmp_path
         (tmp_path / name).write_text(text)
     battery = f'[battery]\ngauge = "power_supply"\nsupply = "{tmp_path}"\npoll_seconds = 0.05\n'
     served = serve(SMALL + battery + 'power_off_command = ["false"]')
-    assert served.process.stdout.readline().startswith("Listening on ")
     with served.connect() as headset:
         assert "`false` failed" in wait_for(lambda: headset.status()["warnings"])[0]
         assert len(next(headset.samples(30)))

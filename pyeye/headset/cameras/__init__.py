@@ -35,7 +35,10 @@ class Preview(NamedTuple):
 
 
 class Cameras:
-    """Starts idle. Only `close` waits for anything, and `recentre` for a moment."""
+    """Making it checks the settings and opens no device; `start` or `with` opens them, idle.
+
+    Once made, only `close` waits for anything, and `recentre` for a moment.
+    """
 
     def __init__(self, camera: CameraConfig, method: str, settings: Settings) -> None:
         if method not in METHODS:
@@ -51,17 +54,24 @@ class Cameras:
         except BaseException:
             core.close()
             raise
-        self._keeper.begin()
 
     def __enter__(self) -> Self:
+        self.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def start(self) -> None:
+        self._keeper.begin()
+
     def close(self) -> None:
         self._keeper.close()
         self._core.close()
+
+    def is_released(self) -> bool:
+        """False after `close` if a driver hangs, and so still holds its device."""
+        return not self._keeper.is_running()
 
     def fileno(self) -> int:
         """Readable when samples or wanted events wait, or a camera's state has changed. `take` clears it."""

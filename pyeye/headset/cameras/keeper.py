@@ -91,11 +91,15 @@ class Keeper(ABC):
             self._changed.clear()
         self._busy_since = time.monotonic()
 
+    def is_running(self) -> bool:
+        return self._thread.is_alive()
+
     def is_alive(self) -> bool:
         since = self._busy_since
-        return self._thread.is_alive() and (since is None or time.monotonic() - since < STUCK_S)
+        return self.is_running() and (since is None or time.monotonic() - since < STUCK_S)
 
     def close(self) -> None:
         self.closing = True
         self.notify()
-        self._thread.join(STUCK_S)
+        if self.is_running():
+            self._thread.join(STUCK_S)

@@ -8,13 +8,20 @@ from pyeye.config import Config
 TIMEOUT_SECONDS = 20.0
 
 
-def power_off(config: Config) -> str | None:
-    """Runs the power-off command, without a shell, and returns the problem if there is one. It blocks."""
-    command = config.battery.power_off_command
+def why_not_power_off(config: Config) -> str | None:
+    """What in the settings rules out powering off, if anything does."""
     if config.battery.gauge == "none" and not config.gpio.button_pin:
         return 'not powering off: with no button and battery.gauge = "none" this machine may not be a headset'
-    if not command:
+    if not config.battery.power_off_command:
         return "not powering off: battery.power_off_command is empty"
+    return None
+
+
+def power_off(config: Config) -> str | None:
+    """Runs the power-off command, without a shell, and returns the problem if there is one. It blocks."""
+    if reason := why_not_power_off(config):
+        return reason
+    command = config.battery.power_off_command
     try:
         result = subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, timeout=TIMEOUT_SECONDS, check=False
