@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye.calibration import Calibration
+from pyeye.orientation import Orientation
 from pyeye.settings import Settings
 
 __all__ = [
@@ -31,7 +32,9 @@ __all__ = [
     "encode_events",
     "encode_frame",
     "format_csv",
+    "orient_packets",
     "select_packets",
+    "shift_packets",
     "split_packets",
     "store_packets",
     "take_packets",
@@ -50,6 +53,8 @@ def decode_events(
 ) -> tuple[NDArray[np.int64], NDArray[np.uint16], NDArray[np.uint16], NDArray[np.bool]]: ...
 def split_packets(packets: bytes) -> list[bytes]: ...
 def select_packets(packets: bytes, events: bool, frames: bool) -> bytes: ...
+def shift_packets(packets: bytes, offset_us: int) -> bytes: ...
+def orient_packets(packets: bytes, sensor: tuple[int, int], orientation: Orientation) -> bytes: ...
 def decode_frames(packets: bytes) -> list[tuple[int, NDArray[np.uint8]]]: ...
 
 # Recordings

@@ -7,11 +7,10 @@ use std::thread::{Builder, JoinHandle};
 
 use pyeye_core::adaptive::Errand;
 use pyeye_core::frame_finder::FrameFinder;
-use pyeye_core::packets::Packet;
+use pyeye_core::packets::{Packet, Packets};
 use pyeye_core::scope::Scope;
 
 use crate::lane::{Lane, Message};
-use crate::retime::split;
 
 /// More would only make every correction later.
 const MOST_WAITING: usize = 2;
@@ -33,7 +32,7 @@ pub(crate) fn spawn(lane: Arc<Lane>) -> io::Result<(SyncSender<Job>, JoinHandle<
         for job in jobs {
             kept.take_if(|(tracker, _)| *tracker != job.tracker);
             let (_, finder) = kept.get_or_insert_with(|| (job.tracker, FrameFinder::new(job.scope)));
-            if let Some((Packet::Frames(slots), _)) = split(&job.packet).next()
+            if let Some((Packet::Frames(slots), _)) = Packets::new(&job.packet).with_bytes().flatten().next()
                 && let Some(frame) = slots.frames().nth(job.index)
             {
                 lane.send(Message::Found(job.tracker, job.errand.run(finder, &frame)));

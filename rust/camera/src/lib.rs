@@ -31,6 +31,7 @@ pub use player::Player;
 pub use preview::Preview;
 pub use queue::Queue;
 pub use report::Report;
+pub use retime::retime;
 pub use stillness::Urgency;
 pub use tap::Tap;
 

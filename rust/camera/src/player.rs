@@ -5,9 +5,8 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
-use pyeye_core::packets::{Event, Packet, write_events};
+use pyeye_core::packets::{Event, Packet, Packets, write_events};
 
-use crate::retime::split;
 use crate::stillness::Gate;
 use crate::timeline::JUMP_US;
 use crate::{Lane, Next, Reader, Urgency, host_us, lock};
@@ -100,7 +99,7 @@ impl Player {
     pub fn add(&self, packets: &[u8]) {
         let (mut cutter, interval) = (lock(&self.cutter), self.lane.pace().packet_interval_us);
         let (mut events, mut piece, mut ready) = (std::mem::take(&mut cutter.events), Vec::new(), Vec::new());
-        for (packet, bytes) in split(packets) {
+        for (packet, bytes) in Packets::new(packets).with_bytes().flatten() {
             match packet {
                 Packet::Polarity(slots) => {
                     events.clear();

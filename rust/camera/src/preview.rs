@@ -3,9 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use pyeye_core::packets::{Event, Packet, Slots};
-
-use crate::retime::split;
+use pyeye_core::packets::{Event, Packet, Packets, Slots};
 
 const MOST_EVENTS: usize = 8192;
 /// Long enough to show the rim of a pupil that hardly moves.
@@ -38,10 +36,11 @@ impl Recent {
     }
 
     pub fn draw(&self, now: i64, size @ (width, height): (usize, usize), frames_wanted: bool) -> Preview {
-        let frame = self.frame_packet.as_deref().and_then(|bytes| match split(bytes).next()? {
-            (Packet::Frames(slots), _) => slots.frames().last(),
-            _ => None,
-        });
+        let frame =
+            self.frame_packet.as_deref().and_then(|bytes| match Packets::new(bytes).with_bytes().flatten().next()? {
+                (Packet::Frames(slots), _) => slots.frames().last(),
+                _ => None,
+            });
         if let Some(frame) = frame.filter(|frame| frames_wanted && now - frame.t < FRAME_FOR_US) {
             let mut grey = vec![0; width * height];
             for (y, row) in grey.chunks_exact_mut(width).skip(frame.top).take(frame.height).enumerate() {

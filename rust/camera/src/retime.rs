@@ -17,15 +17,6 @@ fn set_word(bytes: &mut [u8], at: usize, value: i64) {
     bytes[at..at + 4].copy_from_slice(&(value as i32).to_le_bytes());
 }
 
-/// Each packet with its bytes, up to the first that is malformed.
-pub(crate) fn split(bytes: &[u8]) -> impl Iterator<Item = (Packet<'_>, &[u8])> {
-    let mut packets = Packets::new(bytes);
-    std::iter::from_fn(move || {
-        let start = packets.bytes_read();
-        Some((packets.next()?.ok()?, &bytes[start..packets.bytes_read()]))
-    })
-}
-
 /// The number of used slots of a whole packet.
 pub(crate) fn slot_count(packet: &[u8]) -> u64 {
     word(packet, 20) as u64
@@ -35,7 +26,7 @@ pub(crate) fn slot_count(packet: &[u8]) -> u64 {
 pub(crate) fn span(bytes: &[u8]) -> Option<Span> {
     let middle = |[a, b, c]: [i64; 3]| a.max(b).min(a.min(b).max(c));
     let (mut count, mut first, mut last, mut frames) = (0, 0, [0; 3], None);
-    for (packet, _) in split(bytes) {
+    for (packet, _) in Packets::new(bytes).with_bytes().flatten() {
         match packet {
             Packet::Polarity(slots) => slots.events().for_each(|event| {
                 last = if count == 0 { [event.t; 3] } else { [last[1], last[2], event.t] };
@@ -53,8 +44,8 @@ pub(crate) fn span(bytes: &[u8]) -> Option<Span> {
 
 /// Appends the packets with `offset` added to their times and no unused slots. One that comes to span a wrap of the
 /// 31-bit time is cut in two. The marks of the sensor's own wraps and resets would be false, and are left out.
-pub(crate) fn retime(out: &mut Vec<u8>, bytes: &[u8], offset: i64) {
-    for (packet, bytes) in split(bytes) {
+pub fn retime(out: &mut Vec<u8>, bytes: &[u8], offset: i64) {
+    for (packet, bytes) in Packets::new(bytes).with_bytes().flatten() {
         let is_frame = matches!(packet, Packet::Frames(_));
         let (size, epoch) = (word(bytes, 4) as usize, word(bytes, 12) << TIME_BITS);
         let time_at = if is_frame { FRAME_TIMES_AT[1] } else { word(bytes, 8) as usize };

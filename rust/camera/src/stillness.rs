@@ -2,10 +2,10 @@
 //!
 //! Nothing is dropped or changed: what is not urgent only waits for the tracking thread's next turn.
 
-use pyeye_core::packets::Packet;
+use pyeye_core::packets::{Packet, Packets};
 use pyeye_core::sample::{Sample, Source};
 
-use crate::retime::{slot_count, split};
+use crate::retime::slot_count;
 
 /// The noise is the quietest of the recent windows, and may rise by this factor and step in each.
 const WINDOW_US: i64 = 50_000;
@@ -57,7 +57,7 @@ pub enum Urgency {
 impl Gate {
     pub fn judge(&mut self, t: i64, packets: &[u8]) -> Urgency {
         let (mut events, mut urgency) = (0.0, Urgency::Noise);
-        for (packet, bytes) in split(packets) {
+        for (packet, bytes) in Packets::new(packets).with_bytes().flatten() {
             match packet {
                 Packet::Polarity(_) => events += slot_count(bytes) as f32,
                 Packet::Frames(_) => urgency = Urgency::Frame,

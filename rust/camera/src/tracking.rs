@@ -9,7 +9,7 @@ use std::sync::mpsc::{Receiver, SyncSender};
 use std::time::Duration;
 
 use pyeye_core::gaze::GazeMap;
-use pyeye_core::packets::{Packet, Slots};
+use pyeye_core::packets::{Packet, Packets, Slots};
 use pyeye_core::sample::{Sample, Source};
 use pyeye_core::scope::Scope;
 use pyeye_core::slip::{RecentreError, Slip};
@@ -21,7 +21,7 @@ use crate::frame_worker::Job;
 use crate::lane::{Lane, Message, Next, Reader};
 use crate::output::Output;
 use crate::report::{Meter, sum};
-use crate::retime::{retime, slot_count, span, split};
+use crate::retime::{retime, slot_count, span};
 use crate::stillness::Urgency;
 use crate::timeline::JUMP_US;
 use crate::{host_us, lock};
@@ -201,7 +201,7 @@ impl Tracking {
     fn receive(&mut self, batch: &[u8], arrival: i64) {
         self.lane.last_heard.store(host_us(), Relaxed);
         let (mut start, mut end) = (0, 0);
-        for (packet, bytes) in split(batch) {
+        for (packet, bytes) in Packets::new(batch).with_bytes().flatten() {
             end += bytes.len();
             if matches!(packet, Packet::Special(slots) if slots.resets_time()) {
                 self.place(&batch[start..end], arrival);
@@ -234,7 +234,7 @@ impl Tracking {
 
     /// No sound time in the packets lies beyond `horizon`.
     fn track(&mut self, packets: &[u8], horizon: i64) {
-        for (packet, bytes) in split(packets) {
+        for (packet, bytes) in Packets::new(packets).with_bytes().flatten() {
             self.lane.packets.offer(bytes, 1);
             match packet {
                 Packet::Polarity(slots) => {

@@ -1,7 +1,7 @@
 //! libcaer packets to and from numpy.
 
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
-use pyeye_core::packets::{self, Event, MAX_COORDINATE, MAX_TIME_US, Packet, Packets};
+use pyeye_core::packets::{self, Event, MAX_COORDINATE, MAX_TIME_US, Orientation, Packet, Packets};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -90,25 +90,16 @@ fn decode_frames<'py>(py: Python<'py>, packets: &[u8]) -> PyResult<Vec<TimedImag
     Ok(images)
 }
 
-/// Each packet with its bytes.
-fn split(packets: &[u8]) -> PyResult<Vec<(Packet<'_>, &[u8])>> {
-    let (mut parts, mut reader, mut start) = (Vec::new(), Packets::new(packets), 0);
-    while let Some(packet) = reader.next() {
-        parts.push((packet.map_err(value_error)?, &packets[start..reader.bytes_read()]));
-        start = reader.bytes_read();
-    }
-    Ok(parts)
-}
-
 #[pyfunction]
 fn split_packets<'py>(py: Python<'py>, packets: &[u8]) -> PyResult<Vec<Bound<'py, PyBytes>>> {
-    Ok(split(packets)?.into_iter().map(|(_, bytes)| PyBytes::new(py, bytes)).collect())
+    Packets::new(packets).with_bytes().map(|item| Ok(PyBytes::new(py, item.map_err(value_error)?.1))).collect()
 }
 
 /// The packets less their events or their frames.
 #[pyfunction]
 fn select_packets<'py>(py: Python<'py>, packets: &[u8], events: bool, frames: bool) -> PyResult<Bound<'py, PyBytes>> {
-    let kept = split(packets)?.into_iter().filter_map(|(packet, bytes)| match packet {
+    let all: Vec<_> = Packets::new(packets).with_bytes().collect::<Result<_, _>>().map_err(value_error)?;
+    let kept = all.into_iter().filter_map(|(packet, bytes)| match packet {
         Packet::Polarity(_) => events.then_some(bytes),
         Packet::Frames(_) => frames.then_some(bytes),
         Packet::Special(_) | Packet::Other => Some(bytes),
@@ -116,7 +107,39 @@ fn select_packets<'py>(py: Python<'py>, packets: &[u8], events: bool, frames: bo
     Ok(PyBytes::new(py, &kept.collect::<Vec<_>>().concat()))
 }
 
+/// The packets with `offset_us` added to their times.
+#[pyfunction]
+fn shift_packets<'py>(py: Python<'py>, packets: &[u8], offset_us: i64) -> Bound<'py, PyBytes> {
+    let mut out = Vec::new();
+    pyeye_camera::retime(&mut out, packets, offset_us);
+    PyBytes::new(py, &out)
+}
+
+pub fn read_orientation(orientation: &Bound<PyAny>) -> PyResult<Orientation> {
+    let flag = |name| orientation.getattr(name)?.is_truthy();
+    Ok(Orientation {
+        quarter_turns: (orientation.getattr("rotation")?.extract::<u16>()? / 90) as u8,
+        flip_x: flag("flip_x")?,
+        flip_y: flag("flip_y")?,
+        invert_polarity: flag("invert_polarity")?,
+    })
+}
+
+#[pyfunction]
+fn orient_packets<'py>(
+    py: Python<'py>,
+    packets: &[u8],
+    sensor: (usize, usize),
+    orientation: &Bound<PyAny>,
+) -> PyResult<Bound<'py, PyBytes>> {
+    let (orientation, mut out) = (read_orientation(orientation)?, Vec::new());
+    py.detach(|| orientation.apply(packets, sensor, &mut out)).map_err(value_error)?;
+    Ok(PyBytes::new(py, &out))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(shift_packets, module)?)?;
+    module.add_function(wrap_pyfunction!(orient_packets, module)?)?;
     module.add_function(wrap_pyfunction!(split_packets, module)?)?;
     module.add_function(wrap_pyfunction!(select_packets, module)?)?;
     module.add_function(wrap_pyfunction!(encode_events, module)?)?;

@@ -1,10 +1,12 @@
 //! libcaer's packet format, which every source of events speaks: a 28-byte header, then fixed-size slots.
 
+mod orientation;
 mod read;
 mod stored;
 mod unwrap;
 mod write;
 
+pub use orientation::Orientation;
 pub(crate) use read::Slot;
 pub use read::{Frame, Packet, PacketError, Packets, Slots};
 pub use stored::{MAX_PACKET_BYTES, Stop, copy_trimmed, take_trimmed};
@@ -25,6 +27,14 @@ const FRAME_TYPE: i16 = 2;
 const TIMESTAMP_RESET: u32 = 1;
 const EVENT_BYTES: usize = 8;
 const FRAME_HEADER_BYTES: usize = 36;
+
+fn word(bytes: &[u8], offset: usize) -> i32 {
+    i32::from_le_bytes([bytes[offset], bytes[offset + 1], bytes[offset + 2], bytes[offset + 3]])
+}
+
+fn set_word(bytes: &mut [u8], offset: usize, value: i32) {
+    bytes[offset..offset + 4].copy_from_slice(&value.to_le_bytes());
+}
 
 /// One pixel's change of brightness. The origin is top left and `x` is the column.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -70,8 +70,8 @@ pub struct Frame<'a> {
     pub top: usize,
     pub width: usize,
     pub height: usize,
-    channels: usize,
-    pixels: &'a [u8],
+    pub(super) channels: usize,
+    pub(super) pixels: &'a [u8],
 }
 
 /// The packets that lie end to end in a buffer. It ends after the first error.
@@ -81,10 +81,6 @@ pub struct Packets<'a> {
     at: usize,
 }
 
-fn word(bytes: &[u8], offset: usize) -> i32 {
-    i32::from_le_bytes([bytes[offset], bytes[offset + 1], bytes[offset + 2], bytes[offset + 3]])
-}
-
 impl<'a> Packets<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self { rest: bytes, at: 0 }
@@ -92,6 +88,14 @@ impl<'a> Packets<'a> {
 
     pub fn bytes_read(&self) -> usize {
         self.at
+    }
+
+    /// Each packet together with its bytes.
+    pub fn with_bytes(mut self) -> impl Iterator<Item = Result<(Packet<'a>, &'a [u8]), PacketError>> {
+        std::iter::from_fn(move || {
+            let rest = self.rest;
+            Some(self.next()?.map(|packet| (packet, &rest[..rest.len() - self.rest.len()])))
+        })
     }
 
     fn require(&self, holds: bool, expected: &'static str, found: impl Into<i64>) -> Result<(), PacketError> {
