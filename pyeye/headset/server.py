@@ -4,6 +4,7 @@ import asyncio
 import hmac
 import logging
 import secrets
+import select
 import socket
 import ssl
 import time
@@ -33,7 +34,8 @@ LAST_WORDS_SECONDS = 0.5
 SHORTEST_TOKEN = 16
 MOST_OPEN_REQUESTS = 16
 REPLY_SHARE = 0.1  # of the budget, for one client's replies; past it the client's requests are read more slowly
-SEND_BUFFER_BYTES = 16_384  # the kernel doubles it; more would only hide stale samples
+# Linux doubles it, and calls a socket unwritable at two thirds of that: 32 kB. More would only hide stale samples.
+SEND_BUFFER_BYTES = 24_576
 
 log = logging.getLogger("pyeye")
 # The library would log a traceback for each stranger's garbage.
@@ -52,17 +54,17 @@ class Service(Protocol):
 class _Line:
     def __init__(self, connection: ServerConnection) -> None:
         self._connection, self._transport = connection, connection.transport
-        # Beneath TLS is a second buffer, which reports a stall only through the first filling up.
-        plain = getattr(getattr(self._transport, "_ssl_protocol", None), "_transport", None)
-        if plain:
-            plain.set_write_buffer_limits(0)
-        self._transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+        channel = self._transport.get_extra_info("socket")
+        channel.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+        self._writable = select.poll()
+        self._writable.register(channel, select.POLLOUT)
 
     def send(self, message: bytes | str) -> None:
         broadcast((self._connection,), message)
 
     def is_stalled(self) -> bool:
-        return self._transport.is_closing() or self._transport.get_write_buffer_size() > 0
+        # A TLS transport does not count the 64 kB that may wait in the transport beneath it, so ask the kernel too.
+        return self._transport.is_closing() or self._transport.get_write_buffer_size() > 0 or not self._writable.poll(0)
 
     def hang_up(self) -> None:
         log.warning("Dropped a client that had stopped reading.")
