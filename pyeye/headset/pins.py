@@ -9,7 +9,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -26,6 +26,9 @@ BLINKS: dict[Light, tuple[float, float]] = {
     "low_battery": (1.8, 0.2),
 }
 BOUNCE_SECONDS = 0.02
+GPIO_CHIPS = Path("/sys/bus/gpio/devices")
+# Device-tree names of the header's controller on a Pi 5, a Pi 4 and older ones. Its number varies with the kernel.
+HEADER_CONTROLLERS = {b"raspberrypi,rp1-gpio", b"brcm,bcm2711-gpio", b"brcm,bcm2835-gpio"}
 
 
 class Pins:
@@ -77,11 +80,14 @@ class Pins:
 
     def _open(self, key: str, kind: str, **options: object) -> Any:
         if pin := getattr(self._config, key):
-            # lgpio makes a pipe in this folder when imported, and a service's working directory is read-only.
+            # When imported, lgpio changes to this folder and makes a pipe there. A service's own is read-only.
             os.environ.setdefault("LG_WD", str(_runtime_folder() or tempfile.gettempdir()))
-            with self._guard(key), warnings.catch_warnings(action="ignore"):  # one for each back end that it lacks
+            # gpiozero warns of each back end that it lacks.
+            with self._guard(key), chdir(Path.cwd()), warnings.catch_warnings(action="ignore"):
                 import gpiozero
 
+                if gpiozero.Device.pin_factory is None and "GPIOZERO_PIN_FACTORY" not in os.environ:
+                    gpiozero.Device.pin_factory = _header_factory()
                 return getattr(gpiozero, kind)(pin, **options)
         return None
 
@@ -92,7 +98,7 @@ class Pins:
         except Exception as error:  # gpiozero's back ends share no error type
             self._problems[key] = (
                 f"gpio.{key} = {getattr(self._config, key)} cannot be used ({error}); "
-                "install python3-lgpio and add the service's user to the group gpio, or set it to 0"
+                "install python3-lgpio and run as a member of the group pyeye, or set it to 0"
             )
 
     def _pressed(self) -> None:
@@ -106,6 +112,22 @@ class Pins:
         if self._is_short_press:
             self._is_short_press = False
             self._on_press()
+
+
+def _header_factory() -> Any:
+    """lgpio on the header's chip, which gpiozero would only guess. None leaves the choice to gpiozero."""
+    for file in sorted(GPIO_CHIPS.glob("gpiochip*/of_node/compatible")):
+        if HEADER_CONTROLLERS.intersection(file.read_bytes().split(b"\0")):
+            with suppress(ImportError):
+                from gpiozero.pins.lgpio import LGPIOFactory  # type: ignore[import-untyped]
+
+                number = int(file.parents[1].name.removeprefix("gpiochip"))
+                factory = LGPIOFactory(chip=number)
+                if factory.chip != number:
+                    factory.close()
+                    raise RuntimeError(f"gpiochip{number} needs gpiozero 2.0.1.post3 or later")
+                return factory
+    return None
 
 
 def _runtime_folder() -> Path | None:
