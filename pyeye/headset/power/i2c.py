@@ -4,17 +4,13 @@ import errno
 from collections.abc import Callable
 from statistics import median
 
-import numpy as np
 import smbus2
 
 from pyeye.config import BatteryConfig
-from pyeye.headset.power.reading import GaugeError, Reading
+from pyeye.headset.power.reading import GaugeError, Reading, from_voltage
 
 # A lithium cell that can run the board is within these; anything else is a wrong chip, cell count or transfer.
 CELL_VOLTS = (2.5, 4.6)
-# Volts and percent of one cell under a Raspberry Pi's load, after the curve that PiSugar gives for its packs.
-DISCHARGE_VOLTS = (3.10, 3.32, 3.49, 3.58, 3.62, 3.70, 3.80, 3.90, 4.05, 4.10)
-DISCHARGE_PERCENT = (0.0, 4.5, 25.6, 49.0, 55.0, 65.0, 77.0, 88.0, 95.0, 100.0)
 # 30 mA through 0.01 ohm. No Pi runs on so little, so a charger must be carrying it.
 RESTING_SHUNT_VOLTS = 300e-6
 CHARGING_PERCENT_PER_HOUR = 2.0  # above the drift of a cell at rest
@@ -48,12 +44,13 @@ def _ina219(chip: Chip, config: BatteryConfig) -> Reading:
     # It converts from power-on with no set-up, but without averaging; a median takes out the load's spikes.
     volts = median(chip.word(0x02) >> 3 for _ in range(5)) * 4e-3
     shunt_volts = median(chip.word(0x01, signed=True) for _ in range(5)) * (-10e-6 if config.invert_current else 10e-6)
-    percent = float(np.interp(volts / config.cells, DISCHARGE_VOLTS, DISCHARGE_PERCENT))
-    return Reading(percent, volts, shunt_volts > -RESTING_SHUNT_VOLTS)
+    return from_voltage(volts, config.cells, shunt_volts > -RESTING_SHUNT_VOLTS)
 
 
 def _pisugar3(chip: Chip, config: BatteryConfig) -> Reading:
-    return Reading(chip.byte(0x2A), (chip.byte(0x22) << 8 | chip.byte(0x23)) / 1000, bool(chip.byte(0x02) & 0x80))
+    # Like the vendor's daemon, this goes by the voltage. A median drops a value that changed between its two bytes.
+    volts = median(chip.byte(0x22) << 8 | chip.byte(0x23) for _ in range(5)) / 1000
+    return from_voltage(volts, config.cells, bool(chip.byte(0x02) & 0x80))
 
 
 # Each with its usual address.
@@ -65,7 +62,7 @@ GAUGES: dict[str, tuple[Callable[[Chip, BatteryConfig], Reading], int]] = {
 }
 REMEDIES: dict[int | None, str] = {
     errno.ENOENT: "turn I2C on with dtparam=i2c_arm=on in /boot/firmware/config.txt",
-    errno.EACCES: "add the service's user to the group i2c",
+    errno.EACCES: "run as a member of the group pyeye",
     errno.EBUSY: 'a kernel driver has it, so set battery.gauge = "power_supply"',
 }
 

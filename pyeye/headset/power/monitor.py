@@ -2,7 +2,14 @@
 
 from pyeye.config import BatteryConfig, Config, ProfileName
 from pyeye.headset.power import sysfs
-from pyeye.headset.power.policy import CHARGE_MARGIN_PERCENT, HEAT_MARGIN_CELSIUS, Emptiness, Ladder, Trend
+from pyeye.headset.power.policy import (
+    CHARGE_MARGIN_PERCENT,
+    HEAT_MARGIN_CELSIUS,
+    Emptiness,
+    Ladder,
+    Trend,
+    VoltageAverage,
+)
 from pyeye.headset.power.reading import GaugeError, Reading
 from pyeye.power_status import UNLIMITED, PowerStatus
 
@@ -19,7 +26,7 @@ class Power:
     def __init__(self, config: Config) -> None:
         self._config = config.battery
         self._charge, self._heat = Ladder(CHARGE_MARGIN_PERCENT), Ladder(HEAT_MARGIN_CELSIUS)
-        self._trend, self._emptiness = Trend(), Emptiness()
+        self._average, self._trend, self._emptiness = VoltageAverage(), Trend(), Emptiness()
         self._charge_read_at = self._heat_read_at = 0.0
 
     def reconfigure(self, config: Config) -> None:
@@ -37,6 +44,7 @@ class Power:
         except GaugeError as error:
             reading = None
             warnings.append(str(error))
+        reading = reading and self._average.update(reading, now, config.cells)
         celsius = sysfs.read_celsius(config.temperature_file)
         if celsius is None and config.temperature_file:
             warnings.append(f"{config.temperature_file} gives no temperature; check battery.temperature_file")

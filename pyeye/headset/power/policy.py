@@ -1,7 +1,9 @@
 """Judges a run of readings: which profile, whether on a charger, whether empty. No I/O; time is passed in."""
 
+from statistics import fmean
+
 from pyeye.config import BatteryConfig
-from pyeye.headset.power.reading import Reading
+from pyeye.headset.power.reading import Reading, from_voltage
 
 # How far a measure must recover before its profile is left. A lighter load alone lifts a voltage-based charge by 5.
 CHARGE_MARGIN_PERCENT = 10.0
@@ -9,6 +11,23 @@ HEAT_MARGIN_CELSIUS = 5.0
 TREND_PERCENT = 2.0  # a change that is more than a gauge's wander
 EMPTY_READINGS = 4
 STEP_VOLTS = 0.04  # less than plugging a charger in gives, more than noise
+AVERAGE_SECONDS = 30.0
+
+
+class VoltageAverage:
+    """Steadies a charge that is estimated from the voltage, where a dip of 40 mV can be 10 points."""
+
+    def __init__(self) -> None:
+        self._volts: list[tuple[float, float]] = []
+        self._charging: bool | None = None
+
+    def update(self, reading: Reading, now: float, cells: int) -> Reading:
+        if not (reading.is_from_voltage and reading.volts):
+            return reading
+        if reading.charging != self._charging:  # a charger moves the voltage at once
+            self._volts, self._charging = [], reading.charging
+        self._volts = [*(item for item in self._volts if now - item[0] < AVERAGE_SECONDS), (now, reading.volts / cells)]
+        return from_voltage(cells * fmean(volts for _, volts in self._volts), cells, reading.charging)
 
 
 class Ladder:

@@ -28,7 +28,10 @@ def read_supply(name: str) -> Reading:
         for each in _system_supplies(battery.parent)
         if each != battery and _text(each / "type") not in BATTERY_TYPES
     ]
-    charging = any(chargers) or ON_CHARGER.get(_text(battery / "status"), False if 0 in chargers else None)
+    status = _text(battery / "status")
+    charging = any(chargers) or ON_CHARGER.get(status, False if 0 in chargers else None)
+    if status in ("Full", "Not charging") and 0 in chargers and not any(chargers):
+        charging = None  # some gauges say so of any battery that is full or at rest
     microvolts = _number(battery / "voltage_now")
     return Reading(percent, microvolts / 1e6 if microvolts else None, charging)
 

@@ -11,7 +11,10 @@ from pyeye.headset.power import sysfs
 
 @pytest.fixture(autouse=True)
 def write_sysfs(tmp_path, monkeypatch):
-    """Stands in for /sys/class, so that no test sees this machine's battery."""
+    """Stands in for /sys/class, so that no test sees this machine's battery.
+
+    Names, words and formats are those of Linux's power_supply_sysfs.c and raspberrypi-hwmon.c.
+    """
     monkeypatch.setattr(sysfs, "CLASSES", tmp_path)
 
     def write(device, **attributes):
@@ -23,7 +26,10 @@ def write_sysfs(tmp_path, monkeypatch):
 
 
 class KernelBus:
-    """Linux's i2c-dev under the real smbus2. `chips[address][register]` holds the bytes in their order on the wire."""
+    """The kernel's I2C device under the real smbus2, written from Linux's i2c-dev.c and i2c-bcm2835.c.
+
+    `chips[address][register]` holds the bytes in their order on the wire, or an iterator of them, one for each read.
+    """
 
     def __init__(self):
         self.chips, self.claimed, self.open_error, self.open_files = {}, set(), None, 0
@@ -45,9 +51,10 @@ class KernelBus:
         elif request == library.I2C_SMBUS:
             assert argument.read_write == library.I2C_SMBUS_READ
             if self.address not in self.chips:
-                raise OSError(errno.EIO, os.strerror(errno.EIO))
+                raise OSError(errno.EREMOTEIO, os.strerror(errno.EREMOTEIO))
             size = {library.I2C_SMBUS_BYTE_DATA: 1, library.I2C_SMBUS_WORD_DATA: 2}[argument.size]
-            ctypes.memmove(argument.data, bytes.fromhex(self.chips[self.address][argument.command]), size)
+            content = self.chips[self.address][argument.command]
+            ctypes.memmove(argument.data, bytes.fromhex(content if isinstance(content, str) else next(content)), size)
 
 
 @pytest.fixture

@@ -1,4 +1,12 @@
+"""Each chip's registers follow a source other than our own code.
+
+- MAX17040 and MAX17048: Linux's max17040_battery.c, and for the rate Adafruit's CircuitPython MAX1704x driver.
+- INA219: Linux's ina2xx.c, and Waveshare's demo for the UPS HAT (C). Neither says which sign a board gives discharge.
+- PiSugar 3: pisugar3.rs and ip5312.rs of PiSugar's power manager, and a real board's dump in PiSugar/PiSugar issue 190.
+"""
+
 import errno
+import itertools
 
 import pytest
 
@@ -27,8 +35,8 @@ def measures(status):
         ("ina219", "", 0x43, {2: "1cea", 1: "ffff"}, (65, 3.7, True)),
         ("ina219", "invert_current = true", 0x43, {2: "1cea", 1: "01f4"}, (65, 3.7, False)),
         ("ina219", "cells = 2\ni2c_address = 0x42", 0x42, {2: "39d2", 1: "01f4"}, (65, 7.4, True)),
-        ("pisugar3", "", 0x57, {0x22: "0e", 0x23: "74", 0x2A: "41", 2: "ec"}, (65, 3.7, True)),
-        ("pisugar3", "", 0x57, {0x22: "0e", 0x23: "74", 0x2A: "41", 2: "6c"}, (65, 3.7, False)),
+        ("pisugar3", "", 0x57, {0x22: "0e", 0x23: "ba", 2: "6c"}, (73.4, 3.77, False)),  # that board said 73
+        ("pisugar3", "", 0x57, {0x22: "10", 0x23: "1f", 2: "ec"}, (100, 4.127, True)),
     ],
 )
 def test_registers_are_decoded(bus, gauge, more, address, registers, expected):
@@ -36,11 +44,33 @@ def test_registers_are_decoded(bus, gauge, more, address, registers, expected):
     assert measures(power(gauge, more).read(0)) == expected
 
 
+def test_a_pisugars_voltage_may_change_between_its_two_bytes(bus):
+    # From 0x0DFF to 0x0E00 millivolts, which a single reading would take for 0x0D00, or 5%.
+    bus.chips[0x57] = {0x22: itertools.chain(["0d"], itertools.repeat("0e")), 0x23: "00", 2: "6c"}
+    assert measures(power("pisugar3").read(0)) == (49.6, 3.584, False)
+
+
+@pytest.mark.parametrize("gauge", ["pisugar3", "ina219"])
+def test_a_charge_from_the_voltage_outlasts_dips_and_follows_a_fall_or_a_charger(bus, gauge):
+    monitor, clock = power(gauge), itertools.count(0, 5)
+
+    def poll(millivolts, plugged=False):
+        high, low = divmod(millivolts, 256)
+        bus.chips[0x57] = {0x22: f"{high:02x}", 0x23: f"{low:02x}", 2: "ec" if plugged else "6c"}
+        bus.chips[0x43] = {2: f"{millivolts // 4 << 3:04x}", 1: "01f4" if plugged else "fe0c"}
+        return monitor.read(next(clock))
+
+    # A PiSugar's readings swing by 140 mV (jayofelony/pwnagotchi issue 560). The lower of these alone is 25%.
+    assert {poll(millivolts).profile for millivolts in (3628, 3488) * 10} == {"full"}
+    assert [poll(3200).empty for _ in range(10)][-1]
+    assert measures(poll(3700, plugged=True)) == (65, 3.7, True)
+
+
 @pytest.mark.parametrize(
     ("fault", "remedy"),
     [
         ({"open_error": errno.ENOENT}, "dtparam=i2c_arm=on"),
-        ({"open_error": errno.EACCES}, "group i2c"),
+        ({"open_error": errno.EACCES}, "group pyeye"),
         ({"claimed": {0x36}}, '"power_supply"'),
         ({}, "0x36 on /dev/i2c-1 cannot be read"),
         ({"chips": {0x36: {2: "0000", 4: "0000"}}}, "battery.cells"),
@@ -72,6 +102,20 @@ def test_the_kernels_battery_is_found_among_other_supplies(write_sysfs):
     write_sysfs("power_supply/battery", status="Discharging")
     assert monitor.read(3).charging is True
     assert power("power_supply", "supply = 'a_mouse'").read(0).percent == 1
+
+
+def test_the_kernels_max17040_may_have_no_status_and_is_always_online(write_sysfs):
+    write_sysfs("power_supply/battery", type="Battery", online=1, voltage_now=3700000, capacity=50)
+    assert measures(power("power_supply").read(0)) == (50, 3.7, None)
+
+
+@pytest.mark.parametrize("status", ["Full", "Not charging"])
+def test_a_status_that_needs_no_charger_is_not_taken_for_one_that_is_offline(write_sysfs, status):
+    """Linux's bq27xxx_battery.c gives these from the chip's full flag and from a current of 0."""
+    write_sysfs("power_supply/bq27441-0", type="Battery", capacity=99, status=status)
+    assert power("power_supply").read(0).charging is True
+    write_sysfs("power_supply/usb", type="USB", online=0)
+    assert power("power_supply").read(0).charging is None
 
 
 @pytest.mark.parametrize("attributes", [{}, {"capacity": ""}, {"capacity": 0, "present": 0}, {"capacity": -1}])
