@@ -14,9 +14,10 @@ from pyeye.screen import Screen
 
 MOST_WAITING = 300_000  # samples for each inlet: over 10 s of a full stream
 # Label, type, unit and coordinate system. XDF's Gaze types have no angles and no state, so those three are our own.
+# The object of the angles' `object-space` is the head.
 CHANNELS = (
-    ("gaze_x", "Yaw", "degrees", "head"),
-    ("gaze_y", "Pitch", "degrees", "head"),
+    ("gaze_x", "Yaw", "degrees", "object-space"),
+    ("gaze_y", "Pitch", "degrees", "object-space"),
     ("screen_x", "ScreenX", "pixels", "image-space"),
     ("screen_y", "ScreenY", "pixels", "image-space"),
     ("pupil_x", "PupilX", "pixels", "image-space"),
@@ -34,6 +35,7 @@ class LslBridge:
         except RuntimeError:
             raise MissingExtraError("--lsl needs liblsl: install it, and name its file in PYLSL_LIB") from None
         self._headset_name = headset_name
+        self._newest = dict.fromkeys(Eye, -np.inf)
         self._outlets = {eye: self._open(eye) for eye in eyes}
 
     def close(self) -> None:
@@ -46,7 +48,10 @@ class LslBridge:
                 if eye not in self._outlets:
                     self._outlets[eye] = self._open(eye)
                 rows = _rows(batch.samples[own], batch.screens.get(eye))
-                self._outlets[eye].push_chunk(rows, seconds[own].tolist())
+                # Each reading of the offset differs a little, and a stream's times must not go back.
+                stamps = np.maximum(seconds[own], self._newest[eye])
+                self._newest[eye] = stamps[-1]
+                self._outlets[eye].push_chunk(rows, stamps.tolist())
 
     def _open(self, eye: Eye) -> Any:
         side = eye.name.lower()

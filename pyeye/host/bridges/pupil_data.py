@@ -35,7 +35,7 @@ class PupilData:
     def __init__(self) -> None:
         self._states: dict[int, int] = {}
         self._looks: dict[Eye, _Look] = {}
-        self._gaze_seconds = -math.inf
+        self._newest = -math.inf
         self._table = MovementTable()
         self._fixation_ids = itertools.count()
 
@@ -50,13 +50,13 @@ class PupilData:
             eye = Eye(sample["eye"])
             pupil = _pupil(sample, batch.sensors.get(eye, (math.nan, math.nan)), seconds + offset)
             yield pupil
-            yield from self._blink(sample, pupil)
+            # One camera's packet can come a moment after the other's, and what joins both eyes must not go back.
+            self._newest = max(self._newest, seconds)
+            yield from self._blink(sample, pupil, self._newest + offset)
             if screen := batch.screens.get(eye):
                 self._looks[eye] = _look(sample, pupil, screen)
-                # One camera's packet can come a moment after the other's.
-                self._gaze_seconds = max(self._gaze_seconds, seconds)
                 seen = [look for look in self._looks.values() if math.isfinite(look.point[0])]
-                gaze = _gaze(seen or [self._looks[eye]], screen, self._gaze_seconds + offset)
+                gaze = _gaze(seen or [self._looks[eye]], screen, self._newest + offset)
                 yield gaze
                 yield _surface(gaze, screen, fixations)
                 fixations = []
@@ -81,7 +81,7 @@ class PupilData:
                 "base_data": [],
             }
 
-    def _blink(self, sample: Datum, pupil: Datum) -> Iterator[Datum]:
+    def _blink(self, sample: Datum, pupil: Datum, timestamp: float) -> Iterator[Datum]:
         was_blink = is_blink(self._states)
         self._states[sample["eye"]] = sample["state"]
         if is_blink(self._states) != was_blink:
@@ -89,7 +89,7 @@ class PupilData:
                 "topic": "blinks",
                 "type": "offset" if was_blink else "onset",
                 "confidence": 0.0 if was_blink and sample["state"] == State.LOST else 1.0,
-                "timestamp": pupil["timestamp"],
+                "timestamp": timestamp,
                 "base_data": [pupil],
                 "record": True,
             }

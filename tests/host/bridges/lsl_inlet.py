@@ -44,10 +44,11 @@ def compare(served):
         "name": info.name(),
         "rate": info.nominal_srate(),
         "channels": {
-            channel.findtext("label"): [channel.findtext(key) for key in ("eye", "type", "unit")]
+            channel.findtext("label"): [channel.findtext(key) for key in ("eye", "type", "unit", "coordinate_system")]
             for channel in ElementTree.fromstring(info.as_xml()).iterfind("desc/channels/channel")
         },
         "gaze": rows[rows[:, 8] == 1][-1, :4].tolist(),
+        "steps_back": int((np.diff(stamps) < 0).sum()),
         "matched": len(errors),
         "missed": theirs.count([]),
         "thinned": thinned,

@@ -54,6 +54,14 @@ def test_a_blink_needs_both_eyes_and_always_ends():
     assert blinks == [("onset", 103), ("offset", 104), ("onset", 105), ("offset", 107)]
 
 
+def test_no_topics_time_steps_back_when_one_cameras_samples_come_late():
+    pupil, data = PupilData(), []
+    for seconds, row in ((5.0, (LEFT, State.BLINK)), (4.0, (RIGHT, State.TRACKING, 0, 0))):
+        data += pupil.convert(batch_of(row)._replace(seconds=np.array([seconds])), 0)
+    for topic in ("blinks", "gaze", "surfaces"):
+        assert [datum["timestamp"] for datum in data if datum["topic"].startswith(topic)] == [5, 5], topic
+
+
 @pytest.mark.parametrize("name", ["", "..", "../x", "/x/y", "C:\\x", "a\0b\n", "-rf", "𠀀" * 999])
 def test_any_session_name_gives_a_new_file_in_the_folder(tmp_path, name):
     for _ in range(2):
