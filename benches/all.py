@@ -207,7 +207,7 @@ def main(recording: str | None) -> None:
         if stream.images:
             worst_packets(stream, frames=True)
 
-        print("\nThe live service with one client on loopback; profiles with a still eye on a stand-in libcaer")
+        print("\nThe live service with one client on loopback; profiles with a still eye on an emulated DAVIS")
         attempt("packet to client", partial(live.measure_latency, LIVE_SECONDS))
         still = b"".join(Simulation(1, protocol="fixation", seconds=LIVE_SECONDS + 2))
         for profile in PROFILES:

@@ -1,7 +1,6 @@
 """The live service, as real processes over loopback: latency, bandwidth on the wire, memory and CPU. Linux only."""
 
 import asyncio
-import importlib
 import multiprocessing
 import os
 import socket
@@ -13,7 +12,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -204,35 +203,35 @@ def cpu_nanoseconds(pid: int) -> Counter[str]:
     return spent
 
 
-def repack(packets: bytes, packet_us: int, frame_rate_hz: float = 1e6) -> list[bytes]:
-    """As a camera would deliver them at this interval and frame rate. A frame follows the events that it followed."""
+def repack(packets: bytes, packet_us: int) -> list[bytes]:
+    """As a camera would deliver them at this interval. A frame follows the events that it followed."""
     columns = _native.decode_events(packets)
     starts = np.r_[0, np.flatnonzero(np.diff(columns[0] // packet_us)) + 1]
     parts = zip(*(np.split(column, starts[1:]) for column in columns), strict=True)
     placed = [(start, _native.encode_events(*part)) for start, part in zip(starts, parts, strict=True)]
-    events, last_period = 0, None
+    events = 0
     for packet in _native.split_packets(packets):
         events += len(_native.decode_events(packet)[0])
-        for t, _ in _native.decode_frames(packet)[:1]:
-            if (period := t * frame_rate_hz // 1e6) != last_period:
-                placed.append((events - 0.5, packet))
-            last_period = period
+        if _native.decode_frames(packet):
+            placed.append((events - 0.5, packet))
     return [packet for _, packet in sorted(placed, key=lambda each: each[0])]
 
 
-def stand_in_davis(folder: Path, packets: bytes, profile: ProfileName = "full") -> str:
-    """The config for the tests' stand-in libcaer, with a temperature that calls for the profile."""
+@contextmanager
+def emulated_davis(folder: Path, packets: bytes, profile: ProfileName = "full") -> Iterator[str]:
+    """Plugs in the tests' emulated camera. Gives a config file, with a temperature that calls for the profile."""
     sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-    stand_ins, defaults = importlib.import_module("stand_in_cameras"), parse_config("")
+    from emulated_davis import EmulatedDavis
+    from usb_bus import UsbBus
+
     tool("cc")
-    library, pace = stand_ins.build_libcaer(folder), defaults.profiles[profile]
-    # The stand-in plays packets as they are, whatever pace the service asks for.
-    stand_ins.plug_in_davis(library, "00000001", b"".join(repack(packets, pace.packet_interval_us, pace.frame_rate_hz)))
-    celsius = {"full": 20, "saver": defaults.battery.saver_celsius, "critical": defaults.battery.critical_celsius}
+    battery = parse_config("").battery
+    celsius = {"full": 20, "saver": battery.saver_celsius, "critical": battery.critical_celsius}
     (folder / "heat").write_text(f"{1000 * (celsius[profile] + 1):.0f}")
-    config = f'[camera]\nlibrary = "{library}"\n[battery]\ntemperature_file = "{folder}/heat"'
-    (folder / "config.toml").write_text(config)
-    return str(folder / "config.toml")
+    (folder / "config.toml").write_text(f'[battery]\ntemperature_file = "{folder}/heat"')
+    with UsbBus() as usb:
+        usb.plug_in(EmulatedDavis("00000001", packets))
+        yield str(folder / "config.toml")
 
 
 def resident_mb(pid: int) -> float:
@@ -256,7 +255,6 @@ def measure_footprint(pid: int, client: Any, seconds: float) -> str:
     began, spent = time.monotonic(), cpu_nanoseconds(pid)
     next(None for _ in client.samples() if time.monotonic() > began + seconds)
     spent, elapsed = cpu_nanoseconds(pid) - spent, 1e9 * (time.monotonic() - began)
-    del spent["stand-in"]
     threads = ", ".join(f"{name} {each / elapsed:.1%}" for name, each in spent.most_common())
     return f"{resident_mb(pid):.1f} MB, {spent.total() / elapsed:.1%} of a core ({threads})"
 
@@ -264,7 +262,8 @@ def measure_footprint(pid: int, client: Any, seconds: float) -> str:
 def measure_profile(packets: bytes, profile: ProfileName, seconds: float) -> str:
     with (
         tempfile.TemporaryDirectory() as folder,
-        serving("davis", stand_in_davis(Path(folder), packets, profile)) as (pid, client),
+        emulated_davis(Path(folder), packets, profile) as config,
+        serving("davis", config) as (pid, client),
     ):
         measure_footprint(pid, client, 1.5)  # the camera starts, and the profile comes into force
         assert client.status()["power"]["profile"] == profile
@@ -275,13 +274,13 @@ def measure_profile(packets: bytes, profile: ProfileName, seconds: float) -> str
 @click.option("--minutes", default=30.0)
 @click.option("--source", help="By default a recording of a simulated, still eye on a DAVIS346.")
 @click.option("--config", type=click.Path(), default=os.devnull)
-@click.option("--stand-in", is_flag=True, help="Play that eye through a stand-in libcaer, whose thread is left out.")
+@click.option("--stand-in", is_flag=True, help="Play that eye through libcaer and an emulated USB camera.")
 def footprint(minutes: float, source: str | None, config: str, stand_in: bool) -> None:
     """Memory and CPU of `pyeye serve` with one client. Playing the recording is counted too."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as camera:
         simulation = Simulation(1, protocol="fixation", seconds=20)
         if stand_in:
-            source, config = "davis", stand_in_davis(Path(folder), b"".join(simulation))
+            source, config = "davis", camera.enter_context(emulated_davis(Path(folder), b"".join(simulation)))
         elif source is None:
             source = f"{folder}/still.aedat"
             write_recording(Path(source), simulation)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from served import Served
+from usb_bus import UsbBus, missing_tool
 
 
 @pytest.fixture(scope="session")
@@ -30,6 +31,15 @@ def run_pyeye():
         return result
 
     return run
+
+
+@pytest.fixture
+def usb():
+    """An emulated bus under the real libcaer, for this process and for those that the test starts."""
+    if reason := missing_tool():
+        pytest.skip(reason)
+    with UsbBus() as bus:
+        yield bus
 
 
 @pytest.fixture

@@ -1,8 +1,6 @@
-"""Cameras for tests: a DAVIS behind a stand-in libcaer, and a way to watch any camera."""
+"""A way to watch any camera in a test."""
 
-import subprocess
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +18,7 @@ class Watched(Cameras):
     def __init__(self, method="default", settings=None, **config):
         super().__init__(CameraConfig(**config), method, settings or Settings())
         self.samples = np.empty(0, SAMPLE_DTYPE)
+        self.events = {}
 
     def __exit__(self, *failure):
         super().__exit__(*failure)
@@ -29,6 +28,12 @@ class Watched(Cameras):
 
     def gather(self):
         self.samples = np.concatenate([self.samples, self.take()])
+        for eye, packets in self.take_events() if self.events else ():
+            self.events[eye] += packets
+
+    def keep_events(self):
+        self.events = dict.fromkeys(self.eyes, b"")
+        self.want_events(True)
 
     def of(self, eye):
         return self.samples[self.samples["eye"] == eye]
@@ -50,18 +55,3 @@ class Watched(Cameras):
         self.until(lambda: all(len(self.of(eye)) for eye in self.eyes))
         end = self.now() + seconds * 1e6
         self.until(lambda: all(self.of(eye)["t"][-1] >= end for eye in self.eyes))
-
-
-def build_libcaer(folder):
-    library, source = Path(folder) / "libcaer.so.3", Path(__file__).with_name("libcaer_stand_in.c")
-    subprocess.run(["cc", "-shared", "-fPIC", "-O1", "-pthread", "-o", library, source, "-ldl"], check=True)
-    return library
-
-
-def plug_in_davis(library, serial, packets):
-    """The camera's folder; `libcaer_stand_in.c` says what its files do."""
-    folder = library.parent / serial
-    folder.mkdir()
-    (folder / "packets").write_bytes(packets)
-    (folder / "plugged").touch()
-    return folder

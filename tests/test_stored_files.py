@@ -14,7 +14,7 @@ from recording_files import events_of, frames_of
 import pyeye
 from pyeye import Eye
 from pyeye.calibration.fixations import Fixation, Miss
-from pyeye.config import load_config
+from pyeye.config import CameraConfig, load_config
 from pyeye.errors import InputError
 from pyeye.headset.wearers import Wearers
 from pyeye.host.exports.gaze import Gaze
@@ -71,14 +71,14 @@ def stored(tmp_path, monkeypatch):
     return folder
 
 
-def make_newer(path):
+def make_newer(path, version=2):
     if path.suffix == ".npz":
         np.savez(path, version=2)
     elif path.suffix == ".arrows":
         schema = pyarrow.schema([("new", pyarrow.int8())], {"format": "pyeye-gaze", "version": "2"})
         path.write_bytes(schema.serialize().to_pybytes())
     else:
-        path.write_bytes(re.sub(rb"(version\W+)1", rb"\g<1>2", path.read_bytes(), count=1))
+        path.write_bytes(re.sub(rb"(version\W+)1", rb"\g<1>%d" % version, path.read_bytes(), count=1))
 
 
 def test_the_config(stored):
@@ -95,6 +95,26 @@ def test_the_calibration_and_its_wearer(stored):
     assert calibration == CALIBRATION
     assert calibration.to_gaze(211, 89.5, 28) == (19.5, 17.75)
     assert (wearers.name, wearers.calibrations, wearers.warning) == ("Ada", (CALIBRATION,), None)
+
+
+@pytest.mark.parametrize(
+    ("release", "camera", "usable"),
+    [
+        ("0.1", {"source": "edvs:port", "flip_y": True}, True),
+        ("0.1", {"source": "edvs:port", "rotation": 180}, False),
+        ("0.1", {"flip_y": True}, False),  # a DAVIS ignored it then
+        ("0.1", {"invert_polarity": True}, True),
+        ("0.2", {"rotation": 180}, True),
+        ("0.2", {"flip_x": True, "flip_y": True}, True),
+        ("0.2", {}, False),
+    ],
+)
+def test_a_wearers_calibration_is_used_only_with_the_orientation_that_it_was_made_with(stored, release, camera, usable):
+    shutil.copy(Path(__file__).with_name("stored") / release / "wearers/Ada.json", stored / "wearers")
+    wearers = Wearers(stored, CameraConfig(eyes=("right",), **camera))
+    assert (wearers.calibrations, wearers.warning is None) == ((CALIBRATION,) * usable, usable)
+    wearers.store("Ada", [CALIBRATION])
+    assert (wearers.calibrations, wearers.warning) == ((CALIBRATION,), None)
 
 
 @pytest.mark.usefixtures("stored")
@@ -151,12 +171,14 @@ def test_a_newer_file_is_refused(stored, name, read):
         read(stored / name)
 
 
-@pytest.mark.parametrize("name", ["wearers/Ada.json", "selected-wearer.json"])
-def test_a_newer_wearer_is_a_warning_so_that_the_headset_still_starts(stored, name):
-    make_newer(stored / name)
+@pytest.mark.parametrize(("name", "version"), [("wearers/Ada.json", 3), ("selected-wearer.json", 2)])
+def test_a_newer_wearer_is_a_warning_so_that_the_headset_still_starts(stored, name, version):
+    make_newer(stored / name, version)
     wearers = Wearers(stored)
     assert wearers.calibrations == ()
-    assert wearers.warning.endswith(f"{name} {NEWER}")
+    assert wearers.warning.endswith(
+        f"{name} has version {version} and this pyeye reads up to {version - 1}; upgrade pyeye"
+    )
 
 
 def test_a_newer_screen_is_asked_for_again_with_a_warning(stored):

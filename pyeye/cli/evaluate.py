@@ -34,6 +34,9 @@ def measure(recording: Recording, method: str, sweep: Sequence[int], degree: int
     name = click.format_filename(recording.path)
     # Read first, so that a damaged one is refused before the long part.
     targets, truth = recording.targets, load_truth(recording.path, recording.eye)
+    if truth is not None and any(recording.orientation.axes()):
+        tell(f"warning: the truth of {name} is for the stored picture, so it is not used with a rotation or a flip")
+        truth = None
     run = Run(recording.width, recording.height, recording.eye, method, sweep)
     for packets in in_batches(with_progress(recording, f"{name}, {recording.eye.name.lower()} eye")):
         run.feed(packets)

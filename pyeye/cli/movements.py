@@ -51,6 +51,8 @@ def movements(
     check_output(output, force, path, calibration_path)
     calibration = Calibration.load(calibration_path) if calibration_path else None
     if _holds_samples(path):
+        if unusable := next((name for name, value in reading.items() if value and name != "eye"), None):
+            raise click.UsageError(f"--{unusable.replace('_', '-')} is for a camera's recording; {path} holds samples.")
         gaze = Gaze(path, calibration)
         eyes = [Eye.parse(reading["eye"])] if reading["eye"] else gaze.eyes
         if not set(eyes) <= set(gaze.eyes):

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from pyeye import recordings
+from pyeye.orientation import ROTATIONS
 
 BOTH = "both"
 
@@ -22,6 +23,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "The unit of a table's times.",
     },
     "columns": {"metavar": "ORDER", "help": "The order of a table's columns, such as x,y,p,t; _ skips one."},
+    "rotation": {"type": click.Choice(ROTATIONS), "default": 0, "help": "Rotate the picture clockwise, in degrees."},
+    "flip_x": {"is_flag": True, "help": "Then mirror it left to right."},
+    "flip_y": {"is_flag": True, "help": "Then mirror it top to bottom."},
+    "invert_polarity": {"is_flag": True, "help": "Swap ON and OFF events."},
 }
 
 

@@ -28,7 +28,7 @@ class Tell(Protocol):
 class Controls:
     def __init__(self, config: Config, cameras: Cameras, tell: Tell, refresh: Callable[[], None]) -> None:
         self.config, self._cameras, self._tell, self._refresh = config, cameras, tell, refresh
-        self.wearers = Wearers(config.storage.path)
+        self.wearers = Wearers(config.storage.path, config.camera)
         self.calibrating: Calibrating | None = None
         self.raw: RawRecording | None = None
         self.is_recording = False

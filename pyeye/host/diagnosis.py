@@ -21,6 +21,7 @@ WAKE_SECONDS = 5.0  # for an idle camera to open
 STEP_SECONDS = 0.1
 LEAST_TRACKED = 0.5  # of the time: blinks and the first search fit well within the rest
 MOST_HOT_PIXELS = 0.01  # of the sensor
+MOST_CLAMPED = 10  # a lone event now and then waits for the next to confirm its time
 MOST_ERROR_DEGREES = 2.0
 MOST_SLIP_DEGREES = 2.0
 # A saccade gives more samples than the default budget carries, so thinning is a fault only below this.
@@ -145,6 +146,11 @@ def _tracking_problems(before: CameraStatus, after: CameraStatus, tracked_share:
         )
     if after.reopenings > before.reopenings:
         yield f"The {after.eye} camera had to be opened again; check its cable and the power supply"
+    if (late := after.counters.get("clamped", 0) - before.counters.get("clamped", 0)) > MOST_CLAMPED:
+        yield (
+            f"{late:,} updates of the {after.eye} eye came too late to keep their times; "
+            "check the camera's cable, and stop other programs on the board"
+        )
     lost = {
         "packets": after.packets_lost - before.packets_lost,
         "samples": after.samples_lost - before.samples_lost,

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from pyeye.errors import InputError
+from pyeye.orientation import Orientation
 from pyeye.recordings.options import Options
 from pyeye.recordings.sensors import Size
 from pyeye.recordings.sidecars import load_targets
@@ -21,6 +22,7 @@ class Recording(ABC):
     """
 
     format: str
+    orientation = Orientation()  # what is done to the stored events and frames
 
     def __init__(self, path: Path, options: Options, size: Size | None, eyes: Sequence[Eye] = ()) -> None:
         self.path = path

@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from served import SMALL, is_tracking, notice, take_until, wait_for
 from edvs_board import EdvsBoard
-from stand_in_cameras import build_libcaer, plug_in_davis
+from emulated_davis import EmulatedDavis
+from served import SMALL, is_tracking, notice, take_until, wait_for
 
 import pyeye
 from pyeye import Eye, State, _native
@@ -29,7 +29,7 @@ from pyeye.power_status import PowerStatus
 from pyeye.simulation import Simulation
 from pyeye.wire.control import StartRaw
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and cc")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
 SCREEN = pyeye.Screen(1920, 1080, 530, 300, 600)
 NO_RESERVE = "[storage]\nkeep_free_mb = 0\n"
@@ -64,10 +64,8 @@ FREEZE = "import ctypes, sys; p = ctypes.CDLL(None).ptrace; t = int(sys.argv[1])
 
 
 @pytest.fixture
-def davis(tmp_path):
-    """The config, and the camera's folder."""
-    library, packets = build_libcaer(tmp_path), b"".join(Simulation(seed=1, protocol="fixation", seconds=0.4))
-    return f'[camera]\nlibrary = "{library}"\n', plug_in_davis(library, "00000001", packets)
+def davis(usb):
+    return usb.plug_in(EmulatedDavis("00000001", b"".join(Simulation(seed=1, protocol="fixation", seconds=0.4))))
 
 
 def is_lost(samples):
@@ -80,13 +78,12 @@ def events_in(path):
         return len(_native.decode_events(b"".join(pyeye.open(path)))[0])
 
 
-def test_clients_stay_and_are_told_when_a_camera_is_unplugged_or_silent(serve, davis):
-    config, camera = davis
-    with serve(config, source="davis").connect() as headset:
+def test_clients_stay_and_are_told_when_a_camera_is_unplugged_or_silent(usb, serve, davis):
+    with serve(source="davis").connect() as headset:
         parts = [take_until(headset, is_tracking)]
         for spoil, mend, words in (
-            ((camera / "plugged").unlink, (camera / "plugged").touch, "plug"),
-            ((camera / "mute").touch, (camera / "mute").unlink, "sends nothing"),
+            (lambda: usb.unplug(davis), lambda: usb.plug_in(davis), "plug"),
+            (lambda: setattr(davis, "muted", True), lambda: setattr(davis, "muted", False), "sends nothing"),
         ):
             spoil()
             assert words in next(headset.notices(30)).text
@@ -99,7 +96,7 @@ def test_clients_stay_and_are_told_when_a_camera_is_unplugged_or_silent(serve, d
 
 
 def test_a_still_eye_is_sent_in_few_batches_with_no_gap(serve, davis):
-    with serve(davis[0], source="davis").connect() as headset:
+    with serve(source="davis").connect() as headset:
         start, batches = take_until(headset, is_tracking)["t"][-1], []
         samples = take_until(headset, lambda samples: batches.append(samples) or samples["t"][-1] > start + 1e6)
     assert np.diff(samples["t"]).max() < 40_000

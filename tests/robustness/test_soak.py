@@ -1,11 +1,9 @@
-"""The real service on a stand-in DAVIS, under random faults. PYEYE_SOAK_SECONDS and PYEYE_SOAK_SEED vary the run."""
+"""The real service on an emulated DAVIS, under random faults. PYEYE_SOAK_SECONDS and PYEYE_SOAK_SEED vary the run."""
 
 import json
 import os
 import random
-import shutil
 import socket
-import sys
 import threading
 import time
 from collections import Counter
@@ -14,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from emulated_davis import EmulatedDavis
 from served import wait_for
-from stand_in_cameras import build_libcaer, plug_in_davis
 from websockets.sync.client import connect as open_socket
 
 from pyeye import State
@@ -23,10 +21,7 @@ from pyeye.samples import SAMPLE_DTYPE
 from pyeye.simulation import Simulation
 from pyeye.wire.binary import Kind, Message
 
-pytestmark = [
-    pytest.mark.system,
-    pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and cc"),
-]
+pytestmark = pytest.mark.system
 
 SECONDS = float(os.environ.get("PYEYE_SOAK_SECONDS", 50))
 SEED = int(os.environ.get("PYEYE_SOAK_SEED", 1))
@@ -84,17 +79,16 @@ def usage(served):
 
 
 class Faults:
-    def __init__(self, serve, folder):
+    def __init__(self, serve, usb):
         self.chance, self.background_us = random.Random(SEED), 5000
-        self.library = build_libcaer(folder)
-        self.camera = plug_in_davis(self.library, "00000001", b"".join(Simulation(seed=SEED, seconds=2)))
+        self.usb, self.camera = usb, usb.plug_in(EmulatedDavis("00000001", b"".join(Simulation(seed=SEED, seconds=2))))
         self.served = serve(self.config(), source="davis", environment=ALLOCATOR)
         self.witness = Witness(self.served.connect(preview=True))
         self.witness.start()
 
     def config(self):
         return (
-            f"camera.library = '{self.library}'\ntracker.settings.background_us = {self.background_us}\n"
+            f"tracker.settings.background_us = {self.background_us}\n"
             f"stream.budget_mbit = {self.chance.choice([1, 4, 12, 100])}\n"
         )
 
@@ -104,11 +98,12 @@ class Faults:
     @contextmanager
     def unplugged(self):
         before = self.status()["reopenings"]
-        (self.camera / "plugged").unlink()
+        self.usb.unplug(self.camera)
         wait_for(lambda: self.status()["state"] == "missing")
-        (self.camera / "uptime").write_text(str(self.chance.choice([0, 2**31 - 500_000, 2**32 - 500_000])))
+        self.camera.uptime_us = self.chance.choice([0, 2**31 - 500_000, 2**32 - 500_000])
+        self.camera.stalls = self.chance.choice([None, (200_000, 40_000)])
         yield
-        (self.camera / "plugged").touch()
+        self.usb.plug_in(self.camera)
         wait_for(lambda: self.status()["state"] == "running")
         assert self.status()["reopenings"] == before + 1
 
@@ -118,7 +113,7 @@ class Faults:
 
     def reset_the_clock(self):
         before = self.status()["counters"]["resets"]
-        (self.camera / "reset").touch()
+        self.camera.reset_clock()
         wait_for(lambda: self.status()["counters"]["resets"] == before + 1)
 
     def reload(self, config=None, told="reloaded"):
@@ -149,8 +144,8 @@ class Faults:
                 assert accounted_for(slow) == accounted_for(quick) > 0
 
 
-def test_the_service_outlasts_unplugging_stalls_and_reloads(serve, tmp_path):
-    faults = Faults(serve, tmp_path)
+def test_the_service_outlasts_unplugging_stalls_and_reloads(usb, serve):
+    faults = Faults(serve, usb)
     kinds = [
         faults.unplug,
         faults.reset_the_clock,

@@ -1,13 +1,13 @@
 """A sensor's clock wraps at 31 bits in libcaer's packets, and at 32 in AEDAT 2.0 and an eDVS's E4. Nothing shows it."""
 
-import shutil
 import sys
 
 import numpy as np
 import pytest
-from recording_files import davis_addresses, encode, events_of, write_aedat2, write_paper
 from edvs_board import EdvsBoard
-from stand_in_cameras import Watched, build_libcaer, plug_in_davis
+from emulated_davis import EmulatedDavis
+from recording_files import davis_addresses, encode, events_of, write_aedat2, write_paper
+from stand_in_cameras import Watched
 
 import pyeye
 from pyeye import Eye, State, _native
@@ -76,13 +76,12 @@ def watch_across(cameras, wrap):
     return status
 
 
-@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and cc")
 @pytest.mark.parametrize("wrap", WRAPS)
-def test_a_live_davis_carries_on(tmp_path, wrap):
-    library = build_libcaer(tmp_path)
-    camera = plug_in_davis(library, "00000001", b"".join(Simulation(seed=1, protocol="fixation", seconds=0.4)))
-    (camera / "uptime").write_text(str(wrap - SPAN_US + 100_000))
-    with Watched(library=str(library)) as cameras:
+def test_a_live_davis_carries_on(usb, wrap):
+    camera = EmulatedDavis("00000001", b"".join(Simulation(seed=1, protocol="fixation", seconds=0.4)))
+    camera.uptime_us = wrap - SPAN_US + 50_000
+    usb.plug_in(camera)
+    with Watched() as cameras:
         assert watch_across(cameras, wrap).counters["mistimed_frames"] == 0
         cameras.until_tracking()
 

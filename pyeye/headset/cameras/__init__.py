@@ -43,10 +43,14 @@ class Cameras:
     def __init__(self, camera: CameraConfig, method: str, settings: Settings) -> None:
         if method not in METHODS:
             raise InputError(f"method must be {' or '.join(map(repr, METHODS))}, not {method!r}")
-        self.eyes = tuple(map(Eye.parse, camera.eyes))
+        orientations = camera.orientations()
+        self.eyes = tuple(orientations)
         self._camera = camera
-        self._core = core = _native.Acquisition([eye == Eye.RIGHT for eye in self.eyes], method == "paper", settings)
-        self._slots = {eye: Slot(eye, core.lane(index), core.ring) for index, eye in enumerate(self.eyes)}
+        lanes = [(eye == Eye.RIGHT, orientation) for eye, orientation in orientations.items()]
+        self._core = core = _native.Acquisition(lanes, method == "paper", settings)
+        self._slots = {
+            eye: Slot(eye, orientations[eye], core.lane(index), core.ring) for index, eye in enumerate(self.eyes)
+        }
         self._calibrations: dict[Eye, Calibration | None] = {}
         self._events_lost = dict.fromkeys(self.eyes, 0)
         try:
@@ -94,7 +98,7 @@ class Cameras:
         return self._slots[eye].lane.clock_offset()
 
     def size(self, eye: Eye) -> tuple[int, int] | None:
-        """Known from when the camera is first opened."""
+        """Of the upright picture. It is known from when the camera is first opened."""
         return self._slots[eye].size
 
     def lane(self, eye: Eye) -> _native.Lane:
@@ -187,6 +191,7 @@ class Cameras:
         report, problem, calibration = slot.lane.report(), slot.problem, self._calibrations.get(slot.eye)
         report["counters"]["skipped_bytes"] = slot.skipped_bytes
         width, height = slot.size or (None, None)
+        advice = orientation_advice(self._camera, slot.eye, *slot.lane.orientation_error(), calibration)
         if not problem and calibration and slot.size not in (None, (calibration.width, calibration.height)):
             problem = (
                 f"the calibration is for a {calibration.width}x{calibration.height} sensor and this one is "
@@ -203,6 +208,6 @@ class Cameras:
             synchronised=slot.synchronised,
             events_lost=self._events_lost[slot.eye] + slot.events_lost,
             reopenings=slot.reopenings,
-            advice=(*slot.advice, *orientation_advice(self._camera, *slot.lane.orientation(), calibration)),
+            advice=(*slot.advice, *advice),
             **report,
         )

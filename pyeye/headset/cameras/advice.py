@@ -4,25 +4,33 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from pyeye.config.camera import CameraConfig
+from pyeye.samples import Eye
 
 if TYPE_CHECKING:
     from pyeye.calibration import Calibration
 
 
 def orientation_advice(
-    camera: CameraConfig, upside_down: bool, inverted: bool, calibration: "Calibration | None"
+    camera: CameraConfig, eye: Eye, degrees_needed: int, inverted: bool, calibration: "Calibration | None"
 ) -> Iterator[str]:
-    settable = camera.source.startswith("edvs:")
+    """`degrees_needed` would make the picture upright, clockwise."""
 
-    def remedy(key: str, otherwise: str) -> str:
-        return f"set {key} = {str(not getattr(camera, key)).lower()}" if settable else otherwise
+    def toggle(key: str) -> str:
+        return f"set camera.{key} = {str(not getattr(camera, key)).lower()}"
 
-    if upside_down:
-        change = remedy("flip_y", "turn the camera over")
-        yield f"blinks close upwards, so the picture is upside down; {change} and calibrate again"
+    if degrees_needed:
+        # The flips follow the rotation, and one mirror reverses its direction.
+        change = -degrees_needed if camera.flip_x != camera.flip_y else degrees_needed
+        rotations = [(each.rotation + change * (its == eye)) % 360 for its, each in camera.orientations().items()]
+        fault = "upwards, so the picture is upside down" if degrees_needed == 180 else "sideways"
+        value = rotations if len(rotations) > 1 else rotations[0]
+        yield f"blinks close {fault}; set camera.rotation = {value} and calibrate again"
     if inverted:
-        change = remedy("invert_polarity", "move the infrared light away from the lens, so that the pupil is dark")
-        yield f"the eye gets darker as the lid closes, so the pupil looks bright; {change}"
+        yield (
+            "the eye gets darker as the lid closes, so the pupil looks bright; "
+            f"move the infrared light away from the lens or, if the pupil is dark, {toggle('invert_polarity')}"
+        )
     # An eye is too nearly symmetric for its events to show a mirror. Facing the wearer, their right is the left.
-    if settable and calibration and calibration.yaw[1] > abs(calibration.yaw[2]):
-        yield f"the picture is mirrored, which is harmless; to undo it, {remedy('flip_x', '')} and calibrate again"
+    is_mirrored = calibration and calibration.yaw[1] > abs(calibration.yaw[2])
+    if is_mirrored and not degrees_needed and camera.source.startswith("edvs:"):
+        yield f"the picture is mirrored, which is harmless; to undo it, {toggle('flip_x')} and calibrate again"

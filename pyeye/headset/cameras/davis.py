@@ -12,6 +12,7 @@ from pyeye.headset.cameras.keeper import Pace, Slot
 
 # Module and parameter.
 PACKET_INTERVAL = (-3, 1)
+RUN = (0, 0)
 RESET_CLOCK = (0, 2)
 EVENTS_DROPPED = (0, 83)
 BACKGROUND_FILTER = (1, 31)
@@ -21,7 +22,6 @@ EXPOSURE = (2, 12)
 FRAME_INTERVAL = (2, 13)
 AUTO_EXPOSURE = (2, 101)
 RUN_UNUSED = ((3, 2), (3, 3), (3, 4), (4, 0))  # the inertial unit's three parts, and the external input
-IS_MASTER = (6, 2)
 USB_DELAY = (9, 1)
 
 BIAS_MODULE = 5
@@ -37,7 +37,8 @@ BIASES = {
 DAVIS346_CHIPS = (4, 5, 9)
 USB_DELAY_STEP_US = 125
 LONGEST_USB_DELAY_US = 1000  # libcaer's default
-RESET_S = 0.05  # for the reset to reach the slave, and both cameras' word of it to reach us
+RESET_WAIT_S = 1.0  # both cameras report a reset within milliseconds, unless USB stalls
+RESET_POLL_S = 0.002
 
 UNSYNCHRONISED = "the two cameras keep separate clocks; join the left one's sync output to the right one's sync input"
 
@@ -81,9 +82,10 @@ class Davis(Device):
         # A drifting eye makes lone events, which the tracker uses. Not every camera has this filter, or the next.
         self._device.set(*BACKGROUND_FILTER, 0)
         if config.roi:
-            left, top, columns, rows = config.roi
-            if left + columns > width or top + rows > height:
-                raise InputError(f"roi reaches off the {width}x{height} sensor; make it smaller")
+            size = self._slot.orientation.size(width, height)
+            left, top, columns, rows = self._slot.orientation.sensor_region(config.roi, size)
+            if min(left, top) < 0 or left + columns > width or top + rows > height:
+                raise InputError(f"roi reaches off the {size[0]}x{size[1]} picture; make it smaller")
             corners = (left, top, left + columns - 1, top + rows - 1)
             for address, value in zip(EVENT_CORNERS, corners, strict=True):
                 self._device.set(*address, value)
@@ -111,7 +113,7 @@ class Davis(Device):
         self._device.stop()
 
     def check(self, running: bool) -> None:
-        if self._device.is_gone() or (not running and self._device.get(*IS_MASTER) is None):
+        if self._device.is_gone() or (not running and self._device.get(*RUN) is None):
             raise self._gone()
         if running and self._slot.lane.silent_us() > SILENT_US:
             raise SilentError(f"{self._name} sends nothing; check its biases and its roi, or plug it in again")
@@ -127,10 +129,14 @@ class Davis(Device):
     @staticmethod
     def synchronise(cameras: Sequence["Davis"]) -> bool:
         """A camera turns slave by itself when it sees the other's clock. The master's reset then reaches both."""
-        masters = [camera for camera in cameras if camera._device.get(*IS_MASTER) != 0]
-        joined = len(masters) == 1 and masters[0]._device.set(*RESET_CLOCK, 1)
-        if joined:
-            time.sleep(RESET_S)
+        devices = [camera._device for camera in cameras]
+        masters = [device for device in devices if device.is_master()]
+        before = [device.clock_resets() for device in devices]
+        joined = len(masters) == 1 and masters[0].set(*RESET_CLOCK, 1)
+        deadline = time.monotonic() + RESET_WAIT_S
+        while joined and any(device.clock_resets() == count for device, count in zip(devices, before, strict=True)):
+            time.sleep(RESET_POLL_S)
+            joined = time.monotonic() < deadline
         for camera in cameras:
             camera._slot.advice = () if joined or camera is cameras[0] else (UNSYNCHRONISED,)
         return joined

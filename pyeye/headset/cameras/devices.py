@@ -3,6 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -129,11 +130,16 @@ class Devices(Keeper, Generic[Kind]):
 
     def _start(self) -> None:
         pace, fresh = self.pace, []
-        # The second camera is the slave, which should be listening before the master starts.
-        for berth in reversed(self._berths):
+        # Starting is mostly waiting for the biases to settle, so two cameras do it at once.
+        with ThreadPoolExecutor() as threads:
+            starts = [
+                threads.submit(berth.device.start, pace) if berth.device and not berth.pace else None
+                for berth in self._berths
+            ]
+        for berth, start in zip(self._berths, starts, strict=True):
             with self._minding(berth):
-                if berth.device and not berth.pace:
-                    berth.device.start(pace)
+                if start:
+                    start.result()
                     fresh.append(berth)
                 elif berth.device and berth.pace != pace:
                     berth.device.set_pace(pace)

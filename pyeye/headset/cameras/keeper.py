@@ -11,6 +11,7 @@ from typing import NamedTuple
 from pyeye import _native
 from pyeye.camera_status import CameraState
 from pyeye.errors import InputError
+from pyeye.orientation import Orientation
 from pyeye.samples import Eye
 
 FIRST_RETRY_S = 0.25
@@ -31,11 +32,12 @@ class Slot:
     """One eye's camera. Only the keeper's thread changes it."""
 
     eye: Eye
+    orientation: Orientation
     lane: _native.Lane
     announce: Callable[[], None]
     state: CameraState = "opening"
     problem: str | None = None
-    size: tuple[int, int] | None = None
+    size: tuple[int, int] | None = None  # of the upright picture
     serial: str | None = None
     synchronised: bool | None = None
     reopenings: int = 0
@@ -51,15 +53,17 @@ class Slot:
             self.announce()
 
     def set_size(self, width: int, height: int) -> None:
+        """Takes the sensor's own size."""
+        size = self.orientation.size(width, height)
         try:
             self.lane.check_size(width, height)
         except ValueError as error:
-            raise InputError(f"{error}; change that setting to suit the {width}x{height} sensor") from None
-        self.size = (width, height)
+            raise InputError(f"{error}; change that setting to suit the {size[0]}x{size[1]} picture") from None
+        self.size = size
 
     def start(self, reader: _native.Reader) -> None:
         assert self.size
-        self.lane.start(reader, *self.size, bool(self.synchronised))
+        self.lane.start(reader, *self.orientation.size(*self.size), bool(self.synchronised))
 
 
 class Keeper(ABC):

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::thread::{Builder, JoinHandle};
 
+use pyeye_core::packets::Orientation;
 use pyeye_core::sample::{Eye, Sample};
 use pyeye_core::settings::Settings;
 use pyeye_core::tracker::Method;
@@ -36,14 +37,14 @@ pub struct Acquisition {
 }
 
 impl Acquisition {
-    pub fn new(eyes: &[Eye], method: Method, settings: Settings) -> io::Result<Self> {
+    pub fn new(eyes: &[(Eye, Orientation)], method: Method, settings: Settings) -> io::Result<Self> {
         if !matches!(eyes.len(), 1 | 2) {
             return Err(io::Error::other(format!("expected one or two eyes, got {}", eyes.len())));
         }
         let common = Arc::new(Common { method, settings, timeline: Mutex::default(), bell: Bell::new()? });
         let mut this = Self { common, lanes: Vec::new(), rings: Mutex::default(), threads: Mutex::default() };
-        for (index, &eye) in eyes.iter().enumerate() {
-            let (lane, messages) = Lane::new(index, eye, this.common.clone());
+        for (index, &(eye, orientation)) in eyes.iter().enumerate() {
+            let (lane, messages) = Lane::new(index, eye, orientation, this.common.clone());
             let (producer, consumer) = RingBuffer::new(RING_SAMPLES);
             let (jobs, worker) = frame_worker::spawn(lane.clone())?;
             let tracking = Tracking::new(lane.clone(), producer, jobs);

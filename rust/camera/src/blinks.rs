@@ -1,4 +1,4 @@
-//! Tells from blinks whether a camera is upside down or its polarity inverted. It needs no tracker, which would fail.
+//! Tells from blinks which way up a picture is, and whether its polarity is inverted. It needs no tracker, which would fail.
 //!
 //! A lid comes down fast and goes up slowly, and in infrared it is brighter than the iris and pupil that it covers.
 
@@ -15,7 +15,7 @@ const CLOSING: Range<usize> = PEAK - 3..PEAK + 5;
 const OPENING: Range<usize> = PEAK + 8..BINS;
 /// Events for each pixel in the busiest bin. Real and simulated blinks have 0.1 to 0.25.
 const LEAST_PEAK: f32 = 0.04;
-/// As a share of the sensor's height, between the first and the second half of the events.
+/// As a share of the sensor's shorter side, between the first and the second half of the events.
 const LEAST_TRAVEL: f32 = 0.04;
 const LEAST_ON_SHARE_CHANGE: f32 = 0.1;
 /// A verdict needs this many more blinks for it than against.
@@ -25,38 +25,45 @@ const VOTES: i32 = 3;
 struct Bin {
     events: f32,
     on: f32,
+    columns: f32,
     rows: f32,
 }
 
 fn total(bins: &[Bin]) -> Bin {
-    let add = |a: Bin, b: &Bin| Bin { events: a.events + b.events, on: a.on + b.on, rows: a.rows + b.rows };
+    let add = |a: Bin, b: &Bin| Bin {
+        events: a.events + b.events,
+        on: a.on + b.on,
+        columns: a.columns + b.columns,
+        rows: a.rows + b.rows,
+    };
     bins.iter().fold(Bin::default(), add)
 }
 
-/// How many rows down the events moved.
-fn travel(bins: &[Bin]) -> f32 {
+/// How many columns right and rows down the events moved.
+fn travel(bins: &[Bin]) -> [f32; 2] {
     let half = total(bins).events / 2.0;
     let middle = (1..bins.len()).find(|&count| total(&bins[..count]).events >= half).unwrap_or(1);
     let [early, late] = [&bins[..middle], &bins[middle..]].map(total);
-    late.rows / late.events - early.rows / early.events
+    [late.columns / late.events - early.columns / early.events, late.rows / late.events - early.rows / early.events]
 }
 
 pub(crate) struct BlinkWatch {
     bins: [Bin; BINS],
     bin_end: i64,
-    upward: i32,
+    /// For lids that close down, right, up and left: the index is the clockwise quarter turns that mend it.
+    directions: [i32; 4],
     darkening: i32,
 }
 
 impl Default for BlinkWatch {
     fn default() -> Self {
-        Self { bins: [Bin::default(); BINS], bin_end: 0, upward: 0, darkening: 0 }
+        Self { bins: [Bin::default(); BINS], bin_end: 0, directions: [0; 4], darkening: 0 }
     }
 }
 
 impl BlinkWatch {
-    pub fn looks_upside_down(&self) -> bool {
-        self.upward >= VOTES
+    pub fn turns_needed(&self) -> u8 {
+        self.directions.iter().position(|&votes| votes >= VOTES).unwrap_or(0) as u8
     }
 
     pub fn looks_inverted(&self) -> bool {
@@ -74,8 +81,8 @@ impl BlinkWatch {
                 self.bin_end = (event.t / BIN_US + 1) * BIN_US;
             }
             let bin = &mut self.bins[BINS - 1];
-            *bin =
-                Bin { events: bin.events + 1.0, on: bin.on + f32::from(event.on), rows: bin.rows + f32::from(event.y) };
+            (bin.events, bin.on) = (bin.events + 1.0, bin.on + f32::from(event.on));
+            (bin.columns, bin.rows) = (bin.columns + f32::from(event.x), bin.rows + f32::from(event.y));
         }
     }
 
@@ -85,13 +92,17 @@ impl BlinkWatch {
             return;
         }
         let [before, closing, opening] = [BEFORE, CLOSING, OPENING].map(|range| total(&self.bins[range]));
-        let [out, back] = [CLOSING, OPENING].map(|range| travel(&self.bins[range]) / height as f32);
+        let [out, back] = [CLOSING, OPENING].map(|range| travel(&self.bins[range]));
+        let axis = usize::from((out[1] - back[1]).abs() >= (out[0] - back[0]).abs());
+        let [out, back] = [out, back].map(|travel| travel[axis] / width.min(height) as f32);
         // An opening has a peak too, but no calm before it.
         let shaped = before.events < closing.events / 3.0 && opening.events > closing.events / 2.0;
         if shaped && out * back < 0.0 && out.abs().min(back.abs()) > LEAST_TRAVEL {
-            let vote =
-                |votes: &mut i32, wrong: bool| *votes = (*votes + if wrong { 1 } else { -1 }).clamp(-VOTES, 2 * VOTES);
-            vote(&mut self.upward, out < 0.0);
+            let vote = |votes: &mut i32, agrees: bool| {
+                *votes = (*votes + if agrees { 1 } else { -1 }).clamp(-VOTES, 2 * VOTES)
+            };
+            let direction = [[1, 3], [0, 2]][axis][usize::from(out < 0.0)];
+            self.directions.iter_mut().enumerate().for_each(|(each, votes)| vote(votes, each == direction));
             let brightening = closing.on / closing.events - opening.on / opening.events;
             if brightening.abs() > LEAST_ON_SHARE_CHANGE {
                 vote(&mut self.darkening, brightening < 0.0);

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use pyeye_core::adaptive::Finding;
 use pyeye_core::gaze::GazeMap;
+use pyeye_core::packets::Orientation;
 use pyeye_core::sample::Eye;
 use pyeye_core::scope::Scope;
 use pyeye_core::settings::OutOfRange;
@@ -27,6 +28,9 @@ const ANSWER_WAIT: Duration = Duration::from_millis(500);
 pub trait Reader: Send + Sync {
     /// Never waits. `out` is empty, and gets whole packets.
     fn read(&self, out: &mut Vec<u8>) -> Next;
+
+    /// How long a silence must last, beside the packet interval, to mean a still eye. None if it never does.
+    fn longest_delay_us(&self) -> Option<i64>;
 }
 
 /// Times are the host's.
@@ -68,6 +72,7 @@ pub struct Lane {
     pub packets: Tap,
     pub(crate) index: usize,
     pub(crate) eye: Eye,
+    pub(crate) orientation: Orientation,
     pub(crate) common: Arc<Common>,
     pub(crate) report: Mutex<Report>,
     /// None while no preview is wanted.
@@ -83,13 +88,19 @@ pub struct Lane {
 }
 
 impl Lane {
-    pub(crate) fn new(index: usize, eye: Eye, common: Arc<Common>) -> (Arc<Self>, Receiver<Message>) {
+    pub(crate) fn new(
+        index: usize,
+        eye: Eye,
+        orientation: Orientation,
+        common: Arc<Common>,
+    ) -> (Arc<Self>, Receiver<Message>) {
         let (inbox, messages) = channel();
         let lane = Self {
             events: Tap::new(EVENT_TAP_BYTES),
             packets: Tap::new(PACKET_TAP_BYTES),
             index,
             eye,
+            orientation,
             common,
             report: Mutex::default(),
             recent: Mutex::default(),
@@ -109,7 +120,8 @@ impl Lane {
     }
 
     /// An error if the settings do not suit a sensor of this size.
-    pub fn scope(&self, (width, height): (usize, usize)) -> Result<Scope, OutOfRange> {
+    pub fn scope(&self, sensor: (usize, usize)) -> Result<Scope, OutOfRange> {
+        let (width, height) = self.orientation.size(sensor);
         self.common.settings.scope(width, height)
     }
 
@@ -133,7 +145,7 @@ impl Lane {
         urgency == Urgency::Noise && self.dozing.load(Relaxed)
     }
 
-    /// The map applies whenever the sensor has this size.
+    /// The map applies whenever the upright picture has this size.
     pub fn calibrate(&self, map: Option<(GazeMap, (usize, usize))>) {
         self.send(Message::Calibrate(map));
     }

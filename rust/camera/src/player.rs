@@ -128,7 +128,7 @@ impl Player {
         let (mut schedule, added) = (lock(&self.schedule), host_us());
         for batch in batches {
             schedule.queued_until = batch.t;
-            let urgency = schedule.gate.judge(batch.t, &batch.packets);
+            let urgency = schedule.gate.judge(&batch.packets);
             schedule.batches.push_back(Batch { added, urgency, ..batch });
         }
         schedule.finished = finished;
@@ -176,6 +176,11 @@ impl Reader for Player {
         }
         schedule.starved = true;
         if schedule.finished { Next::Silence { until: None } } else { Next::Behind }
+    }
+
+    /// A player that is late says so, but the timeline can be a little ahead of it.
+    fn longest_delay_us(&self) -> Option<i64> {
+        Some(TRUSTED_STEP_US)
     }
 }
 

@@ -9,6 +9,8 @@ use crate::{Lane, Next, Reader, Urgency, host_us, lock};
 /// Two seconds of an eDVS at its fastest, or nearly that of a DAVIS346's frames.
 /// A tracker that is further behind had better skip.
 const LIMIT_BYTES: usize = 8 << 20;
+/// Longer than a USB adapter or a busy scheduler holds events back, and shorter than the 250 ms that exports call a gap.
+const LONGEST_DELAY_US: i64 = 200_000;
 
 #[derive(Default)]
 struct Waiting {
@@ -21,11 +23,18 @@ struct Waiting {
 pub struct Queue {
     lane: Arc<Lane>,
     waiting: Mutex<Waiting>,
+    longest_delay_us: Option<i64>,
 }
 
 impl Queue {
+    /// For a sensor that may have nothing to send while the eye is still.
     pub fn new(lane: Arc<Lane>) -> Self {
-        Self { lane, waiting: Mutex::default() }
+        Self { lane, waiting: Mutex::default(), longest_delay_us: Some(LONGEST_DELAY_US) }
+    }
+
+    /// For a sensor whose silence is always a delay or a fault.
+    pub fn never_silent(lane: Arc<Lane>) -> Self {
+        Self { longest_delay_us: None, ..Self::new(lane) }
     }
 
     /// Whole packets that arrive now.
@@ -36,7 +45,7 @@ impl Queue {
         }
         waiting.bytes += packets.len();
         let arrival = host_us();
-        let urgency = waiting.gate.judge(arrival, &packets);
+        let urgency = waiting.gate.judge(&packets);
         waiting.batches.push_back((arrival, urgency, packets));
         drop(waiting);
         if !self.lane.can_wait(urgency) {
@@ -63,5 +72,9 @@ impl Reader for Queue {
             None if waiting.ended => Next::Gone,
             None => Next::Silence { until: None },
         }
+    }
+
+    fn longest_delay_us(&self) -> Option<i64> {
+        self.longest_delay_us
     }
 }

@@ -22,8 +22,8 @@ pub struct Report {
     pub samples: u64,
     pub samples_lost: u64,
     pub hot_pixels: usize,
-    /// By what the blinks look like.
-    pub upside_down: bool,
+    /// The clockwise quarter turns that the picture needs, and whether ON and OFF are swapped, judged by the blinks.
+    pub turns_needed: u8,
     pub inverted: bool,
     /// Events, frames and samples a second.
     pub rates: [f64; 3],
@@ -41,6 +41,7 @@ pub(crate) fn sum(a: Counters, b: Counters) -> Counters {
         background: a.background + b.background,
         mistimed_frames: a.mistimed_frames + b.mistimed_frames,
         resets: a.resets + b.resets,
+        clamped: a.clamped + b.clamped,
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! Nothing is dropped or changed: what is not urgent only waits for the tracking thread's next turn.
 
-use pyeye_core::packets::{Packet, Packets};
+use pyeye_core::packets::{Event, Packet, Packets};
 use pyeye_core::sample::{Sample, Source};
 
 use crate::retime::slot_count;
@@ -35,7 +35,7 @@ impl Excess {
     }
 }
 
-/// Judges packets by their size alone, on the thread that has them first.
+/// Judges packets by their size and the sensor's time, on the thread that has them first.
 #[derive(Default)]
 pub(crate) struct Gate {
     noise_per_us: Option<f32>,
@@ -55,15 +55,19 @@ pub enum Urgency {
 }
 
 impl Gate {
-    pub fn judge(&mut self, t: i64, packets: &[u8]) -> Urgency {
-        let (mut events, mut urgency) = (0.0, Urgency::Noise);
+    pub fn judge(&mut self, packets: &[u8]) -> Urgency {
+        let (mut events, mut last, mut urgency) = (0.0, None, Urgency::Noise);
         for (packet, bytes) in Packets::new(packets).with_bytes().flatten() {
             match packet {
-                Packet::Polarity(_) => events += slot_count(bytes) as f32,
+                Packet::Polarity(slots) => {
+                    (events, last) = (events + slot_count(bytes) as f32, slots.events().next_back())
+                }
                 Packet::Frames(_) => urgency = Urgency::Frame,
                 Packet::Special(_) | Packet::Other => {}
             }
         }
+        let Some(Event { t, .. }) = last else { return urgency };
+        self.window.take_if(|(start, _)| t < *start);
         let (start, count) = self.window.get_or_insert((t, 0.0));
         *count += events;
         if t - *start >= WINDOW_US {
@@ -102,7 +106,7 @@ impl Motion {
 #[cfg(test)]
 mod tests {
     use pyeye_core::ellipse::Ellipse;
-    use pyeye_core::packets::{Event, write_events};
+    use pyeye_core::packets::write_events;
     use pyeye_core::sample::{Eye, State};
 
     use super::*;
@@ -110,7 +114,7 @@ mod tests {
     fn judge(gate: &mut Gate, step: i64, count: i64) -> Urgency {
         let mut bytes = Vec::new();
         write_events(&mut bytes, 1, &vec![Event { t: 250 * step, x: 1, y: 1, on: true }; count as usize]);
-        gate.judge(250 * step, &bytes)
+        gate.judge(&bytes)
     }
 
     #[test]

@@ -9,7 +9,7 @@ use std::sync::mpsc::{Receiver, SyncSender};
 use std::time::Duration;
 
 use pyeye_core::gaze::GazeMap;
-use pyeye_core::packets::{Packet, Packets, Slots};
+use pyeye_core::packets::{Orientation, Packet, Packets, Slots};
 use pyeye_core::sample::{Sample, Source};
 use pyeye_core::scope::Scope;
 use pyeye_core::slip::{RecentreError, Slip};
@@ -27,7 +27,7 @@ use crate::timeline::JUMP_US;
 use crate::{host_us, lock};
 
 const HOLD_US: i64 = 20_000;
-/// Events may be this long on their way, beside the packet interval. A silence is believed only once it is older.
+/// How long events are usually on their way, beside the packet interval.
 const TRANSIT_US: i64 = 5_000;
 /// The thread stays alert for this long after the eye has stirred, which bridges the gaps in a slow pursuit.
 const ALERT_US: i64 = 10_000;
@@ -54,6 +54,7 @@ pub(crate) struct Tracking {
     /// How many trackers were retired, and what they counted.
     retired: (u64, Counters),
     retimed: Vec<u8>,
+    upright: Vec<u8>,
     blinks: BlinkWatch,
     /// The host's time until which every sample is announced at once.
     alert_until: i64,
@@ -71,6 +72,7 @@ impl Tracking {
             gaze: None,
             retired: Default::default(),
             retimed: Vec::new(),
+            upright: Vec::new(),
             blinks: BlinkWatch::default(),
             alert_until: 0,
         }
@@ -100,7 +102,7 @@ impl Tracking {
                     }
                     continue;
                 }
-                Some(Next::Silence { until }) => (self.hold_in_silence(), until),
+                Some(Next::Silence { until }) => (self.hold_in_silence(host), until),
                 Some(Next::Gone) => {
                     self.stop();
                     (None, None)
@@ -228,6 +230,13 @@ impl Tracking {
         let mut retimed = std::mem::take(&mut self.retimed);
         retimed.clear();
         retime(&mut retimed, packets, offset);
+        let orientation = self.lane.orientation;
+        if orientation != Orientation::default() {
+            let sensor = orientation.size((session.scope.width, session.scope.height));
+            self.upright.clear();
+            self.lane.lose_packets(u64::from(orientation.apply(&retimed, sensor, &mut self.upright).is_err()));
+            std::mem::swap(&mut retimed, &mut self.upright);
+        }
         self.track(&retimed, span.map_or(floor, |span| floor.max(span.last + offset)) + JUMP_US);
         self.retimed = retimed;
     }
@@ -288,25 +297,31 @@ impl Tracking {
         }
     }
 
-    /// Holds the last sample if it is time to, and returns the host's time for the next.
-    fn hold_in_silence(&mut self) -> Option<i64> {
+    /// The reader had nothing at `host`. Holds the last sample up to the time from which no event can still come,
+    /// and returns the host's time at which to look again.
+    fn hold_in_silence(&mut self, host: i64) -> Option<i64> {
         let session = self.session.as_mut()?;
-        let (host, margin) = (host_us(), TRANSIT_US + self.lane.pace().packet_interval_us);
+        let interval = self.lane.pace().packet_interval_us;
         // Until a sensor has spoken there is no timeline, but the other eye's may start it at any moment.
         let Some(start) = lock(&self.lane.common.timeline).host_time(0) else { return Some(host + 10 * HOLD_US) };
-        let certain = host - start - margin;
-        for t in [certain - HOLD_US, certain] {
-            if t - self.output.last_sample >= HOLD_US {
-                self.output.emit(session.tracker.hold(t));
+        if let Some(delay) = session.reader.longest_delay_us() {
+            let certain = host - start - interval - delay;
+            for t in [certain - HOLD_US, certain] {
+                if t - self.output.last_sample >= HOLD_US {
+                    self.output.emit(session.tracker.hold(t));
+                    self.output.assumed_still_until = self.output.last_sample;
+                }
             }
         }
-        Some(start + self.output.last_sample + HOLD_US + margin)
+        let due = start + self.output.last_sample + HOLD_US + interval + TRANSIT_US;
+        Some(if due > host { due } else { host + HOLD_US })
     }
 
     fn publish(&mut self) {
         let report = &mut self.output.report;
         report.t = report.t.max(self.output.last_sample);
-        (report.upside_down, report.inverted) = (self.blinks.looks_upside_down(), self.blinks.looks_inverted());
+        (report.turns_needed, report.inverted) = (self.blinks.turns_needed(), self.blinks.looks_inverted());
+        self.retired.1.clamped += std::mem::take(&mut self.output.clamped);
         if let Some(session) = &mut self.session {
             (report.model, report.counters) =
                 (session.tracker.model(), sum(self.retired.1, session.tracker.counters()));

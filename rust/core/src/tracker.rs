@@ -31,6 +31,8 @@ pub struct Counters {
     pub background: u64,
     pub mistimed_frames: u64,
     pub resets: u64,
+    /// Updates that were older than a sample already given, and took its time.
+    pub clamped: u64,
 }
 
 pub struct Tracker {
@@ -49,6 +51,7 @@ struct Stages {
     eye: Eye,
     slippage: Slippage,
     last_sample: i64,
+    clamped: u64,
     labeller: Labeller,
 }
 
@@ -59,6 +62,7 @@ impl Tracker {
             eye,
             slippage: Slippage::new(scope.region, settings.correct_slip),
             last_sample: 0,
+            clamped: 0,
             labeller: Labeller::default(),
         };
         let method = match method {
@@ -141,7 +145,7 @@ impl Tracker {
 
     pub fn counters(&self) -> Counters {
         let Clock { backward, future, resets, .. } = self.sieve.clock;
-        Counters { backward, future, resets, ..self.sieve.counters }
+        Counters { backward, future, resets, clamped: self.stages.clamped, ..self.sieve.counters }
     }
 
     /// Column and row of each pixel that is being ignored as hot.
@@ -187,6 +191,7 @@ impl Stages {
 
     #[inline]
     fn sample(&mut self, t: i64, source: Source, estimate: Estimate) -> Sample {
+        self.clamped += u64::from(source == Source::Event && t < self.last_sample);
         self.last_sample = self.last_sample.max(t);
         let gaze = self.slippage.gaze(self.last_sample, &estimate.pupil);
         if self.slippage.take_jump() {

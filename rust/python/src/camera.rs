@@ -9,6 +9,7 @@ use pyeye_core::tracker::Method;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
+use crate::packets::read_orientation;
 use crate::tracker::{ModelParts, counters_dict, model_parts, read_gaze_map, read_settings};
 use crate::value_error;
 
@@ -19,9 +20,13 @@ struct Acquisition(camera::Acquisition);
 
 #[pymethods]
 impl Acquisition {
+    /// For each eye: whether it is the right one, and its orientation.
     #[new]
-    fn new(right_eyes: Vec<bool>, paper: bool, settings: &Bound<PyAny>) -> PyResult<Self> {
-        let eyes: Vec<_> = right_eyes.iter().map(|&right| if right { Eye::Right } else { Eye::Left }).collect();
+    fn new(eyes: Vec<(bool, Bound<PyAny>)>, paper: bool, settings: &Bound<PyAny>) -> PyResult<Self> {
+        let read = |(right, orientation): (bool, Bound<PyAny>)| {
+            Ok((if right { Eye::Right } else { Eye::Left }, read_orientation(&orientation)?))
+        };
+        let eyes = eyes.into_iter().map(read).collect::<PyResult<Vec<_>>>()?;
         let method = if paper { Method::Paper } else { Method::Default };
         Ok(Self(camera::Acquisition::new(&eyes, method, read_settings(settings)?)?))
     }
@@ -137,10 +142,10 @@ impl Lane {
         self.0.silent_us()
     }
 
-    /// Whether the blinks look upside down, and whether their polarity looks inverted.
-    fn orientation(&self) -> (bool, bool) {
+    /// By the blinks: the clockwise degrees that the picture needs, and whether its polarity is inverted.
+    fn orientation_error(&self) -> (u16, bool) {
         let report = self.0.report();
-        (report.upside_down, report.inverted)
+        (90 * u16::from(report.turns_needed), report.inverted)
     }
 
     fn report<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {

@@ -67,6 +67,14 @@ impl Davis {
         self.0.with(py, |davis| davis.get(module, parameter))
     }
 
+    fn is_master(&self, py: Python<'_>) -> PyResult<bool> {
+        self.0.with(py, caer::Davis::is_master)
+    }
+
+    fn clock_resets(&self, py: Python<'_>) -> PyResult<u64> {
+        self.0.with(py, caer::Davis::clock_resets)
+    }
+
     fn count(&self, py: Python<'_>, module: i8, parameter: u8) -> PyResult<Option<u64>> {
         self.0.with(py, |davis| davis.count(module, parameter))
     }

@@ -76,7 +76,19 @@ pub fn counters_dict(py: Python<'_>, counters: Counters) -> PyResult<Bound<'_, P
     dict_of!(
         py,
         counters,
-        Counters { events, frames, off_sensor, backward, future, hot, refractory, background, mistimed_frames, resets }
+        Counters {
+            events,
+            frames,
+            off_sensor,
+            backward,
+            future,
+            hot,
+            refractory,
+            background,
+            mistimed_frames,
+            resets,
+            clamped
+        }
     )
 }
 

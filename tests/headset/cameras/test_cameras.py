@@ -91,6 +91,18 @@ def test_a_silent_sensor_is_held_with_the_calibration_of_its_size(method):
         assert "128x128" in cameras.status()[0].problem
 
 
+def test_updates_that_come_after_a_silence_was_held_are_counted_and_not_misdated():
+    with Watched("paper", Settings(hot_pixel_hz=1e6, refractory_us=0), source=INJECTED) as cameras:
+        cameras.idle(False)
+        cameras.inject(Eye.LEFT, scenes.frame(1000, scenes.eye()))
+        cameras.until(lambda: len(cameras.samples) and cameras.samples["t"][-1] > 100_000)
+        cameras.inject(Eye.LEFT, scenes.polarity(*scenes.glide(2000, count=2000, shift=0, step_us=10)))
+        cameras.until(lambda: cameras.status()[0].counters["events"] == 2000)
+        cameras.gather()
+        assert cameras.status()[0].counters["clamped"] > 1000
+        assert Source.EVENT not in cameras.samples["source"]
+
+
 def test_a_recording_plays_in_real_time_and_repeats_past_wild_times(tmp_path):
     t, x, y, on = scenes.glide(7_000_000, count=10_000)
     t[[3000, 6000]] = [0, 2_000_000_000]
@@ -154,8 +166,8 @@ def test_the_preview_is_a_frame_or_else_the_events():
         assert np.unique(cameras.preview(Eye.LEFT).image).tolist() == [0, 128, 255]
 
 
-def advice_on(events, size):
-    with Watched(source="inject:{}x{}".format(*size)) as cameras:
+def advice_on(events, size, **config):
+    with Watched(source="inject:{}x{}".format(*size), **config) as cameras:
         cameras.idle(False)
         cameras.inject(Eye.LEFT, _native.encode_events(*events))
         cameras.until(lambda: cameras.status()[0].counters["events"])
@@ -166,6 +178,12 @@ def check_advice(t, x, y, on, size):
     for flip, invert in [(False, False), (True, False), (False, True), (True, True)]:
         advice = advice_on((t, x, size[1] - 1 - y if flip else y, on ^ invert), size)
         assert ("upside down" in advice, "looks bright" in advice) == (flip, invert)
+    # The sensor is turned a quarter clockwise. Whatever is set, the advice is the rotation that makes it upright.
+    turned = (t, size[1] - 1 - y, x, on), size[::-1]
+    for config in ({}, {"rotation": 90}, {"rotation": 180, "flip_x": True}):
+        assert "camera.rotation = 270 " in advice_on(*turned, **config)
+    assert "camera.rotation = [270, 0] " in advice_on(*turned, rotation=(180, 0), eyes=("left", "right"))
+    assert advice_on(*turned, rotation=270) == ""
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -204,6 +222,8 @@ def test_a_source_that_can_never_work_is_refused_at_once(config, words):
     [
         {"eyes": ["left", "left"]},
         {"serials": ["1", "2"]},
+        {"rotation": 45},
+        {"rotation": [90, 270]},
         {"roi": [0, 0, 0, 10]},
         {"davis_biases": {"on": [3, 255]}},
         {"edvs_biases": {"gain": 1}},

@@ -1,4 +1,4 @@
-"""Against the real library, from an installed wheel. No camera is ever opened."""
+"""Against the real library, from an installed wheel. The bus has no camera."""
 
 import ctypes
 import struct
@@ -15,10 +15,9 @@ from pyeye.headset.cameras import libcaer
 pytest.importorskip("termios")
 
 
-@pytest.fixture(scope="module")
-def path():
-    in_wheels = [path for path in libcaer.candidates() if path not in libcaer.SYSTEM_NAMES]
-    return in_wheels[0] if in_wheels else pytest.skip("no wheel with libcaer is installed")
+@pytest.fixture
+def path(usb):
+    return next(path for path in libcaer.candidates() if path not in libcaer.SYSTEM_NAMES)
 
 
 def test_every_symbol_is_there_and_no_camera_is_one_quiet_problem(path, capfd):

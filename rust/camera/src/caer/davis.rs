@@ -1,8 +1,10 @@
 //! One open DAVIS. Its owner sets it up; libcaer's callback hands each container to the lane's queue.
 
 use std::ffi::{CStr, c_void};
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
+
+use pyeye_core::packets::{Packet, Packets, Slots};
 
 use super::{Handle, Libcaer, consume};
 use crate::{Lane, Queue, Reader, lock};
@@ -41,6 +43,10 @@ struct Stream {
     /// None until somebody reads.
     queue: Mutex<Option<Arc<Queue>>>,
     gone: AtomicBool,
+    clock_resets: AtomicU64,
+    /// Of the 31-bit time. libcaer writes its own count into a packet when it allocates it, so after a wrap, a reset
+    /// or a start, the first packet of a kind can be 36 minutes off.
+    wraps: AtomicI32,
 }
 
 pub struct Davis {
@@ -58,23 +64,7 @@ fn with_stream(pointer: *mut c_void, action: impl FnOnce(&Stream)) {
 }
 
 extern "C" fn on_container(pointer: *mut c_void) {
-    with_stream(pointer, |stream| {
-        let device = lock(&stream.device);
-        let Some(Device(handle)) = *device else { return };
-        loop {
-            // SAFETY: the lock keeps the stream from being stopped. Taking is one step of a lock-free ring.
-            let container = unsafe { (stream.library.next_container)(handle) };
-            if container.is_null() {
-                return;
-            }
-            let mut packets = Vec::new();
-            // SAFETY: it has just come from libcaer.
-            unsafe { consume(container, &mut packets) };
-            if let Some(queue) = &*lock(&stream.queue) {
-                queue.push(packets);
-            }
-        }
-    });
+    with_stream(pointer, Stream::take_containers);
 }
 
 extern "C" fn on_shutdown(pointer: *mut c_void) {
@@ -85,6 +75,31 @@ extern "C" fn on_shutdown(pointer: *mut c_void) {
 }
 
 impl Stream {
+    fn take_containers(&self) {
+        let device = lock(&self.device);
+        let Some(Device(handle)) = *device else { return };
+        loop {
+            // SAFETY: the lock keeps the stream from being stopped, and other threads from taking.
+            let container = unsafe { (self.library.next_container)(handle) };
+            if container.is_null() {
+                return;
+            }
+            let (mut packets, wraps_before) = (Vec::new(), self.wraps.load(SeqCst));
+            // SAFETY: it has just come from libcaer.
+            unsafe { consume(container, wraps_before, &mut packets) };
+            let special = match Packets::new(&packets).next() {
+                Some(Ok(Packet::Special(slots))) => Some(slots),
+                _ => None,
+            };
+            let (wraps, resets) = (special.is_some_and(Slots::wraps_time), special.is_some_and(Slots::resets_time));
+            self.wraps.store(if resets { 0 } else { wraps_before + i32::from(wraps) }, SeqCst);
+            if let Some(queue) = &*lock(&self.queue) {
+                queue.push(packets);
+            }
+            self.clock_resets.fetch_add(resets.into(), SeqCst);
+        }
+    }
+
     fn end_queue(&self) {
         if let Some(queue) = lock(&self.queue).take() {
             queue.end();
@@ -110,8 +125,15 @@ impl Davis {
         let (info, answers) = unsafe { ((library.info)(handle), (library.send_defaults)(handle)) };
         let serial = CStr::from_bytes_until_nul(&info.serial).unwrap_or_default().to_string_lossy().into_owned();
         let [width, height] = info.size.map(|side| side.max(0) as usize);
-        let stream =
-            Arc::new(Stream { library, lane, device: Mutex::new(None), queue: Mutex::new(None), gone: false.into() });
+        let stream = Arc::new(Stream {
+            library,
+            lane,
+            device: Mutex::new(None),
+            queue: Mutex::new(None),
+            gone: false.into(),
+            clock_resets: 0.into(),
+            wraps: 0.into(),
+        });
         let davis = Self { serial, chip: info.chip, size: (width, height), device: Device(handle), stream };
         let ready = answers && davis.set(EXCHANGE, RING_SIZE, RING_CONTAINERS) && davis.set(EXCHANGE, BLOCKING, 0);
         if ready { Ok(davis) } else { Err(OpenError::Communication) }
@@ -126,6 +148,17 @@ impl Davis {
         let mut value = 0;
         // SAFETY: as for `set`.
         unsafe { (self.stream.library.get)(self.device.0, module, parameter, &raw mut value) }.then_some(value)
+    }
+
+    /// Whether it runs on its own clock. libcaer asks the camera when it is opened, and after each reset of that clock.
+    pub fn is_master(&self) -> bool {
+        // SAFETY: the handle is open.
+        unsafe { (self.stream.library.info)(self.device.0) }.is_master != 0
+    }
+
+    /// How many resets of its clock the camera has reported.
+    pub fn clock_resets(&self) -> u64 {
+        self.stream.clock_resets.load(SeqCst)
     }
 
     /// One of the camera's 64-bit statistics.
@@ -148,12 +181,13 @@ impl Davis {
         // SAFETY: the handle is open and stopped, and the stream outlives it.
         let started = unsafe { start(self.device.0, Some(on_container), None, pointer, Some(on_shutdown), pointer) };
         *lock(&self.stream.device) = started.then_some(Device(self.device.0));
+        self.stream.take_containers();
         started
     }
 
     /// It gives only what comes from now on: containers that had waited would be taken for new.
     pub fn reader(&self) -> Arc<dyn Reader> {
-        let queue = Arc::new(Queue::new(self.stream.lane.clone()));
+        let queue = Arc::new(Queue::never_silent(self.stream.lane.clone()));
         *lock(&self.stream.queue) = Some(queue.clone());
         if self.is_gone() {
             self.stream.end_queue();

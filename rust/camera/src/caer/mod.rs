@@ -23,7 +23,8 @@ struct Info {
     name: *const c_char,
     versions: [i16; 2],
     chip: i16,
-    flags: [u8; 2],
+    is_master: u8,
+    has_statistics: u8,
     size: [i16; 2],
     /// The struct is returned through a pointer, so room to spare does no harm, and a later version may need it.
     rest: [std::mem::MaybeUninit<u8>; 92],
@@ -71,11 +72,11 @@ impl Libcaer {
     }
 }
 
-/// Appends the used slots of a container's packets to `out`, and frees it all.
+/// Appends the used slots of a container's packets to `out`, with this count of wraps, and frees it all.
 ///
 /// # Safety
 /// `container` must have come from `caerDeviceDataGet`, and is not to be used again.
-unsafe fn consume(container: *mut u8, out: &mut Vec<u8>) {
+unsafe fn consume(container: *mut u8, wraps: i32, out: &mut Vec<u8>) {
     use pyeye_core::packets::HEADER_BYTES;
     const COUNT_AT: usize = 24;
     const POINTERS_AT: usize = 28;
@@ -88,6 +89,7 @@ unsafe fn consume(container: *mut u8, out: &mut Vec<u8>) {
             if !packet.is_null() {
                 let (size, number, start) = (word(packet, 4), word(packet, 20), out.len());
                 out.extend_from_slice(std::slice::from_raw_parts(packet, HEADER_BYTES + size * number));
+                out[start + 12..start + 16].copy_from_slice(&wraps.to_le_bytes());
                 out.copy_within(start + 20..start + 24, start + 16);
                 libc::free(packet.cast());
             }

@@ -24,6 +24,7 @@ const TIME_MASK: i64 = (1 << TIME_BITS) - 1;
 const SPECIAL_TYPE: i16 = 0;
 const POLARITY_TYPE: i16 = 1;
 const FRAME_TYPE: i16 = 2;
+const TIMESTAMP_WRAP: u32 = 0;
 const TIMESTAMP_RESET: u32 = 1;
 const EVENT_BYTES: usize = 8;
 const FRAME_HEADER_BYTES: usize = 36;

@@ -184,7 +184,7 @@ impl<'a> Slots<'a> {
     }
 
     /// The valid events of a polarity packet.
-    pub fn events(self) -> impl Iterator<Item = Event> {
+    pub fn events(self) -> impl DoubleEndedIterator<Item = Event> {
         let (slots, epoch) = self.event_slots();
         slots.iter().map(Slot::read).filter(|slot| slot.is_valid()).map(move |slot| slot.event(epoch))
     }
@@ -197,6 +197,11 @@ impl<'a> Slots<'a> {
     /// Whether a special packet says that the sensor's clock starts again from zero.
     pub fn resets_time(self) -> bool {
         self.valid().any(|slot| u32::from(slot[0] >> 1) == TIMESTAMP_RESET)
+    }
+
+    /// Whether a special packet says that the 31-bit time has wrapped.
+    pub fn wraps_time(self) -> bool {
+        self.valid().any(|slot| u32::from(slot[0] >> 1) == TIMESTAMP_WRAP)
     }
 
     /// The valid frames of a frame packet.
