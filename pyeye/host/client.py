@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -126,7 +126,9 @@ class Headset:
         """Sends a marker, dated now or at a sample time, to every client and so into their recordings."""
         if len(text) > control.MAX_MARKER_CHARACTERS:
             raise InputError(f"a marker may have {control.MAX_MARKER_CHARACTERS} characters, not {len(text)}")
-        if t is None and self._link.clock.line:
+        if t is not None:
+            self._wait_for_clock(lambda: not self._link.awaits_offset)
+        elif self.has_clock and not self._link.awaits_offset:
             t = self.sensor_time()
         self._ask(control.Mark(text, None if t is None else int(t) - self._link.offset_us))
 
@@ -182,12 +184,16 @@ class Headset:
         return self._link.request(request, max(self._timeout, SLOW_REQUEST_SECONDS) if slow else self._timeout)
 
     def _clock_line(self) -> tuple[int, float, float]:
+        self._wait_for_clock(lambda: self.has_clock)
+        assert self._link.clock.line
+        return self._link.clock.line
+
+    def _wait_for_clock(self, is_known: Callable[[], bool]) -> None:
         deadline = time.monotonic() + self._timeout
-        while (line := self._link.clock.line) is None:
+        while not is_known():
             if time.monotonic() > deadline:
                 raise HeadsetError("the headset's camera has not given a time yet; see `pyeye doctor`")
             time.sleep(0.01)
-        return line
 
 
 class Calibrating:

@@ -11,9 +11,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from pyeye import _native
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host.clock import GROUP, ClockFit
-from pyeye.host.inbox import Inbox
+from pyeye.host.inbox import MOST_NOTICES, Inbox
 from pyeye.host.pairing import Pairing
 from pyeye.host.session import RefusedError, Session
 from pyeye.samples import Eye, Source, lost_samples
@@ -29,7 +30,10 @@ _COUNTED: dict[int, str] = {Kind.SAMPLES: "samples", Kind.PREVIEW: "previews", K
 
 
 class Link:
-    """`offset_us` is added to the headset's times, so that they carry on when its service restarts."""
+    """`offset_us` is added to the headset's times, so that they carry on when its service restarts.
+
+    After a restart it is unknown, and `awaits_offset`, until the new service first gives a time of the present.
+    """
 
     def __init__(self, pairing: Pairing, subscription: Subscribe, timeout: float) -> None:
         self.inbox, self.clock = Inbox(subscription.latest), ClockFit()
@@ -40,7 +44,8 @@ class Link:
         self._run: str | None = None
         self._recent: deque[tuple[bytes, int, float]] = deque(maxlen=RECENT_BATCHES)
         self._floor: int | None = None
-        self._restarted = False
+        self.awaits_offset = False
+        self._held: deque[Notice] = deque(maxlen=MOST_NOTICES)
         self._dropped_earlier: Counter[str] = Counter()
         self._dropped_now: dict[str, int] = {}
         self._ready = threading.Event()
@@ -129,7 +134,7 @@ class Link:
         reading = asyncio.create_task(session.read(self._on_message, self._on_notice))
         try:
             self._reader, self.eyes = SampleReader(session.hello.fields), session.hello.eyes
-            self._restarted |= self._run not in (None, session.hello.run)
+            self.awaits_offset |= self._run not in (None, session.hello.run)
             self._run = session.hello.run
             async with asyncio.timeout(self._timeout):
                 await session.request(self._subscription)
@@ -139,7 +144,7 @@ class Link:
             if self._ready.is_set():
                 self.inbox.put_notice(Notice("connection", "connected again"))
             self._ready.set()
-            while not (await asyncio.wait([reading], timeout=CLOCK_SECONDS if self.clock.line else 0.05))[0]:
+            while not (await asyncio.wait([reading], timeout=self._clock_interval()))[0]:
                 await self._read_clock(session)
             reading.result()
         except TimeoutError:
@@ -150,9 +155,13 @@ class Link:
             was_up, self._session = self._session, None
             await session.close()
             await asyncio.wait([reading])
+            self._release_notices()
             self._dropped_earlier, self._dropped_now = self._dropped_earlier + Counter(self._dropped_now), {}
             if was_up and not self._task.cancelling():
                 self._break_off()
+
+    def _clock_interval(self) -> float:
+        return CLOCK_SECONDS if self.clock.line and not self.awaits_offset else 0.05
 
     async def _read_clock(self, session: Session) -> None:
         sent = time.monotonic()
@@ -162,15 +171,19 @@ class Link:
             return
         if isinstance(t, int):
             self.clock.add(sent, self._carried_on(t), time.monotonic())
+        self._release_notices()
 
     def _carried_on(self, t: int) -> int:
+        """`t` is about the present on the headset."""
         if abs(t) > LATEST_US:
             raise WireError(f"expected a time within {LATEST_US} microseconds of 0")
-        if self._restarted:
-            self._restarted = False
+        if self.awaits_offset:
             if line := self.clock.line:
                 self.offset_us = line[0] + round((time.monotonic() - line[1]) / line[2] * 1e6) - t
+            elif self._floor is not None:
+                self.offset_us = self._floor - t
             self.clock.restart()
+            self.awaits_offset = False
         return t + self.offset_us
 
     def _break_off(self) -> None:
@@ -186,14 +199,20 @@ class Link:
         if isinstance(notice, Dropped):
             self._count_drops(**msgspec.structs.asdict(notice))
             return
-        self.inbox.put_notice(
-            Notice(notice.topic, notice.text, None if notice.t is None else notice.t + self.offset_us)
-        )
+        self._held.append(notice)
+        if not self.awaits_offset:  # a marker may have any time, so notices wait for a reading of the clock
+            self._release_notices()
+
+    def _release_notices(self) -> None:
+        while self._held:
+            notice = self._held.popleft()
+            t = None if notice.t is None or self.awaits_offset else notice.t + self.offset_us
+            self.inbox.put_notice(Notice(notice.topic, notice.text, t))
 
     def _on_message(self, message: Message) -> None:
         if message.kind == Kind.SAMPLES and message.body:
             samples = self._reader.read(message.body)
-            if self._restarted or self.offset_us:
+            if self.awaits_offset or self.offset_us:
                 self._carried_on(int(samples["t"][-1]))
                 samples["t"] += self.offset_us
             if self._floor is not None:
@@ -203,9 +222,14 @@ class Link:
             self.inbox.put_samples(samples)
         elif message.kind == Kind.PREVIEW:
             preview = Preview.decode(message.eye, message.body)
-            self.inbox.put_preview(preview._replace(t=preview.t + self.offset_us))
+            self.inbox.put_preview(preview._replace(t=self._carried_on(preview.t)))
         elif message.kind == Kind.EVENTS:
-            self.inbox.put_events(Eye(message.eye), message.body)
+            if self.awaits_offset:
+                with suppress(ValueError):  # damaged packets give no time
+                    if len(times := _native.decode_events(message.body)[0]):
+                        self._carried_on(int(np.median(times)))
+            packets = _native.shift_packets(message.body, self.offset_us) if self.offset_us else message.body
+            self.inbox.put_events(Eye(message.eye), packets)
         if message.dropped and (name := _COUNTED.get(message.kind)):
             self._count_drops(**{name: message.dropped})
 
