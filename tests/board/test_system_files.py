@@ -5,14 +5,14 @@ import re
 import shutil
 import stat
 import subprocess
-from pathlib import Path
 
 import pytest
 from debian import unpack
 
-BOARD = Path(__file__).parents[2] / "board"
+from pyeye.host.flashing.board import FILES
+
 GROUP = 987
-KEYFILE = BOARD / "usb-gadget/etc/NetworkManager/system-connections/pyeye-usb-gadget.nmconnection"
+KEYFILE = FILES / "usb-gadget/etc/NetworkManager/system-connections/pyeye-usb-gadget.nmconnection"
 
 pytestmark = [pytest.mark.system, pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="needs root")]
 
@@ -21,7 +21,7 @@ pytestmark = [pytest.mark.system, pytest.mark.skipif(os.name != "posix" or os.ge
 def root(tmp_path_factory):
     root = unpack(tmp_path_factory.mktemp("board") / "root", ["udev", "network-manager", "dnsmasq-base"])
     for tree in ("system", "usb-gadget"):
-        shutil.copytree(BOARD / tree, root, dirs_exist_ok=True)
+        shutil.copytree(FILES / tree, root, dirs_exist_ok=True)
     (root / "etc/group").write_text(f"root:x:0:\ndialout:x:20:\nvideo:x:44:\npyeye:x:{GROUP}:\n")
     # What a camera's vendor installs.
     (root / "etc/udev/rules.d/65-vendor.rules").write_text('ATTR{idVendor}=="152a", MODE="0666", GROUP="video"\n')

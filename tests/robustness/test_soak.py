@@ -26,7 +26,7 @@ pytestmark = pytest.mark.system
 SECONDS = float(os.environ.get("PYEYE_SOAK_SECONDS", 50))
 SEED = int(os.environ.get("PYEYE_SOAK_SEED", 1))
 MOST_GROWTH_KB = 4000  # the allocator's slack; keeping the frames of two seconds would be more
-ALLOCATOR = {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_THRESHOLD_": "131072"}  # as in systemd/pyeye.service
+ALLOCATOR = {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_THRESHOLD_": "131072"}  # as in pyeye.service
 
 
 class Witness(threading.Thread):

@@ -1,4 +1,4 @@
-"""What board/ and systemd/ give a headset. The links in files/ bring those folders into a wheel."""
+"""What files/ gives a headset: its system files, boot settings and first config."""
 
 from pathlib import Path
 
@@ -18,16 +18,16 @@ COMMAND = b'#!/bin/sh\nexec /opt/pyeye/current/bin/pyeye "$@"\n'
 
 def system_files(usb_gadget: bool) -> dict[str, bytes]:
     """By path from the root. A file that begins with #! becomes a program."""
-    files = {path: (FILES / "systemd" / name).read_bytes() for name, path in SYSTEMD.items()}
+    files = {path: _read(FILES / "systemd" / name) for name, path in SYSTEMD.items()}
     files["usr/local/bin/pyeye"] = COMMAND
     for tree in (FILES / "system", FILES / "usb-gadget")[: 1 + usb_gadget]:
-        files |= {path.relative_to(tree).as_posix(): path.read_bytes() for path in tree.rglob("*") if path.is_file()}
+        files |= {path.relative_to(tree).as_posix(): _read(path) for path in tree.rglob("[!.]*") if path.is_file()}
     return files
 
 
 def boot_lines(usb_gadget: bool) -> bytes:
     names = ("i2c.txt", "usb-gadget.txt")[: 1 + usb_gadget]
-    return b"\n".join((FILES / "boot" / name).read_bytes().strip() for name in names)
+    return b"\n".join(_read(FILES / "boot" / name).strip() for name in names)
 
 
 def first_config(board: str | None, camera: str) -> str:
@@ -39,3 +39,8 @@ def first_config(board: str | None, camera: str) -> str:
     for name, path in CREDENTIALS.items():
         text = with_value(text, f"stream.{name}_file", path.as_posix())
     return text
+
+
+def _read(path: Path) -> bytes:
+    """With Linux's line ends, whatever git or an editor on the host made of them."""
+    return path.read_bytes().replace(b"\r\n", b"\n")

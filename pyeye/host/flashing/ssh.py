@@ -1,6 +1,7 @@
 """Reaches a headset through the system's ssh. Requests and secrets travel on standard input, never as arguments."""
 
 import base64
+import errno
 import io
 import json
 import os
@@ -8,10 +9,10 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 import zipfile
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, Protocol, Self
 
@@ -23,6 +24,7 @@ PATIENCE = ("ConnectTimeout=15", "ServerAliveInterval=10")
 # Whatever a config file says, there must be a clean pipe to our own command.
 PLAIN = ("RequestTTY=no", "RemoteCommand=none", "ClearAllForwardings=yes")
 LOG_SECONDS = 15.0
+MAX_SOCKET_BYTES = 86  # macOS allows a path of 103, and ssh adds 17 while it makes the socket
 
 # Skips a password that sudo did not ask for, then imports the agent from the next line.
 BOOT = (
@@ -98,7 +100,9 @@ class Remote:
         self._folder = tempfile.TemporaryDirectory(prefix="pyeye-")
         self._socket = Path(self._folder.name, "ssh")
         sharing = ("ControlMaster=auto", f'ControlPath="{self._socket}"', "ControlPersist=60")
-        self._ssh = ssh_command(self.destination, self.options, *PATIENCE, *(sharing if os.name == "posix" else ()))
+        if sys.platform == "win32" or len(os.fsencode(self._socket)) > MAX_SOCKET_BYTES:
+            sharing = ("ControlMaster=no", "ControlPath=none", "ControlPersist=no")  # Windows' ssh cannot share
+        self._ssh = ssh_command(self.destination, self.options, *PATIENCE, *sharing)
         try:
             self._become_root()
         except BaseException:
@@ -176,10 +180,14 @@ class Remote:
 
 
 def _send(pipe: IO[bytes], chunks: Iterable[bytes]) -> None:
-    with suppress(BrokenPipeError):  # ssh's own complaint says more
+    try:
         for chunk in chunks:
             while chunk:
                 chunk = chunk[pipe.write(chunk) :]
+    except OSError as error:
+        # ssh has ended, and its own complaint says more. Windows reports a closed pipe as EINVAL.
+        if error.errno not in (errno.EPIPE, errno.EINVAL):
+            raise
 
 
 def _agent_code() -> bytes:
