@@ -20,7 +20,7 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option(
     "--camera", type=click.Choice(["davis346", "edvs", "sim"]), help="For the first flash  [default: davis346]"
 )
-@click.option("--wheel", type=FILE, help="pyeye's wheel for the headset  [default: built from the source folder]")
+@click.option("--wheel", type=FILE, help="pyeye's wheel for the headset  [default: built from its source]")
 @click.option("--libcaer", type=FILE, help="A libcaer.so.3 that was built for the headset.")
 @click.option("--usb-gadget/--no-usb-gadget", default=None, help="Ethernet over USB  [default: as it is; off at first]")
 @click.option("--renew-credentials", is_flag=True, help="Replace the token and certificate, locking other hosts out.")

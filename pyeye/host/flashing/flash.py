@@ -12,18 +12,16 @@ from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client import connect
 from pyeye.host.credentials import make_credentials
 from pyeye.host.flashing import board, pairings
+from pyeye.host.flashing.camera_check import check_usb_port, choose_libcaer
 from pyeye.host.flashing.config_text import value_of
 from pyeye.host.flashing.release import Release
+from pyeye.host.flashing.source import find_source
 from pyeye.host.flashing.ssh import Console, Remote, printable
-from pyeye.host.flashing.target import Target
+from pyeye.host.flashing.target import MACHINES, Target
 from pyeye.host.flashing.wheels import Wheel, build_wheel, libcaer_requirements
 from pyeye.host.pairing import Pairing, pairing_path
 
 MAX_LIBRARY_BYTES = 32 << 20  # libcaer is about 1 MB
-NO_LIBCAER = (
-    "a DAVIS is configured, but the headset has no libcaer and no wheel has one for it. iniVation offers it at "
-    "https://gitlab.com/inivation/dv/libcaer; install it on the headset, or flash again with --libcaer FILE"
-)
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Flasher:
         target = self._target
         target.check()
         names = pairings.choose_names(self._remote, target.certificate, choices.name)
-        library = _read_library(choices.libcaer) if choices.libcaer else None
+        library = _read_library(choices.libcaer, target.machine) if choices.libcaer else None
         config = board.first_config(target.board, choices.camera or "davis346")
         credentials = make_credentials()
         with tempfile.TemporaryDirectory(prefix="pyeye-") as folder:
@@ -97,22 +95,20 @@ class Flasher:
 
     def _prepare(self, choices: Choices, config: str, folder: Path) -> Release:
         target, note = self._target, self._console.note
-        source, own_library = value_of(config, "camera.source"), value_of(config, "camera.library")
+        source = value_of(config, "camera.source")
         if choices.camera and not str(source).startswith(board.CAMERAS[choices.camera].partition(":")[0]):
             note("--camera is only for the first flash; change camera.source with `pyeye config`")
-        if choices.usb_gadget and target.board == "zero2w":
-            note("a Zero 2 W has one USB port, so as a gadget it cannot use a USB camera")
         if not target.has_polkit:
             note("the headset has no polkitd, so the service cannot power it off; install that package")
-        if choices.wheel is None:
-            self._console.step(f"Building the wheel for {target.machine}; the first time takes a few minutes")
-        wheel = Wheel(choices.wheel or build_wheel(target, folder), target)
-        extras = []
-        if source == "davis" and not (target.has_libcaer or choices.libcaer or own_library):
-            extras = libcaer_requirements(wheel, target)
-            if not extras:
-                note(NO_LIBCAER)
-        return Release(wheel, target, extras, target.usb_gadget if choices.usb_gadget is None else choices.usb_gadget)
+        usb_gadget = target.usb_gadget if choices.usb_gadget is None else choices.usb_gadget
+        check_usb_port(target, config, usb_gadget)
+        wheel = Wheel(choices.wheel, target) if choices.wheel else None
+        extras = choose_libcaer(target, config, bool(choices.libcaer), libcaer_requirements(wheel, target))
+        if wheel is None:
+            checkout = find_source()
+            self._console.step(f"Building the wheel for {target.machine} in {checkout}; at first that takes minutes")
+            wheel = Wheel(build_wheel(checkout, target, folder), target)
+        return Release(wheel, target, extras, usb_gadget)
 
     def _plan(self, release: Release, choices: Choices, name: str) -> str:
         target = self._target
@@ -137,9 +133,11 @@ class Flasher:
             self._console.note(f"the service is healthy, but from this host: {error}")
 
 
-def _read_library(path: Path) -> str:
+def _read_library(path: Path, machine: str) -> str:
     with path.open("rb") as file:
         content = file.read(MAX_LIBRARY_BYTES + 1)
     if not content.startswith(b"\x7fELF") or len(content) > MAX_LIBRARY_BYTES:
         raise InputError(f"{path} is not a Linux library of up to {MAX_LIBRARY_BYTES >> 20} MiB; give libcaer.so.3")
+    if int.from_bytes(content[18:20], "little") != MACHINES[machine]:
+        raise InputError(f"{path} is for another kind of processor; give a libcaer that was built for {machine}")
     return base64.b64encode(content).decode()

@@ -4,7 +4,7 @@ import msgspec
 
 from pyeye.errors import InputError
 
-MACHINES = ("aarch64", "x86_64")
+MACHINES = {"aarch64": 183, "x86_64": 62}  # with their numbers in an ELF header
 OLDEST_GLIBC_MINOR = 17  # manylinux2014, the first with aarch64
 BOARDS = {"Zero 2": "zero2w", "Pi 4": "pi4", "Compute Module 4": "pi4", "Pi 5": "pi5", "Compute Module 5": "pi5"}
 
@@ -22,6 +22,7 @@ class Target(msgspec.Struct, frozen=True):
     config: str | None = None
     certificate: str = ""
     has_libcaer: bool = False
+    own_library_problem: str | None = None
     has_polkit: bool = False
 
     def __str__(self) -> str:

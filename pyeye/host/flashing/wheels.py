@@ -1,7 +1,6 @@
 """pyeye's wheel for a target, and the wheels of what it needs there."""
 
 import hashlib
-import platform
 import shutil
 import subprocess
 import sys
@@ -17,10 +16,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name, parse_wheel_filename
 
 from pyeye.errors import InputError
+from pyeye.host.flashing.source import BUILD_SCRIPT, DISTRIBUTION
 from pyeye.host.flashing.target import Target
-
-CHECKOUT = Path(__file__).parents[3]
-DISTRIBUTION = "pyeye-glasses"
 
 
 class Wheel:
@@ -46,16 +43,10 @@ class Wheel:
         self.version, self.digest = str(version), digest.hexdigest()
 
 
-def build_wheel(target: Target, folder: Path) -> Path:
-    if not (CHECKOUT / "rust/python/Cargo.toml").exists():
-        raise InputError("pyeye is not running from its source folder, so it cannot build a wheel; give --wheel FILE")
-    if target.machine == "aarch64":
-        command = [str(CHECKOUT / "board/build-wheel"), str(folder)]
-    elif (sys.platform, platform.machine()) == ("linux", target.machine):
-        command = [sys.executable, "-m", "maturin", "build", "--release", "--out", str(folder)]
-    else:
-        raise InputError(f"this host cannot build a wheel for {target.machine}; give --wheel FILE")
-    _run(command, "the wheel could not be built", "mend that, or give --wheel FILE", CHECKOUT)
+def build_wheel(source: Path, target: Target, folder: Path) -> Path:
+    script = source / BUILD_SCRIPT
+    command = [sys.executable, str(script), "--machine", target.machine, str(folder)]
+    _run(command, "the wheel could not be built", f"run {script} with Python to see why, or give --wheel FILE")
     return next(folder.glob("*.whl"))
 
 
@@ -69,8 +60,10 @@ def applying(requirements: Iterable[str], target: Target, extra: str = "") -> li
     return found
 
 
-def libcaer_requirements(wheel: Wheel, target: Target) -> list[str]:
-    return sorted(set(applying(wheel.requirements, target, "libcaer")) - set(applying(wheel.requirements, target)))
+def libcaer_requirements(wheel: Wheel | None, target: Target) -> list[str]:
+    """Without a wheel, those of this install, which the wheel to be built has too."""
+    requirements = wheel.requirements if wheel else metadata.requires(DISTRIBUTION) or []
+    return sorted(set(applying(requirements, target, "libcaer")) - set(applying(requirements, target)))
 
 
 def fill_site(site: Path, wheel: Wheel, extras: list[str], target: Target) -> None:
@@ -101,7 +94,7 @@ def _pip(*arguments: str | Path) -> None:
     _run(command, "the headset's libraries could not be gathered", "check this host's network and pip's settings")
 
 
-def _run(command: list[str], failure: str, remedy: str, folder: Path | None = None) -> None:
-    result = subprocess.run(command, cwd=folder, input="", capture_output=True, errors="replace", check=False)
+def _run(command: list[str], failure: str, remedy: str) -> None:
+    result = subprocess.run(command, input="", capture_output=True, errors="replace", check=False)
     if result.returncode:
         raise InputError(f"{failure} ({' '.join(result.stderr.strip().splitlines()[-2:])}); {remedy}")

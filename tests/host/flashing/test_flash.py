@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import asdict, replace
 
 from pyeye.errors import InputError
+from pyeye.host.flashing import flash
 from pyeye.host.flashing.flash import Choices, Flasher
 from pyeye.host.flashing.ssh import ssh_command
 from pyeye.host.flashing.target import Target
@@ -15,6 +16,8 @@ from pyeye.host.pairing import Pairing, save_pairing
 
 BOOKWORM = Target("aarch64", (3, 11), (2, 36), "Raspberry Pi 5 Model B Rev 1.0", has_polkit=True)
 TRIXIE = replace(BOOKWORM, python=(3, 13), glibc=(2, 41))
+ZERO = replace(BOOKWORM, model="Raspberry Pi Zero 2 W Rev 1.0")
+OWN_LIBRARY = replace(TRIXIE, config='camera.library = "/opt/caer.so"', own_library_problem="no such file")
 METADATA = """Requires-Dist: numpy
 Requires-Dist: caer ; platform_machine == 'aarch64' and python_full_version < '3.12' and extra == 'libcaer'
 """
@@ -52,12 +55,59 @@ def test_a_release_is_named_by_its_contents(wheel):
     assert first == rebuilt != changed
 
 
-def test_a_davis_without_libcaer_is_told_where_to_get_it(wheel):
+def test_a_davis_gets_a_wheel_with_libcaer_where_there_is_one(wheel):
     assert libcaer_requirements(Wheel(wheel(), BOOKWORM), BOOKWORM) == ["caer"]
-    assert "iniVation" in dry_run(TRIXIE, wheel=wheel())[1]
-    assert not dry_run(BOOKWORM, wheel=wheel())[1]
-    assert not dry_run(TRIXIE, wheel=wheel(), camera="edvs")[1]
-    assert not dry_run(replace(TRIXIE, has_libcaer=True), wheel=wheel())[1]
+    assert libcaer_requirements(None, BOOKWORM) == ["dv-processing==1.7.9"]
+    assert dry_run(BOOKWORM, wheel=wheel())[0] != dry_run(replace(BOOKWORM, has_libcaer=True), wheel=wheel())[0]
+
+
+@pytest.mark.parametrize(
+    ("target", "choices", "expected"),
+    [
+        (TRIXIE, {}, "Python 3.13; install iniVation's .* --libcaer FILE, .* or give another --camera"),
+        (
+            replace(TRIXIE, config='camera.source = "davis"'),
+            {"camera": "edvs"},
+            "DAVIS needs libcaer.* change camera.source",
+        ),
+        (OWN_LIBRARY, {}, r"camera.library names \(no such file\); correct or remove"),
+        (ZERO, {"usb_gadget": True}, "one USB data port.* --no-usb-gadget"),
+        (replace(ZERO, usb_gadget=True), {"camera": "edvs"}, "one USB data port"),
+        (replace(ZERO, model="Raspberry Pi 3 Model A Plus Rev 1.0"), {"usb_gadget": True}, "one USB data port"),
+    ],
+)
+def test_a_camera_that_cannot_work_is_refused_before_anything_is_built(target, choices, expected, monkeypatch):
+    monkeypatch.delattr(flash, "build_wheel")
+    remote = SimpleNamespace(destination="pi@pi", options=(), ask={"survey": asdict(target)}.get)
+    with pytest.raises(InputError, match=expected):
+        Flasher(remote, SimpleNamespace(step=len, note=len), dry_run=False).install(Choices(**choices))
+
+
+@pytest.mark.parametrize(
+    ("target", "choices"),
+    [
+        (TRIXIE, {"camera": "edvs"}),
+        (replace(TRIXIE, has_libcaer=True), {}),
+        (replace(OWN_LIBRARY, own_library_problem=None), {}),
+        (replace(ZERO, usb_gadget=True), {"usb_gadget": False}),
+        (ZERO, {"usb_gadget": True, "camera": "sim"}),
+        (replace(ZERO, config='camera.source = "edvs:/dev/ttyAMA0"'), {"usb_gadget": True}),
+        (BOOKWORM, {"usb_gadget": True}),
+    ],
+)
+def test_a_camera_that_can_work_gets_no_warning(target, choices, wheel):
+    assert not dry_run(target, wheel=wheel(), **choices)[1]
+
+
+def test_an_uploaded_libcaer_serves_if_it_is_for_the_headsets_processor(wheel, tmp_path):
+    library = tmp_path / "libcaer.so.3"
+    library.write_bytes(b"\x7fELF".ljust(18) + b"\xb7\0")
+    assert "Would upload" in dry_run(TRIXIE, wheel=wheel(), libcaer=library)[0]
+    named = replace(OWN_LIBRARY, config='camera.library = "/opt/pyeye/lib/libcaer.so.3"')
+    assert "Would upload" in dry_run(named, wheel=wheel(), libcaer=library)[0]
+    library.write_bytes(b"\x7fELF".ljust(18) + b"\x3e\0")
+    with pytest.raises(InputError, match="built for aarch64"):
+        dry_run(TRIXIE, wheel=wheel(), libcaer=library)
 
 
 @pytest.mark.parametrize("platform", ["manylinux_2_34_x86_64", "manylinux_2_39_aarch64"])

@@ -52,18 +52,18 @@ def install(
 ) -> dict[str, Any]:
     """`config` and `credentials` are used only if the headset has none, or `renew` is set."""
     try:
+        files: Files = {}
+        if libcaer and (library := base64.b64decode(libcaer)) != read(LIBCAER):
+            _check_library(library)
+            files[LIBCAER] = library
         if archive:
             _receive(release, **archive)
         if not (RELEASES / release).exists():
             raise StepError("another flash changed the headset meanwhile; run this one again")
-        files: Files = {}
         if not CONFIG.exists():
             files[CONFIG] = config.encode()
         if renew or not all(path.exists() for path in CREDENTIALS.values()):
             files |= {path: credentials[name].encode() for name, path in CREDENTIALS.items()}
-        if libcaer and (library := base64.b64decode(libcaer)) != read(LIBCAER):
-            _check_library(library)
-            files[LIBCAER] = library
 
         unchanged = not files and release_at(CURRENT) == release_at(PROVEN) == release
         if unchanged and system_files.match(RELEASES / release):
@@ -128,7 +128,7 @@ def _download(file: IO[bytes], size: int) -> None:
 
 
 def _check_library(library: bytes) -> None:
-    with tempfile.NamedTemporaryFile(dir=HOME) as file:
+    with tempfile.NamedTemporaryFile(dir=HOME.parent) as file:
         file.write(library)
         file.flush()
         if problem := library_problem(file.name):

@@ -11,6 +11,14 @@ from typing import Any
 
 from .machine import CONFIG, CURRENT, HOME, LIBCAER, PREVIOUS, RELEASES, StepError, attempt, read, release_at
 
+# Some that pyeye calls and an old libcaer lacks, and the first that it calls.
+LOAD_LIBCAER = """
+import ctypes, sys
+library = ctypes.CDLL(sys.argv[1])
+library.caerDeviceOpen, library.caerDeviceConfigGet64, library.caerDavisROIConfigure
+"""
+HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")  # by the unit's ProtectHome= and PrivateTmp=
+
 
 def survey() -> dict[str, Any]:
     model = read(Path("/proc/device-tree/model")) or b""
@@ -29,13 +37,15 @@ def survey() -> dict[str, Any]:
         "usb_gadget": json.loads(read(CURRENT / "release.json") or b"{}").get("usb_gadget", False),
         "config": config,
         "certificate": _stream_file("certificate_file"),
-        "has_libcaer": not (library_problem(LIBCAER.name) and library_problem(str(LIBCAER))),
+        "has_libcaer": not library_problem(LIBCAER.name),
+        "own_library_problem": _own_library_problem(),
         "has_polkit": Path("/usr/lib/polkit-1/polkitd").exists(),
     }
 
 
 def library_problem(name: str) -> str | None:
-    loaded, output = attempt(sys.executable, "-Ic", "import ctypes, sys; ctypes.CDLL(sys.argv[1]).caerDeviceOpen", name)
+    """Looked for as the release's launcher has the service do."""
+    loaded, output = attempt("env", f"LD_LIBRARY_PATH={LIBCAER.parent}", sys.executable, "-Ic", LOAD_LIBCAER, name)
     return None if loaded else output
 
 
@@ -48,20 +58,31 @@ def read_config() -> str:
 def access() -> dict[str, str]:
     """What a client needs, as the config file has it."""
     return {
-        "listen": str(_stream().get("listen", "127.0.0.1")),
+        "listen": str(_section("stream").get("listen", "127.0.0.1")),
         "token": _stream_file("token_file"),
         "certificate": _stream_file("certificate_file"),
     }
 
 
-def _stream() -> dict[str, Any]:
+def _own_library_problem() -> str | None:
+    name = _section("camera").get("library")
+    if not name or not isinstance(name, str):
+        return None
+    if "/" in name:
+        folder = next((folder for folder in HIDDEN if Path(name).resolve().is_relative_to(folder)), None)
+        if folder and not Path("/etc/systemd/system/pyeye.service.d").exists():  # the user's own settings may show it
+            return f"the service cannot see {folder}"
+    return library_problem(name)
+
+
+def _section(name: str) -> dict[str, Any]:
     try:
-        stream = tomllib.loads(read_config()).get("stream")
+        section = tomllib.loads(read_config()).get(name)
     except (StepError, ValueError):
         return {}
-    return stream if isinstance(stream, dict) else {}
+    return section if isinstance(section, dict) else {}
 
 
 def _stream_file(key: str) -> str:
-    name = _stream().get(key)
+    name = _section("stream").get(key)
     return os.fsdecode(read(Path(name)) or b"").strip() if isinstance(name, str) else ""
