@@ -25,6 +25,7 @@ MASKED = [
 ]
 PASSWORD = "it's a $ecret"
 BOOT_CONFIG = "dtparam=audio=on\n[cm4]\notg_mode=1\n"
+GOVERNOR_FILE = '# CPU_DEFAULT_GOVERNOR="ondemand"\n'  # raspi-config's has nothing but comments
 
 
 def own_cgroup():
@@ -66,7 +67,8 @@ def wait_for(condition, seconds=60):
 
 
 class Container:
-    """`folder`/bin/ssh is the system's, with a config in which the container is `lab-pi`.
+    """`folder`/bin/ssh is the system's, with a config in which the container is `lab-pi`, and the README's
+    `glasses.local` with its port and key.
 
     With $CUT_AFTER set, it passes on only that many bytes of its input.
     """
@@ -87,11 +89,13 @@ class Container:
         self.write("/etc/hosts", "127.0.0.1 localhost pi\n")
         self.write("/etc/hostname", "pi\n")
         self.write("/boot/firmware/config.txt", BOOT_CONFIG)
+        self.write("/etc/default/cpu_governor", GOVERNOR_FILE)
         for unit in MASKED:
             self.path(f"/etc/systemd/system/{unit}").symlink_to("/dev/null")
         (folder / "known_hosts").write_text(f"[127.0.0.1]:2222 {(folder / 'host_key.pub').read_text()}")
         (folder / "ssh_config").write_text(
-            f"Host lab-pi\nHostName 127.0.0.1\nUser pi\nBatchMode yes\nRequestTTY force\nIdentitiesOnly yes\n"
+            f"Host glasses.local\nPort 2222\nIdentityFile {folder}/key\nHost lab-pi\nUser pi\n"
+            "Host *\nHostName 127.0.0.1\nBatchMode yes\nRequestTTY force\nIdentitiesOnly yes\n"
             f"UserKnownHostsFile {folder}/known_hosts\n"
         )
         ssh = shlex.join([shutil.which("ssh"), "-F", str(folder / "ssh_config")])

@@ -1,22 +1,30 @@
-"""A headset's life from first flash to uninstall, on a real systemd. Each test goes on from the one before."""
+"""A headset's life from the README's commands to uninstall, on a real systemd. Each test goes on from the last."""
 
 import json
 import os
 import platform
+import re
+import runpy
+import shlex
 import shutil
 import signal
 import subprocess
 import sys
+import tomllib
+import venv
 import zipfile
+from functools import cached_property
 from pathlib import Path
 
 import pytest
-from system.container import BOOT_CONFIG, PASSWORD, Container, wait_for, why_not
+from system.container import BOOT_CONFIG, GOVERNOR_FILE, PASSWORD, Container, wait_for, why_not
 
 from pyeye.host.flashing import board
+from pyeye.host.flashing.config_text import with_value
 from pyeye.host.flashing.target import Target
 
 ROOT = Path(__file__).parents[2]
+EARLIER_RELEASE = "8a75629"
 
 pytestmark = pytest.mark.system
 
@@ -33,26 +41,63 @@ with pyeye.connect("glasses") as headset:
 """
 
 
-class Lab:
-    """The container, and a host that has only a folder of wheels for an index."""
+def readme_command(pattern):
+    """The README's one command that matches, as words."""
+    (command,) = re.findall(rf"(?m)(?:^ *|`)({pattern})(?:`| *$| +#)", (ROOT / "README.md").read_text("utf-8"))
+    return shlex.split(command)
 
-    def __init__(self, pi, wheel):
-        self.pi, self.folder, self.wheel = pi, pi.folder, wheel
+
+def git(folder, *arguments):
+    identity = ["-c", "user.name=Test", "-c", "user.email=test@localhost", "-c", "commit.gpgSign=false"]
+    return subprocess.check_output(["git", *identity, *arguments], cwd=folder, text=True)
+
+
+def publish(repository):
+    """A repository of the working tree as it is now."""
+    for name in git(ROOT, "ls-files", "-z", "--cached", "--others", "--exclude-standard").split("\0"):
+        if os.path.lexists(ROOT / name) and name:
+            (repository / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, repository / name, follow_symlinks=False)
+    for arguments in (["init"], ["add", "--all"], ["commit", "--message=Publish"]):
+        git(repository, *arguments)
+
+
+class Lab:
+    """The container, and a new host. Once pyeye is installed, the host has only a folder of wheels for an index."""
+
+    def __init__(self, pi):
+        self.pi, self.folder = pi, pi.folder
+        self.repository, self.source = self.folder / "repository", self.folder / "my source"
+        self.programs = self.folder / "environment/bin"
         self.pairing = self.folder / "host/pyeye/headsets/glasses.json"
-        self.environment = {
+        self.online = {
             **os.environ,
             "PATH": f"{self.folder}/bin:{os.environ['PATH']}",
+            "PYTHONPATH": "",
+            "XDG_CACHE_HOME": str(self.folder / "cache"),
             "XDG_CONFIG_HOME": str(self.folder / "host"),
             "TMPDIR": str(self.folder),
-            "PIP_NO_INDEX": "1",
-            "PIP_FIND_LINKS": str(self.folder / "wheels"),
+            # Only saves compiling the dependencies for each build.
+            "CARGO_TARGET_DIR": os.environ.get("CARGO_TARGET_DIR", str(ROOT / "target/flash")),
         }
+        self.environment = self.online | {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(self.folder / "wheels")}
         self.login = ["lab-pi", "--port", "2222", "--ssh-option", f"IdentityFile={self.folder}/key"]
 
-    def start(self, *arguments, password=PASSWORD, **environment):
+    def install(self, programs, command, folder):
+        """Runs a pip command in a new environment."""
+        venv.create(programs.parent, with_pip=True)
+        subprocess.run([programs / command[0], *command[1:]], cwd=folder, env=self.online, check=True)
+
+    @cached_property
+    def wheel(self):
+        """The one that a flash builds."""
+        command = [sys.executable, self.source / "board/build-wheel", "--machine", platform.machine(), self.folder]
+        return Path(subprocess.check_output(command, env=self.environment, text=True).strip())
+
+    def start(self, program, *arguments, password=PASSWORD, programs=None, **environment):
         process = subprocess.Popen(
-            self.pi.on_its_network(sys.executable, *arguments),
-            cwd=ROOT,
+            self.pi.on_its_network((programs or self.programs) / program, *arguments),
+            cwd=self.folder,
             env=self.environment | environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -72,10 +117,10 @@ class Lab:
         return output
 
     def pyeye(self, *arguments, fails=False, **options):
-        return self.finish(self.start("-m", "pyeye", *arguments, **options), fails)
+        return self.finish(self.start("pyeye", *arguments, **options), fails)
 
     def python(self, script):
-        return self.finish(self.start("-c", f"import itertools, numpy, pyeye\n{script}"))
+        return self.finish(self.start("python", "-c", f"import itertools, numpy, pyeye\n{script}"))
 
     def repacked(self, name, member, addition):
         path = self.folder / name / self.wheel.name
@@ -100,6 +145,10 @@ class Lab:
     def kept(self):
         return self.pi.run("find /etc/pyeye /var/lib/pyeye -type f | sort | xargs sha256sum"), self.pairing.read_text()
 
+    def governor(self):
+        """What raspi-config's boot script would set."""
+        return self.pi.run(". /etc/default/cpu_governor; echo ${CPU_DEFAULT_GOVERNOR:-ondemand}")
+
     def releases(self):
         return len(list(self.pi.path("/opt/pyeye/releases").iterdir()))
 
@@ -109,39 +158,48 @@ def lab(tmp_path_factory):
     if reason := why_not():
         pytest.skip(reason)
     folder = tmp_path_factory.mktemp("flash")
-    if given := os.environ.get("PYEYE_TEST_WHEEL"):
-        shutil.copy(given, folder)
-    else:
-        subprocess.run([sys.executable, "-m", "maturin", "build", "--release", "-o", folder], cwd=ROOT, check=True)
-    pi, wheel = Container(folder), next(folder.glob("*.whl"))
+    pi = Container(folder)
     try:
         pi.boot()
         python, glibc = pi.run("python3 -V; getconf GNU_LIBC_VERSION").split()[1::2]
         target = Target(platform.machine(), *(tuple(map(int, each.split(".")[:2])) for each in (python, glibc)))
         download = [sys.executable, "-m", "pip", "download", "--quiet", "--dest", folder / "wheels"]
-        subprocess.run([*download, *target.pip_options, f"{wheel}[libcaer]"], check=True)
-        yield Lab(pi, wheel)
+        project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+        libraries = [*project["dependencies"], *project["optional-dependencies"]["libcaer"]]
+        subprocess.run([*download, *target.pip_options, *libraries], check=True)
+        subprocess.run([*download, *runpy.run_path(str(ROOT / "board/build-wheel"))["TOOLS"]], check=True)
+        yield Lab(pi)
     finally:
         pi.stop()
-        shutil.rmtree(pi.root)
+        shutil.rmtree(folder)
+
+
+def test_the_readme_installs_from_a_checkout_like_one_on_windows(lab):
+    publish(lab.repository)
+    git(lab.folder, "clone", "--config=core.autocrlf=true", "--config=core.symlinks=false", lab.repository, lab.source)
+    (lab.source / "board/build-wheel").chmod(0o644)
+    assert b"\r" not in (lab.source / "board/build-wheel").read_bytes()
+    lab.install(lab.programs, readme_command(r"pip install '\.[^']*'"), lab.source)
 
 
 def test_a_dry_run_and_a_wrong_password_change_nothing(lab):
     before = lab.files()
-    assert "Would install release" in lab.pyeye("flash", *lab.login, "--wheel", lab.wheel, "--dry-run")
-    assert "check the password" in lab.pyeye("flash", *lab.login, "--wheel", lab.wheel, password="no", fails=True)
+    assert "Would install release" in lab.pyeye("flash", *lab.login, "--dry-run")
+    assert "check the password" in lab.pyeye("flash", *lab.login, password="no", fails=True)
     assert (lab.files(), lab.pairing.exists()) == (before, False)
 
 
-def test_a_first_flash_is_healthy_without_a_camera(lab):
-    assert "warning: the service" not in lab.pyeye("flash", *lab.login, "--wheel", lab.wheel, "--usb-gadget")
+def test_the_readmes_flash_is_healthy_without_a_camera(lab):
+    command = readme_command("pyeye flash [^`#\n]*")
+    assert "--wheel" not in command
+    assert "warning: the service" not in lab.finish(lab.start(*command))
+    assert lab.governor() == "performance"
     assert "davis" in lab.pi.run("pyeye status")
     (problem,) = [line for line in lab.pyeye("doctor", "glasses", fails=True).splitlines() if "camera:" in line]
     assert "libcaer is not installed" not in problem
     assert lab.pi.run("stat -c '%U %a' /etc/pyeye/token /etc/pyeye/key.pem").splitlines() == ["pyeye 600"] * 2
     assert lab.pairing.stat().st_mode & 0o777 == 0o600
     assert "i2c_arm=on" in lab.pi.path("/boot/firmware/config.txt").read_text()
-    assert lab.pi.run("stat -c %a /etc/NetworkManager/system-connections/*") == "600"
     log = lab.pi.run("journalctl --all")
     assert not any(secret in log for secret in (PASSWORD, json.loads(lab.pairing.read_text())["token"]))
 
@@ -153,8 +211,20 @@ def test_the_unit_is_sound_and_hardened(lab):
 
 def test_flashing_again_changes_nothing(lab):
     before = lab.files(), lab.service("InvocationID"), lab.pairing.stat().st_mtime_ns
-    assert "nothing changed" in lab.pyeye("flash", "glasses", "--wheel", lab.wheel)
+    assert "nothing changed" in lab.pyeye("flash", "glasses")
     assert (lab.files(), lab.service("InvocationID"), lab.pairing.stat().st_mtime_ns) == before
+
+
+def test_the_usb_gadget_is_set_up_from_a_given_wheel(lab):
+    lab.pyeye("flash", *lab.login, "--wheel", lab.wheel, "--usb-gadget")
+    assert lab.pi.run("stat -c %a /etc/NetworkManager/system-connections/*") == "600"
+
+
+def test_a_source_folder_that_has_changed_is_not_flashed(lab):
+    module = lab.source / "pyeye/errors.py"
+    module.write_bytes(module.read_bytes() + b"\n")
+    assert f"{module} has changed" in lab.pyeye("flash", "glasses", fails=True)
+    git(lab.source, "checkout", module)
 
 
 def test_config_set_applies_without_a_restart_and_keeps_comments(lab):
@@ -237,7 +307,7 @@ def test_the_service_may_power_off_and_no_more(lab):
 
 
 def test_an_upgrade_keeps_everything_and_two_at_once_take_turns(lab):
-    before, command = lab.kept(), ("-m", "pyeye", "flash", "glasses", "--wheel", lab.edition("second"))
+    before, command = lab.kept(), ("pyeye", "flash", "glasses", "--wheel", lab.edition("second"))
     outputs = [lab.finish(process) for process in (lab.start(*command), lab.start(*command))]
     assert sorted("nothing changed" in output for output in outputs) == [False, True]
     assert (lab.running_edition(), lab.kept()) == ("second", before)
@@ -270,7 +340,7 @@ def test_a_flash_cut_off_in_its_upload_can_be_run_again(lab):
 def test_a_switch_is_checked_and_undone_even_if_ssh_drops(lab):
     wheel = lab.repacked("dying", "pyeye/headset/systemd.py", "\nNotifier.watchdog = lambda _: None\n")
     invocation = lab.service("InvocationID")
-    with lab.start("-m", "pyeye", "flash", "glasses", "--wheel", wheel) as process:
+    with lab.start("pyeye", "flash", "glasses", "--wheel", wheel) as process:
         assert any(line.startswith("Switching") for line in process.stdout)
         lab.pi.run("loginctl kill-user --signal=KILL pi")
         os.killpg(process.pid, signal.SIGKILL)
@@ -296,18 +366,73 @@ def test_the_users_libcaer_is_taken_only_if_it_loads(lab):
     assert "cannot load that libcaer" in output
     library = lab.folder / "stand-in.so"
     subprocess.run(["cc", "-shared", "-xc", "-", "-o", library], input=b"void caerDeviceOpen(void) {}", check=True)
+    output = lab.pyeye("flash", "glasses", "--wheel", lab.edition("fourth"), "--libcaer", library, fails=True)
+    assert "undefined symbol" in output
+    assert "Uploading" not in output
+    functions = b"void caerDeviceOpen() {} void caerDeviceConfigGet64() {} void caerDavisROIConfigure() {}"
+    subprocess.run(["cc", "-shared", "-xc", "-", "-o", library], input=functions, check=True)
     lab.pyeye("flash", "glasses", "--wheel", lab.edition("third"), "--libcaer", library)
     lab.pyeye("config", "glasses", "set", "camera.source", "davis")
     assert lab.pi.path("/opt/pyeye/lib/libcaer.so.3").read_bytes() == library.read_bytes()
     assert "nothing changed" in lab.pyeye("flash", "glasses", "--wheel", lab.edition("third"))
 
 
+@pytest.mark.parametrize(
+    ("path", "cause"), [("/opt/none.so", "No such file"), ("/home/pi/caer.so", "cannot see /home")]
+)
+def test_a_configured_libcaer_that_the_service_cannot_load_stops_the_flash(lab, path, cause):
+    lab.pi.run("cp /opt/pyeye/lib/libcaer.so.3 /home/pi/caer.so")
+    config = lab.pi.path("/etc/pyeye/config.toml")
+    text = config.read_text()
+    config.write_text(with_value(text, "camera.library", path))
+    before = lab.files()
+    output = lab.pyeye("flash", "glasses", fails=True)
+    assert cause in output
+    assert "Building" not in output
+    assert lab.files() == before
+    config.write_text(text)
+
+
 def test_uninstall_leaves_only_the_users_data_and_purge_not_that(lab):
     data = lab.files("/var/lib/pyeye /etc/pyeye/config.toml")
     lab.pyeye("flash", "glasses", "--uninstall")
     assert (lab.service("LoadState"), lab.service("ActiveState")) == ("not-found", "inactive")
-    assert not any(lab.pi.path(path).exists() for path in [*board.system_files(True), "/opt/pyeye"])
+    left = [path for path in [*board.system_files(True), "/opt/pyeye"] if lab.pi.path(path).exists()]
+    assert {path: lab.pi.path(path).read_text() for path in left} == {"etc/default/cpu_governor": GOVERNOR_FILE}
     assert lab.pi.path("/boot/firmware/config.txt").read_text() == BOOT_CONFIG
     assert (lab.files("/var/lib/pyeye /etc/pyeye"), lab.pairing.exists()) == (data, False)
     lab.pyeye("flash", *lab.login, "--uninstall", "--purge")
     assert lab.pi.run("find /etc /opt /usr /var/lib -name '*pyeye*'; grep -h pyeye /etc/passwd /etc/group; true") == ""
+
+
+def test_an_earlier_release_flashes_with_its_own_code(lab):
+    if subprocess.run(["git", "cat-file", "-e", EARLIER_RELEASE], cwd=ROOT).returncode:
+        pytest.skip("the checkout lacks the earlier release's commit")
+    folder, pip = lab.folder / "earlier", [lab.programs / "pip", "--quiet"]
+    requirement = f"git+{ROOT.as_uri()}@{git(ROOT, 'rev-parse', EARLIER_RELEASE).strip()}"
+    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", folder, requirement], env=lab.online, check=True)
+    (wheel,) = folder.glob("*.whl")
+    subprocess.run([*pip, "install", "--no-deps", "--target", folder / "site", wheel], env=lab.online, check=True)
+    lab.pyeye("flash", *lab.login, "--wheel", wheel, "--camera", "sim", PYTHONPATH=str(folder / "site"))
+    assert lab.governor() == "ondemand"
+
+
+def test_the_readmes_install_from_git_flashes_the_commit_that_was_installed(lab):
+    programs = lab.folder / "from git/bin"
+    command = [word.replace("URL", lab.repository.as_uri()) for word in readme_command(r"pip install '[^']*git\+URL'")]
+    lab.install(programs, command, lab.folder)
+    (lab.repository / "pyeye/__init__.py").write_text("EDITION = 'later'\n")
+    git(lab.repository, "commit", "--all", "--message=Move on")
+    lab.pyeye("flash", *lab.login, "--camera", "sim", programs=programs)
+    assert (lab.running_edition(), lab.governor()) == ("None", "performance")
+    lab.pyeye("status", "glasses", programs=programs)
+
+
+def test_that_upgrade_of_the_earlier_release_can_be_undone_and_redone(lab):
+    if not (lab.folder / "earlier").exists():
+        pytest.skip("the earlier release was not flashed")
+    before = lab.kept()
+    for governor in ("ondemand", "performance"):
+        lab.pyeye("flash", "glasses", "--rollback")
+        assert (lab.governor(), lab.kept()) == (governor, before)
+        assert "sim" in lab.pyeye("status", "glasses")

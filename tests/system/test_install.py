@@ -13,19 +13,14 @@ ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.system
 
 
-def built_wheel(folder):
-    subprocess.run([sys.executable, "-m", "maturin", "build", "--release", "-o", folder], cwd=ROOT, check=True)
-    return next(folder.glob("*.whl"))
-
-
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_the_demo_runs_from_an_install(origin, tmp_path):
-    requirement = built_wheel(tmp_path) if origin == "wheel" else f"git+{ROOT.as_uri()}"
+def test_the_demo_runs_from_an_installed_wheel(tmp_path):
+    """test_flash.py installs from a folder and from git."""
+    subprocess.run([sys.executable, "-m", "maturin", "build", "--release", "-o", tmp_path], cwd=ROOT, check=True)
+    (wheel,) = tmp_path.glob("*.whl")
     venv.create(tmp_path / "env", with_pip=True)
     programs = tmp_path / "env/bin"
-    # The checkout's build folder only saves compiling the dependencies again.
-    environment = {**os.environ, "CARGO_TARGET_DIR": str(ROOT / "target"), "PYTHONPATH": ""}
-    subprocess.run([programs / "pip", "install", "--quiet", requirement], env=environment, check=True)
+    environment = {**os.environ, "PYTHONPATH": ""}
+    subprocess.run([programs / "pip", "install", "--quiet", wheel], env=environment, check=True)
 
     options = {"cwd": tmp_path, "env": environment, "capture_output": True, "text": True}
     demo = subprocess.run([programs / "pyeye", "demo", "--headless"], **options)
