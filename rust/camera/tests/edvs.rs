@@ -26,8 +26,9 @@ fn encode(format: Format, event: &Event, last: i64) -> Vec<u8> {
     match format {
         Format::E0 => {}
         Format::E1 => {
-            bytes
-                .extend([21, 14, 7].iter().filter(|&shift| step >> shift > 0).map(|shift| (step >> shift) as u8 & 127));
+            bytes.extend(
+                [21, 14, 7].iter().filter(|&shift| step >= (1 << shift) - 1).map(|shift| (step >> shift) as u8 & 127),
+            );
             bytes.push(0x80 | step as u8);
         }
         _ => bytes.extend(&event.t.to_be_bytes()[8 - format as usize..]),
@@ -82,6 +83,21 @@ fn loses_nothing_across_wraps() {
         let untimed = receive(Format::E0, &sent, |_, _| {});
         assert_eq!(pixels(&untimed), pixels(&sent));
         assert!(untimed.is_sorted_by_key(|event| event.t));
+    }
+}
+
+#[test]
+fn a_late_first_read_loses_nothing() {
+    let sent = events(9_000_000, 2000, 1000);
+    for (format, late_us) in TIMED.into_iter().flat_map(|format| [(format, 30_000), (format, 200_000)]) {
+        let arrival = |event: &Event| (event.t / 1000 * 1000 + 1000).max(sent[0].t + late_us);
+        let (mut decoder, mut got, mut some, mut last) = (Decoder::new(format), Vec::new(), Vec::new(), sent[0].t);
+        for run in sent.chunk_by(|a, b| arrival(a) == arrival(b)) {
+            let encoded = run.iter().flat_map(|event| encode(format, event, std::mem::replace(&mut last, event.t)));
+            decoder.decode(&encoded.collect::<Vec<_>>(), arrival(&run[0]), &mut some);
+            got.extend(&some);
+        }
+        assert!(from_zero(&got) == from_zero(&sent), "{format:?} {late_us}");
     }
 }
 

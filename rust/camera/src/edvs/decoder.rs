@@ -10,7 +10,9 @@ const LONGEST_EVENT: usize = 6;
 /// If no way of cutting has matched the old clock for this long, the board's clock has been set.
 const PATIENCE_US: i64 = 500_000;
 /// A read this long is a backlog, whose lateness says nothing of a silence.
-const BACKLOG_BYTES: usize = 2048;
+pub(super) const BACKLOG_BYTES: usize = 2048;
+/// The first reads may all be late, so the host's clock does not limit the times in them.
+const FIRST_READS: u32 = 16;
 /// Events without times are spread over the USB adapter's latency.
 const UNTIMED_SPREAD_US: i64 = 1000;
 
@@ -94,6 +96,8 @@ pub struct Decoder {
     hunting_since: i64,
     last_read: i64,
     last_lead: i64,
+    /// Reads that gave timed events.
+    reads: u32,
 }
 
 impl Decoder {
@@ -108,6 +112,7 @@ impl Decoder {
             hunting_since: 0,
             last_read: 0,
             last_lead: i64::MIN,
+            reads: 0,
         }
     }
 
@@ -153,7 +158,8 @@ impl Decoder {
             Cut::Event { length, time } => {
                 let t = clock.t + self.format.step(clock.written, time);
                 let next_in_place = bytes.get(length).is_none_or(|next| next & SYNC != 0);
-                if next_in_place && t <= host + clock.lead + self.format.slack_us() {
+                let present = (host + clock.lead).max(if self.reads < FIRST_READS { clock.t } else { i64::MIN });
+                if next_in_place && t <= present + self.format.slack_us() {
                     (clock.written, clock.t) = (time, t);
                     let [y, x] = [bytes[0], bytes[1]].map(|byte| u16::from(byte & !SYNC));
                     events.push(Event { t, x, y, on: bytes[1] & SYNC == 0 });
@@ -198,7 +204,9 @@ impl Decoder {
             (second_events >> skip & 1 == 0).then_some(())?;
             Some((total, skip, self.clock_at(written, host - waited, host)?))
         });
-        let best = found.min_by_key(|&(total, ..)| total);
+        // The tail of an E1 event can pass for an event with a shorter step, so a stream's first byte is preferred.
+        let at_start = format == Format::E1 && self.clock.is_none();
+        let best = found.min_by_key(|&(total, skip, _)| (at_start && skip > 0, total));
         if let Some((.., clock)) = best {
             (self.clock, self.aligned) = (Some(clock), true);
         }
@@ -239,6 +247,7 @@ impl Decoder {
             clock.lead = 0;
             return;
         }
+        self.reads = self.reads.saturating_add(1);
         let wrap = self.format.wrap_us();
         if !backlog && (gap > wrap / 2 || host + clock.lead - clock.t > 4 * wrap) {
             let missed = (host + clock.lead + self.format.slack_us() - clock.t).max(0) / wrap * wrap;
