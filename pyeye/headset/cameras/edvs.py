@@ -1,6 +1,7 @@
 """Opens and commands an eDVS or mini-eDVS. Its events are read and decoded in Rust."""
 
 import errno
+import re
 import termios
 import time
 from collections.abc import Iterator
@@ -31,8 +32,10 @@ BIASES = {
     "foll": 271,
     "pr": 217,
 }
-RESET_S = 0.4  # as long as libcaer waits for the banner
-SETTLE_S = 0.05  # for what the board was still sending; an adapter holds bytes back for up to 16 ms
+BANNER = re.compile(rb"(EDVS-4337|meDVS128).*\n")  # the names that libcaer accepts
+RESET_S = 2.0  # the longest wait for the banner; an eDVS4337 takes about 0.6 s to start its inertial unit
+POLL_S = 0.01
+FLUSH_S = 0.05  # for the last command to leave before the port is closed
 WRITE_TIMEOUT_S = 1.0
 REPLY_US = 500_000
 USB_SERIAL = Path("/sys/bus/usb-serial/devices")
@@ -41,6 +44,7 @@ USB_SERIAL = Path("/sys/bus/usb-serial/devices")
 class Edvs(Device):
     def __init__(self, config: CameraConfig, path: str, slot: Slot) -> None:
         self._config, self._path, self._slot = config, path, slot
+        self._biases = list((BIASES | config.edvs_biases).values())
         self._reading: _native.EdvsPort | None = None
         slot.set_size(SIDE_PX, SIDE_PX)
         try:
@@ -77,22 +81,29 @@ class Edvs(Device):
         except (OSError, termios.error):
             raise self._gone() from None
 
-    def _send(self, *lines: str, then_wait_s: float = 0.0) -> None:
-        """After a wait, all that the board has sent is thrown away."""
+    def _send(self, *lines: str) -> None:
         with self._talking():
             self._port.write("".join(f"{line}\n" for line in lines).encode())
-            if then_wait_s:
-                time.sleep(then_wait_s)
-                self._port.reset_input_buffer()
 
     def _configure(self) -> None:
         with suppress(ValueError, OSError, NotImplementedError):
             self._port.set_low_latency_mode(True)
         self._slot.advice = tuple(self._latency_advice())
-        # The empty line ends any half command. No reply is needed, since a mini-eDVS's are not documented.
-        self._send("", "E-", "R", then_wait_s=RESET_S)
-        biases = [f"!B{number}={value}" for number, value in enumerate((BIASES | self._config.edvs_biases).values())]
-        self._send("!U0", f"!{self._config.format}", *biases, "!BF", then_wait_s=SETTLE_S)
+        self._reset()
+        self._send_settings()
+
+    def _reset(self) -> None:
+        """Commands are lost until the board has booted. No banner is required, since a mini-eDVS's is undocumented."""
+        self._send("", "E-", "R")  # the empty line ends any half command
+        reply, deadline = b"", time.monotonic() + RESET_S
+        with self._talking():
+            while not BANNER.search(reply) and time.monotonic() < deadline:
+                time.sleep(POLL_S)
+                reply += self._port.read(self._port.in_waiting)
+
+    def _send_settings(self) -> None:
+        biases = (f"!B{number}={value}" for number, value in enumerate(self._biases))
+        self._send("!U0", f"!{self._config.format}", *biases, "!BF")
 
     def _latency_advice(self) -> Iterator[str]:
         timer = USB_SERIAL / Path(self._path).resolve().name / "latency_timer"
@@ -102,9 +113,12 @@ class Edvs(Device):
 
     def start(self, pace: Pace) -> None:
         self._asked, self._text, self._skipped, self._alive_us = False, b"", 0, 0
-        self._send("E+")
+        baud, format_number = self._config.baud, int(self._config.format[1])
         with self._talking():
-            self._reading = _native.EdvsPort(self._port.fileno(), int(self._config.format[1]), self._slot.lane)
+            self._port.reset_input_buffer()
+            self._send_settings()  # again, in case the board was reset while idle
+            self._send("E+")
+            self._reading = _native.EdvsPort(self._port.fileno(), baud, format_number, self._slot.lane)
 
     def reader(self) -> _native.Reader:
         assert self._reading
@@ -117,7 +131,7 @@ class Edvs(Device):
         if self._reading:
             self._reading.close()
             self._reading = None
-        self._send("E-", then_wait_s=SETTLE_S)
+        self._send("E-")
 
     def check(self, running: bool) -> None:
         if not self._reading:
@@ -136,18 +150,19 @@ class Edvs(Device):
             self._asked, self._skipped, self._alive_us = False, 0, 0
         self._text, self._skipped = self._text + text if self._asked else b"", self._skipped + skipped
         if not self._asked and silent_us - self._alive_us > SILENT_US:
-            self._send("?E")
+            self._send("?B0")  # the only query that both boards document
             self._asked, self._alive_us = True, silent_us
         elif self._asked and silent_us - self._alive_us > REPLY_US:
             if self._skipped:
                 raise SilentError(f"what comes from {self._path} is not an eDVS's events; check `baud` and `format`")
-            if self._text.split() != [f"-{self._config.format}".encode()]:
+            if b"?" in self._text or not re.search(rb"\b%d\s*$" % self._biases[0], self._text):
                 raise SilentError(f"the eDVS on {self._path} sends nothing or was reset; check `baud` and its power")
             self._asked = False
 
     def close(self) -> None:
         with suppress(InputError):
             self.stop()
+            time.sleep(FLUSH_S)
         # Closing would wait for ever to send what a dead board does not take.
         with suppress(OSError, termios.error):
             self._port.reset_output_buffer()

@@ -110,11 +110,11 @@ struct EdvsPort(Open<Port>);
 #[pymethods]
 impl EdvsPort {
     #[new]
-    fn new(descriptor: i32, format: usize, lane: &Lane) -> PyResult<Self> {
+    fn new(descriptor: i32, baud: u32, format: usize, lane: &Lane) -> PyResult<Self> {
         let formats = [Format::E0, Format::E1, Format::E2, Format::E3, Format::E4];
         let format =
             *formats.get(format).ok_or_else(|| value_error(format!("expected format 0 to 4, got {format}")))?;
-        Ok(Self(Open::new(Port::start(descriptor, Decoder::new(format), lane.0.clone())?)))
+        Ok(Self(Open::new(Port::start(descriptor, baud, Decoder::new(format), lane.0.clone())?)))
     }
 
     fn reader(&self, py: Python<'_>) -> PyResult<Reader> {

@@ -3,8 +3,9 @@ import time
 
 import numpy as np
 import pytest
-from edvs_board import EdvsBoard
-from stand_in_cameras import Watched
+from edvs_board import RING_EVENTS, EdvsBoard
+from recording_files import encode
+from stand_in_cameras import PATIENCE_S, Watched
 
 from pyeye import Eye, Source, State, _native
 from pyeye.simulation import Simulation
@@ -19,7 +20,7 @@ def packets():
 
 @pytest.fixture(autouse=True)
 def _hurry(monkeypatch):
-    monkeypatch.setattr("pyeye.headset.cameras.edvs.RESET_S", 0.1)
+    monkeypatch.setattr("pyeye.headset.cameras.edvs.RESET_S", PATIENCE_S)
     monkeypatch.setattr("pyeye.headset.cameras.edvs.SILENT_US", 300_000)
     monkeypatch.setattr("pyeye.headset.cameras.edvs.REPLY_US", 200_000)
     monkeypatch.setattr("pyeye.headset.cameras.devices.WATCH_RUNNING_S", 0.05)
@@ -40,17 +41,85 @@ def events_pass(cameras, count=300):
 def test_each_format_gives_the_boards_events(board, packets, name):
     config = {"format": name, "edvs_biases": {"diffOn": 300_000}}
     with Watched(source=f"edvs:{board.link}", **config) as cameras:
-        cameras.until_states("idle")
-        assert (board.streaming, board.format, board.biases[8], board.biases[11]) == (False, int(name[1]), 300_000, 217)
+        cameras.until(lambda: "!BF" in board.commands and board.biases[8] == 300_000)
+        assert (board.streaming, board.format, board.biases[11]) == (False, int(name[1]), 217)
         cameras.want_events(True)
         cameras.idle(False)
         events_pass(cameras)
         t, x, y, on = (column[:300] for column in _native.decode_events(cameras.take_events()[0][1]))
-    assert not board.streaming
-    sent_t, *sent = (np.tile(column, 2) for column in _native.decode_events(packets))
+        cameras.idle(True)
+        cameras.until(lambda: not board.streaming)
+    columns = _native.decode_events(packets)
+    first_of_each_time = np.unique(columns[0], return_index=True)[1]
+    sent_t, *sent = (np.tile(column[first_of_each_time], 2) for column in columns)
+    sent_t[len(sent_t) // 2 :] += columns[0][-1] + 1
     start = np.c_[*sent].astype("<u2").tobytes().index(np.c_[x, y, on].astype("<u2").tobytes()) // 6
     if name not in ("E0", "E2"):  # whose times depend on how promptly this machine runs the test
         assert np.array_equal(np.diff(t), np.diff(sent_t[start : start + 300]))
+
+
+def row_of_events(y, step_us):
+    """128 events along one row, which repeat with no change of step."""
+    return encode([((x + 1) * step_us - 1, x, y, x % 3) for x in range(128)])
+
+
+@pytest.mark.parametrize(
+    ("name", "baud", "ring_events"),
+    [
+        *((name, baud, RING_EVENTS) for name in ("E0", "E1", "E2", "E3", "E4") for baud in (4_000_000, 12_000_000)),
+        ("E4", 230_400, RING_EVENTS),  # the ring takes longer to send than the board may be silent
+        ("E3", 12_000_000, 40_000),  # a mini-eDVS has the memory for this
+    ],
+)
+def test_no_start_brings_events_from_before_it(tmp_path, name, baud, ring_events):
+    old, new = row_of_events(y=10, step_us=20), row_of_events(y=20, step_us=1000)
+    with (
+        EdvsBoard(tmp_path / "tty", old, baud=baud, ring_events=ring_events) as board,
+        Watched(source=f"edvs:{board.link}", format=name, baud=baud) as cameras,
+    ):
+        cameras.want_events(True)
+        for _ in range(2):
+            cameras.until_states("idle")
+            cameras.until(lambda: "!BF" in board.commands and not board.streaming)
+            board.show(old)
+            cameras.until(lambda: len(board.ring) == ring_events)
+            cameras.take_events()
+            board.show(new)
+            cameras.idle(False)
+            events_pass(cameras, 100)
+            cameras.idle(True)
+            t, x, y, _ = _native.decode_events(b"".join(packets for _, packets in cameras.take_events()))
+            assert set(y) == {20}
+            if name != "E2":  # which can lose an event when this machine pauses for most of a wrap
+                assert set(np.diff(x) % 128) == {1}
+            if name not in ("E0", "E2"):
+                assert set(np.diff(t[:100])) == {1000}
+        assert cameras.status()[0].reopenings == 0
+
+
+def test_a_board_that_is_still_booting_gets_its_settings(board):
+    board.power_on()
+    with Watched(source=f"edvs:{board.link}") as cameras:
+        cameras.idle(False)
+        events_pass(cameras)
+        assert (board.format, board.biases[11], cameras.status()[0].reopenings) == (3, 217, 0)
+
+
+def test_a_board_that_was_reset_while_idle_gets_its_settings_again(board):
+    with Watched(source=f"edvs:{board.link}", format="E0") as cameras:
+        cameras.until(lambda: board.biases[11] == 217)
+        board.power_on(boot_us=0)
+        cameras.idle(False)
+        events_pass(cameras)
+        assert (board.biases[11], cameras.status()[0].reopenings) == (217, 0)
+
+
+def test_a_board_with_an_unknown_banner_is_used(tmp_path, packets, monkeypatch):
+    monkeypatch.setattr("edvs_board.BANNER", "")
+    monkeypatch.setattr("pyeye.headset.cameras.edvs.RESET_S", 1.0)
+    with EdvsBoard(tmp_path / "tty", packets) as board, Watched(source=f"edvs:{board.link}") as cameras:
+        cameras.idle(False)
+        events_pass(cameras)
 
 
 def test_it_tracks_and_a_still_board_that_answers_is_held_not_reopened(board):
@@ -58,7 +127,7 @@ def test_it_tracks_and_a_still_board_that_answers_is_held_not_reopened(board):
         cameras.idle(False)
         cameras.until_tracking()
         board.still = True
-        cameras.until(lambda: board.commands.count("?E") == 2)
+        cameras.until(lambda: board.commands.count("?B0") == 2)
         assert cameras.samples["source"][-10:].tolist() == [Source.HOLD] * 10
         board.still = False
         events_pass(cameras)

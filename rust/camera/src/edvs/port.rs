@@ -4,12 +4,13 @@
 use std::fs::File;
 use std::io::{self, ErrorKind, PipeReader, PipeWriter, Read};
 use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::thread::{Builder, JoinHandle};
 
 use pyeye_core::packets::write_events;
 
-use super::Decoder;
+use super::{Backlog, Decoder};
 use crate::{Lane, Queue, Reader, host_us, lock};
 
 /// All that a terminal gives in one read.
@@ -32,8 +33,8 @@ pub struct Port {
 }
 
 impl Port {
-    /// Reads from a copy of `descriptor`, which must not block.
-    pub fn start(descriptor: RawFd, decoder: Decoder, lane: Arc<Lane>) -> io::Result<Self> {
+    /// Reads from a copy of `descriptor`, which must not block. Streaming should have just been switched on.
+    pub fn start(descriptor: RawFd, baud: u32, decoder: Decoder, lane: Arc<Lane>) -> io::Result<Self> {
         if descriptor < 0 {
             return Err(ErrorKind::InvalidInput.into());
         }
@@ -42,7 +43,7 @@ impl Port {
         let (queue, notes) = (Arc::new(Queue::new(lane.clone())), Arc::<Mutex<Notes>>::default());
         let ((stop, stopper), shared) = (io::pipe()?, (queue.clone(), notes.clone()));
         let thread = Builder::new().name("pyeye-edvs".into()).spawn(move || {
-            read(file, &stop, decoder, &lane, &shared.0, &shared.1);
+            read(file, &stop, Backlog::new(baud), decoder, &lane, &shared.0, &shared.1);
             shared.0.end();
         })?;
         Ok(Self { queue, notes, running: Some((stopper, thread)) })
@@ -80,7 +81,15 @@ fn wait<const N: usize>(descriptors: [RawFd; N], timeout_ms: i32) -> [bool; N] {
     polled.map(|each| each.revents != 0)
 }
 
-fn read(mut file: File, stop: &PipeReader, mut decoder: Decoder, lane: &Lane, queue: &Queue, notes: &Mutex<Notes>) {
+fn read(
+    mut file: File,
+    stop: &PipeReader,
+    mut backlog: Backlog,
+    mut decoder: Decoder,
+    lane: &Lane,
+    queue: &Queue,
+    notes: &Mutex<Notes>,
+) {
     let (mut buffer, mut events) = ([0; READ_BYTES], Vec::new());
     loop {
         match wait([file.as_raw_fd(), stop.as_raw_fd()], -1) {
@@ -98,7 +107,13 @@ fn read(mut file: File, stop: &PipeReader, mut decoder: Decoder, lane: &Lane, qu
             text.extend(bytes.iter().take(MOST_TEXT_BYTES - text.len()));
             continue;
         }
-        decoder.decode(bytes, host_us(), &mut events);
+        let host = host_us();
+        if backlog.includes(bytes.len(), host) {
+            // A slow line's backlog must not count as silence.
+            lane.last_heard.store(host, Relaxed);
+            continue;
+        }
+        decoder.decode(bytes, host, &mut events);
         lock(notes).skipped_bytes += std::mem::take(&mut decoder.skipped_bytes);
         if !events.is_empty() {
             let mut packets = Vec::new();
