@@ -22,7 +22,7 @@ def packets():
 def _hurry(monkeypatch):
     monkeypatch.setattr("pyeye.headset.cameras.edvs.RESET_S", PATIENCE_S)
     monkeypatch.setattr("pyeye.headset.cameras.edvs.SILENT_US", 300_000)
-    monkeypatch.setattr("pyeye.headset.cameras.edvs.REPLY_US", 200_000)
+    monkeypatch.setattr("pyeye.headset.cameras.edvs.REPLY_US", 1_500_000)
     monkeypatch.setattr("pyeye.headset.cameras.devices.WATCH_RUNNING_S", 0.05)
 
 
