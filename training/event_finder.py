@@ -20,7 +20,7 @@ from pyeye.simulation import SENSORS
 
 Array = NDArray[np.float32]
 
-WEIGHTS = Path(__file__).resolve().parents[1] / "rust/core/src/event_finder/weights.bin"
+WEIGHTS = Path(__file__).resolve().parents[1] / "rust/core/src/detect/events/weights.bin"
 HIDDEN = (32, 16)
 RIGHT_CELLS, WRONG_CELLS = 0.7, 1.1  # errors of the centre; candidates in between are left out
 EPOCHS, BATCH, RATE, DECAY = 50, 512, 4e-3, 0.03

@@ -5,10 +5,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::thread::{Builder, JoinHandle};
 
-use pyeye_core::packets::Orientation;
-use pyeye_core::sample::{Eye, Sample};
-use pyeye_core::settings::Settings;
+use pyeye_core::input::packets::Orientation;
 use pyeye_core::tracker::Method;
+use pyeye_core::types::{Eye, Sample, Settings};
 use rtrb::{Consumer, RingBuffer};
 
 use crate::bell::Bell;

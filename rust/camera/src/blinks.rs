@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use pyeye_core::packets::Slots;
+use pyeye_core::input::packets::Slots;
 
 const BIN_US: i64 = 10_000;
 const BINS: usize = 50;

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::{Builder, JoinHandle};
 
-use pyeye_core::adaptive::Errand;
-use pyeye_core::frame_finder::FrameFinder;
-use pyeye_core::packets::{Packet, Packets};
-use pyeye_core::scope::Scope;
+use pyeye_core::detect::frames::FrameFinder;
+use pyeye_core::input::packets::{Packet, Packets};
+use pyeye_core::track::default::Errand;
+use pyeye_core::types::Scope;
 
 use crate::lane::{Lane, Message};
 

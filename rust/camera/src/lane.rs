@@ -5,13 +5,11 @@ use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use pyeye_core::adaptive::Finding;
 use pyeye_core::gaze::GazeMap;
-use pyeye_core::packets::Orientation;
-use pyeye_core::sample::Eye;
-use pyeye_core::scope::Scope;
-use pyeye_core::settings::OutOfRange;
-use pyeye_core::slip::RecentreError;
+use pyeye_core::gaze::slip::RecentreError;
+use pyeye_core::input::packets::Orientation;
+use pyeye_core::track::default::Finding;
+use pyeye_core::types::{Eye, OutOfRange, Scope};
 
 use crate::acquisition::Common;
 use crate::preview::{Preview, Recent};

@@ -1,6 +1,6 @@
 //! Where samples go, and the account of them.
 
-use pyeye_core::sample::{Sample, Source};
+use pyeye_core::types::{Sample, Source};
 use rtrb::Producer;
 
 use crate::Report;

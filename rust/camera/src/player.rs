@@ -5,7 +5,7 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
-use pyeye_core::packets::{Event, Packet, Packets, write_events};
+use pyeye_core::input::packets::{Event, Packet, Packets, write_events};
 
 use crate::stillness::Gate;
 use crate::timeline::JUMP_US;

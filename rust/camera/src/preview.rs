@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use pyeye_core::packets::{Event, Packet, Packets, Slots};
+use pyeye_core::input::packets::{Event, Packet, Packets, Slots};
 
 const MOST_EVENTS: usize = 8192;
 /// Long enough to show the rim of a pupil that hardly moves.

@@ -1,9 +1,7 @@
 //! What a tracking thread tells of itself.
 
-use pyeye_core::model::EyeModel;
-use pyeye_core::sample::State;
-use pyeye_core::slip::Slip;
-use pyeye_core::tracker::Counters;
+use pyeye_core::gaze::slip::Slip;
+use pyeye_core::types::{Counters, EyeModel, State};
 
 /// Counts run on over reopenings.
 #[derive(Clone, Copy, Debug, Default)]

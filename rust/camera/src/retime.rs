@@ -1,6 +1,6 @@
 //! Moves packets from a sensor's clock to the timeline, so that samples, raw events and recordings all agree.
 
-use pyeye_core::packets::{HEADER_BYTES, MAX_TIME_US, Packet, Packets};
+use pyeye_core::input::packets::{HEADER_BYTES, MAX_TIME_US, Packet, Packets};
 
 use crate::timeline::Span;
 
@@ -79,7 +79,7 @@ pub fn retime(out: &mut Vec<u8>, bytes: &[u8], offset: i64) {
 
 #[cfg(test)]
 mod tests {
-    use pyeye_core::packets::{Event, write_events, write_frame, write_reset};
+    use pyeye_core::input::packets::{Event, write_events, write_frame, write_reset};
 
     use super::*;
 

@@ -2,8 +2,8 @@
 //!
 //! Nothing is dropped or changed: what is not urgent only waits for the tracking thread's next turn.
 
-use pyeye_core::packets::{Event, Packet, Packets};
-use pyeye_core::sample::{Sample, Source};
+use pyeye_core::input::packets::{Event, Packet, Packets};
+use pyeye_core::types::{Sample, Source};
 
 use crate::retime::slot_count;
 
@@ -105,9 +105,8 @@ impl Motion {
 
 #[cfg(test)]
 mod tests {
-    use pyeye_core::ellipse::Ellipse;
-    use pyeye_core::packets::write_events;
-    use pyeye_core::sample::{Eye, State};
+    use pyeye_core::input::packets::write_events;
+    use pyeye_core::types::{Ellipse, Eye, State};
 
     use super::*;
 

@@ -9,11 +9,10 @@ use std::sync::mpsc::{Receiver, SyncSender};
 use std::time::Duration;
 
 use pyeye_core::gaze::GazeMap;
-use pyeye_core::packets::{Orientation, Packet, Packets, Slots};
-use pyeye_core::sample::{Sample, Source};
-use pyeye_core::scope::Scope;
-use pyeye_core::slip::{RecentreError, Slip};
-use pyeye_core::tracker::{Counters, Method, Tracker};
+use pyeye_core::gaze::slip::{RecentreError, Slip};
+use pyeye_core::input::packets::{Orientation, Packet, Packets, Slots};
+use pyeye_core::tracker::{Method, Tracker};
+use pyeye_core::types::{Counters, Sample, Scope, Source};
 use rtrb::Producer;
 
 use crate::blinks::BlinkWatch;

@@ -5,10 +5,9 @@ use std::error::Error;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use pyeye_core::packets::{Packet, Packets};
-use pyeye_core::sample::Eye;
-use pyeye_core::settings::Settings;
+use pyeye_core::input::packets::{Packet, Packets};
 use pyeye_core::tracker::{Method, Tracker};
+use pyeye_core::types::{Eye, Settings};
 
 fn read_only(packets: &[u8]) -> i64 {
     let sum = |packet| match packet {

@@ -1,38 +1,20 @@
 //! One eye's way from packets to samples: clock, noise filter, a tracking method and the gaze map.
 
-use crate::adaptive::{Adaptive, Errand, Finding};
-use crate::clock::Clock;
 use crate::gaze::GazeMap;
-use crate::model::{Estimate, EyeModel, Follow};
-use crate::movements::Labeller;
-use crate::packets::{Frame, Packet, PacketError, Packets};
-use crate::paper::Paper;
-use crate::sample::{Eye, Sample, Source};
-use crate::settings::{OutOfRange, Settings};
-use crate::sieve::Sieve;
-use crate::slip::{RecentreError, Slip, Slippage};
+use crate::gaze::movements::Labeller;
+use crate::gaze::slip::{RecentreError, Slip, Slippage};
+use crate::input::clock::Clock;
+use crate::input::packets::{Frame, Packet, PacketError, Packets};
+use crate::input::prefilter::Sieve;
+use crate::track::default::{Adaptive, Errand, Finding};
+use crate::track::method::Follow;
+use crate::track::paper::Paper;
+use crate::types::{Counters, Estimate, Eye, EyeModel, OutOfRange, Sample, Settings, Source};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
     Default,
     Paper,
-}
-
-/// What came in, and what was dropped and why.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Counters {
-    pub events: u64,
-    pub frames: u64,
-    pub off_sensor: u64,
-    pub backward: u64,
-    pub future: u64,
-    pub hot: u64,
-    pub refractory: u64,
-    pub background: u64,
-    pub mistimed_frames: u64,
-    pub resets: u64,
-    /// Updates that were older than a sample already given, and took its time.
-    pub clamped: u64,
 }
 
 pub struct Tracker {

@@ -2,10 +2,9 @@
 
 use std::f32::consts::TAU;
 
-use pyeye_core::ellipse::Ellipse;
-use pyeye_core::event_finder::EventFinder;
-use pyeye_core::packets::Event;
-use pyeye_core::settings::Settings;
+use pyeye_core::detect::events::EventFinder;
+use pyeye_core::input::packets::Event;
+use pyeye_core::types::{Ellipse, Settings};
 
 const DAVIS346: [usize; 2] = [346, 260];
 const DVS128: [usize; 2] = [128, 128];

@@ -4,12 +4,11 @@ use std::cell::Cell;
 use std::cmp::Ordering;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use pyeye_core::adaptive::follower::{Follower, Outcome};
-use pyeye_core::ellipse::{Conic, Ellipse};
-use pyeye_core::fits::{Circle, Curve, CurveFit, Parabola};
 use pyeye_core::gaze::GazeMap;
-use pyeye_core::packets::Event;
-use pyeye_core::real::Real;
+use pyeye_core::input::packets::Event;
+use pyeye_core::track::default::follower::{Follower, Outcome};
+use pyeye_core::track::paper::{Circle, Curve, CurveFit, Parabola};
+use pyeye_core::types::{Conic, Ellipse, Real};
 
 const BUDGET: u32 = 300;
 

@@ -2,9 +2,8 @@
 
 use std::cell::Cell;
 
-use pyeye_core::ellipse::Ellipse;
-use pyeye_core::frame_finder::{FrameFinder, Picture};
-use pyeye_core::scope::{Region, Scope};
+use pyeye_core::detect::frames::FrameFinder;
+use pyeye_core::types::{Ellipse, Picture, Region, Scope};
 
 const SENSOR: Region = Region { left: 0, top: 0, width: 346, height: 260 };
 const PUPIL: Ellipse = Ellipse { x: 160.3, y: 131.7, a: 24.0, b: 19.0, angle: 0.5 };

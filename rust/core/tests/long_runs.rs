@@ -3,10 +3,9 @@
 mod scene;
 
 use pyeye_core::gaze::GazeMap;
-use pyeye_core::packets::write_reset;
-use pyeye_core::sample::{Eye, Source, State};
-use pyeye_core::settings::Settings;
+use pyeye_core::input::packets::write_reset;
 use pyeye_core::tracker::{Method, Tracker};
+use pyeye_core::types::{Eye, Sample, Settings, Source, State};
 
 fn tracker(method: Method, settings: Settings) -> Tracker {
     Tracker::new(scene::SIDE, scene::SIDE, method, Eye::Left, settings).unwrap()
@@ -27,7 +26,7 @@ fn nothing_is_allocated_after_construction() {
         tracker.set_gaze_map(Some(GazeMap::new(5, [64.0; 2], 30.0, &[0.1; 21], &[0.2; 21]).unwrap()));
         let (mut from_events, mut from_frames, mut blinks) = (0, 0, 0);
         let allocations = allocation_counter::measure(|| {
-            let count = |sample: pyeye_core::sample::Sample| match (sample.state, sample.source) {
+            let count = |sample: Sample| match (sample.state, sample.source) {
                 (State::Tracking, Source::Event) => from_events += 1,
                 (State::Tracking, _) => from_frames += 1,
                 (state, _) => blinks += i32::from(state == State::Blink),
@@ -49,7 +48,7 @@ fn ten_million_updates_leave_the_fit_on_the_pupil() {
         while updates < 10_000_000 {
             assert!(t < 400_000_000, "{method:?} made only {updates} updates");
             scene::events(&mut packets, t, t + 100_000);
-            let check = |sample: pyeye_core::sample::Sample| {
+            let check = |sample: Sample| {
                 let ([x, y], pupil) = (scene::centre(sample.t), sample.pupil);
                 let error = (f64::from(pupil.x) - x).hypot(f64::from(pupil.y) - y);
                 assert!(error < 1.5 && pupil.a < 16.5 && pupil.b > 13.5, "{method:?} {sample:?}");

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods};
 use pyeye_camera as camera;
-use pyeye_core::sample::{Eye, State};
 use pyeye_core::tracker::Method;
+use pyeye_core::types::{Eye, State};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 

@@ -1,10 +1,9 @@
 //! The event finder by itself, for the scripts in `training/`.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2};
-use pyeye_core::ellipse::Ellipse;
-use pyeye_core::event_finder::{self, Found};
-use pyeye_core::packets::Event;
-use pyeye_core::settings::Settings;
+use pyeye_core::detect::events::{self as event_finder, Found};
+use pyeye_core::input::packets::Event;
+use pyeye_core::types::{Ellipse, Settings};
 use pyo3::prelude::*;
 
 use crate::value_error;

@@ -1,8 +1,8 @@
 //! The movement detector, for gaze from anywhere.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
-use pyeye_core::movements;
-use pyeye_core::sample::Label;
+use pyeye_core::gaze::movements;
+use pyeye_core::types::Label;
 use pyo3::prelude::*;
 
 #[pyclass(module = "pyeye._native")]

@@ -1,7 +1,7 @@
 //! libcaer packets to and from numpy.
 
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
-use pyeye_core::packets::{self, Event, MAX_COORDINATE, MAX_TIME_US, Orientation, Packet, Packets};
+use pyeye_core::input::packets::{self, Event, MAX_COORDINATE, MAX_TIME_US, Orientation, Packet, Packets};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 

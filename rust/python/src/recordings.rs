@@ -1,7 +1,8 @@
 //! The per-packet and per-event steps of reading and writing recordings.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
-use pyeye_core::packets::{self, MAX_PACKET_BYTES, Stop};
+use pyeye_core::input::clock;
+use pyeye_core::input::packets::{self, MAX_PACKET_BYTES, Stop};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -41,13 +42,13 @@ fn store_packets<'py>(py: Python<'py>, packets: &[u8], source: i16) -> PyResult<
 }
 
 #[pyclass(module = "pyeye._native")]
-struct Unwrapper(packets::Unwrapper);
+struct Unwrapper(clock::Unwrapper);
 
 #[pymethods]
 impl Unwrapper {
     #[new]
     fn new(start: u32) -> Self {
-        Self(packets::Unwrapper::new(start.into()))
+        Self(clock::Unwrapper::new(start.into()))
     }
 
     fn widen<'py>(&mut self, py: Python<'py>, times: PyReadonlyArray1<u32>) -> Bound<'py, PyArray1<i64>> {

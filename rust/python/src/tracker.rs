@@ -4,11 +4,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use numpy::{IntoPyArray, PyArray1};
 use pyeye_core::gaze::GazeMap;
-use pyeye_core::model::EyeModel;
-use pyeye_core::sample::Eye;
-use pyeye_core::settings::Settings;
-use pyeye_core::slip::Slip;
-use pyeye_core::tracker::{self, Counters, Method};
+use pyeye_core::gaze::slip::Slip;
+use pyeye_core::tracker::{self, Method};
+use pyeye_core::types::{Counters, Eye, EyeModel, Settings};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 

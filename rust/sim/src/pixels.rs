@@ -2,7 +2,7 @@
 //!
 //! A threshold in log light is a ratio, so a pixel keeps the two levels at which it will fire and no log is taken.
 
-use pyeye_core::packets::Event;
+use pyeye_core::input::packets::Event;
 
 use crate::random::{Random, Stream};
 use crate::{Script, Sensor};

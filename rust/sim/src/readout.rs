@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use pyeye_core::packets::{Event, write_events, write_frame};
+use pyeye_core::input::packets::{Event, write_events, write_frame};
 
 use crate::random::{Random, Stream};
 use crate::{BLOCK_US, Script, Sensor, nearest};

@@ -1,4 +1,4 @@
-use pyeye_core::packets::{Packet, Packets};
+use pyeye_core::input::packets::{Packet, Packets};
 use pyeye_sim::{Command, Script, Simulator};
 
 const END_US: i64 = 600_000;

@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_void};
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
-use pyeye_core::packets::{Packet, Packets, Slots};
+use pyeye_core::input::packets::{Packet, Packets, Slots};
 
 use super::{Handle, Libcaer, consume};
 use crate::{Lane, Queue, Reader, lock};

@@ -77,7 +77,7 @@ impl Libcaer {
 /// # Safety
 /// `container` must have come from `caerDeviceDataGet`, and is not to be used again.
 unsafe fn consume(container: *mut u8, wraps: i32, out: &mut Vec<u8>) {
-    use pyeye_core::packets::HEADER_BYTES;
+    use pyeye_core::input::packets::HEADER_BYTES;
     const COUNT_AT: usize = 24;
     const POINTERS_AT: usize = 28;
     // SAFETY: a container is packed, and has as many pointers as it says; each is null or a packet from `malloc`

@@ -3,7 +3,7 @@
 //! While all is well an event is given as soon as it is whole. After a fault, the way of cutting the next few events
 //! that takes the least time wins. The host's clock tells which times are possible, and counts the wraps in a silence.
 
-use pyeye_core::packets::Event;
+use pyeye_core::input::packets::Event;
 
 const SYNC: u8 = 0x80;
 const LONGEST_EVENT: usize = 6;

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::thread::{Builder, JoinHandle};
 
-use pyeye_core::packets::write_events;
+use pyeye_core::input::packets::write_events;
 
 use super::{Backlog, Decoder};
 use crate::{Lane, Queue, Reader, host_us, lock};

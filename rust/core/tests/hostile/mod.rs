@@ -4,10 +4,9 @@ use std::f32::consts::PI;
 
 use arbitrary::{Result, Unstructured};
 use pyeye_core::gaze::GazeMap;
-use pyeye_core::packets::{Event, MAX_TIME_US, Packets, copy_trimmed, write_events, write_frame, write_reset};
-use pyeye_core::sample::{Eye, Movement, Sample, State};
-use pyeye_core::settings::Settings;
+use pyeye_core::input::packets::{Event, MAX_TIME_US, Packets, copy_trimmed, write_events, write_frame, write_reset};
 use pyeye_core::tracker::{Method, Tracker};
+use pyeye_core::types::{Eye, Movement, Sample, Settings, State};
 
 use crate::scene;
 

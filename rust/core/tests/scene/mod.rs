@@ -1,6 +1,6 @@
 //! A dark disc that circles on a grey ground: the least that looks like a pupil.
 
-use pyeye_core::packets::{Event, write_events, write_frame};
+use pyeye_core::input::packets::{Event, write_events, write_frame};
 
 pub const SIDE: usize = 128;
 const RADIUS: f64 = 15.0;

@@ -1,0 +1,165 @@
+//! A moving dark ellipse, ON behind and OFF ahead, and its robust fit to strokes or events.
+
+use std::ops::Range;
+
+use nalgebra::{SMatrix, SVector};
+
+use super::points::{Lanes, Point, Points, for_each_passing, positive, ramp};
+use crate::types::Conic;
+
+/// How far from the outline, in bands, a stroke adds to the score.
+pub const SCORE_REACH: f32 = 1.5;
+/// Well under the flattest pupil, so that a fit may pass through it.
+const MIN_AXIS_RATIO: f32 = 0.25;
+/// Pulls towards a circle, in points' weights. It decides only what two short arcs leave open.
+const ROUNDNESS: f32 = 0.1;
+const DAMPING: f32 = 0.05;
+/// A pupil is blank, while an iris rim holds a pupil and a ring among lashes holds more lashes.
+const CLUTTER_COST: f32 = 2.0;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Ring {
+    pub conic: Conic<f32>,
+    /// The unit vector towards the ON side, against the motion. Zero if unknown.
+    pub wake: [f32; 2],
+    /// How well strokes of opposite polarity line opposite sides, and how blank the rest is.
+    pub score: f32,
+}
+
+/// Where points lie against a ring.
+pub struct Offsets {
+    pub from_centre: [Lanes; 2],
+    pub normal: [Lanes; 2],
+    /// Outwards along the normal.
+    pub distance: Lanes,
+    inverse_slope: Lanes,
+}
+
+impl Ring {
+    /// The ellipse with these conjugate semi-diameters, the first of which ends on the ON side.
+    pub fn spanned(centre: [f32; 2], [ux, uy]: [f32; 2], [vx, vy]: [f32; 2]) -> Self {
+        let scale = (ux * vy - uy * vx).powi(-2);
+        let [xx, xy, yy] = [uy * uy + vy * vy, -ux * uy - vx * vy, ux * ux + vx * vx].map(|value| value * scale);
+        Self { conic: Conic { centre, xx, xy, yy }, wake: unit([xx * ux + xy * uy, xy * ux + yy * uy]), score: 0.0 }
+    }
+
+    /// Of the circle of the same area.
+    pub fn radius(&self) -> f32 {
+        let Conic { xx, xy, yy, .. } = self.conic;
+        (xx * yy - xy * xy).sqrt().sqrt().recip()
+    }
+
+    /// How far an edge's events usually lie from the outline.
+    pub fn band(&self) -> f32 {
+        0.3 + 0.05 * self.radius()
+    }
+
+    pub fn resembles(&self, other: &Self) -> bool {
+        let ([x, y], [other_x, other_y]) = (self.conic.centre, other.conic.centre);
+        (x - other_x).abs() + (y - other_y).abs() + (self.radius() - other.radius()).abs() < self.band()
+    }
+
+    #[inline(always)]
+    pub fn offsets(&self, points: &Point<Lanes>) -> Offsets {
+        let Conic { centre, xx, xy, yy } = self.conic;
+        let (dx, dy) = (points.x - centre[0], points.y - centre[1]);
+        let (nx, ny) = (dx * xx + dy * xy, dx * xy + dy * yy);
+        let level = (dx * nx + dy * ny).fast_max(Lanes::splat(1e-6));
+        let inverse_slope = 1.0 / (nx * nx + ny * ny + 1e-9).sqrt();
+        let distance = (level - level.sqrt()) * inverse_slope;
+        Offsets { from_centre: [dx, dy], normal: [nx * inverse_slope, ny * inverse_slope], distance, inverse_slope }
+    }
+
+    /// The weights of the points within `reach`, and the share of each that runs along the outline with the polarity
+    /// of its side.
+    #[inline(always)]
+    fn weights(&self, points: &Point<Lanes>, offsets: &Offsets, reach: f32) -> (Lanes, Lanes) {
+        let [nx, ny] = offsets.normal;
+        let near = positive(1.0 - offsets.distance * offsets.distance * reach.powi(-2));
+        let crossing = nx * points.tangent[0] + ny * points.tangent[1];
+        let along = positive(1.0 - crossing * crossing * 3.0);
+        let sided = ramp((nx * self.wake[0] + ny * self.wake[1]) * points.sign * 2.0 + 0.8);
+        (points.weight * near * near, along * sided)
+    }
+
+    /// With its score and wake from the strokes within `reach`, in bands.
+    pub fn scored(mut self, strokes: &Points, reach: f32) -> Self {
+        let band = self.band();
+        let [mut x, mut y, mut signed_x, mut signed_y, mut edge, mut clutter] = [Lanes::ZERO; 6];
+        for block in strokes.blocks() {
+            let offsets = self.offsets(block);
+            let (near, agreement) = self.weights(block, &offsets, reach * band);
+            let weight = near * agreement;
+            let (normal_x, normal_y) = (offsets.normal[0] * weight, offsets.normal[1] * weight);
+            (x, y) = (x + normal_x, y + normal_y);
+            (signed_x, signed_y) = (signed_x + normal_x * block.sign, signed_y + normal_y * block.sign);
+            edge += weight;
+            clutter += near - weight + block.weight * ramp(offsets.distance * -band.recip() - 1.2);
+        }
+        let [x, y, signed_x, signed_y, edge, clutter] =
+            [x, y, signed_x, signed_y, edge, clutter].map(Lanes::reduce_add);
+        // The product of the summed normals of the ON points and those of the OFF points, negated.
+        let opposition = 0.25 * (signed_x * signed_x + signed_y * signed_y - x * x - y * y);
+        self.score = (opposition / self.radius()).max(0.0).sqrt() * edge / (edge + CLUTTER_COST * clutter + 1e-6);
+        self.wake = unit([signed_x, signed_y]);
+        self
+    }
+
+    /// One reweighted Gauss-Newton step for each reach, in bands. None if it ceases to be a plausible ellipse.
+    pub fn fitted(self, points: &Points, reaches: &[f32]) -> Option<Self> {
+        reaches.iter().try_fold(self, |ring, bands| ring.step(points, bands * ring.band()))
+    }
+
+    /// The unknowns are the centre, the size and two of flattening, each scaled to move the outline by about a cell.
+    fn step(&self, points: &Points, reach: f32) -> Option<Self> {
+        let scale = self.radius().powi(-3);
+        let mut products = [[Lanes::default(); 6]; 5];
+        let mut wake = [Lanes::default(); 2];
+        for block in points.blocks() {
+            let offsets = self.offsets(block);
+            let (near, agreement) = self.weights(block, &offsets, reach);
+            let weight = near * agreement;
+            let Offsets { from_centre: [dx, dy], normal: [nx, ny], distance, inverse_slope } = offsets;
+            let gain = inverse_slope * -scale;
+            let (xx, xy, yy) = (dx * dx * gain, dx * dy * gain, dy * dy * gain);
+            let terms = [nx, ny, xx + yy, xx - yy, xy + xy, distance];
+            for row in 0..5 {
+                let weighted = terms[row] * weight;
+                for column in row..6 {
+                    products[row][column] += weighted * terms[column];
+                }
+            }
+            wake = [wake[0] + nx * weight * block.sign, wake[1] + ny * weight * block.sign];
+        }
+        let Conic { centre, xx, xy, yy } = self.conic;
+        let mut normal = SMatrix::<f32, 5, 5>::from_fn(|i, j| products[i.min(j)][i.max(j)].reduce_add());
+        let mut target = SVector::<f32, 5>::from_fn(|row, _| products[row][5].reduce_add());
+        normal += SMatrix::from_diagonal(&SVector::from([0.0, 0.0, 0.0, ROUNDNESS, ROUNDNESS]).add_scalar(DAMPING));
+        target[3] -= ROUNDNESS * 0.25 * (xx - yy) / scale;
+        target[4] -= ROUNDNESS * 0.5 * xy / scale;
+        let step = normal.cholesky()?.solve(&target);
+        let [size, stretch, shear] = [step[2], step[3], step[4]].map(|value| 2.0 * scale * value);
+        let (xx, xy, yy) = (xx + size + stretch, xy + shear, yy + size - stretch);
+        let flattest = (MIN_AXIS_RATIO + MIN_AXIS_RATIO.recip()).powi(-2);
+        let conic = Conic { centre: [centre[0] + step[0], centre[1] + step[1]], xx, xy, yy };
+        let ring = Self { conic, wake: unit(wake.map(Lanes::reduce_add)), score: self.score };
+        (xx > 0.0 && xx * yy - xy * xy > flattest * (xx + yy) * (xx + yy)).then_some(ring)
+    }
+
+    /// Copies out the points whose distance outside the outline, in bands, is in this range.
+    pub fn gather(&self, points: &Points, bands: Range<f32>, into: &mut Points) {
+        let [least, most] = [bands.start, bands.end].map(|bands| Lanes::splat(bands * self.band()));
+        let blocks = points.blocks();
+        let within = |block: usize| {
+            let distance = self.offsets(&blocks[block]).distance;
+            distance.simd_gt(least) & distance.simd_lt(most) & blocks[block].weight.simd_gt(Lanes::ZERO)
+        };
+        into.clear();
+        for_each_passing(blocks.len(), within, |index| into.push(points.get(index)));
+    }
+}
+
+fn unit([x, y]: [f32; 2]) -> [f32; 2] {
+    let scale = (x * x + y * y + 1e-12).sqrt().recip();
+    [x * scale, y * scale]
+}

@@ -1,0 +1,66 @@
+//! Whether a dark ellipse is a pupil. Every measure is a ratio, so neither exposure nor size matters.
+
+use super::edge::Edge;
+use super::fit::{Fit, POINTS};
+use super::image::Image;
+use super::levels::{quantile, ramp};
+use super::sampling::{Axes, interior, ring};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Evidence {
+    /// The share of the outline on which an edge was found.
+    pub visible: f32,
+    /// The same, less for each point as it lies off the ellipse.
+    pub agreement: f32,
+    /// The share of the outline beyond which the dark goes on.
+    pub outside: f32,
+    /// The rise in level across the fainter part of the edge.
+    pub contrast: f32,
+    /// The edge's width over the radius.
+    pub blur: f32,
+    /// How far the inside's darkest part lies below its usual level, over the contrast. An iris holds a pupil.
+    pub core: f32,
+    /// The short axis over the long.
+    pub roundness: f32,
+    /// How far the darkest parts of a ring just outside lie above the inside, over the contrast. Lashes run on.
+    pub isolation: f32,
+}
+
+impl Evidence {
+    pub fn gather(image: &Image, edge: &Edge, fit: &Fit) -> Self {
+        let (mut contrasts, mut widths, mut seen) = ([0.0; POINTS], [0.0; POINTS], 0);
+        for index in (0..POINTS).filter(|&index| fit.agreement[index] > 0.1) {
+            (contrasts[seen], widths[seen]) = (edge.contrast[index], edge.width[index]);
+            seen += 1;
+        }
+        let contrast = quantile(&mut contrasts[..seen], 0.3);
+        let axes = Axes::of(&fit.ellipse);
+        let mut inside = interior(image, &axes, 0.75);
+        let mut near = ring(image, &axes, 1.4);
+        let usual = quantile(&mut inside, 0.4);
+        Self {
+            isolation: (quantile(&mut near, 0.07) - usual) / contrast,
+            visible: seen as f32 / POINTS as f32,
+            agreement: fit.agreement.iter().sum::<f32>() / POINTS as f32,
+            outside: fit.outside,
+            contrast,
+            blur: quantile(&mut widths[..seen], 0.5) / fit.ellipse.radius(),
+            core: (usual - quantile(&mut inside, 0.1)) / contrast,
+            roundness: fit.ellipse.b / fit.ellipse.a,
+        }
+    }
+
+    /// Each doubt multiplies, so one weak sign is forgiven and two are not.
+    /// `expected` runs up to 1 for the size and shape of a hint, which less of the outline is needed to confirm.
+    pub fn confidence(&self, expected: f32) -> f32 {
+        // A narrow ellipse fits too many things to be believed from a part of its outline.
+        let needed = 0.26 + 0.27 * ramp(self.roundness, 0.75, 0.45) * (1.0 - expected) - 0.1 * expected;
+        ramp(self.agreement, needed, needed + 0.42)
+            * ramp(self.outside, 0.3, 0.05)
+            * ramp(self.contrast, 0.05, 0.2)
+            * ramp(self.blur, 0.75, 0.3)
+            * ramp(self.core, 0.7, 0.3)
+            * ramp(self.roundness, 0.2, 0.45)
+            * ramp(self.isolation, -0.55, 0.75)
+    }
+}

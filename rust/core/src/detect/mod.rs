@@ -1,0 +1,4 @@
+//! Finds the pupil without tracking it: a window of events or one picture in, an ellipse and a confidence out.
+
+pub mod events;
+pub mod frames;

@@ -1,0 +1,40 @@
+//! Learns how many events a pixel fires as the pupil's edge passes over it.
+//!
+//! That one number sums up the iris's shade and the sensor's thresholds. It sets how far events trail the edge, how
+//! much travel each stands for, and how many a closing lid will make.
+
+use crate::types::Ellipse;
+
+pub const TYPICAL_STEPS: f32 = 3.0;
+/// A measurement is the events over the area swept while the pupil moves by this share of its radius, within this time.
+const STRIDE_RADII: f32 = 0.2;
+const LONGEST_STRIDE_US: i64 = 20_000;
+const LEARNING_RATE: f32 = 0.05;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Contrast {
+    pub steps: f32,
+    from: [f32; 2],
+    microseconds: i64,
+    /// On the outline, since the stride began.
+    pub events: u32,
+}
+
+impl Contrast {
+    pub fn new(steps: f32, pupil: &Ellipse) -> Self {
+        Self { steps, from: [pupil.x, pupil.y], microseconds: 0, events: 0 }
+    }
+
+    pub fn age(&mut self, pupil: &Ellipse, microseconds: i64, trusted: bool) {
+        let (radius, travel) = (pupil.radius(), pupil.distance_to(self.from));
+        let complete = travel > STRIDE_RADII * radius;
+        self.microseconds += microseconds;
+        if complete && trusted {
+            let measured = self.events as f32 / (4.0 * radius * travel);
+            self.steps += LEARNING_RATE * (measured.clamp(0.5, 12.0) - self.steps);
+        }
+        if complete || self.microseconds > LONGEST_STRIDE_US {
+            *self = Self::new(self.steps, pupil);
+        }
+    }
+}

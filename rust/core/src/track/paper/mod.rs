@@ -1,0 +1,175 @@
+//! The method of "Event-Based Near-Eye Gaze Tracking Beyond 10,000 Hz". It needs a frame to start and to recover.
+
+mod blink;
+mod corners;
+mod curves;
+mod least_squares;
+mod mask;
+
+use blink::BlinkDetector;
+use corners::Corners;
+pub use curves::{Circle, Curve, CurveFit, Parabola};
+use mask::Mask;
+
+use crate::detect::frames::Image;
+use crate::input::packets::{Event, Frame};
+use crate::input::prefilter::Sifted;
+use crate::track::method::Follow;
+use crate::types::{Conic, Ellipse, Estimate, EyeModel, LONGEST_BLINK_US, Region, Scope, Settings, State};
+
+type PupilFit = CurveFit<f64, Conic<f64>, 5>;
+
+/// A blob with less of its edge than this on one ellipse is no pupil.
+const LEAST_CONFIDENCE: f32 = 0.6;
+/// A fit that events have stretched this much since the last frame is on the lid.
+const MOST_GROWTH: f32 = 1.3;
+
+pub(crate) struct Paper {
+    settings: Settings,
+    scope: Scope,
+    pupil: PupilFit,
+    lid: CurveFit<f64, Parabola<f64>, 3>,
+    glint: CurveFit<f64, Circle<f64>, 3>,
+    blinks: BlinkDetector,
+    estimate: Estimate,
+    last_open: i64,
+    longest_axis: f32,
+    image: Image,
+    mask: Mask,
+    corners: Corners,
+}
+
+/// Passes an event through the delta gate to a fit. True if the curve was updated.
+#[inline]
+fn offer<C: Curve<f64, N>, const N: usize>(
+    fit: &mut CurveFit<f64, C, N>,
+    point: [f64; 2],
+    settings: &Settings,
+) -> bool {
+    if !fit.is_near(point, settings.delta_px) {
+        return false;
+    }
+    if settings.events_per_fit > 1 {
+        return fit.batch_point(point, settings.events_per_fit as usize, settings.batch_gamma);
+    }
+    fit.point(point, settings.event_gamma);
+    true
+}
+
+impl Paper {
+    pub fn new(scope: Scope, settings: Settings) -> Self {
+        Self {
+            settings,
+            scope,
+            pupil: CurveFit::default(),
+            lid: CurveFit::default(),
+            glint: CurveFit::default(),
+            blinks: BlinkDetector::new(&settings),
+            estimate: Estimate::LOST,
+            last_open: 0,
+            longest_axis: 0.0,
+            image: Image::new(&scope.region),
+            mask: Mask::new(&scope.region),
+            corners: Corners::new(&scope.region),
+        }
+    }
+
+    /// Blends the frame into the pupil's fit. Gives the frame's own ellipse and the share of the edge that lies on it.
+    fn fit_pupil(&mut self) -> Option<(Ellipse, f32)> {
+        let Settings { pupil_threshold, opening_radius_px, delta_px, frame_gamma, .. } = self.settings;
+        self.mask.threshold(&self.image, &self.scope.region, |level| level < pupil_threshold as u8);
+        self.mask.open(opening_radius_px as usize);
+        let edge = self.mask.largest_edge();
+
+        // A glint on the pupil has an edge too; the gate leaves it out of a second fit.
+        let mut rough = PupilFit::default();
+        rough.frame(edge.clone(), 0.0);
+        let kept = edge.clone().filter(|point| rough.is_near(point.map(f64::from), delta_px));
+        let confidence = kept.clone().count() as f32 / edge.count() as f32;
+        let seen = rough.curve?.ellipse();
+        (confidence >= LEAST_CONFIDENCE && self.scope.admits(&seen)).then(|| {
+            self.pupil.frame(kept, frame_gamma);
+            (seen, confidence)
+        })
+    }
+
+    fn fit_lid_and_glint(&mut self, pupil: &Ellipse) {
+        let Settings { lid_levels: (low, high), lid_search_px, glint_threshold, glint_search_px, .. } = self.settings;
+        let reach = lid_search_px as f32;
+        let mut above = Region::around(pupil.x, pupil.y, reach);
+        above.height = pupil.y as usize - above.top;
+        let corners = self.corners.find(&self.image, &above, [low as u8, high as u8]);
+        let near = corners.filter(|[x, y]| (pupil.a + 2.0..reach).contains(&(x - pupil.x).hypot(y - pupil.y)));
+        self.lid.frame(near, self.settings.frame_gamma);
+
+        let around = Region::around(pupil.x, pupil.y, glint_search_px as f32);
+        self.mask.threshold(&self.image, &around, |level| level >= glint_threshold as u8);
+        self.glint.frame(self.mask.largest_edge(), self.settings.frame_gamma);
+    }
+
+    fn fitted_pupil(&self) -> Option<Ellipse> {
+        self.pupil.curve.map(|conic| conic.ellipse()).filter(|pupil| self.scope.admits(pupil))
+    }
+
+    fn let_go(&mut self, estimate: Estimate) {
+        (self.pupil.curve, self.lid.curve, self.glint.curve) = (None, None, None);
+        self.estimate = estimate;
+    }
+
+    /// True if the estimate changed.
+    #[inline]
+    fn event(&mut self, event: Event) -> bool {
+        if self.estimate.state != State::Tracking {
+            return false;
+        }
+        let point = [event.x, event.y].map(f64::from);
+        offer(&mut self.lid, point, &self.settings);
+        offer(&mut self.glint, point, &self.settings);
+        if !offer(&mut self.pupil, point, &self.settings) {
+            return false;
+        }
+        match self.fitted_pupil().filter(|pupil| pupil.a <= self.longest_axis) {
+            Some(pupil) => self.estimate.pupil = pupil,
+            None => self.let_go(Estimate::LOST),
+        }
+        true
+    }
+}
+
+impl Follow for Paper {
+    fn events(&mut self, events: &[Sifted], now: i64, changed: &mut impl FnMut(i64, Estimate)) {
+        for event in events.iter().filter(|sifted| sifted.supported()).map(|sifted| sifted.event(now)) {
+            if self.event(event) {
+                changed(event.t, self.estimate);
+            }
+        }
+    }
+
+    fn frame(&mut self, frame: &Frame) {
+        self.image.load(frame, &self.scope.region);
+        let seen = self.fit_pupil();
+        if self.blinks.is_blink(seen.map(|(pupil, _)| pupil.a / pupil.b)) {
+            let too_long = frame.t - self.last_open > LONGEST_BLINK_US;
+            return self.let_go(if too_long { Estimate::LOST } else { Estimate::BLINK });
+        }
+        let (Some((_, confidence)), Some(pupil)) = (seen, self.fitted_pupil()) else {
+            return self.let_go(Estimate::LOST);
+        };
+        (self.estimate, self.last_open) = (Estimate::tracking(pupil, confidence), frame.t);
+        self.longest_axis = MOST_GROWTH * pupil.a;
+        self.fit_lid_and_glint(&pupil);
+    }
+
+    #[inline]
+    fn estimate(&self) -> Estimate {
+        self.estimate
+    }
+
+    fn model(&self) -> EyeModel {
+        EyeModel {
+            pupil: self.estimate.pupil(),
+            lid: self.lid.curve.map(Into::into),
+            glint: self.glint.curve.map(Into::into),
+        }
+    }
+}
