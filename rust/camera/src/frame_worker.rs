@@ -7,8 +7,8 @@ use std::thread::{Builder, JoinHandle};
 
 use pyeye_core::detect::frames::FrameFinder;
 use pyeye_core::input::packets::{Packet, Packets};
-use pyeye_core::track::default::Errand;
-use pyeye_core::types::Scope;
+use pyeye_core::track::default::FrameJob;
+use pyeye_core::types::SensorProfile;
 
 use crate::lane::{Lane, Message};
 
@@ -18,8 +18,8 @@ const MOST_WAITING: usize = 2;
 pub(crate) struct Job {
     /// Which of the lane's trackers asked.
     pub tracker: u64,
-    pub scope: Scope,
-    pub errand: Errand,
+    pub scope: SensorProfile,
+    pub errand: FrameJob,
     pub packet: Arc<[u8]>,
     pub index: usize,
 }

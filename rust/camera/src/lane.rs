@@ -8,8 +8,8 @@ use std::time::Duration;
 use pyeye_core::gaze::GazeMap;
 use pyeye_core::gaze::slip::RecentreError;
 use pyeye_core::input::packets::Orientation;
-use pyeye_core::track::default::Finding;
-use pyeye_core::types::{Eye, OutOfRange, Scope};
+use pyeye_core::track::default::FrameResult;
+use pyeye_core::types::{Eye, OutOfRange, SensorProfile};
 
 use crate::acquisition::Common;
 use crate::preview::{Preview, Recent};
@@ -54,11 +54,11 @@ pub struct Pace {
 }
 
 pub(crate) enum Message {
-    Start { reader: Arc<dyn Reader>, scope: Scope, synchronised: bool },
+    Start { reader: Arc<dyn Reader>, scope: SensorProfile, synchronised: bool },
     Stop,
     Calibrate(Option<(GazeMap, (usize, usize))>),
     Recentre([f32; 2], SyncSender<Result<(), RecentreError>>),
-    Found(u64, Finding),
+    Found(u64, FrameResult),
     Wake,
     Quit,
 }
@@ -118,9 +118,9 @@ impl Lane {
     }
 
     /// An error if the settings do not suit a sensor of this size.
-    pub fn scope(&self, sensor: (usize, usize)) -> Result<Scope, OutOfRange> {
+    pub fn scope(&self, sensor: (usize, usize)) -> Result<SensorProfile, OutOfRange> {
         let (width, height) = self.orientation.size(sensor);
-        self.common.settings.scope(width, height)
+        self.common.settings.sensor_profile(width, height)
     }
 
     /// Tracks afresh what `reader` gives. `synchronised` says that its sensor and the other lane's share a clock.

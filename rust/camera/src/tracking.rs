@@ -12,7 +12,7 @@ use pyeye_core::gaze::GazeMap;
 use pyeye_core::gaze::slip::{RecentreError, Slip};
 use pyeye_core::input::packets::{Orientation, Packet, Packets, Slots};
 use pyeye_core::tracker::{Method, Tracker};
-use pyeye_core::types::{Counters, Sample, Scope, Source};
+use pyeye_core::types::{Counters, Sample, SensorProfile, Source};
 use rtrb::Producer;
 
 use crate::blinks::BlinkWatch;
@@ -36,7 +36,7 @@ const LONGEST_SLEEP_US: i64 = 1_000_000;
 /// One camera, from when it starts until it stops.
 struct Session {
     reader: Arc<dyn Reader>,
-    scope: Scope,
+    scope: SensorProfile,
     synchronised: bool,
     tracker: Tracker,
     meter: Meter,
@@ -132,7 +132,7 @@ impl Tracking {
                 let meter = Meter::new(host_us(), &self.output.report);
                 let mut tracker = self.new_tracker(&scope);
                 if let Some(earlier) = self.resting.take() {
-                    tracker.succeed(earlier);
+                    tracker.inherit_gaze_state(earlier);
                 }
                 self.session = Some(Session { reader, scope, synchronised, tracker, meter });
                 self.output.report.size = Some((scope.width, scope.height));
@@ -151,7 +151,7 @@ impl Tracking {
             }
             Message::Found(tracker, finding) => {
                 let session = self.session.as_mut().filter(|_| tracker == self.retired.0);
-                if let Some(sample) = session.and_then(|session| session.tracker.take_finding(finding)) {
+                if let Some(sample) = session.and_then(|session| session.tracker.apply_frame_result(finding)) {
                     self.output.emit(sample);
                 }
             }
@@ -166,7 +166,7 @@ impl Tracking {
         true
     }
 
-    fn new_tracker(&self, scope: &Scope) -> Tracker {
+    fn new_tracker(&self, scope: &SensorProfile) -> Tracker {
         let common = &self.lane.common;
         let mut tracker = Tracker::new(scope.width, scope.height, common.method, self.lane.eye, common.settings)
             .expect("the scope was made from these settings");
@@ -179,7 +179,7 @@ impl Tracking {
         let Some(mut session) = self.session.take() else { return };
         self.retired = (self.retired.0 + 1, sum(self.retired.1, session.tracker.counters()));
         let earlier = std::mem::replace(&mut session.tracker, self.new_tracker(&session.scope));
-        session.tracker.succeed(earlier);
+        session.tracker.inherit_gaze_state(earlier);
         if self.output.report.state.is_some() {
             let t = self.output.report.t.max(self.output.last_sample);
             self.output.emit(Sample { source: Source::Event, ..session.tracker.hold(t) });
@@ -336,6 +336,6 @@ impl Tracking {
     }
 }
 
-fn fitting(gaze: Option<(GazeMap, (usize, usize))>, scope: &Scope) -> Option<GazeMap> {
+fn fitting(gaze: Option<(GazeMap, (usize, usize))>, scope: &SensorProfile) -> Option<GazeMap> {
     gaze.filter(|(_, size)| *size == (scope.width, scope.height)).map(|(map, _)| map)
 }

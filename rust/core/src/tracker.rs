@@ -6,7 +6,7 @@ use crate::gaze::slip::{RecentreError, Slip, Slippage};
 use crate::input::clock::Clock;
 use crate::input::packets::{Frame, Packet, PacketError, Packets};
 use crate::input::prefilter::Sieve;
-use crate::track::default::{Adaptive, Errand, Finding};
+use crate::track::default::{Adaptive, FrameJob, FrameResult};
 use crate::track::method::Follow;
 use crate::track::paper::Paper;
 use crate::types::{Counters, Estimate, Eye, EyeModel, OutOfRange, Sample, Settings, Source};
@@ -39,7 +39,7 @@ struct Stages {
 
 impl Tracker {
     pub fn new(width: usize, height: usize, method: Method, eye: Eye, settings: Settings) -> Result<Self, OutOfRange> {
-        let scope = settings.scope(width, height)?;
+        let scope = settings.sensor_profile(width, height)?;
         let stages = Stages {
             eye,
             slippage: Slippage::new(scope.region, settings.correct_slip),
@@ -70,7 +70,7 @@ impl Tracker {
     }
 
     /// Takes over the gaze map and the slip of an earlier tracker, if that had a sensor of this size.
-    pub fn succeed(&mut self, earlier: Self) {
+    pub fn inherit_gaze_state(&mut self, earlier: Self) {
         let size = |sieve: &Sieve| (sieve.scope.width, sieve.scope.height);
         if size(&self.sieve) == size(&earlier.sieve) {
             self.stages.slippage = earlier.stages.slippage;
@@ -90,7 +90,7 @@ impl Tracker {
 
     /// In place of feeding a frame: the errand for whoever will look at it. None if the frame is mistimed,
     /// and for the paper's method, which has no late correction and must be fed its frames.
-    pub fn delegate_frame(&mut self, frame: &Frame) -> Option<Errand> {
+    pub fn delegate_frame(&mut self, frame: &Frame) -> Option<FrameJob> {
         let Chosen::Default(method) = &mut self.method else { return None };
         let t = self.sieve.frame_time(frame.t)?;
         self.stages.slippage.frame(t, frame);
@@ -98,9 +98,9 @@ impl Tracker {
     }
 
     /// Corrects the estimate by what an errand of this tracker found, however many events came meanwhile.
-    pub fn take_finding(&mut self, finding: Finding) -> Option<Sample> {
+    pub fn apply_frame_result(&mut self, finding: FrameResult) -> Option<Sample> {
         let Chosen::Default(method) = &mut self.method else { return None };
-        method.take_finding(finding);
+        method.apply_frame_result(finding);
         self.stages.read_glints(&mut **method);
         Some(self.stages.sample(self.sieve.clock.now(), Source::Frame, method.estimate()))
     }

@@ -12,7 +12,7 @@ const PUPIL: Ellipse = Ellipse { x: 170.0, y: 150.0, a: 24.0, b: 19.0, angle: 0.
 const IRIS: Ellipse = Ellipse { x: 172.0, y: 149.0, a: 56.0, b: 47.0, angle: 0.6 };
 
 fn finder([width, height]: [usize; 2]) -> EventFinder {
-    EventFinder::new(Settings::default().scope(width, height).unwrap())
+    EventFinder::new(Settings::default().sensor_profile(width, height).unwrap())
 }
 
 struct Window {
@@ -166,7 +166,7 @@ fn keeps_to_the_region_and_the_sizes_it_is_given() {
     let region = Settings { region: Some((0, 0, 120, 260)), ..Settings::default() };
     let small = Settings { pupil_radius_px: Some((5.0, 15.0)), ..Settings::default() };
     for settings in [region, small] {
-        let mut finder = EventFinder::new(settings.scope(346, 260).unwrap());
+        let mut finder = EventFinder::new(settings.sensor_profile(346, 260).unwrap());
         assert_eq!(finder.find(&Window::eye(0).events, None), None);
     }
 }

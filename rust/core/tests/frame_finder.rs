@@ -3,14 +3,14 @@
 use std::cell::Cell;
 
 use pyeye_core::detect::frames::FrameFinder;
-use pyeye_core::types::{Ellipse, Picture, Region, Scope};
+use pyeye_core::types::{Ellipse, Picture, Region, SensorProfile};
 
 const SENSOR: Region = Region { left: 0, top: 0, width: 346, height: 260 };
 const PUPIL: Ellipse = Ellipse { x: 160.3, y: 131.7, a: 24.0, b: 19.0, angle: 0.5 };
 const SKIN: f32 = 130.0;
 
 fn finder() -> FrameFinder {
-    FrameFinder::new(Scope { width: 346, height: 260, region: SENSOR, smallest: 4.0, largest: 87.0 })
+    FrameFinder::new(SensorProfile { width: 346, height: 260, region: SENSOR, smallest: 4.0, largest: 87.0 })
 }
 
 struct Drawing {

@@ -22,7 +22,7 @@ fn ellipse([x, y, a, b, angle]: [f32; 5]) -> Ellipse {
 impl EventFinder {
     #[new]
     fn new(width: usize, height: usize) -> PyResult<Self> {
-        let scope = Settings::default().scope(width, height).map_err(value_error)?;
+        let scope = Settings::default().sensor_profile(width, height).map_err(value_error)?;
         Ok(Self { finder: event_finder::EventFinder::new(scope), events: Vec::new() })
     }
 

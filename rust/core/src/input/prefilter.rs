@@ -5,7 +5,7 @@
 use crate::input::clock::{Clock, TRUSTED_STEP_US};
 use crate::input::noise_filter::{NoiseFilter, Verdict};
 use crate::input::packets::{Event, Slot, Slots};
-use crate::types::{Counters, SENSOR_SIDE_PX, Scope, Settings};
+use crate::types::{Counters, SENSOR_SIDE_PX, SensorProfile, Settings};
 
 const BATCH_EVENTS: usize = 512;
 /// Every coordinate is below this, which spares the tables that they index a bounds test.
@@ -32,7 +32,7 @@ impl Sifted {
 }
 
 pub(crate) struct Sieve {
-    pub scope: Scope,
+    pub scope: SensorProfile,
     pub clock: Clock,
     pub filter: NoiseFilter,
     pub counters: Counters,
@@ -40,7 +40,7 @@ pub(crate) struct Sieve {
 }
 
 impl Sieve {
-    pub fn new(scope: Scope, settings: &Settings) -> Self {
+    pub fn new(scope: SensorProfile, settings: &Settings) -> Self {
         let (filter, batch) =
             (NoiseFilter::new(scope.width, scope.height, settings), Box::new([Sifted::default(); BATCH_EVENTS]));
         Self { scope, clock: Clock::new(), filter, counters: Counters::default(), batch }

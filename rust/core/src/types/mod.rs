@@ -25,6 +25,6 @@ pub use real::Real;
 pub(crate) use real::dot;
 pub use region::Region;
 pub use sample::{Eye, Label, Movement, Sample, Source, State};
-pub use sensor_profile::{SENSOR_SIDE_PX, Scope};
+pub use sensor_profile::{SENSOR_SIDE_PX, SensorProfile};
 pub(crate) use settings::MAX_BLINK_HISTORY;
 pub use settings::Settings;

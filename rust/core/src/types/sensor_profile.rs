@@ -9,7 +9,7 @@ pub const SENSOR_SIDE_PX: RangeInclusive<usize> = 16..=2048;
 
 /// The sensor, and where and how large a pupil may be on it.
 #[derive(Clone, Copy, Debug)]
-pub struct Scope {
+pub struct SensorProfile {
     pub width: usize,
     pub height: usize,
     pub region: Region,
@@ -17,7 +17,7 @@ pub struct Scope {
     pub largest: f32,
 }
 
-impl Scope {
+impl SensorProfile {
     /// False for anything that is not finite.
     #[inline]
     pub fn admits(&self, pupil: &Ellipse) -> bool {

@@ -2,7 +2,7 @@
 
 use super::bounds::{OutOfRange, within};
 use super::region::Region;
-use super::sensor_profile::{SENSOR_SIDE_PX, Scope};
+use super::sensor_profile::{SENSOR_SIDE_PX, SensorProfile};
 
 pub(crate) const MAX_BLINK_HISTORY: usize = 256;
 
@@ -99,13 +99,13 @@ impl Settings {
     }
 
     /// Checks the settings against a sensor and works out where and at what size to look for the pupil.
-    pub fn scope(&self, width: usize, height: usize) -> Result<Scope, OutOfRange> {
+    pub fn sensor_profile(&self, width: usize, height: usize) -> Result<SensorProfile, OutOfRange> {
         within("the sensor's width", width, SENSOR_SIDE_PX)?;
         within("the sensor's height", height, SENSOR_SIDE_PX)?;
         self.check()?;
         let region = self.check_region(width as i64, height as i64, *SENSOR_SIDE_PX.start() as i64)?;
         let side = width.min(height) as f64;
         let (smallest, largest) = self.pupil_radius_px.unwrap_or(((side / 50.0).max(2.0), side / 3.0));
-        Ok(Scope { width, height, region, smallest: smallest as f32, largest: largest as f32 })
+        Ok(SensorProfile { width, height, region, smallest: smallest as f32, largest: largest as f32 })
     }
 }

@@ -4,7 +4,7 @@ use std::ops::{Add, Mul};
 
 use super::hypothesis::Ring;
 use crate::input::packets::Event;
-use crate::types::{Ellipse, Scope};
+use crate::types::{Ellipse, SensorProfile};
 
 /// Across the sensor's shorter side: 4 px on a DAVIS346 and 2 px on a DVS128.
 const CELLS_ACROSS: f32 = 64.0;
@@ -28,8 +28,8 @@ pub struct Grid {
 }
 
 impl Grid {
-    pub fn new(scope: &Scope) -> Self {
-        let Scope { width, height, .. } = *scope;
+    pub fn new(scope: &SensorProfile) -> Self {
+        let SensorProfile { width, height, .. } = *scope;
         // Limits on the pupil's radius that are far from the usual mean another lens: follow them.
         let usual = (width.min(height) as f32 / CELLS_ACROSS).min(scope.largest / 3.0).max(scope.smallest / 5.0);
         let cell_px = usual.max(width.max(height) as f32 / MAX_CELLS_ALONG).max(MIN_CELL_PX).round();

@@ -23,7 +23,7 @@ use strokes::Strokes;
 use votes::{MAX_PROPOSALS, Votes};
 
 use crate::input::packets::Event;
-use crate::types::{Ellipse, Scope};
+use crate::types::{Ellipse, SensorProfile};
 
 /// The most rings that are fitted to the strokes, and the most of those that are fitted to the events and judged.
 const MAX_TRIED: usize = 8;
@@ -59,7 +59,7 @@ pub struct Candidate {
 }
 
 pub struct EventFinder {
-    scope: Scope,
+    scope: SensorProfile,
     grid: Grid,
     strokes: Strokes,
     votes: Votes,
@@ -74,7 +74,7 @@ pub struct EventFinder {
 }
 
 impl EventFinder {
-    pub fn new(scope: Scope) -> Self {
+    pub fn new(scope: SensorProfile) -> Self {
         let grid = Grid::new(&scope);
         let [events, near, edge] = [(); 3].map(|()| Points::with_capacity(MAX_EVENTS));
         let rings = Vec::with_capacity(MAX_PROPOSALS + 1);
@@ -114,7 +114,7 @@ impl EventFinder {
     pub fn candidates(&mut self, events: &[Event], known: Option<&Ellipse>) -> impl Iterator<Item = Candidate> {
         let events = &events[events.len().saturating_sub(MAX_EVENTS)..];
         self.strokes.extract(events);
-        let (Scope { smallest, largest, .. }, cell_px) = (self.scope, self.grid.cell_px);
+        let (SensorProfile { smallest, largest, .. }, cell_px) = (self.scope, self.grid.cell_px);
         self.radii = match known {
             Some(known) => 0.3 * known.a / cell_px..1.5 * known.a / cell_px,
             None => 0.6 * smallest / cell_px..LARGEST_UNKNOWN.min(1.6 * largest / cell_px),

@@ -17,7 +17,7 @@ pub(crate) use image::Image;
 use quality::Evidence;
 use seeds::Seeds;
 
-use crate::types::{Ellipse, Glint, Lid, MOST_GLINTS, Picture, Region, Scope};
+use crate::types::{Ellipse, Glint, Lid, MOST_GLINTS, Picture, Region, SensorProfile};
 
 /// Nothing less sure than this is reported.
 const LEAST_CONFIDENCE: f32 = 0.4;
@@ -39,13 +39,13 @@ pub struct Sighting {
 }
 
 pub struct FrameFinder {
-    scope: Scope,
+    scope: SensorProfile,
     image: Image,
     seeds: Seeds,
 }
 
 impl FrameFinder {
-    pub fn new(scope: Scope) -> Self {
+    pub fn new(scope: SensorProfile) -> Self {
         Self { scope, image: Image::new(&scope.region), seeds: Seeds::new(&scope.region) }
     }
 
@@ -126,7 +126,7 @@ fn change(from: &Ellipse, to: &Ellipse) -> f32 {
 }
 
 /// The pupil that the guess's centre lies in, if it is one.
-fn examine(image: &Image, scope: &Scope, guess: &Ellipse, prior: Prior) -> Option<Sighting> {
+fn examine(image: &Image, scope: &SensorProfile, guess: &Ellipse, prior: Prior) -> Option<Sighting> {
     let sketch = |guess: &Ellipse| {
         let (points, dark) = edge::cast_rays(image, guess)?;
         Some((fit(&points, guess.radius(), Pass::Rough, prior)?.ellipse, dark))

@@ -2,7 +2,7 @@
 
 use super::image::Image;
 use super::levels::level;
-use crate::types::{Ellipse, Region, Scope};
+use crate::types::{Ellipse, Region, SensorProfile};
 
 /// The most places that one search examines.
 const SEEDS: usize = 6;
@@ -62,7 +62,7 @@ impl Seeds {
     }
 
     /// The strongest first.
-    pub fn search(&mut self, image: &Image, scope: &Scope) -> impl Iterator<Item = Seed> {
+    pub fn search(&mut self, image: &Image, scope: &SensorProfile) -> impl Iterator<Item = Seed> {
         self.best = [Self::NONE; SEEDS];
         let (mut width, mut height, mut cell) = (image.region.width / 2, image.region.height / 2, 2.0);
         let mut rows = image.rows(image.region);

@@ -3,7 +3,7 @@
 use super::history::EventRing;
 use crate::detect::events::{EventFinder, MAX_EVENTS};
 use crate::input::packets::Event;
-use crate::types::{Ellipse, Scope};
+use crate::types::{Ellipse, SensorProfile};
 
 /// A window has one event for this many pixels of the sensor. With more, a small and fast pupil smears.
 const PIXELS_AN_EVENT: usize = 16;
@@ -28,7 +28,7 @@ pub(super) struct Search {
 }
 
 impl Search {
-    pub fn new(scope: Scope) -> Self {
+    pub fn new(scope: SensorProfile) -> Self {
         let most_events = (scope.width * scope.height / PIXELS_AN_EVENT).clamp(MAX_EVENTS / 4, MAX_EVENTS) as u64;
         let (finder, window) = (EventFinder::new(scope), Vec::with_capacity(MAX_EVENTS));
         Self { finder, window, most_events, searched: 0, not_before: 0, paid_until: 0 }

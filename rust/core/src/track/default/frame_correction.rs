@@ -35,7 +35,7 @@ impl Default for Sightings {
 
 /// All that another thread needs to look at a frame for the tracker.
 #[derive(Clone, Copy, Debug)]
-pub struct Errand {
+pub struct FrameJob {
     t: i64,
     hint: Option<Ellipse>,
     events_flow: bool,
@@ -44,16 +44,16 @@ pub struct Errand {
 
 /// What an errand brings back.
 #[derive(Clone, Copy, Debug)]
-pub struct Finding {
-    errand: Errand,
+pub struct FrameResult {
+    errand: FrameJob,
     seen: Option<(Sighting, [Option<Glint>; MOST_GLINTS], Option<Lid>)>,
 }
 
-impl Errand {
-    pub fn run(self, finder: &mut FrameFinder, frame: &Frame) -> Finding {
+impl FrameJob {
+    pub fn run(self, finder: &mut FrameFinder, frame: &Frame) -> FrameResult {
         let sighting = finder.find(frame, self.hint.as_ref());
         let seen = sighting.map(|seen| (seen, finder.glints(frame, &seen.pupil), self.lid(finder, frame, &seen)));
-        Finding { errand: self, seen }
+        FrameResult { errand: self, seen }
     }
 
     fn lid(&self, finder: &mut FrameFinder, frame: &Frame, seen: &Sighting) -> Option<Lid> {
@@ -74,17 +74,17 @@ impl Adaptive {
         }
     }
 
-    pub(crate) fn errand(&mut self, t: i64) -> Errand {
+    pub(crate) fn errand(&mut self, t: i64) -> FrameJob {
         self.now = self.now.max(t);
         let events_flow =
             self.events.count > std::mem::replace(&mut self.sightings.events_at_last_frame, self.events.count);
         let [x, y, ..] = self.outlines_around(t)[1].state;
         let hint = self.estimate.pupil().map(|pupil| Ellipse { x, y, ..pupil }).or(self.expected());
         let wants_lid = !self.is_tracking() || t - self.sightings.last_lid >= LID_PAUSE_US;
-        Errand { t, hint, events_flow, wants_lid }
+        FrameJob { t, hint, events_flow, wants_lid }
     }
 
-    pub(crate) fn take_finding(&mut self, Finding { errand, seen }: Finding) {
+    pub(crate) fn apply_frame_result(&mut self, FrameResult { errand, seen }: FrameResult) {
         let Some((sighting, glints, lid)) = seen else { return self.miss(errand.t, errand.events_flow) };
         if self.sight(&errand, &sighting) {
             self.see_glints(errand.t, &sighting, glints);
@@ -92,7 +92,7 @@ impl Adaptive {
         }
     }
 
-    fn renew_lid(&mut self, errand: &Errand, lid: Option<Lid>) {
+    fn renew_lid(&mut self, errand: &FrameJob, lid: Option<Lid>) {
         if errand.wants_lid {
             (self.lid, self.sightings.last_lid) = (lid, errand.t);
         }
@@ -104,7 +104,7 @@ impl Adaptive {
     }
 
     /// True if the pupil is still about where the frame shows it.
-    fn sight(&mut self, &Errand { t, events_flow, .. }: &Errand, sighting: &Sighting) -> bool {
+    fn sight(&mut self, &FrameJob { t, events_flow, .. }: &FrameJob, sighting: &Sighting) -> bool {
         (self.sightings.last, self.sightings.misses) = (t, 0);
         let outlines = self.outlines_around(t);
         let seen = state_of(&sighting.pupil);

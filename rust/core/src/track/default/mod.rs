@@ -19,7 +19,7 @@ mod scales;
 use burst::BurstDetector;
 use follower::{Follower, Outcome};
 use frame_correction::Sightings;
-pub use frame_correction::{Errand, Finding};
+pub use frame_correction::{FrameJob, FrameResult};
 use glint_mask::Glints;
 use history::{EventRing, OutlineRing, PastOutline};
 use integrated_image::Afterimage;
@@ -30,7 +30,7 @@ use crate::detect::frames::FrameFinder;
 use crate::input::packets::{Event, Frame};
 use crate::input::prefilter::Sifted;
 use crate::track::method::Follow;
-use crate::types::{Ellipse, Estimate, EyeModel, LONGEST_BLINK_US, Lid, Region, Scope, State};
+use crate::types::{Ellipse, Estimate, EyeModel, LONGEST_BLINK_US, Lid, Region, SensorProfile, State};
 
 const TICK_US: i64 = 1000;
 /// An eye can move unseen in a burst of both polarities, so a longer one is a loss.
@@ -43,7 +43,7 @@ const TAINTED_US: i64 = 25_000;
 const THINNEST: f32 = 0.25;
 
 pub(crate) struct Adaptive {
-    scope: Scope,
+    scope: SensorProfile,
     estimate: Estimate,
     /// When the follower last started or stopped.
     since: i64,
@@ -66,7 +66,7 @@ pub(crate) struct Adaptive {
 }
 
 impl Adaptive {
-    pub fn new(scope: Scope) -> Self {
+    pub fn new(scope: SensorProfile) -> Self {
         Self {
             scope,
             estimate: Estimate::LOST,

@@ -4,7 +4,7 @@ use super::event_search::Search;
 use super::follower::Follower;
 use super::{Adaptive, blink_match};
 use crate::detect::frames::Sighting;
-use crate::types::{Ellipse, Scope, State};
+use crate::types::{Ellipse, SensorProfile, State};
 
 /// How near to the truth each way of finding comes.
 const SEARCH_ERROR_PX: f64 = 0.7;
@@ -38,7 +38,7 @@ pub(super) struct Recovery {
 }
 
 impl Recovery {
-    pub fn new(scope: Scope) -> Self {
+    pub fn new(scope: SensorProfile) -> Self {
         let search = Search::new(scope);
         Self {
             search,

@@ -15,7 +15,7 @@ use crate::detect::frames::Image;
 use crate::input::packets::{Event, Frame};
 use crate::input::prefilter::Sifted;
 use crate::track::method::Follow;
-use crate::types::{Conic, Ellipse, Estimate, EyeModel, LONGEST_BLINK_US, Region, Scope, Settings, State};
+use crate::types::{Conic, Ellipse, Estimate, EyeModel, LONGEST_BLINK_US, Region, SensorProfile, Settings, State};
 
 type PupilFit = CurveFit<f64, Conic<f64>, 5>;
 
@@ -26,7 +26,7 @@ const MOST_GROWTH: f32 = 1.3;
 
 pub(crate) struct Paper {
     settings: Settings,
-    scope: Scope,
+    scope: SensorProfile,
     pupil: PupilFit,
     lid: CurveFit<f64, Parabola<f64>, 3>,
     glint: CurveFit<f64, Circle<f64>, 3>,
@@ -57,7 +57,7 @@ fn offer<C: Curve<f64, N>, const N: usize>(
 }
 
 impl Paper {
-    pub fn new(scope: Scope, settings: Settings) -> Self {
+    pub fn new(scope: SensorProfile, settings: Settings) -> Self {
         Self {
             settings,
             scope,
