@@ -40,12 +40,12 @@ class RawRecording:
             raise InputError(f"{self._path.name} exists already; choose another name") from None
         except OSError as error:
             raise InputError(self._explain(error)) from None
-        self._lanes = {eye: cameras.lane(eye) for eye in self._sizes}
+        self._channels = {eye: cameras.channel(eye) for eye in self._sizes}
         self._bytes = self._dropped = 0
         self._problem: str | None = None
         self._stopping = threading.Event()
-        for lane in self._lanes.values():
-            lane.want_packets(True)
+        for channel in self._channels.values():
+            channel.enable_packets(True)
         self._thread = threading.Thread(target=self._record, args=(file,), name="pyeye-recording", daemon=True)
         self._thread.start()
         _latest[cameras] = self
@@ -80,9 +80,9 @@ class RawRecording:
         except OSError as error:
             self._problem = self._explain(error)
         finally:
-            for lane in self._lanes.values():
-                lane.want_packets(False)
-                lane.take_packets()
+            for channel in self._channels.values():
+                channel.enable_packets(False)
+                channel.take_packets()
         try:
             self._seal()
         except OSError as error:
@@ -93,8 +93,8 @@ class RawRecording:
         self._bytes, synced, last = file.tell(), time.monotonic(), False
         while not last:
             last = self._stopping.wait(WRITE_EVERY_S)
-            for eye, lane in self._lanes.items():
-                packets, dropped = lane.take_packets()
+            for eye, channel in self._channels.items():
+                packets, dropped = channel.take_packets()
                 self._dropped += dropped
                 if not self._has_room(len(packets)):
                     raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

@@ -46,10 +46,10 @@ class Cameras:
         orientations = camera.orientations()
         self.eyes = tuple(orientations)
         self._camera = camera
-        lanes = [(eye == Eye.RIGHT, orientation) for eye, orientation in orientations.items()]
-        self._core = core = _native.Acquisition(lanes, method == "paper", settings)
+        channels = [(eye == Eye.RIGHT, orientation) for eye, orientation in orientations.items()]
+        self._core = core = _native.Acquisition(channels, method == "paper", settings)
         self._slots = {
-            eye: Slot(eye, orientations[eye], core.lane(index), core.ring) for index, eye in enumerate(self.eyes)
+            eye: Slot(eye, orientations[eye], core.channel(index), core.notify) for index, eye in enumerate(self.eyes)
         }
         self._calibrations: dict[Eye, Calibration | None] = {}
         self._events_lost = dict.fromkeys(self.eyes, 0)
@@ -95,22 +95,22 @@ class Cameras:
 
     def clock_offset(self, eye: Eye) -> int | None:
         """The timeline less the sensor's own time, while the camera runs."""
-        return self._slots[eye].lane.clock_offset()
+        return self._slots[eye].channel.clock_offset()
 
     def size(self, eye: Eye) -> tuple[int, int] | None:
         """Of the upright picture. It is known from when the camera is first opened."""
         return self._slots[eye].size
 
-    def lane(self, eye: Eye) -> _native.Lane:
+    def channel(self, eye: Eye) -> _native.EyeChannel:
         """For the raw recording, which takes the packets."""
-        return self._slots[eye].lane
+        return self._slots[eye].channel
 
     def calibrate(self, eye: Eye, calibration: "Calibration | None") -> None:
         """It applies whenever the eye's sensor has the calibration's size."""
         if calibration and calibration.eye != eye:
             raise InputError(f"the calibration is not for the {eye.name.lower()} eye; calibrate again")
         try:
-            self._slots[eye].lane.calibrate(calibration)
+            self._slots[eye].channel.calibrate(calibration)
         except ValueError as error:
             raise InputError(f"{error}; calibrate again") from None
         self._calibrations[eye] = calibration
@@ -118,13 +118,13 @@ class Cameras:
     def recentre(self, eye: Eye, yaw: float, pitch: float) -> None:
         """The eye has been resting there. The correction outlasts idling and reopening, until the next `calibrate`."""
         try:
-            self._slots[eye].lane.recentre(yaw, pitch)
+            self._slots[eye].channel.recentre(yaw, pitch)
         except ValueError as error:
             raise InputError(str(error)) from None
 
     def want_events(self, wanted: bool) -> None:
         for slot in self._slots.values():
-            slot.lane.want_events(wanted)
+            slot.channel.enable_events(wanted)
         if not wanted:
             self.take_events()
 
@@ -132,7 +132,7 @@ class Cameras:
         """Each eye's polarity packets since the last call, end to end, with their times on the timeline."""
         taken = []
         for eye, slot in self._slots.items():
-            packets, lost = slot.lane.take_events()
+            packets, lost = slot.channel.take_events()
             self._events_lost[eye] += lost
             if packets:
                 taken.append((eye, packets))
@@ -140,21 +140,21 @@ class Cameras:
 
     def want_preview(self, wanted: bool) -> None:
         for slot in self._slots.values():
-            slot.lane.want_preview(wanted)
+            slot.channel.enable_preview(wanted)
 
     def preview(self, eye: Eye) -> Preview | None:
         """None unless it is wanted and the camera runs."""
-        lane = self._slots[eye].lane
-        if (picture := lane.preview()) is None:
+        channel = self._slots[eye].channel
+        if (picture := channel.preview()) is None:
             return None
-        return Preview(*picture, model_from(*lane.model()))
+        return Preview(*picture, model_from(*channel.model()))
 
     def pace(self, frame_rate_hz: float, packet_interval_us: int) -> None:
         """0 Hz means no frames. A recording's frames can only be thinned."""
         frame_us = min(round(1e6 / frame_rate_hz), LONGEST_FRAME_INTERVAL_US) if frame_rate_hz > 0 else None
         self._keeper.pace = pace = Pace(frame_us, max(packet_interval_us, 1))
         for slot in self._slots.values():
-            slot.lane.pace(*pace)
+            slot.channel.set_intervals(*pace)
         self._keeper.notify()
 
     def idle(self, idle: bool) -> None:
@@ -188,10 +188,10 @@ class Cameras:
         return [self._status(slot) for slot in self._slots.values()]
 
     def _status(self, slot: Slot) -> CameraStatus:
-        report, problem, calibration = slot.lane.report(), slot.problem, self._calibrations.get(slot.eye)
+        report, problem, calibration = slot.channel.status(), slot.problem, self._calibrations.get(slot.eye)
         report["counters"]["skipped_bytes"] = slot.skipped_bytes
         width, height = slot.size or (None, None)
-        advice = orientation_advice(self._camera, slot.eye, *slot.lane.orientation_error(), calibration)
+        advice = orientation_advice(self._camera, slot.eye, *slot.channel.orientation_error(), calibration)
         if not problem and calibration and slot.size not in (None, (calibration.width, calibration.height)):
             problem = (
                 f"the calibration is for a {calibration.width}x{calibration.height} sensor and this one is "

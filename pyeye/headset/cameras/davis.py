@@ -52,7 +52,7 @@ class Davis(Device):
         self._name = f"the DAVIS {serial}" if serial else "the DAVIS"
         library = libcaer.load(config.library)
         try:
-            self._device = _native.Davis(library, serial, slot.lane)
+            self._device = _native.Davis(library, serial, slot.channel)
         except ValueError as error:
             raise InputError(f"{self._name} {error}") from None
         try:
@@ -99,8 +99,8 @@ class Davis(Device):
             self._set(address, 0)
         self.set_pace(pace)
 
-    def reader(self) -> _native.Reader:
-        return self._device.reader()
+    def source(self) -> _native.PacketSource:
+        return self._device.source()
 
     def set_pace(self, pace: Pace) -> None:
         self._set(PACKET_INTERVAL, pace.packet_interval_us)
@@ -113,9 +113,9 @@ class Davis(Device):
         self._device.stop()
 
     def check(self, running: bool) -> None:
-        if self._device.is_gone() or (not running and self._device.get(*RUN) is None):
+        if self._device.is_disconnected() or (not running and self._device.get(*RUN) is None):
             raise self._gone()
-        if running and self._slot.lane.silent_us() > SILENT_US:
+        if running and self._slot.channel.silent_us() > SILENT_US:
             raise SilentError(f"{self._name} sends nothing; check its biases and its roi, or plug it in again")
         if running and time.monotonic() - self._asked_at > WATCH_IDLE_S:
             self._asked_at, dropped = time.monotonic(), self._device.count(*EVENTS_DROPPED)

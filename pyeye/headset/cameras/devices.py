@@ -29,7 +29,7 @@ class Device(ABC):
     def start(self, pace: Pace) -> None: ...
 
     @abstractmethod
-    def reader(self) -> _native.Reader: ...
+    def source(self) -> _native.PacketSource: ...
 
     @abstractmethod
     def set_pace(self, pace: Pace) -> None: ...
@@ -58,7 +58,7 @@ class _Berth(Generic[Kind]):
     back_off_s: float = FIRST_RETRY_S
 
     def heard(self) -> int:
-        counters = self.slot.lane.report()["counters"]
+        counters = self.slot.channel.status()["counters"]
         return int(counters["events"] + counters["frames"])
 
 
@@ -103,7 +103,7 @@ class Devices(Keeper, Generic[Kind]):
             berth.slot.become("silent" if isinstance(error, SilentError) else "missing", str(error))
 
     def _close(self, berth: _Berth[Kind]) -> None:
-        berth.slot.lane.stop()
+        berth.slot.channel.stop()
         if berth.device:
             berth.device.close()
         berth.device = berth.pace = None
@@ -122,7 +122,7 @@ class Devices(Keeper, Generic[Kind]):
         for berth in self._berths:
             with self._minding(berth):
                 if berth.device and berth.pace:
-                    berth.slot.lane.stop()
+                    berth.slot.channel.stop()
                     berth.device.stop()
                     berth.pace = None
                 if berth.device:
@@ -151,14 +151,14 @@ class Devices(Keeper, Generic[Kind]):
                 # Both clocks start again, so the camera that was running starts afresh as well.
                 fresh = self._berths
                 for slot in self.slots:
-                    slot.lane.stop()
+                    slot.channel.stop()
                 synchronised = self._synchronise(started)
             for slot in self.slots:
                 slot.synchronised = synchronised
         for berth in fresh:
             if berth.device:
                 berth.heard_at_start = berth.heard()
-                berth.slot.start(berth.device.reader())
+                berth.slot.start(berth.device.source())
                 if berth.slot.state != "silent":
                     berth.slot.become("running")
 

@@ -118,14 +118,14 @@ class Edvs(Device):
             self._port.reset_input_buffer()
             self._send_settings()  # again, in case the board was reset while idle
             self._send("E+")
-            self._reading = _native.EdvsPort(self._port.fileno(), baud, format_number, self._slot.lane)
+            self._reading = _native.EdvsPort(self._port.fileno(), baud, format_number, self._slot.channel)
 
-    def reader(self) -> _native.Reader:
+    def source(self) -> _native.PacketSource:
         assert self._reading
-        return self._reading.reader()
+        return self._reading.source()
 
     def set_pace(self, pace: Pace) -> None:
-        """There are no frames, and the reading thread takes the packet interval from its lane."""
+        """There are no frames, and the reading thread takes the packet interval from its channel."""
 
     def stop(self) -> None:
         if self._reading:
@@ -137,15 +137,15 @@ class Edvs(Device):
         if not self._reading:
             with self._talking():
                 self._port.reset_input_buffer()
-        elif self._reading.is_gone():
+        elif self._reading.is_disconnected():
             raise self._gone()
         else:
-            self._check_silence(*self._reading.take_notes())
+            self._check_silence(*self._reading.take_messages())
 
     def _check_silence(self, text: bytes, skipped: int) -> None:
         """A board that sees nothing move still answers a question. One that was reset echoes it too."""
         self._slot.skipped_bytes += skipped
-        silent_us = self._slot.lane.silent_us()
+        silent_us = self._slot.channel.silent_us()
         if silent_us < self._alive_us or silent_us < SILENT_US:
             self._asked, self._skipped, self._alive_us = False, 0, 0
         self._text, self._skipped = self._text + text if self._asked else b"", self._skipped + skipped

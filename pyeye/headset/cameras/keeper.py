@@ -33,7 +33,7 @@ class Slot:
 
     eye: Eye
     orientation: Orientation
-    lane: _native.Lane
+    channel: _native.EyeChannel
     announce: Callable[[], None]
     state: CameraState = "opening"
     problem: str | None = None
@@ -56,14 +56,14 @@ class Slot:
         """Takes the sensor's own size."""
         size = self.orientation.size(width, height)
         try:
-            self.lane.check_size(width, height)
+            self.channel.check_size(width, height)
         except ValueError as error:
             raise InputError(f"{error}; change that setting to suit the {size[0]}x{size[1]} picture") from None
         self.size = size
 
-    def start(self, reader: _native.Reader) -> None:
+    def start(self, source: _native.PacketSource) -> None:
         assert self.size
-        self.lane.start(reader, *self.orientation.size(*self.size), bool(self.synchronised))
+        self.channel.start(source, *self.orientation.size(*self.size), bool(self.synchronised))
 
 
 class Keeper(ABC):

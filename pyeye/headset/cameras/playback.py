@@ -25,7 +25,7 @@ class _Pass:
     """One eye's way through its recording."""
 
     def __init__(self, slot: Slot, recording: Playable) -> None:
-        self.player = _native.Player(slot.lane)
+        self.player = _native.Player(slot.channel)
         self.finished = False
         self._chunks = iter(recording)
 
@@ -70,7 +70,7 @@ class Playback(Keeper):
                 self._play()
             except (InputError, OSError) as error:
                 for slot in self.slots:
-                    slot.lane.stop()
+                    slot.channel.stop()
                     slot.become("missing", str(error))
                 self.wait(LAST_RETRY_S)
 
@@ -83,7 +83,7 @@ class Playback(Keeper):
         while not self.closing:
             if self.idle:
                 for slot in self.slots:
-                    slot.lane.stop()
+                    slot.channel.stop()
                     slot.become("idle")
                 running = False
                 self.wait(None)
@@ -104,7 +104,7 @@ class Playback(Keeper):
                 break
             self.wait(max(left_us, PAUSE_US) / 1e6)
         for slot in self.slots:
-            slot.lane.stop()
+            slot.channel.stop()
 
     def _start(self, passes: Sequence[_Pass], one_clock: bool) -> None:
         times = [(each.player, t) for each in passes if (t := each.next_time()) is not None]
@@ -113,7 +113,7 @@ class Playback(Keeper):
         for slot, each, recording in zip(self.slots, passes, self.recordings, strict=True):
             slot.set_size(recording.width, recording.height)
             slot.synchronised = one_clock if len(passes) > 1 else None
-            slot.start(each.player.reader())
+            slot.start(each.player.source())
             slot.become("running")
 
 
@@ -161,7 +161,7 @@ class Injected(Keeper):
 
     def __init__(self, slots: Sequence[Slot], size: tuple[int, int]) -> None:
         super().__init__(slots)
-        self.queues = {slot.eye: _native.Queue(slot.lane) for slot in slots}
+        self.queues = {slot.eye: _native.Queue(slot.channel) for slot in slots}
         for slot in slots:
             slot.set_size(*size)
             slot.state, slot.synchronised = "idle", len(slots) > 1 or None
@@ -170,9 +170,9 @@ class Injected(Keeper):
         while not self.closing:
             for slot in self.slots:
                 if self.idle:
-                    slot.lane.stop()
+                    slot.channel.stop()
                     slot.become("idle")
                 elif slot.state != "running":
-                    slot.start(self.queues[slot.eye].reader())
+                    slot.start(self.queues[slot.eye].source())
                     slot.become("running")
             self.wait(None)

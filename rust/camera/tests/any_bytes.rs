@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use pyeye_camera::edvs::{Decoder, Format};
+use pyeye_camera::drivers::edvs::{Decoder, Format};
 use pyeye_core::input::packets::{Packets, write_events};
 
 /// Each with its shortest and longest event.

@@ -1,6 +1,6 @@
 //! The eDVS decoder against bytes written by the firmware's rules.
 
-use pyeye_camera::edvs::{Decoder, Format};
+use pyeye_camera::drivers::edvs::{Decoder, Format};
 use pyeye_core::input::packets::Event;
 
 const TIMED: [Format; 4] = [Format::E1, Format::E2, Format::E3, Format::E4];

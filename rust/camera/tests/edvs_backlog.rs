@@ -1,6 +1,6 @@
 //! The start of an eDVS's stream: a store of old events, emptied at the speed of the line, and then new ones.
 
-use pyeye_camera::edvs::Backlog;
+use pyeye_camera::drivers::edvs::Backlog;
 
 const RING_BYTES: i64 = 4096 * 6;
 const BAUDS: [u32; 7] = [9600, 115_200, 1_000_000, 2_000_000, 4_000_000, 8_000_000, 12_000_000];

@@ -4,13 +4,13 @@
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-mod camera;
 mod csv;
 #[cfg(unix)]
-mod devices;
+mod drivers;
 mod event_finder;
 mod movements;
 mod packets;
+mod pipeline;
 mod recordings;
 mod simulator;
 mod tracker;
@@ -21,11 +21,11 @@ fn value_error(error: impl ToString) -> PyErr {
 
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    camera::register(module)?;
+    pipeline::register(module)?;
     module.add("RELEASE", env!("CARGO_PKG_VERSION"))?;
     csv::register(module)?;
     #[cfg(unix)]
-    devices::register(module)?;
+    drivers::register(module)?;
     event_finder::register(module)?;
     movements::register(module)?;
     packets::register(module)?;

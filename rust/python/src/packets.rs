@@ -111,7 +111,7 @@ fn select_packets<'py>(py: Python<'py>, packets: &[u8], events: bool, frames: bo
 #[pyfunction]
 fn shift_packets<'py>(py: Python<'py>, packets: &[u8], offset_us: i64) -> Bound<'py, PyBytes> {
     let mut out = Vec::new();
-    pyeye_camera::retime(&mut out, packets, offset_us);
+    pyeye_camera::time::shift_packets(&mut out, packets, offset_us);
     PyBytes::new(py, &out)
 }
 

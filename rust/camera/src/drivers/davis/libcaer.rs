@@ -1,14 +1,9 @@
-//! libcaer 3.3, loaded at run time. Its helpers for packets and containers are inline, so their layout is read here.
-#![allow(unsafe_code)]
-
-mod davis;
+//! Bindings to libcaer 3.3, loaded at run time. Its helpers for containers are inline, so their layout is read here.
 
 use std::ffi::{c_char, c_int, c_void};
 use std::path::Path;
 
-pub use davis::{Davis, OpenError};
-
-type Handle = *mut c_void;
+pub(super) type Handle = *mut c_void;
 type Callback = Option<extern "C" fn(*mut c_void)>;
 
 /// Below this libcaer prints nothing. It would call every failed attempt to open a camera critical.
@@ -16,16 +11,16 @@ const LOG_ALERT: c_int = 1;
 
 /// `struct caer_davis_info`, as far as it is used.
 #[repr(C)]
-struct Info {
+pub(super) struct Info {
     id: i16,
-    serial: [u8; 9],
+    pub serial: [u8; 9],
     bus_and_address: [u8; 2],
     name: *const c_char,
     versions: [i16; 2],
-    chip: i16,
-    is_master: u8,
+    pub chip: i16,
+    pub is_master: u8,
     has_statistics: u8,
-    size: [i16; 2],
+    pub size: [i16; 2],
     /// The struct is returned through a pointer, so room to spare does no harm, and a later version may need it.
     rest: [std::mem::MaybeUninit<u8>; 92],
 }
@@ -33,17 +28,17 @@ struct Info {
 /// The functions in use. The library stays loaded for good, since its threads may outlive any one camera.
 #[derive(Clone, Copy)]
 pub struct Libcaer {
-    open: unsafe extern "C" fn(u16, u16, u8, u8, *const c_char) -> Handle,
-    close: unsafe extern "C" fn(*mut Handle) -> bool,
-    info: unsafe extern "C" fn(Handle) -> Info,
-    send_defaults: unsafe extern "C" fn(Handle) -> bool,
-    set: unsafe extern "C" fn(Handle, i8, u8, u32) -> bool,
-    get: unsafe extern "C" fn(Handle, i8, u8, *mut u32) -> bool,
-    get_wide: unsafe extern "C" fn(Handle, i8, u8, *mut u64) -> bool,
-    set_frame_region: unsafe extern "C" fn(Handle, u16, u16, u16, u16) -> bool,
-    start: unsafe extern "C" fn(Handle, Callback, Callback, *mut c_void, Callback, *mut c_void) -> bool,
-    stop: unsafe extern "C" fn(Handle) -> bool,
-    next_container: unsafe extern "C" fn(Handle) -> *mut u8,
+    pub(super) open: unsafe extern "C" fn(u16, u16, u8, u8, *const c_char) -> Handle,
+    pub(super) close: unsafe extern "C" fn(*mut Handle) -> bool,
+    pub(super) info: unsafe extern "C" fn(Handle) -> Info,
+    pub(super) send_defaults: unsafe extern "C" fn(Handle) -> bool,
+    pub(super) set: unsafe extern "C" fn(Handle, i8, u8, u32) -> bool,
+    pub(super) get: unsafe extern "C" fn(Handle, i8, u8, *mut u32) -> bool,
+    pub(super) get_wide: unsafe extern "C" fn(Handle, i8, u8, *mut u64) -> bool,
+    pub(super) set_frame_region: unsafe extern "C" fn(Handle, u16, u16, u16, u16) -> bool,
+    pub(super) start: unsafe extern "C" fn(Handle, Callback, Callback, *mut c_void, Callback, *mut c_void) -> bool,
+    pub(super) stop: unsafe extern "C" fn(Handle) -> bool,
+    pub(super) next_container: unsafe extern "C" fn(Handle) -> *mut u8,
 }
 
 impl Libcaer {
@@ -72,11 +67,11 @@ impl Libcaer {
     }
 }
 
-/// Appends the used slots of a container's packets to `out`, with this count of wraps, and frees it all.
+/// Appends the used slots of a container's packets to `out`, and frees it all.
 ///
 /// # Safety
 /// `container` must have come from `caerDeviceDataGet`, and is not to be used again.
-unsafe fn consume(container: *mut u8, wraps: i32, out: &mut Vec<u8>) {
+pub(super) unsafe fn consume(container: *mut u8, out: &mut Vec<u8>) {
     use pyeye_core::input::packets::HEADER_BYTES;
     const COUNT_AT: usize = 24;
     const POINTERS_AT: usize = 28;
@@ -89,7 +84,6 @@ unsafe fn consume(container: *mut u8, wraps: i32, out: &mut Vec<u8>) {
             if !packet.is_null() {
                 let (size, number, start) = (word(packet, 4), word(packet, 20), out.len());
                 out.extend_from_slice(std::slice::from_raw_parts(packet, HEADER_BYTES + size * number));
-                out[start + 12..start + 16].copy_from_slice(&wraps.to_le_bytes());
                 out.copy_within(start + 20..start + 24, start + 16);
                 libc::free(packet.cast());
             }

@@ -1,4 +1,4 @@
-//! The eDVS and mini-eDVS: a DVS128 behind a serial port, which the caller opens and sets up.
+//! The eDVS and mini-eDVS: a DVS128 behind a serial port, which the caller opens and sets up. Bytes in, packets out.
 
 mod backlog;
 mod decoder;

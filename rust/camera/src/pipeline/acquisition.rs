@@ -1,4 +1,4 @@
-//! The threads of one or two eyes, and the samples that they make.
+//! Starts and stops the threads of one or two eyes, and collects their samples from a ring buffer each.
 
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,27 +10,21 @@ use pyeye_core::tracker::Method;
 use pyeye_core::types::{Eye, Sample, Settings};
 use rtrb::{Consumer, RingBuffer};
 
-use crate::bell::Bell;
-use crate::lane::Message;
-use crate::timeline::Timeline;
-use crate::tracking::Tracking;
-use crate::{Lane, frame_worker, host_us, lock};
+use super::channel::{EyeChannel, Message, Shared};
+use super::frame_worker;
+use super::tracking_thread::TrackingThread;
+use super::wakeup::Wakeup;
+use crate::lock::lock;
+use crate::time::host_us;
 
 /// Three seconds at 10,000 samples a second, and more than the largest saccade makes.
 const RING_SAMPLES: usize = 1 << 15;
-/// No step of a sound tracking thread, with its sleep, takes this long, even on a busy Pi.
-const STUCK_US: i64 = 4_000_000;
-
-pub(crate) struct Common {
-    pub method: Method,
-    pub settings: Settings,
-    pub timeline: Mutex<Timeline>,
-    pub bell: Bell,
-}
+/// No step of a healthy tracking thread, with its sleep, takes this long, even on a busy Pi.
+const HUNG_US: i64 = 4_000_000;
 
 pub struct Acquisition {
-    common: Arc<Common>,
-    lanes: Vec<Arc<Lane>>,
+    shared: Arc<Shared>,
+    channels: Vec<Arc<EyeChannel>>,
     rings: Mutex<Vec<Consumer<Sample>>>,
     threads: Mutex<Vec<JoinHandle<()>>>,
 }
@@ -40,37 +34,37 @@ impl Acquisition {
         if !matches!(eyes.len(), 1 | 2) {
             return Err(io::Error::other(format!("expected one or two eyes, got {}", eyes.len())));
         }
-        let common = Arc::new(Common { method, settings, timeline: Mutex::default(), bell: Bell::new()? });
-        let mut this = Self { common, lanes: Vec::new(), rings: Mutex::default(), threads: Mutex::default() };
+        let shared = Arc::new(Shared { method, settings, timeline: Mutex::default(), wakeup: Wakeup::new()? });
+        let mut this = Self { shared, channels: Vec::new(), rings: Mutex::default(), threads: Mutex::default() };
         for (index, &(eye, orientation)) in eyes.iter().enumerate() {
-            let (lane, messages) = Lane::new(index, eye, orientation, this.common.clone());
+            let (channel, messages) = EyeChannel::new(index, eye, orientation, this.shared.clone());
             let (producer, consumer) = RingBuffer::new(RING_SAMPLES);
-            let (jobs, worker) = frame_worker::spawn(lane.clone())?;
-            let tracking = Tracking::new(lane.clone(), producer, jobs);
+            let (jobs, worker) = frame_worker::spawn(channel.clone())?;
+            let tracking = TrackingThread::new(channel.clone(), producer, jobs);
             let thread = Builder::new().name("pyeye-tracking".into()).spawn(move || tracking.run(&messages))?;
-            this.lanes.push(lane);
+            this.channels.push(channel);
             lock(&this.rings).push(consumer);
             lock(&this.threads).extend([thread, worker]);
         }
         Ok(this)
     }
 
-    pub fn lanes(&self) -> &[Arc<Lane>] {
-        &self.lanes
+    pub fn channels(&self) -> &[Arc<EyeChannel>] {
+        &self.channels
     }
 
-    /// Readable when samples or wanted events wait, or after [`Self::ring`].
+    /// Readable when samples or tapped events wait, or after [`Self::notify`].
     pub fn descriptor(&self) -> i64 {
-        self.common.bell.descriptor()
+        self.shared.wakeup.descriptor()
     }
 
-    pub fn ring(&self) {
-        self.common.bell.ring();
+    pub fn notify(&self) {
+        self.shared.wakeup.notify();
     }
 
     /// The rows of all waiting samples, one eye after the other. It clears the descriptor.
     pub fn take(&self) -> Vec<u8> {
-        self.common.bell.clear();
+        self.shared.wakeup.clear();
         let mut rows = Vec::new();
         for ring in lock(&self.rings).iter_mut() {
             if let Ok(samples) = ring.read_chunk(ring.slots()) {
@@ -81,23 +75,23 @@ impl Acquisition {
         rows
     }
 
-    /// The present on the timeline, once a sensor has spoken.
+    /// The present on the timeline, once a sensor has sent something.
     pub fn now(&self) -> Option<i64> {
-        lock(&self.common.timeline).now(host_us())
+        lock(&self.shared.timeline).now(host_us())
     }
 
-    /// Whether every thread is there, and each tracking thread began a step lately.
+    /// Whether every thread is running, and each tracking thread began a step lately.
     pub fn is_alive(&self) -> bool {
-        let stuck = |lane: &Arc<Lane>| host_us() - lane.last_step.load(Relaxed) > STUCK_US;
+        let hung = |channel: &Arc<EyeChannel>| host_us() - channel.last_step_at.load(Relaxed) > HUNG_US;
         let threads = lock(&self.threads);
-        !threads.is_empty() && !threads.iter().any(JoinHandle::is_finished) && !self.lanes.iter().any(stuck)
+        !threads.is_empty() && !threads.iter().any(JoinHandle::is_finished) && !self.channels.iter().any(hung)
     }
 
     /// Waits for the threads to end. Their last samples can still be taken.
     pub fn close(&self) {
-        self.lanes.iter().for_each(|lane| lane.send(Message::Quit));
+        self.channels.iter().for_each(|channel| channel.send(Message::Quit));
         let threads = std::mem::take(&mut *lock(&self.threads));
-        // A thread that panicked has said so already.
+        // A thread that panicked has printed its message already.
         threads.into_iter().for_each(|thread| drop(thread.join()));
     }
 }

@@ -1,19 +1,26 @@
-//! One open DAVIS. Its owner sets it up; libcaer's callback hands each container to the lane's queue.
+//! The DAVIS, through libcaer: its callback copies each container of packets into a queue.
+//!
+//! The caller sets the camera's registers.
+#![allow(unsafe_code)]
+
+mod libcaer;
 
 use std::ffi::{CStr, c_void};
-use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
-use pyeye_core::input::packets::{Packet, Packets, Slots};
+pub use libcaer::Libcaer;
+use libcaer::{Handle, consume};
 
-use super::{Handle, Libcaer, consume};
-use crate::{Lane, Queue, Reader, lock};
+use crate::lock::lock;
+use crate::pipeline::{EyeChannel, PacketSource, Queue};
+use crate::time::WrapCount;
 
 const ANY_DAVIS: u16 = 4;
 const EXCHANGE: i8 = -2;
 const RING_SIZE: u8 = 0;
 const BLOCKING: u8 = 1;
-/// libcaer drops what does not fit without a word. The callback empties the ring, except while the camera starts.
+/// libcaer silently drops what does not fit. The callback empties the ring, except while the camera starts.
 const RING_CONTAINERS: u32 = 2048;
 
 /// By the `errno` that libcaer leaves.
@@ -37,16 +44,13 @@ unsafe impl Send for Device {}
 /// What libcaer's callbacks share with the owner.
 struct Stream {
     library: Libcaer,
-    lane: Arc<Lane>,
+    channel: Arc<EyeChannel>,
     /// There only between starting and stopping, which frees libcaer's ring.
     device: Mutex<Option<Device>>,
-    /// None until somebody reads.
+    /// None until `source` is called.
     queue: Mutex<Option<Arc<Queue>>>,
-    gone: AtomicBool,
-    clock_resets: AtomicU64,
-    /// Of the 31-bit time. libcaer writes its own count into a packet when it allocates it, so after a wrap, a reset
-    /// or a start, the first packet of a kind can be 36 minutes off.
-    wraps: AtomicI32,
+    disconnected: AtomicBool,
+    wraps: Mutex<WrapCount>,
 }
 
 pub struct Davis {
@@ -69,7 +73,7 @@ extern "C" fn on_container(pointer: *mut c_void) {
 
 extern "C" fn on_shutdown(pointer: *mut c_void) {
     with_stream(pointer, |stream| {
-        stream.gone.store(true, SeqCst);
+        stream.disconnected.store(true, SeqCst);
         stream.end_queue();
     });
 }
@@ -84,19 +88,15 @@ impl Stream {
             if container.is_null() {
                 return;
             }
-            let (mut packets, wraps_before) = (Vec::new(), self.wraps.load(SeqCst));
+            let mut packets = Vec::new();
             // SAFETY: it has just come from libcaer.
-            unsafe { consume(container, wraps_before, &mut packets) };
-            let special = match Packets::new(&packets).next() {
-                Some(Ok(Packet::Special(slots))) => Some(slots),
-                _ => None,
-            };
-            let (wraps, resets) = (special.is_some_and(Slots::wraps_time), special.is_some_and(Slots::resets_time));
-            self.wraps.store(if resets { 0 } else { wraps_before + i32::from(wraps) }, SeqCst);
+            unsafe { consume(container, &mut packets) };
+            // Held until the packets are queued, so that a source made after a reset was seen cannot get that reset.
+            let mut wraps = lock(&self.wraps);
+            wraps.correct(&mut packets);
             if let Some(queue) = &*lock(&self.queue) {
                 queue.push(packets);
             }
-            self.clock_resets.fetch_add(resets.into(), SeqCst);
         }
     }
 
@@ -109,8 +109,8 @@ impl Stream {
 
 impl Davis {
     /// Without a serial number, the first camera that is free. It has libcaer's default settings, and is not started.
-    pub fn open(library: Libcaer, serial: Option<&CStr>, lane: Arc<Lane>) -> Result<Self, OpenError> {
-        let (id, serial) = (lane.eye as u16 + 1, serial.map_or(std::ptr::null(), CStr::as_ptr));
+    pub fn open(library: Libcaer, serial: Option<&CStr>, channel: Arc<EyeChannel>) -> Result<Self, OpenError> {
+        let (id, serial) = (channel.eye as u16 + 1, serial.map_or(std::ptr::null(), CStr::as_ptr));
         // SAFETY: the serial number is null or a C string.
         let handle = unsafe { (library.open)(id, ANY_DAVIS, 0, 0, serial) };
         if handle.is_null() {
@@ -127,12 +127,11 @@ impl Davis {
         let [width, height] = info.size.map(|side| side.max(0) as usize);
         let stream = Arc::new(Stream {
             library,
-            lane,
+            channel,
             device: Mutex::new(None),
             queue: Mutex::new(None),
-            gone: false.into(),
-            clock_resets: 0.into(),
-            wraps: 0.into(),
+            disconnected: false.into(),
+            wraps: Mutex::default(),
         });
         let davis = Self { serial, chip: info.chip, size: (width, height), device: Device(handle), stream };
         let ready = answers && davis.set(EXCHANGE, RING_SIZE, RING_CONTAINERS) && davis.set(EXCHANGE, BLOCKING, 0);
@@ -158,7 +157,7 @@ impl Davis {
 
     /// How many resets of its clock the camera has reported.
     pub fn clock_resets(&self) -> u64 {
-        self.stream.clock_resets.load(SeqCst)
+        lock(&self.stream.wraps).resets
     }
 
     /// One of the camera's 64-bit statistics.
@@ -186,10 +185,10 @@ impl Davis {
     }
 
     /// It gives only what comes from now on: containers that had waited would be taken for new.
-    pub fn reader(&self) -> Arc<dyn Reader> {
-        let queue = Arc::new(Queue::never_silent(self.stream.lane.clone()));
+    pub fn source(&self) -> Arc<dyn PacketSource> {
+        let queue = Arc::new(Queue::never_silent(self.stream.channel.clone()));
         *lock(&self.stream.queue) = Some(queue.clone());
-        if self.is_gone() {
+        if self.is_disconnected() {
             self.stream.end_queue();
         }
         queue
@@ -199,14 +198,14 @@ impl Davis {
         let running = lock(&self.stream.device).take();
         self.stream.end_queue();
         if let Some(Device(handle)) = running {
-            // SAFETY: the handle is open and started, and no reader has it any more.
+            // SAFETY: the handle is open and started, and no source has it any more.
             unsafe { (self.stream.library.stop)(handle) };
         }
     }
 
-    /// Whether the camera went away while it was started.
-    pub fn is_gone(&self) -> bool {
-        self.stream.gone.load(SeqCst)
+    /// Whether the camera was disconnected while it was started.
+    pub fn is_disconnected(&self) -> bool {
+        self.stream.disconnected.load(SeqCst)
     }
 }
 

@@ -1,12 +1,12 @@
-//! A copy of the packets for a reader that may be slow. What does not fit is counted, and nothing waits.
+//! A bounded copy of the packets, for a consumer that may be slow. What does not fit is counted, and nothing blocks.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use crate::lock;
+use crate::lock::lock;
 
 pub struct Tap {
-    wanted: AtomicBool,
+    enabled: AtomicBool,
     limit_bytes: usize,
     /// Whole packets, and how much was lost.
     held: Mutex<(Vec<u8>, u64)>,
@@ -14,33 +14,33 @@ pub struct Tap {
 
 impl Tap {
     pub(crate) fn new(limit_bytes: usize) -> Self {
-        Self { wanted: AtomicBool::new(false), limit_bytes, held: Mutex::default() }
+        Self { enabled: AtomicBool::new(false), limit_bytes, held: Mutex::default() }
     }
 
     /// What is held when it is switched on is thrown away; when it is switched off, that can still be taken.
-    pub fn want(&self, wanted: bool) {
+    pub fn set_enabled(&self, enabled: bool) {
         let mut held = lock(&self.held);
-        if !self.wanted.swap(wanted, Relaxed) && wanted {
+        if !self.enabled.swap(enabled, Relaxed) && enabled {
             *held = Default::default();
         }
     }
 
-    /// The packets, and the worth of those that were lost, since the last call.
+    /// The packets, and the sum of `loss_count` for those that did not fit, since the last call.
     pub fn take(&self) -> (Vec<u8>, u64) {
         std::mem::take(&mut lock(&self.held))
     }
 
-    /// True if the packet is wanted, whether or not there was room for it.
-    pub(crate) fn offer(&self, packet: &[u8], worth: u64) -> bool {
-        let wanted = self.wanted.load(Relaxed);
-        if wanted {
+    /// True if the tap is enabled, whether or not there was room.
+    pub(crate) fn offer(&self, packet: &[u8], loss_count: u64) -> bool {
+        let enabled = self.enabled.load(Relaxed);
+        if enabled {
             let (bytes, lost) = &mut *lock(&self.held);
             if bytes.len() + packet.len() <= self.limit_bytes {
                 bytes.extend_from_slice(packet)
             } else {
-                *lost += worth
+                *lost += loss_count
             }
         }
-        wanted
+        enabled
     }
 }

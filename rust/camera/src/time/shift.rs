@@ -1,8 +1,8 @@
-//! Moves packets from a sensor's clock to the timeline, so that samples, raw events and recordings all agree.
+//! Reads and shifts the times in packets: packets on a sensor's clock in, packets on the timeline out.
 
 use pyeye_core::input::packets::{HEADER_BYTES, MAX_TIME_US, Packet, Packets};
 
-use crate::timeline::Span;
+use super::timeline::Span;
 
 const TIME_BITS: u32 = 31;
 const TIME_MASK: i64 = (1 << TIME_BITS) - 1;
@@ -22,9 +22,9 @@ pub(crate) fn slot_count(packet: &[u8]) -> u64 {
     word(packet, 20) as u64
 }
 
-/// By the middle of three events at each end, which one wild time cannot move; without events, by the frames.
+/// By the median of three events at each end, which one wild time cannot move; without events, by the frames.
 pub(crate) fn span(bytes: &[u8]) -> Option<Span> {
-    let middle = |[a, b, c]: [i64; 3]| a.max(b).min(a.min(b).max(c));
+    let median = |[a, b, c]: [i64; 3]| a.max(b).min(a.min(b).max(c));
     let (mut count, mut first, mut last, mut frames) = (0, 0, [0; 3], None);
     for (packet, _) in Packets::new(bytes).with_bytes().flatten() {
         match packet {
@@ -32,19 +32,19 @@ pub(crate) fn span(bytes: &[u8]) -> Option<Span> {
                 last = if count == 0 { [event.t; 3] } else { [last[1], last[2], event.t] };
                 count += 1;
                 if count <= 3 {
-                    first = middle(last);
+                    first = median(last);
                 }
             }),
             Packet::Frames(slots) => frames = slots.frames().last().map(|frame| frame.t).or(frames),
             Packet::Special(_) | Packet::Other => {}
         }
     }
-    if count > 0 { Some(Span { first, last: middle(last) }) } else { frames.map(|t| Span { first: t, last: t }) }
+    if count > 0 { Some(Span { first, last: median(last) }) } else { frames.map(|t| Span { first: t, last: t }) }
 }
 
 /// Appends the packets with `offset` added to their times and no unused slots. One that comes to span a wrap of the
-/// 31-bit time is cut in two. The marks of the sensor's own wraps and resets would be false, and are left out.
-pub fn retime(out: &mut Vec<u8>, bytes: &[u8], offset: i64) {
+/// 31-bit time is split in two. The marks of the sensor's own wraps and resets would be false, and are left out.
+pub fn shift_packets(out: &mut Vec<u8>, bytes: &[u8], offset: i64) {
     for (packet, bytes) in Packets::new(bytes).with_bytes().flatten() {
         let is_frame = matches!(packet, Packet::Frames(_));
         let (size, epoch) = (word(bytes, 4) as usize, word(bytes, 12) << TIME_BITS);
@@ -95,7 +95,7 @@ mod tests {
     fn moves_events_and_frames_across_a_wrap() {
         let (mut bytes, mut out, offset) = (packets(&[10, 20, 30], 50), Vec::new(), (1 << 31) - 25);
         write_reset(&mut bytes, 1);
-        retime(&mut out, &bytes, offset);
+        shift_packets(&mut out, &bytes, offset);
         assert_eq!(out, packets(&[10, 20, 30].map(|t| t + offset), 50 + offset));
     }
 

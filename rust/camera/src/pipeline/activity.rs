@@ -1,11 +1,12 @@
-//! Tells a still eye from a moving one, so that threads can sleep through a sensor's noise.
+//! Tells a still eye from a moving one, so that noise can be processed in batches to save CPU.
 //!
-//! Nothing is dropped or changed: what is not urgent only waits for the tracking thread's next turn.
+//! Packets or samples go in, and how urgent they are comes out. The method is a leaky bucket on the event rate above
+//! the measured noise, and on the sample rate. Nothing is dropped or changed: what is not urgent is only delayed.
 
 use pyeye_core::input::packets::{Event, Packet, Packets};
 use pyeye_core::types::{Sample, Source};
 
-use crate::retime::slot_count;
+use crate::time::slot_count;
 
 /// The noise is the quietest of the recent windows, and may rise by this factor and step in each.
 const WINDOW_US: i64 = 50_000;
@@ -22,26 +23,26 @@ const MOVED_RADII: f32 = 0.015;
 
 /// How far a count has got ahead of an allowed rate.
 #[derive(Default)]
-struct Excess {
+struct LeakyBucket {
     level: f32,
     t: i64,
 }
 
-impl Excess {
-    fn passes(&mut self, limit: f32, t: i64, count: f32, allowed_per_us: f32) -> bool {
+impl LeakyBucket {
+    fn overflows(&mut self, limit: f32, t: i64, count: f32, allowed_per_us: f32) -> bool {
         let allowed = (t - std::mem::replace(&mut self.t, t)).max(0) as f32 * allowed_per_us;
         self.level = (self.level + count - allowed).clamp(0.0, 2.0 * limit);
         self.level > limit
     }
 }
 
-/// Judges packets by their size and the sensor's time, on the thread that has them first.
+/// Classifies packets by their size and the sensor's time, on the thread that has them first.
 #[derive(Default)]
-pub(crate) struct Gate {
+pub(crate) struct SurgeDetector {
     noise_per_us: Option<f32>,
     /// Its start, and its events so far.
     window: Option<(i64, f32)>,
-    excess: Excess,
+    bucket: LeakyBucket,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -54,8 +55,8 @@ pub enum Urgency {
     Surge,
 }
 
-impl Gate {
-    pub fn judge(&mut self, packets: &[u8]) -> Urgency {
+impl SurgeDetector {
+    pub fn classify(&mut self, packets: &[u8]) -> Urgency {
         let (mut events, mut last, mut urgency) = (0.0, None, Urgency::Noise);
         for (packet, bytes) in Packets::new(packets).with_bytes().flatten() {
             match packet {
@@ -75,31 +76,31 @@ impl Gate {
             self.noise_per_us = Some(most.min(*count / (t - *start) as f32));
             self.window = Some((t, 0.0));
         }
-        let surges = self.excess.passes(SURGE_EVENTS, t, events, self.noise_per_us.unwrap_or(0.0) * NOISE_MARGIN);
-        if surges { Urgency::Surge } else { urgency }
+        let is_surge = self.bucket.overflows(SURGE_EVENTS, t, events, self.noise_per_us.unwrap_or(0.0) * NOISE_MARGIN);
+        if is_surge { Urgency::Surge } else { urgency }
     }
 }
 
-/// Judges samples, which show a movement that is too slow or too steady for the gate.
+/// Classifies samples, which show a movement that is too slow or too steady for `SurgeDetector`.
 #[derive(Default)]
-pub(crate) struct Motion {
-    rest: Option<Sample>,
-    excess: Excess,
+pub(crate) struct MotionDetector {
+    anchor: Option<Sample>,
+    bucket: LeakyBucket,
 }
 
-impl Motion {
+impl MotionDetector {
     /// True for a change of state, a displacement, or a run of samples.
     #[inline]
-    pub fn stirs(&mut self, sample: &Sample) -> bool {
-        let moved = self.rest.is_none_or(|rest| {
-            let (dx, dy) = (sample.pupil.x - rest.pupil.x, sample.pupil.y - rest.pupil.y);
-            rest.state != sample.state || dx * dx + dy * dy > (MOVED_RADII * rest.pupil.a).powi(2)
+    pub fn shows_motion(&mut self, sample: &Sample) -> bool {
+        let moved = self.anchor.is_none_or(|anchor| {
+            let (dx, dy) = (sample.pupil.x - anchor.pupil.x, sample.pupil.y - anchor.pupil.y);
+            anchor.state != sample.state || dx * dx + dy * dy > (MOVED_RADII * anchor.pupil.a).powi(2)
         });
         if moved {
-            self.rest = Some(*sample);
+            self.anchor = Some(*sample);
         }
         let count = f32::from(sample.source == Source::Event);
-        self.excess.passes(RUN_SAMPLES, sample.t, count, DRIFT_SAMPLES_PER_US) || moved
+        self.bucket.overflows(RUN_SAMPLES, sample.t, count, DRIFT_SAMPLES_PER_US) || moved
     }
 }
 
@@ -110,32 +111,32 @@ mod tests {
 
     use super::*;
 
-    fn judge(gate: &mut Gate, step: i64, count: i64) -> Urgency {
+    fn classify(surges: &mut SurgeDetector, step: i64, count: i64) -> Urgency {
         let mut bytes = Vec::new();
         write_events(&mut bytes, 1, &vec![Event { t: 250 * step, x: 1, y: 1, on: true }; count as usize]);
-        gate.judge(&bytes)
+        surges.classify(&bytes)
     }
 
     #[test]
     fn noise_is_learnt_and_a_surge_passes_within_a_millisecond_even_after_a_saccade() {
         for noise in [1, 2, 20] {
-            let mut gate = Gate::default();
-            (0..16_000).for_each(|step| _ = judge(&mut gate, step, noise));
-            assert!((16_000..20_000).all(|step| judge(&mut gate, step, noise * (step % 3)) == Urgency::Noise));
-            assert!((20_000..20_200).all(|step| judge(&mut gate, step, 200) == Urgency::Surge));
-            (20_200..20_400).for_each(|step| _ = judge(&mut gate, step, noise));
-            assert_eq!(judge(&mut gate, 20_400, noise), Urgency::Noise);
-            assert!((20_401..20_405).any(|step| judge(&mut gate, step, 3 * noise + 4) == Urgency::Surge));
+            let mut surges = SurgeDetector::default();
+            (0..16_000).for_each(|step| _ = classify(&mut surges, step, noise));
+            assert!((16_000..20_000).all(|step| classify(&mut surges, step, noise * (step % 3)) == Urgency::Noise));
+            assert!((20_000..20_200).all(|step| classify(&mut surges, step, 200) == Urgency::Surge));
+            (20_200..20_400).for_each(|step| _ = classify(&mut surges, step, noise));
+            assert_eq!(classify(&mut surges, 20_400, noise), Urgency::Noise);
+            assert!((20_401..20_405).any(|step| classify(&mut surges, step, 3 * noise + 4) == Urgency::Surge));
         }
     }
 
     #[test]
-    fn drift_does_not_stir_but_a_creep_a_blink_and_a_run_do() {
-        let mut motion = Motion::default();
-        let mut stirs = |t, x, state| {
+    fn drift_is_no_motion_but_a_creep_a_blink_and_a_run_of_samples_are() {
+        let mut motion = MotionDetector::default();
+        let mut shows_motion = |t, x, state| {
             let pupil = Ellipse { x, y: 0.0, a: 20.0, b: 20.0, angle: 0.0 };
             let (eye, source) = (Eye::Left, Source::Event);
-            motion.stirs(&Sample {
+            motion.shows_motion(&Sample {
                 t,
                 eye,
                 state,
@@ -146,10 +147,10 @@ mod tests {
                 label: Default::default(),
             })
         };
-        assert!(stirs(0, 0.0, State::Tracking));
-        let creep = [1, 2, 3, 4].map(|step| stirs(5000 * step, 0.11 * step as f32, State::Tracking));
+        assert!(shows_motion(0, 0.0, State::Tracking));
+        let creep = [1, 2, 3, 4].map(|step| shows_motion(5000 * step, 0.11 * step as f32, State::Tracking));
         assert_eq!(creep, [false, false, true, false]);
-        assert!(stirs(30_000, 0.4, State::Blink) && stirs(40_000, 0.4, State::Tracking));
-        assert!((0..20).any(|step| stirs(50_000 + 100 * step, 0.4, State::Tracking)));
+        assert!(shows_motion(30_000, 0.4, State::Blink) && shows_motion(40_000, 0.4, State::Tracking));
+        assert!((0..20).any(|step| shows_motion(50_000 + 100 * step, 0.4, State::Tracking)));
     }
 }

@@ -1,9 +1,11 @@
-//! The tracking threads and their sources, for `pyeye.headset.cameras`.
+//! Binds the tracking threads, and the sources that need no device, for `pyeye.headset.cameras`.
 
 use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods};
-use pyeye_camera as camera;
+use pyeye_camera::drivers::player;
+use pyeye_camera::pipeline;
+use pyeye_camera::time::host_us;
 use pyeye_core::tracker::Method;
 use pyeye_core::types::{Eye, State};
 use pyo3::prelude::*;
@@ -13,10 +15,10 @@ use crate::packets::read_orientation;
 use crate::tracker::{ModelParts, counters_dict, model_parts, read_gaze_map, read_settings};
 use crate::value_error;
 
-type Picture<'py> = (i64, Bound<'py, PyArray2<u8>>, bool);
+type PreviewParts<'py> = (i64, Bound<'py, PyArray2<u8>>, bool);
 
 #[pyclass(frozen, module = "pyeye._native")]
-struct Acquisition(camera::Acquisition);
+struct Acquisition(pipeline::Acquisition);
 
 #[pymethods]
 impl Acquisition {
@@ -28,19 +30,24 @@ impl Acquisition {
         };
         let eyes = eyes.into_iter().map(read).collect::<PyResult<Vec<_>>>()?;
         let method = if paper { Method::Paper } else { Method::Default };
-        Ok(Self(camera::Acquisition::new(&eyes, method, read_settings(settings)?)?))
+        Ok(Self(pipeline::Acquisition::new(&eyes, method, read_settings(settings)?)?))
     }
 
-    fn lane(&self, index: usize) -> PyResult<Lane> {
-        self.0.lanes().get(index).cloned().map(Lane).ok_or_else(|| value_error(format!("there is no lane {index}")))
+    fn channel(&self, index: usize) -> PyResult<EyeChannel> {
+        self.0
+            .channels()
+            .get(index)
+            .cloned()
+            .map(EyeChannel)
+            .ok_or_else(|| value_error(format!("there is no channel {index}")))
     }
 
     fn fileno(&self) -> i64 {
         self.0.descriptor()
     }
 
-    fn ring(&self) {
-        self.0.ring();
+    fn notify(&self) {
+        self.0.notify();
     }
 
     fn take<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<u8>> {
@@ -61,24 +68,24 @@ impl Acquisition {
 }
 
 #[pyclass(frozen, module = "pyeye._native")]
-pub struct Reader(pub Arc<dyn camera::Reader>);
+pub struct PacketSource(pub Arc<dyn pipeline::PacketSource>);
 
 #[pyclass(frozen, module = "pyeye._native")]
-pub struct Lane(pub Arc<camera::Lane>);
+pub struct EyeChannel(pub Arc<pipeline::EyeChannel>);
 
-fn take_from<'py>(py: Python<'py>, tap: &camera::Tap) -> (Bound<'py, PyBytes>, u64) {
+fn take_from<'py>(py: Python<'py>, tap: &pipeline::Tap) -> (Bound<'py, PyBytes>, u64) {
     let (packets, lost) = tap.take();
     (PyBytes::new(py, &packets), lost)
 }
 
 #[pymethods]
-impl Lane {
+impl EyeChannel {
     fn check_size(&self, width: usize, height: usize) -> PyResult<()> {
         self.0.scope((width, height)).map(drop).map_err(value_error)
     }
 
-    fn start(&self, reader: &Reader, width: usize, height: usize, synchronised: bool) -> PyResult<()> {
-        self.0.start(reader.0.clone(), (width, height), synchronised).map_err(value_error)
+    fn start(&self, source: &PacketSource, width: usize, height: usize, synchronised: bool) -> PyResult<()> {
+        self.0.start(source.0.clone(), (width, height), synchronised).map_err(value_error)
     }
 
     fn stop(&self) {
@@ -98,13 +105,13 @@ impl Lane {
         py.detach(|| self.0.recentre([yaw, pitch])).map_err(value_error)
     }
 
-    fn pace(&self, frame_interval_us: Option<u32>, packet_interval_us: u32) {
+    fn set_intervals(&self, frame_interval_us: Option<u32>, packet_interval_us: u32) {
         let frame_interval_us = frame_interval_us.map(Into::into);
-        self.0.set_pace(camera::Pace { frame_interval_us, packet_interval_us: packet_interval_us.into() });
+        self.0.set_intervals(pipeline::Intervals { frame_interval_us, packet_interval_us: packet_interval_us.into() });
     }
 
-    fn want_events(&self, wanted: bool) {
-        self.0.events.want(wanted);
+    fn enable_events(&self, enabled: bool) {
+        self.0.events.set_enabled(enabled);
     }
 
     /// With the number of events that were lost since the last call.
@@ -112,8 +119,8 @@ impl Lane {
         take_from(py, &self.0.events)
     }
 
-    fn want_packets(&self, wanted: bool) {
-        self.0.packets.want(wanted);
+    fn enable_packets(&self, enabled: bool) {
+        self.0.packets.set_enabled(enabled);
     }
 
     /// With the number of packets that were lost since the last call.
@@ -121,17 +128,17 @@ impl Lane {
         take_from(py, &self.0.packets)
     }
 
-    fn want_preview(&self, wanted: bool) {
-        self.0.want_preview(wanted);
+    fn enable_preview(&self, enabled: bool) {
+        self.0.enable_preview(enabled);
     }
 
-    fn preview<'py>(&self, py: Python<'py>) -> PyResult<Option<Picture<'py>>> {
-        let Some(camera::Preview { t, size, grey, from_events }) = self.0.preview() else { return Ok(None) };
+    fn preview<'py>(&self, py: Python<'py>) -> PyResult<Option<PreviewParts<'py>>> {
+        let Some(pipeline::Preview { t, size, grey, from_events }) = self.0.preview() else { return Ok(None) };
         Ok(Some((t, grey.into_pyarray(py).reshape([size.1, size.0])?, from_events)))
     }
 
     fn model(&self) -> ModelParts {
-        model_parts(self.0.report().model)
+        model_parts(self.0.status().model)
     }
 
     fn clock_offset(&self) -> Option<i64> {
@@ -144,45 +151,45 @@ impl Lane {
 
     /// By the blinks: the clockwise degrees that the picture needs, and whether its polarity is inverted.
     fn orientation_error(&self) -> (u16, bool) {
-        let report = self.0.report();
-        (90 * u16::from(report.turns_needed), report.inverted)
+        let status = self.0.status();
+        (90 * u16::from(status.turns_needed), status.inverted)
     }
 
-    fn report<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (report, dict) = (self.0.report(), PyDict::new(py));
-        let counters = counters_dict(py, report.counters)?;
-        counters.set_item("skipped_frames", report.skipped_frames)?;
+    fn status<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (status, dict) = (self.0.status(), PyDict::new(py));
+        let counters = counters_dict(py, status.counters)?;
+        counters.set_item("skipped_frames", status.skipped_frames)?;
         dict.set_item("counters", counters)?;
-        let state = match report.state {
+        let state = match status.state {
             Some(State::Tracking) => "tracking",
             Some(State::Blink) => "blink",
             Some(State::Lost) | None => "lost",
         };
         dict.set_item("eye_state", state)?;
-        for (name, rate) in ["events_per_s", "frames_per_s", "samples_per_s"].into_iter().zip(report.rates) {
+        for (name, rate) in ["events_per_s", "frames_per_s", "samples_per_s"].into_iter().zip(status.rates) {
             dict.set_item(name, rate)?;
         }
-        dict.set_item("slip_px", <(f32, f32)>::from(report.slip.shift_px))?;
-        dict.set_item("slip_error_degrees", report.slip.error_degrees)?;
-        dict.set_item("hot_pixels", report.hot_pixels)?;
-        dict.set_item("samples_lost", report.samples_lost)?;
+        dict.set_item("slip_px", <(f32, f32)>::from(status.slip.shift_px))?;
+        dict.set_item("slip_error_degrees", status.slip.error_degrees)?;
+        dict.set_item("hot_pixels", status.hot_pixels)?;
+        dict.set_item("samples_lost", status.samples_lost)?;
         dict.set_item("packets_lost", self.0.packets_lost())?;
         Ok(dict)
     }
 }
 
 #[pyclass(frozen, module = "pyeye._native")]
-struct Queue(Arc<camera::Queue>);
+struct Queue(Arc<pipeline::Queue>);
 
 #[pymethods]
 impl Queue {
     #[new]
-    fn new(lane: &Lane) -> Self {
-        Self(Arc::new(camera::Queue::new(lane.0.clone())))
+    fn new(channel: &EyeChannel) -> Self {
+        Self(Arc::new(pipeline::Queue::new(channel.0.clone())))
     }
 
-    fn reader(&self) -> Reader {
-        Reader(self.0.clone())
+    fn source(&self) -> PacketSource {
+        PacketSource(self.0.clone())
     }
 
     fn push(&self, packets: &[u8]) {
@@ -191,17 +198,17 @@ impl Queue {
 }
 
 #[pyclass(frozen, module = "pyeye._native")]
-struct Player(Arc<camera::Player>);
+struct Player(Arc<player::Player>);
 
 #[pymethods]
 impl Player {
     #[new]
-    fn new(lane: &Lane) -> Self {
-        Self(Arc::new(camera::Player::new(lane.0.clone())))
+    fn new(channel: &EyeChannel) -> Self {
+        Self(Arc::new(player::Player::new(channel.0.clone())))
     }
 
-    fn reader(&self) -> Reader {
-        Reader(self.0.clone())
+    fn source(&self) -> PacketSource {
+        PacketSource(self.0.clone())
     }
 
     fn add(&self, py: Python<'_>, packets: &[u8]) {
@@ -219,7 +226,7 @@ impl Player {
     /// Makes each player's time fall due at one moment, now.
     #[staticmethod]
     fn play_from(times: Vec<(PyRef<Player>, i64)>) {
-        let host = camera::host_us();
+        let host = host_us();
         times.iter().for_each(|(player, t)| player.0.play_from(*t, host));
     }
 
@@ -230,8 +237,8 @@ impl Player {
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Acquisition>()?;
-    module.add_class::<Lane>()?;
-    module.add_class::<Reader>()?;
+    module.add_class::<EyeChannel>()?;
+    module.add_class::<PacketSource>()?;
     module.add_class::<Queue>()?;
     module.add_class::<Player>()
 }

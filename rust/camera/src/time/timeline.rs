@@ -1,13 +1,14 @@
-//! One timeline for all eyes. It starts as the first sensor's clock, and the host's carries it over every gap.
+//! Finds what to add to each sensor's times to put them on the timeline, by minimum-delay filtering.
 //!
-//! A packet can be late but never early, so the least delay of the last second or two ties a sensor to the host.
+//! The timeline starts as the first sensor's clock, and the host's clock carries it over every gap. A packet can be late
+//! but never early, so the least delay of the last second ties a sensor to the host.
 
 /// Short enough that crystals 100 ppm apart drift only 0.1 ms in it.
 const WINDOW_US: i64 = 500_000;
 /// A sensor that is this far from where it should be has restarted, or has sent a wild time.
 pub(crate) const JUMP_US: i64 = 1_000_000;
-/// Synchronised sensors whose times agree this well are on the same run of their common clock.
-const SAME_RUN_US: i64 = 100_000;
+/// Synchronised sensors whose times agree this well are on the same segment of their common clock.
+const SAME_SEGMENT_US: i64 = 100_000;
 /// A sensor with a crystal of its own is steered this often, by 500 ppm at most.
 const STEER_EVERY_US: i64 = 10_000;
 const STEER_US: i64 = 5;
@@ -19,25 +20,25 @@ pub(crate) struct Span {
     pub last: i64,
 }
 
-/// One unbroken run of a sensor's clock. A lead is the sensor's time less the host's at arrival.
+/// A stretch of a sensor's clock without a restart. A lead is the sensor's time less the host's at arrival.
 #[derive(Clone, Copy)]
-struct Run {
+struct Segment {
     offset: i64,
     synchronised: bool,
     /// Whether the timeline follows this sensor, or the other way round.
-    leads: bool,
+    is_reference: bool,
     last_time: i64,
     last_lead: i64,
     /// The greatest lead of the last window and of this one.
-    leads_seen: [i64; 2],
+    greatest_leads: [i64; 2],
     window_start: i64,
     steered: i64,
-    doubted: bool,
+    has_jumped: bool,
 }
 
-impl Run {
+impl Segment {
     fn lead(&self) -> i64 {
-        self.leads_seen[0].max(self.leads_seen[1])
+        self.greatest_leads[0].max(self.greatest_leads[1])
     }
 
     fn continues(&self, span: Span, arrival: i64) -> bool {
@@ -48,10 +49,10 @@ impl Run {
         // Two batches in a row must show a lead, so that one wild time does not.
         let lead = (t - arrival).min(std::mem::replace(&mut self.last_lead, t - arrival));
         if arrival - self.window_start >= WINDOW_US {
-            (self.leads_seen, self.window_start) = ([self.leads_seen[1], lead], arrival);
+            (self.greatest_leads, self.window_start) = ([self.greatest_leads[1], lead], arrival);
         }
-        self.leads_seen[1] = self.leads_seen[1].max(lead);
-        (self.last_time, self.doubted) = (t, false);
+        self.greatest_leads[1] = self.greatest_leads[1].max(lead);
+        (self.last_time, self.has_jumped) = (t, false);
     }
 }
 
@@ -60,7 +61,7 @@ pub(crate) struct Timeline {
     /// The timeline less the host's clock.
     skew: Option<i64>,
     latest: i64,
-    runs: [Option<Run>; 2],
+    segments: [Option<Segment>; 2],
 }
 
 impl Timeline {
@@ -75,55 +76,57 @@ impl Timeline {
         Some(t - self.skew?)
     }
 
-    pub fn offset(&self, lane: usize) -> Option<i64> {
-        self.runs[lane].map(|run| run.offset)
+    pub fn offset(&self, channel: usize) -> Option<i64> {
+        self.segments[channel].map(|segment| segment.offset)
     }
 
-    /// The lane's sensor stopped, or its clock starts again.
-    pub fn end_run(&mut self, lane: usize) {
-        self.runs[lane] = None;
+    /// The channel's sensor stopped, or its clock starts again.
+    pub fn end_segment(&mut self, channel: usize) {
+        self.segments[channel] = None;
     }
 
-    /// What to add to the times of a batch, or None if it is the first to jump. A new run is put after `floor`.
-    pub fn place(&mut self, lane: usize, span: Span, arrival: i64, floor: i64, synchronised: bool) -> Option<i64> {
-        let mut run = match &mut self.runs[lane] {
-            Some(run) if run.continues(span, arrival) => *run,
-            Some(run) if !run.doubted => {
-                run.doubted = true;
+    /// What to add to the times of a batch, or None if it is the first to jump. A new segment starts after `floor`.
+    pub fn place(&mut self, channel: usize, span: Span, arrival: i64, floor: i64, synchronised: bool) -> Option<i64> {
+        let mut segment = match &mut self.segments[channel] {
+            Some(segment) if segment.continues(span, arrival) => *segment,
+            Some(segment) if !segment.has_jumped => {
+                segment.has_jumped = true;
                 return None;
             }
-            _ => self.begin(lane, span, arrival, floor, synchronised),
+            _ => self.begin(channel, span, arrival, floor, synchronised),
         };
-        run.observe(span.last, arrival);
-        let leader = self.runs[1 - lane].filter(|other| other.leads).map(|other| other.lead() + other.offset);
-        run.leads |= leader.is_none();
-        if run.leads {
-            self.skew = leader.max(Some(run.lead() + run.offset));
-        } else if let Some(skew) = leader.filter(|_| arrival - run.steered >= STEER_EVERY_US) {
-            run.offset += (skew - run.lead() - run.offset).clamp(-STEER_US, STEER_US);
-            run.steered = arrival;
+        segment.observe(span.last, arrival);
+        let reference =
+            self.segments[1 - channel].filter(|other| other.is_reference).map(|other| other.lead() + other.offset);
+        segment.is_reference |= reference.is_none();
+        if segment.is_reference {
+            self.skew = reference.max(Some(segment.lead() + segment.offset));
+        } else if let Some(skew) = reference.filter(|_| arrival - segment.steered >= STEER_EVERY_US) {
+            segment.offset += (skew - segment.lead() - segment.offset).clamp(-STEER_US, STEER_US);
+            segment.steered = arrival;
         }
-        self.runs[lane] = Some(run);
-        Some(run.offset)
+        self.segments[channel] = Some(segment);
+        Some(segment.offset)
     }
 
-    fn begin(&self, lane: usize, span: Span, arrival: i64, floor: i64, synchronised: bool) -> Run {
+    fn begin(&self, channel: usize, span: Span, arrival: i64, floor: i64, synchronised: bool) -> Segment {
         let lead = span.last - arrival;
         let offset = self.skew.map_or(0, |skew| {
-            let partner = self.runs[1 - lane].filter(|other| synchronised && other.synchronised);
-            let shared = partner.filter(|other| (other.lead() - lead).abs() < SAME_RUN_US).map(|other| other.offset);
+            let partner = self.segments[1 - channel].filter(|other| synchronised && other.synchronised);
+            let shared =
+                partner.filter(|other| (other.lead() - lead).abs() < SAME_SEGMENT_US).map(|other| other.offset);
             shared.filter(|offset| span.last + offset >= floor).unwrap_or((skew - lead).max(floor + 1 - span.first))
         });
-        Run {
+        Segment {
             offset,
             synchronised,
-            leads: synchronised,
+            is_reference: synchronised,
             last_time: span.last,
             last_lead: lead,
-            leads_seen: [lead; 2],
+            greatest_leads: [lead; 2],
             window_start: arrival,
             steered: arrival,
-            doubted: false,
+            has_jumped: false,
         }
     }
 }
@@ -132,8 +135,8 @@ impl Timeline {
 mod tests {
     use super::*;
 
-    fn place(timeline: &mut Timeline, lane: usize, t: i64, arrival: i64, synchronised: bool) -> Option<i64> {
-        Some(t + timeline.place(lane, Span { first: t, last: t }, arrival, 0, synchronised)?)
+    fn place(timeline: &mut Timeline, channel: usize, t: i64, arrival: i64, synchronised: bool) -> Option<i64> {
+        Some(t + timeline.place(channel, Span { first: t, last: t }, arrival, 0, synchronised)?)
     }
 
     #[test]
@@ -151,7 +154,7 @@ mod tests {
     fn goes_on_by_the_hosts_clock_over_a_gap() {
         let mut timeline = Timeline::default();
         place(&mut timeline, 0, 5000, 100, false);
-        timeline.end_run(0);
+        timeline.end_segment(0);
         assert_eq!(place(&mut timeline, 0, 3, 2_000_100, false), Some(2_005_000));
     }
 
@@ -171,12 +174,12 @@ mod tests {
     #[test]
     fn synchronised_sensors_share_an_offset_after_a_reset() {
         let mut timeline = Timeline::default();
-        for lane in 0..2 {
-            place(&mut timeline, lane, 9_000_000, 0, true);
+        for channel in 0..2 {
+            place(&mut timeline, channel, 9_000_000, 0, true);
         }
-        let times = [(0, 1000), (1, 4000)].map(|(lane, arrival)| {
-            timeline.end_run(lane);
-            place(&mut timeline, lane, 500, arrival, true)
+        let times = [(0, 1000), (1, 4000)].map(|(channel, arrival)| {
+            timeline.end_segment(channel);
+            place(&mut timeline, channel, 500, arrival, true)
         });
         assert_eq!(times, [Some(9_001_000); 2]);
     }

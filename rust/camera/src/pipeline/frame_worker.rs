@@ -1,4 +1,4 @@
-//! Looks at frames on a thread of its own, so that they never hold the events up.
+//! Finds the pupil in frames on a thread of its own, so that they never delay the events: jobs in, results out.
 
 use std::io;
 use std::sync::Arc;
@@ -10,13 +10,13 @@ use pyeye_core::input::packets::{Packet, Packets};
 use pyeye_core::track::default::FrameJob;
 use pyeye_core::types::SensorProfile;
 
-use crate::lane::{Lane, Message};
+use super::channel::{EyeChannel, Message};
 
 /// More would only make every correction later.
-const MOST_WAITING: usize = 2;
+const MAX_QUEUED_JOBS: usize = 2;
 
 pub(crate) struct Job {
-    /// Which of the lane's trackers asked.
+    /// Which of the channel's trackers asked.
     pub tracker: u64,
     pub scope: SensorProfile,
     pub errand: FrameJob,
@@ -25,8 +25,8 @@ pub(crate) struct Job {
 }
 
 /// The thread ends when the sender is dropped.
-pub(crate) fn spawn(lane: Arc<Lane>) -> io::Result<(SyncSender<Job>, JoinHandle<()>)> {
-    let (sender, jobs) = sync_channel::<Job>(MOST_WAITING);
+pub(crate) fn spawn(channel: Arc<EyeChannel>) -> io::Result<(SyncSender<Job>, JoinHandle<()>)> {
+    let (sender, jobs) = sync_channel::<Job>(MAX_QUEUED_JOBS);
     let thread = Builder::new().name("pyeye-frames".into()).spawn(move || {
         let mut kept = None;
         for job in jobs {
@@ -35,7 +35,7 @@ pub(crate) fn spawn(lane: Arc<Lane>) -> io::Result<(SyncSender<Job>, JoinHandle<
             if let Some((Packet::Frames(slots), _)) = Packets::new(&job.packet).with_bytes().flatten().next()
                 && let Some(frame) = slots.frames().nth(job.index)
             {
-                lane.send(Message::Found(job.tracker, job.errand.run(finder, &frame)));
+                channel.send(Message::FrameDone(job.tracker, job.errand.run(finder, &frame)));
             }
         }
     })?;

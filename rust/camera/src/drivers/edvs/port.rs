@@ -1,4 +1,4 @@
-//! The thread that sleeps on an eDVS's serial port, and hands what it decodes to a lane.
+//! The thread that reads an eDVS's serial port, and puts the decoded events into a queue.
 #![allow(unsafe_code)]
 
 use std::fs::File;
@@ -10,56 +10,59 @@ use std::thread::{Builder, JoinHandle};
 
 use pyeye_core::input::packets::write_events;
 
-use super::{Backlog, Decoder};
-use crate::{Lane, Queue, Reader, host_us, lock};
+use super::backlog::Backlog;
+use super::decoder::Decoder;
+use crate::lock::lock;
+use crate::pipeline::{EyeChannel, PacketSource, Queue};
+use crate::time::host_us;
 
 /// All that a terminal gives in one read.
 const READ_BYTES: usize = 4096;
-const MOST_TEXT_BYTES: usize = 256;
+const MAX_TEXT_BYTES: usize = 256;
 /// The kernel's buffers hold this long at 12 Mbaud, with room to spare.
-const LONGEST_REST_MS: i64 = 10;
+const MAX_PAUSE_MS: i64 = 10;
 
 #[derive(Default)]
-struct Notes {
+struct Messages {
     text: Vec<u8>,
     skipped_bytes: u64,
 }
 
 pub struct Port {
     queue: Arc<Queue>,
-    notes: Arc<Mutex<Notes>>,
+    messages: Arc<Mutex<Messages>>,
     /// Dropping the writer ends the thread.
     running: Option<(PipeWriter, JoinHandle<()>)>,
 }
 
 impl Port {
     /// Reads from a copy of `descriptor`, which must not block. Streaming should have just been switched on.
-    pub fn start(descriptor: RawFd, baud: u32, decoder: Decoder, lane: Arc<Lane>) -> io::Result<Self> {
+    pub fn start(descriptor: RawFd, baud: u32, decoder: Decoder, channel: Arc<EyeChannel>) -> io::Result<Self> {
         if descriptor < 0 {
             return Err(ErrorKind::InvalidInput.into());
         }
         // SAFETY: it is borrowed only to be copied, which fails if it is not open.
         let file = File::from(unsafe { BorrowedFd::borrow_raw(descriptor) }.try_clone_to_owned()?);
-        let (queue, notes) = (Arc::new(Queue::new(lane.clone())), Arc::<Mutex<Notes>>::default());
-        let ((stop, stopper), shared) = (io::pipe()?, (queue.clone(), notes.clone()));
+        let (queue, messages) = (Arc::new(Queue::new(channel.clone())), Arc::<Mutex<Messages>>::default());
+        let ((stop, stopper), shared) = (io::pipe()?, (queue.clone(), messages.clone()));
         let thread = Builder::new().name("pyeye-edvs".into()).spawn(move || {
-            read(file, &stop, Backlog::new(baud), decoder, &lane, &shared.0, &shared.1);
+            read(file, &stop, Backlog::new(baud), decoder, &channel, &shared.0, &shared.1);
             shared.0.end();
         })?;
-        Ok(Self { queue, notes, running: Some((stopper, thread)) })
+        Ok(Self { queue, messages, running: Some((stopper, thread)) })
     }
 
-    pub fn reader(&self) -> Arc<dyn Reader> {
+    pub fn source(&self) -> Arc<dyn PacketSource> {
         self.queue.clone()
     }
 
-    pub fn is_gone(&self) -> bool {
+    pub fn is_disconnected(&self) -> bool {
         self.running.as_ref().is_none_or(|(_, thread)| thread.is_finished())
     }
 
-    /// What the board has said, and how many bytes were no event, since the last call.
-    pub fn take_notes(&self) -> (Vec<u8>, u64) {
-        let Notes { text, skipped_bytes } = std::mem::take(&mut *lock(&self.notes));
+    /// The text that the board has sent, and how many bytes were no event, since the last call.
+    pub fn take_messages(&self) -> (Vec<u8>, u64) {
+        let Messages { text, skipped_bytes } = std::mem::take(&mut *lock(&self.messages));
         (text, skipped_bytes)
     }
 }
@@ -86,9 +89,9 @@ fn read(
     stop: &PipeReader,
     mut backlog: Backlog,
     mut decoder: Decoder,
-    lane: &Lane,
+    channel: &EyeChannel,
     queue: &Queue,
-    notes: &Mutex<Notes>,
+    messages: &Mutex<Messages>,
 ) {
     let (mut buffer, mut events) = ([0; READ_BYTES], Vec::new());
     loop {
@@ -103,27 +106,27 @@ fn read(
             _ => return,
         };
         if decoder.is_text(bytes) {
-            let text = &mut lock(notes).text;
-            text.extend(bytes.iter().take(MOST_TEXT_BYTES - text.len()));
+            let text = &mut lock(messages).text;
+            text.extend(bytes.iter().take(MAX_TEXT_BYTES - text.len()));
             continue;
         }
         let host = host_us();
         if backlog.includes(bytes.len(), host) {
             // A slow line's backlog must not count as silence.
-            lane.last_heard.store(host, Relaxed);
+            channel.last_packet_at.store(host, Relaxed);
             continue;
         }
         decoder.decode(bytes, host, &mut events);
-        lock(notes).skipped_bytes += std::mem::take(&mut decoder.skipped_bytes);
+        lock(messages).skipped_bytes += std::mem::take(&mut decoder.skipped_bytes);
         if !events.is_empty() {
             let mut packets = Vec::new();
-            write_events(&mut packets, lane.eye as i16 + 1, &events);
+            write_events(&mut packets, channel.eye as i16 + 1, &events);
             queue.push(packets);
         }
         // The adapter sends every millisecond; a longer packet interval saves wake-ups.
-        let rest_ms = (lane.pace().packet_interval_us / 1000).min(LONGEST_REST_MS) - 1;
-        if rest_ms > 0 && bytes.len() < READ_BYTES / 2 {
-            wait([stop.as_raw_fd()], rest_ms as i32);
+        let pause_ms = (channel.intervals().packet_interval_us / 1000).min(MAX_PAUSE_MS) - 1;
+        if pause_ms > 0 && bytes.len() < READ_BYTES / 2 {
+            wait([stop.as_raw_fd()], pause_ms as i32);
         }
     }
 }

@@ -1,11 +1,11 @@
-//! What a tracking thread tells of itself.
+//! The state, counters and rates that a tracking thread publishes.
 
 use pyeye_core::gaze::slip::Slip;
 use pyeye_core::types::{Counters, EyeModel, State};
 
-/// Counts run on over reopenings.
+/// Counts continue when the camera is reopened.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Report {
+pub struct ChannelStatus {
     /// None while no camera runs.
     pub size: Option<(usize, usize)>,
     /// The newest time on the timeline that was tracked or held.
@@ -44,24 +44,24 @@ pub(crate) fn sum(a: Counters, b: Counters) -> Counters {
 }
 
 /// Rates from totals, about once a second.
-pub(crate) struct Meter {
+pub(crate) struct RateMeter {
     since: i64,
     totals: [u64; 3],
 }
 
-impl Meter {
+impl RateMeter {
     const PERIOD_US: i64 = 1_000_000;
 
-    pub fn new(host: i64, report: &Report) -> Self {
-        Self { since: host, totals: [report.counters.events, report.counters.frames, report.samples] }
+    pub fn new(host: i64, status: &ChannelStatus) -> Self {
+        Self { since: host, totals: [status.counters.events, status.counters.frames, status.samples] }
     }
 
     /// True if it was time for new rates.
-    pub fn update(&mut self, host: i64, report: &mut Report) -> bool {
+    pub fn update(&mut self, host: i64, status: &mut ChannelStatus) -> bool {
         let elapsed = host - self.since;
         if elapsed >= Self::PERIOD_US {
-            let before = std::mem::replace(self, Self::new(host, report)).totals;
-            report.rates = [0, 1, 2].map(|index| (self.totals[index] - before[index]) as f64 * 1e6 / elapsed as f64);
+            let before = std::mem::replace(self, Self::new(host, status)).totals;
+            status.rates = [0, 1, 2].map(|index| (self.totals[index] - before[index]) as f64 * 1e6 / elapsed as f64);
         }
         elapsed >= Self::PERIOD_US
     }

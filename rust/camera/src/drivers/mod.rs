@@ -1,0 +1,6 @@
+//! One module for each camera. Each turns its device's data into libcaer packets, and gives them as a `PacketSource`.
+
+#[cfg(unix)]
+pub mod davis;
+pub mod edvs;
+pub mod player;
