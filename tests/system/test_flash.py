@@ -77,10 +77,13 @@ class Lab:
             "XDG_CACHE_HOME": str(self.folder / "cache"),
             "XDG_CONFIG_HOME": str(self.folder / "host"),
             "TMPDIR": str(self.folder),
-            # Only saves compiling the dependencies for each build.
+            # Saves compiling the dependencies for each build. In target/ itself, other commits would pass for this one.
             "CARGO_TARGET_DIR": os.environ.get("CARGO_TARGET_DIR", str(ROOT / "target/flash")),
         }
         self.environment = self.online | {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(self.folder / "wheels")}
+        # What pip compiles tracks nothing, so it is spared the optimiser. What a flash builds is not.
+        self.online |= {"CARGO_PROFILE_RELEASE_OPT_LEVEL": "0", "CARGO_PROFILE_RELEASE_LTO": "off"}
+        self.online["PIP_COMPILE"] = "false"  # most of the libraries' modules are never imported
         self.login = ["lab-pi", "--port", "2222", "--ssh-option", f"IdentityFile={self.folder}/key"]
 
     def install(self, programs, command, folder):
@@ -171,7 +174,7 @@ def lab(tmp_path_factory):
         yield Lab(pi)
     finally:
         pi.stop()
-        shutil.rmtree(folder)
+        shutil.rmtree(pi.root)
 
 
 def test_the_readme_installs_from_a_checkout_like_one_on_windows(lab):
@@ -413,17 +416,18 @@ def test_an_earlier_release_flashes_with_its_own_code(lab):
     subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", folder, requirement], env=lab.online, check=True)
     (wheel,) = folder.glob("*.whl")
     subprocess.run([*pip, "install", "--no-deps", "--target", folder / "site", wheel], env=lab.online, check=True)
-    lab.pyeye("flash", *lab.login, "--wheel", wheel, "--camera", "sim", PYTHONPATH=str(folder / "site"))
+    lab.pyeye("flash", *lab.login, "--wheel", wheel, "--camera", "edvs", PYTHONPATH=str(folder / "site"))
     assert lab.governor() == "ondemand"
 
 
 def test_the_readmes_install_from_git_flashes_the_commit_that_was_installed(lab):
     programs = lab.folder / "from git/bin"
-    command = [word.replace("URL", lab.repository.as_uri()) for word in readme_command(r"pip install '[^']*git\+URL'")]
+    url = lab.repository.as_uri().replace("file://", "file://localhost")  # pip 23 refuses a URL without a host
+    command = [word.replace("URL", url) for word in readme_command(r"pip install '[^']*git\+URL'")]
     lab.install(programs, command, lab.folder)
     (lab.repository / "pyeye/__init__.py").write_text("EDITION = 'later'\n")
     git(lab.repository, "commit", "--all", "--message=Move on")
-    lab.pyeye("flash", *lab.login, "--camera", "sim", programs=programs)
+    lab.pyeye("flash", *lab.login, "--camera", "edvs", programs=programs)
     assert (lab.running_edition(), lab.governor()) == ("None", "performance")
     lab.pyeye("status", "glasses", programs=programs)
 
@@ -435,4 +439,4 @@ def test_that_upgrade_of_the_earlier_release_can_be_undone_and_redone(lab):
     for governor in ("ondemand", "performance"):
         lab.pyeye("flash", "glasses", "--rollback")
         assert (lab.governor(), lab.kept()) == (governor, before)
-        assert "sim" in lab.pyeye("status", "glasses")
+        assert "edvs" in lab.pyeye("status", "glasses")
