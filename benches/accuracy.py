@@ -3,11 +3,11 @@
 import click
 from peer import PEER, make_tracker
 
-from pyeye.evaluation.report import Result, summarise
-from pyeye.evaluation.run import Run, in_batches
-from pyeye.evaluation.tables import summary_table, table
+from pyeye.analysis.evaluation.report import Result, summarise
+from pyeye.analysis.evaluation.run import Run, in_batches
+from pyeye.analysis.evaluation.tables import summary_table, table
 from pyeye.simulation import Simulation
-from pyeye.tracker import METHODS
+from pyeye.tracking.tracker import METHODS
 
 FIELDS = ("central", "whole")
 

@@ -25,7 +25,7 @@ from pyeye import _native
 from pyeye.errors import InputError
 from pyeye.headset.power.monitor import PROFILES
 from pyeye.simulation import Simulation
-from pyeye.tracker import METHODS
+from pyeye.tracking.tracker import METHODS
 
 sys.path.append(str(ROOT / "tests"))
 from algorithm_1 import Algorithm1, frame_candidates

@@ -16,7 +16,7 @@ import pyeye
 from pyeye import _native
 from pyeye.simulation import Simulation
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 from emulated_davis import EmulatedDavis
 from real_eye_over_usb import UNTHINNED, compare
 from served import Served, is_tracking, take_until, wait_for

@@ -5,12 +5,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pyeye
-from pyeye.evaluation.run import in_batches
-from pyeye.evaluation.tables import table
-from pyeye.evaluation.trace import Trace
-from pyeye.evaluation.truth import saccade_lag
+from pyeye.analysis.evaluation.run import in_batches
+from pyeye.analysis.evaluation.tables import table
+from pyeye.analysis.evaluation.trace import Trace
+from pyeye.analysis.evaluation.truth import saccade_lag
 from pyeye.samples import Samples, State
-from pyeye.series import held
+from pyeye.samples.series import held
 from pyeye.simulation import Simulation
 
 RIGHT_RADII = 0.15  # a centre within this share of the pupil's semi-major axis is right

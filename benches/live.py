@@ -27,8 +27,8 @@ from pyeye.config import ProfileName, parse_config
 from pyeye.headset.cameras import Cameras
 from pyeye.headset.service import Service
 from pyeye.headset.supervisor import Supervisor
-from pyeye.host.credentials import make_credentials
-from pyeye.host.pairing import Pairing
+from pyeye.host.client.pairing import Pairing
+from pyeye.host.flashing.credentials import make_credentials
 from pyeye.simulation import Simulation
 
 SIZE, RADIUS = (346, 260), 25
@@ -50,9 +50,9 @@ def inject(cameras: Cameras, hz: int, packet_us: int) -> None:
         time.sleep(max(began + step * packet_us / 1e6 - time.monotonic(), packet_us / 2e6))
         for eye in cameras.eyes:
             now, row = time.monotonic_ns() // 1000, step % 1000
-            cameras.inject(eye, _native.encode_events(now - ages, xs[row], ys[row], ons[row]))
+            cameras.source.inject(eye, _native.encode_events(now - ages, xs[row], ys[row], ons[row]))
             if step * packet_us % 40_000 == 0:
-                cameras.inject(eye, _native.encode_frame(now - 20_000, now - 16_000, image))
+                cameras.source.inject(eye, _native.encode_frame(now - 20_000, now - 16_000, image))
 
 
 def headset_process(config: str, load: tuple[int, int] | None, parent: Connection) -> None:
@@ -164,7 +164,7 @@ def bandwidth(seconds: float, inside: bool) -> None:
 
 
 def write_recording(path: Path, simulation: Simulation) -> None:
-    from pyeye.recordings.aedat3 import Writer
+    from pyeye.recordings.aedat3_writer import Writer
 
     with path.open("wb") as file:
         writer = Writer(file, {simulation.eye: SIZE})
@@ -220,7 +220,7 @@ def repack(packets: bytes, packet_us: int) -> list[bytes]:
 @contextmanager
 def emulated_davis(folder: Path, packets: bytes, profile: ProfileName = "full") -> Iterator[str]:
     """Plugs in the tests' emulated camera. Gives a config file, with a temperature that calls for the profile."""
-    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
     from emulated_davis import EmulatedDavis
     from usb_bus import UsbBus
 

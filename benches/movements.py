@@ -9,13 +9,13 @@ import click
 import numpy as np
 
 from pyeye import Calibration, Movement, Tracker
-from pyeye.evaluation.tables import table
+from pyeye.analysis.evaluation.tables import table
 from pyeye.movements import Kind
 from pyeye.movements.table import tabled
 from pyeye.samples import Floats, Samples, lost_samples
-from pyeye.series import stretches
+from pyeye.samples.series import stretches
+from pyeye.samples.thinning import join
 from pyeye.simulation import Simulation
-from pyeye.thinning import join
 
 SECONDS = 60
 # A flag this long after a saccade's end still counts for it: the sensor answers late to a small one.

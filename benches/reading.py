@@ -10,7 +10,7 @@ import numpy as np
 
 import pyeye
 from pyeye import _native
-from pyeye.recordings.aedat3 import Writer
+from pyeye.recordings.aedat3_writer import Writer
 
 EVENTS_PER_MS = 100
 MS_PER_FRAME = 40

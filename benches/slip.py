@@ -11,8 +11,8 @@ import click
 import numpy as np
 
 from pyeye import Calibration, Settings, Tracker
+from pyeye.analysis.evaluation.tables import table
 from pyeye.errors import InputError
-from pyeye.evaluation.tables import table
 from pyeye.simulation import SENSORS, Light, Simulation
 
 FIELD = [(yaw, pitch) for pitch in (12, 0, -12) for yaw in (-20, 0, 20)]

@@ -15,7 +15,7 @@ import numpy as np
 
 import pyeye
 from pyeye import _native
-from pyeye.recordings.aedat3 import Writer
+from pyeye.recordings.aedat3_writer import Writer
 
 MINUTE_US = 60_000_000
 FRAME_TYPE = 2

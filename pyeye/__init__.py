@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pyeye.calibration import Calibration
+    from pyeye.calibration.screen import Screen
     from pyeye.errors import HeadsetError
-    from pyeye.host.client import connect
-    from pyeye.host.gaze_file import read_gaze
+    from pyeye.host.client.headset import connect
+    from pyeye.host.gaze_files import read_gaze
     from pyeye.movements import Movements
-    from pyeye.recordings import open
+    from pyeye.recordings.formats import open_recording as open
     from pyeye.samples import Eye, Movement, Source, State
-    from pyeye.screen import Screen
-    from pyeye.settings import Settings
-    from pyeye.tracker import Tracker
+    from pyeye.tracking.settings import Settings
+    from pyeye.tracking.tracker import Tracker
 
 __all__ = [
     "Calibration",
@@ -38,14 +38,14 @@ _HOMES = {
     "HeadsetError": "errors",
     "Movement": "samples",
     "Movements": "movements",
-    "Screen": "screen",
-    "Settings": "settings",
+    "Screen": "calibration.screen",
+    "Settings": "tracking.settings",
     "Source": "samples",
     "State": "samples",
-    "Tracker": "tracker",
-    "connect": "host.client",
-    "open": "recordings",
-    "read_gaze": "host.gaze_file",
+    "Tracker": "tracking.tracker",
+    "connect": "host.client.headset",
+    "open": "recordings.formats",
+    "read_gaze": "host.gaze_files",
 }
 
 if not TYPE_CHECKING:
@@ -53,7 +53,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'pyeye' has no attribute {name!r}")
-        value = globals()[name] = getattr(import_module(f"pyeye.{_HOMES[name]}"), name)
+        module = import_module(f"pyeye.{_HOMES[name]}")
+        value = globals()[name] = getattr(module, "open_recording" if name == "open" else name)
         return value
 
 

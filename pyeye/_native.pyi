@@ -5,8 +5,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye.calibration import Calibration
-from pyeye.orientation import Orientation
-from pyeye.settings import Settings
+from pyeye.tracking.orientation import Orientation
+from pyeye.tracking.settings import Settings
 
 __all__ = [
     "RELEASE",

@@ -1,4 +1,4 @@
-"""Files that are whole or absent, text in any encoding, and JSON documents that carry their kind and version."""
+"""Atomic file writes, text in any encoding, the user's folders, and JSON documents with a kind and a version."""
 
 import codecs
 import errno
@@ -8,9 +8,11 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, BinaryIO, Literal, TypeVar
 
 import msgspec
+from platformdirs import PlatformDirs
+from platformdirs.unix import Unix
 
 from pyeye.errors import InputError, refuse_newer
 
@@ -50,6 +52,12 @@ def replace_atomically(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def user_folder(kind: Literal["config", "state", "cache"]) -> Path:
+    """The system's usual place. Release 0.1 used Linux's places everywhere, so one that exists there is kept."""
+    linux, usual = (getattr(dirs("pyeye", appauthor=False), f"user_{kind}_path") for dirs in (Unix, PlatformDirs))
+    return Path(linux if linux.exists() else usual)
 
 
 def document_fields(kind: str, version: int, document: msgspec.Struct) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 import msgspec
 import pytest
+from platformdirs.macos import MacOS
 
 from pyeye.errors import InputError
-from pyeye.storage import load_document
+from pyeye.storage import load_document, user_folder
 
 
 class Note(msgspec.Struct):
@@ -28,3 +29,12 @@ def test_any_other_version_is_named(tmp_path, version):
 def test_a_newer_version_asks_for_an_upgrade(tmp_path):
     with pytest.raises(InputError, match="upgrade pyeye"):
         load(tmp_path, "2.0")
+
+
+def test_another_system_uses_its_own_folder_unless_an_earlier_release_made_one(tmp_path, monkeypatch):
+    monkeypatch.setattr("pyeye.storage.PlatformDirs", MacOS)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("XDG_CONFIG_HOME")
+    assert user_folder("config") == tmp_path / "Library/Application Support/pyeye"
+    (tmp_path / ".config/pyeye").mkdir(parents=True)
+    assert user_folder("config") == tmp_path / ".config/pyeye"

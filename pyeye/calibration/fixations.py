@@ -6,9 +6,9 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from pyeye.calibration.targets import Target
 from pyeye.samples import SAMPLE_DTYPE, Samples, State
-from pyeye.series import centres, held
-from pyeye.targets import Target
+from pyeye.samples.series import centres, held
 
 STEP_US = 1_000
 REACTION_US = 250_000  # the eye is still on the last target, or on its way

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from pyeye.calibration import polynomial, sphere
 from pyeye.calibration.fixations import Fixation, Miss, measure_fixations
+from pyeye.calibration.screen import Screen
+from pyeye.calibration.targets import Targets
 from pyeye.errors import InputError
 from pyeye.samples import Eye, Floats, Samples
-from pyeye.screen import Screen
 from pyeye.storage import document_fields, from_document_fields, load_document, save_document
-from pyeye.targets import Targets
 
 VERSION = 1
 MOST_FIXATIONS = 1_000  # the search for strays grows with the square of this

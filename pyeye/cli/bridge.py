@@ -9,14 +9,14 @@ from pathlib import Path
 
 import click
 
-from pyeye.address import Address, parse_address
 from pyeye.errors import InputError
 from pyeye.host.bridges.feed import Batch, Feed
 from pyeye.host.bridges.lsl import LslBridge
 from pyeye.host.bridges.osc import RATE_HZ as OSC_RATE_HZ
 from pyeye.host.bridges.osc import OscBridge
 from pyeye.host.bridges.pupil import PupilBridge
-from pyeye.host.client import Headset, connect
+from pyeye.host.client.headset import Headset, connect
+from pyeye.wire.address import Address, parse_address
 
 WAKE_SECONDS = 0.5  # Windows notices Ctrl-C only between waits
 

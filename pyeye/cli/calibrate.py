@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from pyeye import recordings
+from pyeye.analysis.evaluation.tables import table
 from pyeye.calibration import Calibration
 from pyeye.calibration.fixations import measure_fixations
 from pyeye.cli import report
@@ -16,12 +16,12 @@ from pyeye.cli.progress import with_progress
 from pyeye.cli.recording_options import recording_options
 from pyeye.cli.view import page_options, present
 from pyeye.errors import InputError
-from pyeye.evaluation.tables import table
-from pyeye.host.client import connect
+from pyeye.host.client.headset import connect
+from pyeye.host.client.pairing import NAME, pairing_path
 from pyeye.host.page import Page
-from pyeye.host.pairing import NAME, pairing_path
+from pyeye.recordings.formats import open_recording
 from pyeye.recordings.sidecars import sidecar_paths
-from pyeye.tracker import METHODS, Tracker
+from pyeye.tracking.tracker import METHODS, Tracker
 
 POOR_DEGREES = 3.0  # well above the paper's 1.75 over its whole field
 
@@ -83,7 +83,7 @@ def calibrate_headset(name: str, port: int, no_browser: bool, **presets: object)
 def calibrate_recording(
     path: Path, output: Path, force: bool, method: str, degree: int | None, reading: dict[str, Any]
 ) -> None:
-    recording = recordings.open(path, **reading)
+    recording = open_recording(path, **reading)
     width, height, eye, targets = recording.width, recording.height, recording.eye, recording.targets
     if targets is None or not any(target.kind == "fixation" for target in targets.shown):
         raise InputError(

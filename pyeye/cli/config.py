@@ -6,11 +6,11 @@ from pathlib import Path
 import click
 
 from pyeye.errors import HeadsetError, InputError, import_extra
+from pyeye.host.client.pairing import find_pairing
 from pyeye.host.flashing import pairings
 from pyeye.host.flashing.ssh import Remote, printable
 from pyeye.host.flashing.terminal import Terminal
-from pyeye.host.pairing import find_pairing, host_folder
-from pyeye.storage import read_text
+from pyeye.storage import read_text, user_folder
 
 
 @click.command(context_settings={"allow_interspersed_args": False})  # a value may begin with a dash
@@ -56,7 +56,7 @@ def _write(remote: Remote, names: list[str], text: str, before: str) -> None:
 
 def _edit(remote: Remote, names: list[str], text: str, before: str) -> None:
     """The draft outlives anything that goes wrong, a reboot of the host included."""
-    drafts = host_folder() / "drafts"
+    drafts = user_folder("config") / "drafts"
     drafts.mkdir(parents=True, exist_ok=True, mode=0o700)
     with tempfile.NamedTemporaryFile(dir=drafts, prefix=f"{names[0]}-", suffix=".toml", delete=False) as file:
         file.write(text.encode())

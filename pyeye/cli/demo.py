@@ -10,17 +10,18 @@ import click
 import msgspec
 from msgspec.structs import replace
 
+from pyeye.analysis.evaluation.gaze import mean_score
+from pyeye.analysis.evaluation.rates import RateMeter
+from pyeye.analysis.evaluation.tables import rates_table, table
+from pyeye.analysis.evaluation.trace import Trace
 from pyeye.calibration import Calibration
+from pyeye.calibration.validation import score_target, settled
 from pyeye.cli.progress import with_progress
 from pyeye.cli.view import page_options, present
 from pyeye.config import CameraConfig, Config, StorageConfig, StreamConfig, TrackerConfig
-from pyeye.evaluation.gaze import mean_score, score_target, settled
-from pyeye.evaluation.rates import RateMeter
-from pyeye.evaluation.tables import rates_table, table
-from pyeye.evaluation.trace import Trace
 from pyeye.host.page import Page, has_screen
 from pyeye.simulation import Simulation
-from pyeye.tracker import METHODS, Tracker
+from pyeye.tracking.tracker import METHODS, Tracker
 
 if TYPE_CHECKING:
     from pyeye.headset.service import Service

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import click
 
-from pyeye.address import parse_address
 from pyeye.cli.status import config_option, local_service, show
 from pyeye.config import Config, load_config
 from pyeye.errors import HeadsetError, InputError
-from pyeye.host import diagnosis
-from pyeye.host.client import connect
+from pyeye.host.client import diagnosis
+from pyeye.host.client.headset import connect
+from pyeye.host.client.pairing import Pairing
 from pyeye.host.flashing.pairings import log_if_down
-from pyeye.host.pairing import Pairing
+from pyeye.wire.address import parse_address
 
 
 @click.command()

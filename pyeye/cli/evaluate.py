@@ -7,19 +7,19 @@ from typing import Any
 
 import click
 
-from pyeye import recordings
+from pyeye.analysis.evaluation.report import Report, Result, summarise
+from pyeye.analysis.evaluation.run import EVENTS_PER_FIT, Run, in_batches
+from pyeye.analysis.evaluation.tables import describe
 from pyeye.cli import report as tell
 from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import with_progress
 from pyeye.cli.recording_options import open_every_eye, recording_options
 from pyeye.errors import InputError, import_extra
-from pyeye.evaluation.report import Report, Result, summarise
-from pyeye.evaluation.run import EVENTS_PER_FIT, Run, in_batches
-from pyeye.evaluation.tables import describe
-from pyeye.recordings import Recording
+from pyeye.recordings.formats import open_recording
+from pyeye.recordings.recording import Recording
 from pyeye.recordings.sidecars import load_truth
 from pyeye.storage import replace_atomically
-from pyeye.tracker import METHODS
+from pyeye.tracking.tracker import METHODS
 
 PLOT_FORMATS = ("png", "svg", "pdf")
 
@@ -76,7 +76,7 @@ def evaluate(
     subjects = subjects_in(path)
     for subject in subjects or [path]:
         try:
-            eyes = [recordings.open(subject, **reading)] if reading["eye"] else open_every_eye(subject, reading)
+            eyes = [open_recording(subject, **reading)] if reading["eye"] else open_every_eye(subject, reading)
             for recording in eyes:
                 results.append(measure(recording, method, EVENTS_PER_FIT if sweep else (), degree))
         except (InputError, OSError) as error:
@@ -90,7 +90,7 @@ def evaluate(
     report = Report(method=method, summary=summarise(results), results=results, unreadable=unreadable)
     click.echo(report.to_json() if as_json else describe(report))
     if plot:
-        from pyeye.evaluation.plots import draw
+        from pyeye.analysis.evaluation.plots import draw
 
         with replace_atomically(plot) as file:
             draw(report, file, plot.suffix[1:].lower())

@@ -5,21 +5,21 @@ from typing import Any
 
 import click
 
+from pyeye.drivers import DRIVERS
 from pyeye.errors import import_extra
+from pyeye.host.client.pairing import pairing_path
 from pyeye.host.flashing import pairings
 from pyeye.host.flashing.ssh import Remote
 from pyeye.host.flashing.terminal import Terminal
-from pyeye.host.pairing import pairing_path
 
+MODELS = [driver.model for driver in DRIVERS]
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @click.command()
 @click.argument("destination")
 @click.option("--name", help="What to pair the headset as  [default: its present name, or glasses]")
-@click.option(
-    "--camera", type=click.Choice(["davis346", "edvs", "sim"]), help="For the first flash  [default: davis346]"
-)
+@click.option("--camera", type=click.Choice([*MODELS, "sim"]), help=f"For the first flash  [default: {MODELS[0]}]")
 @click.option("--wheel", type=FILE, help="pyeye's wheel for the headset  [default: built from its source]")
 @click.option("--libcaer", type=FILE, help="A libcaer.so.3 that was built for the headset.")
 @click.option("--usb-gadget/--no-usb-gadget", default=None, help="Ethernet over USB  [default: as it is; off at first]")

@@ -6,9 +6,10 @@ from typing import Any
 import click
 import msgspec
 
-from pyeye import recordings
 from pyeye.cli.progress import with_progress
 from pyeye.cli.recording_options import recording_options
+from pyeye.recordings.formats import open_recording
+from pyeye.recordings.recording import Recording
 from pyeye.recordings.summary import PEAK_WINDOW_US, Summary, summarise
 
 _HOT_PIXELS_LISTED = 5
@@ -20,7 +21,7 @@ _HOT_PIXELS_LISTED = 5
 @recording_options
 def info(path: Path, as_json: bool, reading: dict[str, Any]) -> None:
     """Describe a recording: its sensor, events, frames, duration, rates and hot pixels."""
-    recording = recordings.open(path, **reading)
+    recording = open_recording(path, **reading)
     facts = {
         "format": recording.format,
         "width": recording.width,
@@ -37,7 +38,7 @@ def info(path: Path, as_json: bool, reading: dict[str, Any]) -> None:
         click.echo(f"{label:<12}{text}")
 
 
-def _describe(recording: recordings.Recording, summary: Summary) -> dict[str, str]:
+def _describe(recording: Recording, summary: Summary) -> dict[str, str]:
     others = [f" (--eye {eye.name.lower()} reads the other)" for eye in recording.eyes if eye != recording.eye]
     kinds = [target.kind for target in recording.targets.shown] if recording.targets else []
     hot = summary.hot_pixels

@@ -9,7 +9,6 @@ from typing import Any
 
 import click
 
-from pyeye import recordings
 from pyeye.calibration import Calibration
 from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import with_progress
@@ -17,12 +16,13 @@ from pyeye.cli.recording_options import recording_options
 from pyeye.host.exports.episodes import lost_in_silences
 from pyeye.host.exports.gaze import Gaze
 from pyeye.host.exports.table import write_movements_csv
-from pyeye.host.recording.reader import is_arrow_stream
+from pyeye.host.gaze_files.reader import is_arrow_stream
 from pyeye.movements.detector import labelled
 from pyeye.movements.table import tabled
+from pyeye.recordings.formats import open_recording
 from pyeye.samples import Eye, Movement, Samples
 from pyeye.storage import find_encoding, replace_atomically
-from pyeye.tracker import Tracker
+from pyeye.tracking.tracker import Tracker
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 HEAD_CHARACTERS = 1 << 14
@@ -59,7 +59,7 @@ def movements(
             raise click.UsageError(f"{path} has no {reading['eye']} eye; leave out --eye.")
         streams, has_gaze = [lost_in_silences(gaze.samples_of(eye), eye) for eye in eyes], gaze.has_gaze
     else:
-        recording = recordings.open(path, **reading)
+        recording = open_recording(path, **reading)
         tracker = Tracker(recording.width, recording.height, eye=recording.eye, calibration=calibration)
         streams, has_gaze = [map(tracker.feed, with_progress(recording, f"Tracking {path.name}"))], bool(calibration)
     if px_per_degree:

@@ -4,7 +4,7 @@ import time
 
 import click
 
-from pyeye.host.client import connect
+from pyeye.host.client.headset import connect
 
 PIXEL = click.FloatRange(0, 100_000)
 

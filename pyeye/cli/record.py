@@ -13,8 +13,8 @@ from rich.progress import DownloadColumn
 from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import progress_bars
 from pyeye.errors import HeadsetError, InputError
-from pyeye.host.client import Headset, connect
-from pyeye.host.recording import Recorder, Summary
+from pyeye.host.client.headset import Headset, connect
+from pyeye.host.gaze_files.recorder import Recorder, Summary
 
 POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import click
 
-from pyeye import recordings
-from pyeye.orientation import ROTATIONS
+from pyeye.recordings.formats import open_recording
+from pyeye.recordings.recording import Recording
+from pyeye.tracking.orientation import ROTATIONS
 
 BOTH = "both"
 
@@ -31,7 +32,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 
 def recording_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds the options, and passes them as one argument, `reading`, for `pyeye.recordings.open(path, **reading)`."""
+    """Adds the options, and passes them as one argument, `reading`, for `pyeye.open(path, **reading)`."""
     return _add(command, _OPTIONS)
 
 
@@ -41,11 +42,11 @@ def recording_options_with_both(command: Callable[..., Any]) -> Callable[..., An
     return _add(command, _OPTIONS | {"eye": _OPTIONS["eye"] | {"type": eyes}})
 
 
-def open_every_eye(path: Path, reading: dict[str, Any]) -> list[recordings.Recording]:
+def open_every_eye(path: Path, reading: dict[str, Any]) -> list[Recording]:
     """Whichever eye `reading` names."""
     others = {name: value for name, value in reading.items() if name != "eye"}
-    first = recordings.open(path, **others)
-    return [first, *(recordings.open(path, eye=eye, **others) for eye in first.eyes if eye != first.eye)]
+    first = open_recording(path, **others)
+    return [first, *(open_recording(path, eye=eye, **others) for eye in first.eyes if eye != first.eye)]
 
 
 def _add(command: Callable[..., Any], added: dict[str, dict[str, Any]]) -> Callable[..., Any]:

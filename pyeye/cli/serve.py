@@ -8,11 +8,14 @@ import click
 from msgspec.structs import replace
 
 from pyeye.config import Config, load_config
+from pyeye.drivers import DRIVERS
 from pyeye.headset.supervisor import Supervisor
+
+SOURCES = ", ".join(driver.usage for driver in DRIVERS)
 
 
 @click.command()
-@click.option("--source", metavar="SOURCE", help="davis, edvs:PORT, sim or a recording  [default: the config's]")
+@click.option("--source", metavar="SOURCE", help=f"{SOURCES}, sim or a recording  [default: the config's]")
 @click.option("--listen", metavar="HOST:PORT", help="Where to listen  [default: the config's]")
 @click.option("--config", "path", type=click.Path(path_type=Path), help="[default: /etc/pyeye/config.toml, if any]")
 def serve(source: str | None, listen: str | None, path: Path | None) -> None:

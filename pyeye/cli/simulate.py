@@ -6,7 +6,7 @@ import click
 
 from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import with_progress
-from pyeye.recordings.aedat3 import Writer
+from pyeye.recordings.aedat3_writer import Writer
 from pyeye.recordings.sidecars import save_targets, save_truth, sidecar_paths
 from pyeye.samples import Eye
 from pyeye.simulation import PROTOCOLS, SENSORS, Simulation, Slip

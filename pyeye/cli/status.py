@@ -7,15 +7,13 @@ from pathlib import Path
 import click
 import msgspec
 
-from pyeye.camera_status import CameraStatus
 from pyeye.config import Config, load_config
 from pyeye.errors import HeadsetError, InputError
-from pyeye.host.client import connect
-from pyeye.host.diagnosis import parse_status
+from pyeye.host.client.diagnosis import parse_status
+from pyeye.host.client.headset import connect
+from pyeye.host.client.pairing import Pairing, local_pairing
 from pyeye.host.flashing.pairings import log_if_down
-from pyeye.host.pairing import Pairing, local_pairing
-from pyeye.power_status import PowerStatus
-from pyeye.status import Status
+from pyeye.wire.status import CameraStatus, PowerStatus, Status
 
 config_option = click.option(
     "--config",

@@ -13,20 +13,21 @@ from typing import Any
 import click
 import msgspec
 
-from pyeye import recordings
+from pyeye.analysis.offline.job import Job, Tracking
+from pyeye.analysis.offline.names import distinct_names
+from pyeye.analysis.offline.plot import is_track_plot
 from pyeye.calibration import Calibration
 from pyeye.cli import report
 from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import progress_bars, shown
 from pyeye.cli.recording_options import BOTH, open_every_eye, recording_options_with_both
 from pyeye.errors import InputError, describe
-from pyeye.offline.job import Job, Tracking
-from pyeye.offline.names import distinct_names
-from pyeye.offline.plot import is_track_plot
-from pyeye.sample_csv import holds_samples
+from pyeye.recordings.formats import open_recording
+from pyeye.recordings.recording import Recording
 from pyeye.samples import Eye
-from pyeye.settings import Settings
-from pyeye.tracker import METHODS
+from pyeye.samples.csv import holds_samples
+from pyeye.tracking.settings import Settings
+from pyeye.tracking.tracker import METHODS
 
 
 @click.command()
@@ -87,7 +88,7 @@ def track(
     planned: list[Job] = []
     for path, csv in outputs.items():
         try:
-            eyes = open_every_eye(path, reading) if reading["eye"] == BOTH else [recordings.open(path, **reading)]
+            eyes = open_every_eye(path, reading) if reading["eye"] == BOTH else [open_recording(path, **reading)]
             job = Job(eyes, csv, {} if plot is None else _plot_paths(Path(plot or csv.with_suffix(".png")), eyes))
             # The user did not choose the names in a folder, so an earlier file there may be of another recording.
             _check_outputs(job, force, [*calibration_paths, *paths], replace_earlier=not to_folder)
@@ -141,7 +142,7 @@ def _outputs_in(folder: Path, paths: Sequence[Path]) -> dict[Path, Path]:
     return {path: folder / f"{name}.csv" for path, name in zip(once, distinct_names(once), strict=True)}
 
 
-def _plot_paths(path: Path, eyes: Sequence[recordings.Recording]) -> dict[Eye, Path]:
+def _plot_paths(path: Path, eyes: Sequence[Recording]) -> dict[Eye, Path]:
     if len(eyes) == 1:
         return {eyes[0].eye: path}
     return {each.eye: path.parent / f"{path.stem}.{each.eye.name.lower()}{path.suffix}" for each in eyes}

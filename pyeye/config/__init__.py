@@ -19,6 +19,7 @@ from pyeye.config.sections import (
     StreamConfig,
     TrackerConfig,
 )
+from pyeye.drivers import DRIVERS
 from pyeye.errors import InputError, refuse_newer
 from pyeye.storage import read_text
 
@@ -42,7 +43,13 @@ __all__ = [
 
 SYSTEM_PATH = Path("/etc/pyeye/config.toml")
 MAX_CHARACTERS = 100_000  # over ten times the commented default
-DEFAULT_TEXT = files("pyeye.config").joinpath("default.toml").read_text(encoding="utf-8")
+DEFAULT_TEXT = (
+    files("pyeye.config")
+    .joinpath("default.toml")
+    .read_text(encoding="utf-8")
+    .replace("{driver sources}", ", ".join(f'"{driver.default_source}"' for driver in DRIVERS))
+    .replace("# {driver keys}", "\n".join(driver.config_text for driver in DRIVERS))
+)
 
 
 def find_config(path: Path | None = None) -> Path | None:

@@ -10,10 +10,11 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from pyeye.address import DEFAULT_PORT, Address, parse_address
 from pyeye.config.camera import CameraConfig
 from pyeye.errors import InputError
-from pyeye.settings import Settings
+from pyeye.storage import user_folder
+from pyeye.tracking.settings import Settings
+from pyeye.wire.address import DEFAULT_PORT, Address, parse_address
 
 VERSION = 1
 MAX_BUDGET_MBIT = 1000.0
@@ -76,7 +77,7 @@ class StorageConfig(Section, frozen=True, kw_only=True):
             return Path(os.path.expanduser(self.folder))  # noqa: PTH111 (Path's raises on an unknown user)
         if folders := os.environ.get("STATE_DIRECTORY"):
             return Path(folders.split(os.pathsep)[0])
-        return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "pyeye"
+        return user_folder("state")
 
 
 class BatteryConfig(Section, frozen=True, kw_only=True):

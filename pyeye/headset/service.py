@@ -12,16 +12,15 @@ from statistics import fmean
 from pyeye import _native
 from pyeye.config import Config
 from pyeye.headset.cameras import Cameras
-from pyeye.headset.controls import Controls
-from pyeye.headset.outbox import Outbox
-from pyeye.headset.previews import encode_preview
-from pyeye.headset.raw_files import RawFiles
-from pyeye.headset.server import StreamServer
-from pyeye.power_status import PowerStatus
-from pyeye.status import CalibrationStatus, Status, StreamStatus
+from pyeye.headset.control.raw_files import RawFiles
+from pyeye.headset.control.requests import Controls
+from pyeye.headset.stream.outbox import Outbox
+from pyeye.headset.stream.previews import encode_preview
+from pyeye.headset.stream.server import StreamServer
 from pyeye.wire import VERSION
 from pyeye.wire.binary import FIELDS
 from pyeye.wire.control import Hello, Notice, RawFileRequest, ReadClock, ReadStatus, Request, Subscribe, Topic
+from pyeye.wire.status import CalibrationStatus, PowerStatus, Status, StreamStatus
 
 log = logging.getLogger("pyeye")
 
@@ -105,7 +104,7 @@ class Service:
         preview = profile.preview_fps > 0 and any(want.preview for want in wants)
         self.active = self.controls.is_busy or any(want.samples or want.events or want.preview for want in wants)
         self._on_activity(self.active)
-        self.cameras.pace(profile.frame_rate_hz, profile.packet_interval_us)
+        self.cameras.set_rates(profile.frame_rate_hz, profile.packet_interval_us)
         self.cameras.want_events(self._wants_events)
         self.cameras.want_preview(preview)
         self.cameras.idle(not self.active)

@@ -13,15 +13,15 @@ from msgspec.structs import replace
 
 from pyeye.config import Config
 from pyeye.errors import InputError
-from pyeye.headset.cameras.keeper import STUCK_S
+from pyeye.headset.cameras.source_thread import HUNG_S
 from pyeye.headset.pins import Pins
 from pyeye.headset.power import Power, power_off, why_not_power_off
 from pyeye.headset.service import Service
 from pyeye.headset.systemd import Notifier
-from pyeye.power_status import PowerStatus
+from pyeye.wire.status import PowerStatus
 
 ROUND_SECONDS = 1.0
-RESTART_SECONDS = STUCK_S + 10  # for the cameras to close, and a new service to start
+RESTART_SECONDS = HUNG_S + 10  # for the cameras to close, and a new service to start
 POWER_OFF_RETRY_SECONDS = 60.0
 
 log = logging.getLogger("pyeye")
@@ -165,7 +165,7 @@ class Supervisor:
     async def _restart(self, new: Config) -> None:
         await self._service.close()
         if not self._service.cameras.is_released():
-            raise RuntimeError(f"a camera did not close in {STUCK_S:g} s, and only a new process can open it again")
+            raise RuntimeError(f"a camera did not close in {HUNG_S:g} s, and only a new process can open it again")
         # A service refers to itself, and one that allocates so little would keep its buffers and pipes for hours.
         gc.collect()
         try:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from pyeye.movements.saccades import BACKDATE_US, onsets, peak_velocities
 from pyeye.samples import SAMPLE_DTYPE, Eye, Movement, Samples, State
-from pyeye.series import stretches
-from pyeye.thinning import join
+from pyeye.samples.series import stretches
+from pyeye.samples.thinning import join
 
 
 class Kind(IntEnum):

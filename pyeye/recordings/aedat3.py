@@ -1,49 +1,20 @@
-"""AEDAT 3.1, pyeye's raw format: a text header, then libcaer packets end to end. Compressed variants are refused."""
+"""Reads AEDAT 3.1, pyeye's raw format: a text header, then libcaer packets. Compressed variants are refused."""
 
 import re
-import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 from pyeye import _native
 from pyeye.errors import InputError, refuse_newer
+from pyeye.recordings.aedat3_writer import END_OF_HEADER, VERSION
 from pyeye.recordings.options import Options
 from pyeye.recordings.recording import Recording, report_damage, warn_cut_off
 from pyeye.recordings.sensors import Size, size_by_name
 from pyeye.samples import Eye
 
-VERSION = 1  # of the `#pyeye` comment lines
-_SOURCE_IDS = {Eye.LEFT: 1, Eye.RIGHT: 2}
-_SOURCE_NAMES = {(128, 128): "DVS128", (240, 180): "DAVIS240C", (346, 260): "DAVIS346B"}
-_END_OF_HEADER = "#!END-HEADER"
 _MAX_HEADER_BYTES = 1 << 20
 _READ_BYTES = 1 << 20
-
-
-class Writer:
-    """Writes packets as they come. The file is readable after every call, so there is nothing to close but `file`."""
-
-    def __init__(self, file: BinaryIO, sources: Mapping[Eye, Size]) -> None:
-        self._file = file
-        self._ids = {eye: _SOURCE_IDS[eye] for eye in sorted(sources)}
-        lines = ["#!AER-DAT3.1", "#Format: RAW"]
-        lines += [f"#Source {id}: {_SOURCE_NAMES.get(sources[eye], 'File')}" for eye, id in self._ids.items()]
-        lines += [time.strftime("#Start-Time: %Y-%m-%d %H:%M:%S (TZ%z)"), f"#pyeye-version: {VERSION}"]
-        for eye, id in self._ids.items():
-            width, height = sources[eye]
-            lines.append(f"#pyeye-source {id}: {eye.name.lower()} {width}x{height}")
-        self._put("\r\n".join([*lines, _END_OF_HEADER, ""]).encode())
-
-    def write(self, eye: Eye, packets: bytes) -> None:
-        """Appends whole packets. Anything else is a `ValueError`, and then nothing is written."""
-        if eye not in self._ids:
-            raise ValueError(f"the recording's header has no source for {eye!r}")
-        self._put(_native.store_packets(packets, self._ids[eye]))
-
-    def _put(self, content: bytes) -> None:
-        self._file.write(content)
-        self._file.flush()
 
 
 class _Source(NamedTuple):
@@ -90,9 +61,9 @@ def _read_header(path: Path) -> tuple[str, int]:
     """The header's text and its length in bytes."""
     with path.open("rb") as file:
         head = file.read(_MAX_HEADER_BYTES).decode("latin-1")
-    end = re.search(rf"^{_END_OF_HEADER}\r?\n", head, re.M)
+    end = re.search(rf"^{END_OF_HEADER}\r?\n", head, re.M)
     if not end:
-        raise InputError(f"{path} is cut off or damaged: its header has no {_END_OF_HEADER}; restore it from a copy")
+        raise InputError(f"{path} is cut off or damaged: its header has no {END_OF_HEADER}; restore it from a copy")
     header = head[: end.start()].replace("\r", "")
     version = re.search(r"^#pyeye-version: (\d{1,9})", header, re.M)
     if version:

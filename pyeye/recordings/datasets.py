@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from pyeye import _native
+from pyeye.calibration.screen import PAPER_SCREEN
+from pyeye.calibration.targets import Target, Targets
 from pyeye.errors import InputError
 from pyeye.recordings.options import COLUMNS, Options
 from pyeye.recordings.pictures import frame_names, read_frames, without_wild_times
@@ -21,8 +23,6 @@ from pyeye.recordings.stream import Events, interleave, read_records, starting_t
 from pyeye.recordings.tables import read_events
 from pyeye.recordings.text_table import TextTable
 from pyeye.samples import Eye
-from pyeye.screen import PAPER_SCREEN
-from pyeye.targets import Target, Targets
 
 _SIZE = SIZES["DAVIS346"]
 _EYE_FOLDERS = {"0": Eye.LEFT, "1": Eye.RIGHT, "left": Eye.LEFT, "right": Eye.RIGHT}

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
+from pyeye.calibration.targets import Targets
 from pyeye.errors import InputError
-from pyeye.orientation import Orientation
 from pyeye.recordings.options import Options
 from pyeye.recordings.sensors import Size
 from pyeye.recordings.sidecars import load_targets
 from pyeye.samples import Eye
-from pyeye.targets import Targets
+from pyeye.tracking.orientation import Orientation
 
 
 class Recording(ABC):

@@ -10,10 +10,10 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from pyeye.calibration.targets import Targets
 from pyeye.errors import InputError, refuse_newer
 from pyeye.samples import Eye
 from pyeye.storage import load_document, replace_atomically, save_document
-from pyeye.targets import Targets
 
 TARGETS_VERSION = 1
 TRUTH_VERSION = 1

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye import _native
+from pyeye.calibration.screen import PAPER_SCREEN
+from pyeye.calibration.targets import Targets
 from pyeye.errors import InputError
 from pyeye.samples import Eye
-from pyeye.screen import PAPER_SCREEN
 from pyeye.simulation.protocols import PROTOCOLS, Timed, plan
-from pyeye.targets import Targets
 
 __all__ = ["PROTOCOLS", "SENSORS", "TRUTH_DTYPE", "Light", "Simulation", "Slip"]
 

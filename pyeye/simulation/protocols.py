@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from msgspec.structs import replace
 
+from pyeye.calibration.screen import PAPER_SCREEN
+from pyeye.calibration.targets import Target
 from pyeye.errors import InputError
-from pyeye.screen import PAPER_SCREEN
-from pyeye.targets import Target
 
 # A stimulus or a command for the native simulator: its time, and a name with its numbers.
 Timed: TypeAlias = tuple[int, tuple[str, Sequence[float]]]

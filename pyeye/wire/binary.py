@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
-from pyeye.tracker import Model, model_from
+from pyeye.tracking.tracker import Model, model_from
 from pyeye.wire import VERSION, WireError
 
 HEADER = struct.Struct("<BBBxIQ")

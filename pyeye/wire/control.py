@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
+from pyeye.calibration.screen import Screen
 from pyeye.samples import Eye
-from pyeye.screen import Screen
 
 MAX_MARKER_CHARACTERS = 1000
 RAW_PIECE_BYTES = 1 << 18

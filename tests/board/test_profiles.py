@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from pyeye.config import load_config
-from pyeye.host.flashing.board import FILES
+from pyeye.config import parse_config
+from pyeye.host.flashing.board import first_config
 
 BOARD = Path(__file__).parents[2] / "board"
 # The header's positions, from the Raspberry Pi's pinout.
@@ -14,7 +14,7 @@ POSITIONS = {17: 11, 27: 13, 22: 15}
 @pytest.mark.parametrize("board", ["zero2w", "pi4", "pi5"])
 @pytest.mark.parametrize(("camera", "source"), [("davis346", "davis"), ("edvs", "edvs:/dev/ttyUSB0")])
 def test_a_profile_names_its_camera_and_the_pins_of_the_diagram(board, camera, source):
-    config = load_config(FILES / f"profiles/{board}-{camera}.toml")
+    config = parse_config(first_config(board, camera))
     assert config.camera.source == source
     drawn = re.findall(r"GPIO (\d+), pin (\d+)", (BOARD / "wiring.svg").read_text("utf-8"))
     pins = [config.gpio.infrared_pin, config.gpio.led_pin, config.gpio.button_pin]

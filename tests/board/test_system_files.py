@@ -9,7 +9,7 @@ import subprocess
 import pytest
 from debian import unpack
 
-from pyeye.host.flashing.board import FILES
+from pyeye.host.flashing.board import FILES, system_files
 
 GROUP = 987
 KEYFILE = FILES / "usb-gadget/etc/NetworkManager/system-connections/pyeye-usb-gadget.nmconnection"
@@ -20,8 +20,9 @@ pytestmark = [pytest.mark.system, pytest.mark.skipif(os.name != "posix" or os.ge
 @pytest.fixture(scope="module")
 def root(tmp_path_factory):
     root = unpack(tmp_path_factory.mktemp("board") / "root", ["udev", "network-manager", "dnsmasq-base"])
-    for tree in ("system", "usb-gadget"):
-        shutil.copytree(FILES / tree, root, dirs_exist_ok=True)
+    for path, content in system_files(usb_gadget=True).items():
+        (root / path).parent.mkdir(parents=True, exist_ok=True)
+        (root / path).write_bytes(content)
     (root / "etc/group").write_text(f"root:x:0:\ndialout:x:20:\nvideo:x:44:\npyeye:x:{GROUP}:\n")
     # What a camera's vendor installs.
     (root / "etc/udev/rules.d/65-vendor.rules").write_text('ATTR{idVendor}=="152a", MODE="0666", GROUP="video"\n')

@@ -3,8 +3,8 @@ import pytest
 from wearer import THIRTEEN, looking_at, samples_at, targets_at
 
 from pyeye.calibration.fixations import measure_fixation, measure_fixations
+from pyeye.calibration.targets import Target
 from pyeye.samples import State
-from pyeye.targets import Target
 
 TARGET = Target(0, 1_500_000, 960, 540)
 TIMES = np.arange(0, 1_500_000, 1_000)

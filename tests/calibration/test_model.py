@@ -5,8 +5,8 @@ import pytest
 from wearer import THIRTEEN, grid, looking_at, pupil_at, targets_at
 
 from pyeye import Calibration, Eye
+from pyeye.calibration.screen import PAPER_SCREEN
 from pyeye.errors import InputError
-from pyeye.screen import PAPER_SCREEN
 
 
 def fit(places, looked=None, noise=0.3, **options):

@@ -4,7 +4,7 @@ from wearer import THIRTEEN, grid, pupil_at, targets_at
 
 from pyeye import Calibration
 from pyeye.calibration.fixations import Fixation
-from pyeye.screen import PAPER_SCREEN
+from pyeye.calibration.screen import PAPER_SCREEN
 
 FRESH = np.array(grid(8, 8)).T
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 from served import Served
 
-from pyeye.host.pairing import Pairing, save_pairing
+from pyeye.host.client.pairing import Pairing, save_pairing
 
 
 def doctor(*arguments):

@@ -8,10 +8,10 @@ from PIL import Image
 from scenes import SIZE, eye, frame, glide, polarity
 
 import pyeye
-from pyeye.recordings.aedat3 import Writer
-from pyeye.sample_csv import HEADER, csv_rows
+from pyeye.calibration.screen import PAPER_SCREEN
+from pyeye.recordings.aedat3_writer import Writer
 from pyeye.samples import SAMPLE_DTYPE
-from pyeye.screen import PAPER_SCREEN
+from pyeye.samples.csv import HEADER, csv_rows
 
 PACKETS = frame(1000, eye()) + polarity(*glide(1000)) + frame(62_000, eye(x=90))
 

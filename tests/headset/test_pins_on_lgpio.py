@@ -36,7 +36,7 @@ def open_pins(**wiring):
 @pytest.fixture(scope="module")
 def kernel(tmp_path_factory):
     library = tmp_path_factory.mktemp("gpio") / "gpiochip.so"
-    source = Path(__file__).parents[1] / "gpiochip_stand_in.c"
+    source = Path(__file__).parents[1] / "support/gpiochip_stand_in.c"
     subprocess.run(["cc", "-shared", "-fPIC", "-Wall", "-Werror", "-o", library, source], check=True)
     return library
 

@@ -16,8 +16,8 @@ from websockets.sync.client import connect as open_socket
 
 import pyeye
 from pyeye import Eye, Source, State, _native
-from pyeye.host.credentials import make_credentials
-from pyeye.host.pairing import Pairing, pairing_path, save_pairing
+from pyeye.host.client.pairing import Pairing, pairing_path, save_pairing
+from pyeye.host.flashing.credentials import make_credentials
 from pyeye.samples import SAMPLE_DTYPE
 
 

@@ -22,12 +22,12 @@ from served import SMALL, is_tracking, notice, take_until, wait_for
 import pyeye
 from pyeye import Eye, State, _native
 from pyeye.config import parse_config
-from pyeye.headset.server import MOST_HANDSHAKES
+from pyeye.headset.control.wearers import Wearers
 from pyeye.headset.service import Service
-from pyeye.headset.wearers import Wearers
-from pyeye.power_status import PowerStatus
+from pyeye.headset.stream.server import MOST_HANDSHAKES
 from pyeye.simulation import Simulation
 from pyeye.wire.control import StartRaw
+from pyeye.wire.status import PowerStatus
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 

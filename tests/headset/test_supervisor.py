@@ -11,9 +11,9 @@ from pyeye.config import parse_config
 from pyeye.headset import cameras, supervisor
 from pyeye.headset.cameras import keeper
 from pyeye.headset.power import Power
-from pyeye.headset.server import StreamServer
+from pyeye.headset.stream.server import StreamServer
 from pyeye.headset.systemd import Notifier
-from pyeye.power_status import PowerStatus
+from pyeye.wire.status import PowerStatus
 
 RESTARTING = "[tracker]\nmethod = 'paper'"
 
@@ -150,7 +150,7 @@ def test_the_watchdog_is_not_fed_for_ever_while_a_camera_closes(rig, monkeypatch
 
 
 def test_a_camera_that_never_closes_ends_the_process_and_is_not_opened_twice(rig, monkeypatch):
-    monkeypatch.setattr(keeper, "STUCK_S", 0.01)
+    monkeypatch.setattr(keeper, "HUNG_S", 0.01)
 
     async def script():
         await rig.reload_until_closing()

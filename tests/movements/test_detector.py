@@ -4,10 +4,10 @@ from gaze_paths import noise, runs, saccade
 
 import pyeye
 from pyeye import Movement, _native
+from pyeye.calibration.screen import PAPER_SCREEN
 from pyeye.errors import InputError
-from pyeye.screen import PAPER_SCREEN
+from pyeye.samples.thinning import join
 from pyeye.simulation import Simulation
-from pyeye.thinning import join
 
 EBV_SACCADES_S = [0.41, 2.44, 2.82, 3.23, 3.83, 4.24, 4.49]
 

@@ -9,7 +9,7 @@ from recording_files import encode, events_of, headers_of, make_events
 import pyeye
 from pyeye import Eye, _native
 from pyeye.errors import InputError
-from pyeye.recordings.aedat3 import Writer
+from pyeye.recordings.aedat3_writer import Writer
 
 ROWS = make_events()
 PACKET = encode(ROWS)

@@ -9,7 +9,7 @@ from recording_files import davis_addresses, encode, make_events, write_aedat2, 
 import pyeye
 from pyeye import Eye, _native
 from pyeye.errors import InputError
-from pyeye.recordings.aedat3 import Writer
+from pyeye.recordings.aedat3_writer import Writer
 from pyeye.recordings.summary import summarise
 
 ROWS = make_events(20)

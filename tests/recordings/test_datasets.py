@@ -4,10 +4,10 @@ from recording_files import events_before_frames, events_of, frames_of, make_eve
 
 import pyeye
 from pyeye import Eye
+from pyeye.calibration.screen import PAPER_SCREEN
+from pyeye.calibration.targets import Target, Targets
 from pyeye.errors import InputError
 from pyeye.recordings import sidecars
-from pyeye.screen import PAPER_SCREEN
-from pyeye.targets import Target, Targets
 
 
 def stops(times):

@@ -7,10 +7,10 @@ from recording_files import events_of, frames_of
 
 import pyeye
 from pyeye import Eye, _native
-from pyeye.orientation import ROTATIONS, Orientation
-from pyeye.recordings.aedat3 import Writer
+from pyeye.recordings.aedat3_writer import Writer
 from pyeye.recordings.stream import Frame
 from pyeye.simulation import Simulation
+from pyeye.tracking.orientation import ROTATIONS, Orientation
 
 WIDTH, HEIGHT = 24, 16
 IMAGE = np.random.default_rng(0).integers(1, 256, (HEIGHT, WIDTH), np.uint8)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from pyeye import Eye
+from pyeye.calibration.screen import PAPER_SCREEN, Screen
+from pyeye.calibration.targets import Target, Targets
 from pyeye.errors import InputError
 from pyeye.recordings.sidecars import load_targets, load_truth, save_targets, save_truth, sidecar_paths
-from pyeye.screen import PAPER_SCREEN, Screen
-from pyeye.targets import Target, Targets
 
 
 def write_targets(recording, shown, version=1):

@@ -18,7 +18,7 @@ from recording_files import davis_addresses, make_events, write_aedat2
 import pyeye
 from pyeye.config import load_config
 from pyeye.errors import InputError
-from pyeye.headset.wearers import Wearers
+from pyeye.headset.control.wearers import Wearers
 from pyeye.host.exports.gaze import Gaze
 from pyeye.recordings.sidecars import load_targets, load_truth
 from pyeye.recordings.summary import summarise

@@ -18,7 +18,7 @@ from websockets.sync.server import serve as listen
 import pyeye
 from pyeye.errors import InputError
 from pyeye.samples import lost_samples
-from pyeye.tracker import Model
+from pyeye.tracking.tracker import Model
 from pyeye.wire.binary import FIELDS, Kind, Message, Preview
 
 SCREEN = {"width_px": 1920, "height_px": 1080, "width_mm": 530, "height_mm": 300, "distance_mm": 600}

@@ -7,11 +7,11 @@ import pytest
 from edvs_board import EdvsBoard
 from emulated_davis import EmulatedDavis
 from recording_files import davis_addresses, encode, events_of, write_aedat2, write_paper
-from stand_in_cameras import Watched
+from watched import Watched
 
 import pyeye
 from pyeye import Eye, State, _native
-from pyeye.recordings.aedat3 import Writer
+from pyeye.recordings.aedat3_writer import Writer
 from pyeye.simulation import Simulation
 
 WRAPS = [2**31, 2**32]

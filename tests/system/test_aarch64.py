@@ -96,8 +96,8 @@ def test_it_tracks_as_this_machine_does(method, on_the_pi, recording, tmp_path):
 def test_the_libcaer_in_a_wheel_loads_and_finds_no_camera(on_the_pi):
     code = f"""
 import sys
-sys.path.append({str(ROOT / "tests")!r})
-from stand_in_cameras import Watched
+sys.path.append({str(ROOT / "tests/support")!r})
+from watched import Watched
 with Watched(serials=("NOCAMERA",)) as cameras:
     cameras.until_states("missing")
     print(cameras.status()[0].problem)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from pyeye.config.camera import CameraConfig
+from pyeye.drivers import driver_for
 from pyeye.samples import Eye
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ def orientation_advice(
             f"move the infrared light away from the lens or, if the pupil is dark, {toggle('invert_polarity')}"
         )
     # An eye is too nearly symmetric for its events to show a mirror. Facing the wearer, their right is the left.
+    driver = driver_for(camera.source)
     is_mirrored = calibration and calibration.yaw[1] > abs(calibration.yaw[2])
-    if is_mirrored and not degrees_needed and camera.source.startswith("edvs:"):
+    if is_mirrored and not degrees_needed and driver and driver.may_be_mirrored:
         yield f"the picture is mirrored, which is harmless; to undo it, {toggle('flip_x')} and calibrate again"

@@ -1,81 +1,48 @@
-"""Keeps real cameras open. One that is missing, unplugged or silent is reported, and tried again with back-off."""
+"""The source of real cameras. One that is missing, unplugged or silent is reported, and retried with back-off."""
 
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any
 
-from pyeye import _native
+from pyeye.config.camera import CameraConfig
+from pyeye.drivers.driver import Driver, Intervals, SilentError
+from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
-from pyeye.headset.cameras.keeper import FIRST_RETRY_S, LAST_RETRY_S, Keeper, Pace, Slot
+from pyeye.headset.cameras.source_thread import FIRST_RETRY_S, LAST_RETRY_S, SourceThread
 
 WATCH_RUNNING_S = 0.5  # only for the status: the tracking thread itself says at once that a camera is gone
 WATCH_IDLE_S = 2.0
-SILENT_US = 2_000_000  # any sensor's noise makes events more often than this
-PROVEN_S = 5.0  # a camera that fails sooner after opening does not end the back-off
-
-
-class SilentError(InputError):
-    """The camera is there, but sends nothing that can be used."""
-
-
-class Device(ABC):
-    """An open camera. Any method but `close` raises `InputError` when it has to be opened again."""
-
-    @abstractmethod
-    def start(self, pace: Pace) -> None: ...
-
-    @abstractmethod
-    def source(self) -> _native.PacketSource: ...
-
-    @abstractmethod
-    def set_pace(self, pace: Pace) -> None: ...
-
-    @abstractmethod
-    def stop(self) -> None: ...
-
-    @abstractmethod
-    def check(self, running: bool) -> None: ...
-
-    @abstractmethod
-    def close(self) -> None: ...
-
-
-Kind = TypeVar("Kind", bound=Device)
+STABLE_S = 5.0  # a camera that fails sooner after opening does not end the back-off
 
 
 @dataclass
-class _Berth(Generic[Kind]):
-    slot: Slot
-    device: Kind | None = None
-    pace: Pace | None = None  # None while it is not started
-    heard_at_start: int = 0
+class _DeviceState:
+    camera: EyeCamera
+    address: str
+    driver: Driver[Any] | None = None  # None while it is not open
+    intervals: Intervals | None = None  # None while it is not started
+    inputs_at_start: int = 0
     opened_at: float | None = None
     retry_at: float = 0.0
     back_off_s: float = FIRST_RETRY_S
 
-    def heard(self) -> int:
-        counters = self.slot.channel.status()["counters"]
+    def inputs(self) -> int:
+        """Events and frames so far."""
+        counters = self.camera.channel.status()["counters"]
         return int(counters["events"] + counters["frames"])
 
 
-class Devices(Keeper, Generic[Kind]):
-    """`synchronise` is given two started cameras, and says whether it has put them on one clock."""
+class Devices(SourceThread):
+    def __init__(self, cameras: Sequence[EyeCamera], driver: type[Driver[Any]], config: CameraConfig) -> None:
+        super().__init__(cameras)
+        self._kind, self._keys = driver, config.keys_of(driver)
+        addresses = driver.addresses(config.source, self._keys, [camera.eye for camera in cameras])
+        self._devices = [_DeviceState(camera, address) for camera, address in zip(cameras, addresses, strict=True)]
 
-    def __init__(
-        self,
-        slots: Sequence[Slot],
-        open_device: Callable[[int, Slot], Kind],
-        synchronise: Callable[[Sequence[Kind]], bool] | None = None,
-    ) -> None:
-        super().__init__(slots)
-        self._open_device, self._synchronise = open_device, synchronise
-        self._berths = [_Berth[Kind](slot) for slot in slots]
-
-    def keep(self) -> None:
+    def run(self) -> None:
         try:
             while not self.closing:
                 self._open_missing()
@@ -85,87 +52,88 @@ class Devices(Keeper, Generic[Kind]):
                     self._start()
                 self._watch()
                 watch_s = WATCH_IDLE_S if self.idle else WATCH_RUNNING_S
-                self.wait(min(watch_s if each.device else each.retry_at - time.monotonic() for each in self._berths))
+                self.wait(min(watch_s if each.driver else each.retry_at - time.monotonic() for each in self._devices))
         finally:
-            for berth in self._berths:
-                self._close(berth)
+            for each in self._devices:
+                self._close(each)
 
     @contextmanager
-    def _minding(self, berth: _Berth[Kind]) -> Iterator[None]:
+    def _handling_failure(self, each: _DeviceState) -> Iterator[None]:
+        """Closes a camera that fails, and sets the time to open it again."""
         try:
             yield
         except InputError as error:
-            if berth.device and berth.opened_at and time.monotonic() - berth.opened_at > PROVEN_S:
-                berth.back_off_s = FIRST_RETRY_S
-            self._close(berth)
-            berth.retry_at = time.monotonic() + berth.back_off_s
-            berth.back_off_s = min(2 * berth.back_off_s, LAST_RETRY_S)
-            berth.slot.become("silent" if isinstance(error, SilentError) else "missing", str(error))
+            if each.driver and each.opened_at and time.monotonic() - each.opened_at > STABLE_S:
+                each.back_off_s = FIRST_RETRY_S
+            self._close(each)
+            each.retry_at = time.monotonic() + each.back_off_s
+            each.back_off_s = min(2 * each.back_off_s, LAST_RETRY_S)
+            each.camera.set_state("silent" if isinstance(error, SilentError) else "missing", str(error))
 
-    def _close(self, berth: _Berth[Kind]) -> None:
-        berth.slot.channel.stop()
-        if berth.device:
-            berth.device.close()
-        berth.device = berth.pace = None
-        for slot in self.slots:
-            slot.synchronised = None
+    def _close(self, each: _DeviceState) -> None:
+        each.camera.channel.stop()
+        if each.driver:
+            each.driver.close()
+        each.driver = each.intervals = None
+        for camera in self.cameras:
+            camera.synchronised = None
 
     def _open_missing(self) -> None:
-        for index, berth in enumerate(self._berths):
-            if not berth.device and time.monotonic() >= berth.retry_at:
-                with self._minding(berth):
-                    berth.device = self._open_device(index, berth.slot)
-                    berth.slot.reopenings += berth.opened_at is not None
-                    berth.opened_at = time.monotonic()
+        for each in self._devices:
+            if not each.driver and time.monotonic() >= each.retry_at:
+                with self._handling_failure(each):
+                    each.driver = self._kind(self._keys, each.address, each.camera)
+                    each.camera.reopenings += each.opened_at is not None
+                    each.opened_at = time.monotonic()
 
     def _stop(self) -> None:
-        for berth in self._berths:
-            with self._minding(berth):
-                if berth.device and berth.pace:
-                    berth.slot.channel.stop()
-                    berth.device.stop()
-                    berth.pace = None
-                if berth.device:
-                    berth.slot.become("idle")
+        for each in self._devices:
+            with self._handling_failure(each):
+                if each.driver and each.intervals:
+                    each.camera.channel.stop()
+                    each.driver.stop()
+                    each.intervals = None
+                if each.driver:
+                    each.camera.set_state("idle")
 
     def _start(self) -> None:
-        pace, fresh = self.pace, []
+        intervals, restarted = self.intervals, []
         # Starting is mostly waiting for the biases to settle, so two cameras do it at once.
         with ThreadPoolExecutor() as threads:
             starts = [
-                threads.submit(berth.device.start, pace) if berth.device and not berth.pace else None
-                for berth in self._berths
+                threads.submit(each.driver.start, intervals) if each.driver and not each.intervals else None
+                for each in self._devices
             ]
-        for berth, start in zip(self._berths, starts, strict=True):
-            with self._minding(berth):
+        for each, start in zip(self._devices, starts, strict=True):
+            with self._handling_failure(each):
                 if start:
                     start.result()
-                    fresh.append(berth)
-                elif berth.device and berth.pace != pace:
-                    berth.device.set_pace(pace)
-                berth.pace = pace if berth.device else None
-        started = [berth.device for berth in self._berths if berth.device]
-        if fresh and len(started) > 1:
+                    restarted.append(each)
+                elif each.driver and each.intervals != intervals:
+                    each.driver.set_intervals(intervals)
+                each.intervals = intervals if each.driver else None
+        started = [each.driver for each in self._devices if each.driver]
+        if restarted and len(started) > 1:
             synchronised = False
-            if self._synchronise:
+            if self._kind.can_synchronise:
                 # Both clocks start again, so the camera that was running starts afresh as well.
-                fresh = self._berths
-                for slot in self.slots:
-                    slot.channel.stop()
-                synchronised = self._synchronise(started)
-            for slot in self.slots:
-                slot.synchronised = synchronised
-        for berth in fresh:
-            if berth.device:
-                berth.heard_at_start = berth.heard()
-                berth.slot.start(berth.device.source())
-                if berth.slot.state != "silent":
-                    berth.slot.become("running")
+                restarted = self._devices
+                for camera in self.cameras:
+                    camera.channel.stop()
+                synchronised = self._kind.synchronise(started)
+            for camera in self.cameras:
+                camera.synchronised = synchronised
+        for each in restarted:
+            if each.driver:
+                each.inputs_at_start = each.inputs()
+                each.camera.start(each.driver.source())
+                if each.camera.state != "silent":
+                    each.camera.set_state("running")
 
     def _watch(self) -> None:
-        for berth in self._berths:
-            with self._minding(berth):
-                if berth.device:
-                    berth.device.check(running=berth.pace is not None)
-                    if berth.pace and berth.slot.state == "silent" and berth.heard() > berth.heard_at_start:
-                        berth.slot.become("running")
+        for each in self._devices:
+            with self._handling_failure(each):
+                if each.driver:
+                    each.driver.check(running=each.intervals is not None)
+                    if each.intervals and each.camera.state == "silent" and each.inputs() > each.inputs_at_start:
+                        each.camera.set_state("running")

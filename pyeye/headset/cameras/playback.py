@@ -1,15 +1,13 @@
-"""Sources without hardware: a recording or the simulator, played in real time and over again, and injected packets."""
+"""Plays a stream of packets for each eye in real time, and repeats it. Recordings and the simulator build on this."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from pyeye import _native, recordings
-from pyeye.config.camera import CameraConfig
+from pyeye import _native
+from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
-from pyeye.headset.cameras.keeper import LAST_RETRY_S, Keeper, Slot
-from pyeye.simulation import Simulation
-from pyeye.simulation.protocols import MAX_SECONDS
+from pyeye.headset.cameras.source_thread import LAST_RETRY_S, SourceThread
 
 AHEAD_US = 60_000  # covers the rendering of a blink, and is short beside a wearer's reaction to a target
 PAUSE_US = 20_000  # between a recording's end and its start, so that the shortest cannot spin
@@ -22,14 +20,14 @@ class Playable(Iterable[bytes], Protocol):
 
 
 class _Pass:
-    """One eye's way through its recording."""
+    """One eye's position in its recording."""
 
-    def __init__(self, slot: Slot, recording: Playable) -> None:
-        self.player = _native.Player(slot.channel)
+    def __init__(self, camera: EyeCamera, recording: Playable) -> None:
+        self.player = _native.Player(camera.channel)
         self.finished = False
         self._chunks = iter(recording)
 
-    def read_on(self) -> None:
+    def read_chunk(self) -> None:
         if (chunk := next(self._chunks, None)) is None:
             self.player.finish()
             self.finished = True
@@ -38,26 +36,26 @@ class _Pass:
 
     def next_time(self) -> int | None:
         while self.player.next_time() is None and not self.finished:
-            self.read_on()
+            self.read_chunk()
         return self.player.next_time()
 
 
-class Playback(Keeper):
-    def __init__(self, slots: Sequence[Slot]) -> None:
-        super().__init__(slots)
+class Playback(SourceThread):
+    def __init__(self, cameras: Sequence[EyeCamera]) -> None:
+        super().__init__(cameras)
         self.recordings = self.load()
-        for slot, recording in zip(slots, self.recordings, strict=True):
-            slot.set_size(recording.width, recording.height)
-            slot.state = "idle"
+        for camera, recording in zip(cameras, self.recordings, strict=True):
+            camera.set_size(recording.width, recording.height)
+            camera.state = "idle"
 
     @abstractmethod
     def load(self) -> Sequence[Playable]:
         """Each eye's recording, for the next pass."""
 
     def before_reading(self) -> None:
-        """Called on the keeper's thread before each chunk."""
+        """Called on the source's thread before each chunk."""
 
-    def keep(self) -> None:
+    def run(self) -> None:
         first = True
         while not self.closing:
             if self.idle and first:
@@ -69,22 +67,22 @@ class Playback(Keeper):
                 first = False
                 self._play()
             except (InputError, OSError) as error:
-                for slot in self.slots:
-                    slot.channel.stop()
-                    slot.become("missing", str(error))
+                for camera in self.cameras:
+                    camera.channel.stop()
+                    camera.set_state("missing", str(error))
                 self.wait(LAST_RETRY_S)
 
     def _play(self) -> None:
-        passes = [_Pass(slot, recording) for slot, recording in zip(self.slots, self.recordings, strict=True)]
+        passes = [_Pass(camera, recording) for camera, recording in zip(self.cameras, self.recordings, strict=True)]
         starts = [t for each in passes if (t := each.next_time()) is not None]
         if len(starts) < len(passes):
             raise InputError("the recording has no events and no frames; choose another")
         one_clock, running = max(starts) - min(starts) < SAME_CLOCK_US, False
         while not self.closing:
             if self.idle:
-                for slot in self.slots:
-                    slot.channel.stop()
-                    slot.become("idle")
+                for camera in self.cameras:
+                    camera.channel.stop()
+                    camera.set_state("idle")
                 running = False
                 self.wait(None)
                 continue
@@ -97,82 +95,21 @@ class Playback(Keeper):
                 self.wait(max(spare_us, 0) / 1e6)
                 if shortest.player.lead_us() <= AHEAD_US:
                     self.before_reading()
-                    shortest.read_on()
+                    shortest.read_chunk()
                 continue
             left_us = max(each.player.lead_us() for each in passes) + PAUSE_US
             if left_us <= 0 and all(each.player.next_time() is None for each in passes):
                 break
             self.wait(max(left_us, PAUSE_US) / 1e6)
-        for slot in self.slots:
-            slot.channel.stop()
+        for camera in self.cameras:
+            camera.channel.stop()
 
     def _start(self, passes: Sequence[_Pass], one_clock: bool) -> None:
         times = [(each.player, t) for each in passes if (t := each.next_time()) is not None]
         earliest = min((t for _, t in times), default=0)
         _native.Player.play_from([(player, earliest if one_clock else t) for player, t in times])
-        for slot, each, recording in zip(self.slots, passes, self.recordings, strict=True):
-            slot.set_size(recording.width, recording.height)
-            slot.synchronised = one_clock if len(passes) > 1 else None
-            slot.start(each.player.source())
-            slot.become("running")
-
-
-class Replay(Playback):
-    def __init__(self, slots: Sequence[Slot], path: str) -> None:
-        self._path = path
-        super().__init__(slots)
-
-    def load(self) -> Sequence[Playable]:
-        try:
-            return [recordings.open(self._path, eye=slot.eye) for slot in self.slots]
-        except OSError as error:
-            raise InputError(f"{self._path} cannot be read ({error.strerror}); check its permissions") from None
-
-
-class Simulated(Playback):
-    def __init__(self, slots: Sequence[Slot], config: CameraConfig) -> None:
-        self._config = config
-        self.target: tuple[float, float] | None = None
-        super().__init__(slots)
-
-    def load(self) -> Sequence[Playable]:
-        seed, sensor, protocol = self._config.seed, self._config.sensor, self._config.protocol
-        seconds = MAX_SECONDS if protocol in ("free", "fixation") else None
-        self.simulations = [Simulation(seed, sensor, protocol, seconds, slot.eye) for slot in self.slots]
-        self._shown: tuple[float, float] | None = None
-        return self.simulations
-
-    def before_reading(self) -> None:
-        # Both eyes must be told at the same moment of their own time, or they would go separate ways.
-        target = self.target
-        if target != self._shown and len({each.progress for each in self.simulations}) == 1:
-            self._shown = target
-            for simulation in self.simulations:
-                if target:
-                    simulation.look_at(*target)
-                elif self._config.protocol == "free":
-                    simulation.look_around()
-                else:
-                    simulation.look_at(0, 0)
-
-
-class Injected(Keeper):
-    """Packets that the caller pushes, for benchmarks and tests."""
-
-    def __init__(self, slots: Sequence[Slot], size: tuple[int, int]) -> None:
-        super().__init__(slots)
-        self.queues = {slot.eye: _native.Queue(slot.channel) for slot in slots}
-        for slot in slots:
-            slot.set_size(*size)
-            slot.state, slot.synchronised = "idle", len(slots) > 1 or None
-
-    def keep(self) -> None:
-        while not self.closing:
-            for slot in self.slots:
-                if self.idle:
-                    slot.channel.stop()
-                    slot.become("idle")
-                elif slot.state != "running":
-                    slot.start(self.queues[slot.eye].source())
-                    slot.become("running")
-            self.wait(None)
+        for camera, each, recording in zip(self.cameras, passes, self.recordings, strict=True):
+            camera.set_size(recording.width, recording.height)
+            camera.synchronised = one_clock if len(passes) > 1 else None
+            camera.start(each.player.source())
+            camera.set_state("running")

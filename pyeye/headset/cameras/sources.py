@@ -1,48 +1,32 @@
-"""Makes the keeper for a `source`. Nothing here waits for a device."""
+"""Makes the thread for the config's `source`, and loads only the code that it needs. No device is touched here."""
 
 import re
 import sys
 from collections.abc import Sequence
 
 from pyeye.config.camera import CameraConfig
+from pyeye.drivers import driver_for
+from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
 from pyeye.headset.cameras.devices import Devices
-from pyeye.headset.cameras.keeper import Keeper, Slot
-from pyeye.headset.cameras.playback import Injected, Replay, Simulated
+from pyeye.headset.cameras.source_thread import SourceThread
 
 
-def keeper_for(camera: CameraConfig, slots: Sequence[Slot]) -> Keeper:
-    kind, _, rest = camera.source.partition(":")
-    if camera.source == "sim":
-        return Simulated(slots, camera)
-    if kind == "inject":
-        if not (size := re.fullmatch(r"(\d{1,4})x(\d{1,4})", rest)):
-            raise InputError(f"the source {camera.source!r} has no size; write it as inject:346x260")
-        return Injected(slots, (int(size[1]), int(size[2])))
-    if camera.source != "davis" and kind != "edvs":
-        return Replay(slots, camera.source)
-    if sys.platform == "win32":
-        raise InputError("cameras need Linux or macOS; here the source can be `sim` or a recording")
-    return _edvs(camera, rest.split(","), slots) if kind == "edvs" else _davis(camera, slots)
+def source_thread_for(config: CameraConfig, cameras: Sequence[EyeCamera]) -> SourceThread:
+    if driver := driver_for(config.source):
+        if sys.platform == "win32":
+            raise InputError("cameras need Linux or macOS; here the source can be `sim` or a recording")
+        return Devices(cameras, driver, config)
+    if config.source == "sim":
+        from pyeye.headset.cameras.simulated import Simulated
 
+        return Simulated(cameras, config)
+    if config.source.partition(":")[0] == "inject":
+        from pyeye.headset.cameras.injected import Injected
 
-def _davis(camera: CameraConfig, slots: Sequence[Slot]) -> Keeper:
-    from pyeye.headset.cameras.davis import Davis
+        if not (size := re.fullmatch(r"inject:(\d{1,4})x(\d{1,4})", config.source)):
+            raise InputError(f"the source {config.source!r} has no size; write it as inject:346x260")
+        return Injected(cameras, (int(size[1]), int(size[2])))
+    from pyeye.headset.cameras.replay import Replay
 
-    if len(slots) > 1 and not camera.serials:
-        raise InputError(
-            "two cameras could swap eyes at each start; give the camera's `serials` in the order of `eyes`"
-        )
-    return Devices(slots, lambda index, slot: Davis(camera, index, slot), Davis.synchronise)
-
-
-def _edvs(camera: CameraConfig, ports: Sequence[str], slots: Sequence[Slot]) -> Keeper:
-    from pyeye.headset.cameras.edvs import Edvs
-
-    ports = [port.strip() for port in ports]
-    if not all(ports) or not len(set(ports)) == len(ports) == len(slots):
-        example = "edvs:/dev/ttyUSB0" + ",/dev/ttyUSB1" * (len(slots) - 1)
-        raise InputError(f"the source {camera.source!r} needs one port for each of `eyes`; write it as {example}")
-    # Ports are left then right, in whichever order the eyes are named.
-    by_eye = dict(zip(sorted(slot.eye for slot in slots), ports, strict=True))
-    return Devices(slots, lambda _, slot: Edvs(camera, by_eye[slot.eye], slot))
+    return Replay(cameras, config.source)

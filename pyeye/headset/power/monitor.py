@@ -11,7 +11,7 @@ from pyeye.headset.power.policy import (
     VoltageAverage,
 )
 from pyeye.headset.power.reading import GaugeError, Reading
-from pyeye.power_status import UNLIMITED, PowerStatus
+from pyeye.wire.status import UNLIMITED, PowerStatus
 
 PROFILES: tuple[ProfileName, ...] = ("full", "saver", "critical")
 STALE_SECONDS = 60.0  # how long a sensor that has failed keeps its say in the profile

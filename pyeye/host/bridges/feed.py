@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError
-from pyeye.host.client import Headset
-from pyeye.host.diagnosis import parse_status
-from pyeye.host.session import RefusedError
+from pyeye.host.client.diagnosis import parse_status
+from pyeye.host.client.headset import Headset
+from pyeye.host.client.session import RefusedError
 from pyeye.samples import Eye, Floats, Samples, State
-from pyeye.screen import Screen
 
 QUIET_SECONDS = 0.2  # notices are still read while no samples come
 _CHANGES = ("calibration", "camera", "config", "connection")

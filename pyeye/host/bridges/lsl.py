@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyeye.calibration.screen import Screen
 from pyeye.errors import MissingExtraError, import_extra
 from pyeye.host.bridges.feed import Batch
 from pyeye.samples import Eye, Samples
-from pyeye.screen import Screen
 
 MOST_WAITING = 300_000  # samples for each inlet: over 10 s of a full stream
 # Label, type, unit and coordinate system. XDF's Gaze types have no angles and no state, so those three are our own.

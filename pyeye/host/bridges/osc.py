@@ -3,11 +3,11 @@
 import logging
 import socket
 
-from pyeye.address import Address
 from pyeye.errors import InputError, import_extra
-from pyeye.host.binocular import Binocular
 from pyeye.host.bridges.feed import Batch, is_blink
-from pyeye.thinning import note_states
+from pyeye.host.client.binocular import Binocular
+from pyeye.samples.thinning import note_states
+from pyeye.wire.address import Address
 
 RATE_HZ = 120  # about a VR display's frame rate
 

@@ -10,13 +10,13 @@ from typing import Any
 
 import msgspec
 
-from pyeye.address import Address
 from pyeye.host.bridges.feed import Batch
 from pyeye.host.bridges.pupil_bus import PupilBus, encode, notification
 from pyeye.host.bridges.pupil_calibration import PupilCalibration
 from pyeye.host.bridges.pupil_data import PupilData
 from pyeye.host.bridges.pupil_recording import PupilRecording
-from pyeye.host.client import Headset
+from pyeye.host.client.headset import Headset
+from pyeye.wire.address import Address
 
 API_VERSION = "3.5.1"  # of the Pupil Core whose messages these follow; clients compare it with theirs
 LARGEST_TIME = 1e10  # seconds: a float64 beyond this no longer holds microseconds

@@ -9,9 +9,9 @@ from typing import Any
 
 import msgspec
 
-from pyeye.address import Address
 from pyeye.errors import InputError, import_extra
 from pyeye.host.bridges.pupil_data import Datum
+from pyeye.wire.address import Address
 
 MOST_FRAME_BYTES = 1 << 20
 MOST_WAITING = 3000  # messages for each subscriber, who loses the rest: 2 s of every topic at the default rate

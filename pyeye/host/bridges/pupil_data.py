@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from pyeye.calibration.screen import Screen
 from pyeye.host.bridges.feed import Batch, is_blink
 from pyeye.movements.table import Kind, MovementTable
 from pyeye.samples import Eye, State
-from pyeye.screen import Screen
 
 SURFACE = "psychopy_iohub_surface"  # the name that PsychoPy listens for unless told otherwise
 PUPIL_IDS = {Eye.RIGHT: 0, Eye.LEFT: 1}

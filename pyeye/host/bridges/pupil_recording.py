@@ -18,8 +18,8 @@ import msgspec
 
 from pyeye.errors import HeadsetError, InputError, MissingExtraError
 from pyeye.host.bridges.pupil_bus import PupilBus
-from pyeye.host.client import Headset
-from pyeye.host.recording import Recorder
+from pyeye.host.client.headset import Headset
+from pyeye.host.gaze_files.recorder import Recorder
 from pyeye.wire.control import MAX_MARKER_CHARACTERS
 
 MOST_WAITING = 10_000  # annotations, while the headset is away or slower than they come

@@ -8,15 +8,15 @@ from typing import BinaryIO
 import numpy as np
 
 from pyeye import _native
+from pyeye.calibration.screen import PAPER_SCREEN, Screen
 from pyeye.host.exports.episodes import EdgeQueue, Episode, episodes
 from pyeye.host.exports.gaze import Gaze
 from pyeye.host.exports.grid import Grid
 from pyeye.host.exports.markers import MarkerQueue
 from pyeye.host.exports.text import Column, fixed, lines, percent_escaped, scaled
-from pyeye.host.recording.reader import Marker
+from pyeye.host.gaze_files.reader import Marker
 from pyeye.movements import Kind
 from pyeye.samples import Eye, Samples, State
-from pyeye.screen import PAPER_SCREEN, Screen
 
 # What follows S and E. The format has no pursuit.
 _EVENT_NAMES = {Kind.FIXATION: "FIX", Kind.SACCADE: "SACC", Kind.BLINK: "BLINK"}

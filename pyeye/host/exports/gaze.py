@@ -9,7 +9,7 @@ import numpy as np
 from pyeye.calibration import Calibration
 from pyeye.errors import InputError
 from pyeye.host.exports.sample_table import SampleTable
-from pyeye.host.recording.reader import GazeRecording, is_arrow_stream, read_notes, read_samples
+from pyeye.host.gaze_files.reader import GazeRecording, is_arrow_stream, read_notes, read_samples
 from pyeye.samples import Eye, Samples, State
 
 

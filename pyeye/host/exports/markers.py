@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeye.host.recording.reader import Marker
+from pyeye.host.gaze_files.reader import Marker
 
 
 class MarkerQueue:

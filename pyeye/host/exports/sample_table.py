@@ -13,8 +13,8 @@ import numpy as np
 
 from pyeye.errors import InputError, import_extra
 from pyeye.host.exports.text import Column, unguard_formulas
-from pyeye.host.recording.reader import Marker
-from pyeye.host.recording.table import FIELDS, arrow, compute
+from pyeye.host.gaze_files.reader import Marker
+from pyeye.host.gaze_files.table import FIELDS, arrow, compute
 from pyeye.samples import SAMPLE_DTYPE, Eye, Floats, Samples, lost_samples
 from pyeye.storage import find_encoding
 

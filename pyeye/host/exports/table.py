@@ -12,8 +12,8 @@ from pyeye.host.exports.gaze import Gaze
 from pyeye.host.exports.grid import Grid
 from pyeye.host.exports.markers import MarkerQueue
 from pyeye.host.exports.text import Column, fixed, guard_formulas, lines, scaled
-from pyeye.host.recording.reader import Marker
-from pyeye.host.recording.table import FIELDS, arrow
+from pyeye.host.gaze_files.reader import Marker
+from pyeye.host.gaze_files.table import FIELDS, arrow
 from pyeye.movements import TABLE_DTYPE, Kind
 
 

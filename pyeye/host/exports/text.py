@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeye.host.recording.table import arrow, compute
+from pyeye.host.gaze_files.table import arrow, compute
 
 Column: TypeAlias = Any
 _DIGITS = 19  # of an int64

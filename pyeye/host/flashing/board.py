@@ -1,13 +1,16 @@
 """What files/ gives a headset: its system files, boot settings and first config."""
 
 from pathlib import Path
+from typing import Any
 
 from pyeye.config import DEFAULT_TEXT
+from pyeye.drivers import DRIVERS
+from pyeye.drivers.driver import Driver
 from pyeye.host.flashing.agent.machine import CREDENTIALS
 from pyeye.host.flashing.config_text import overlaid, with_value
 
 FILES = Path(__file__).parent / "files"
-CAMERAS = {"davis346": "davis", "edvs": "edvs:/dev/ttyUSB0", "sim": "sim"}
+RULES = "etc/udev/rules.d/99-pyeye.rules"
 SYSTEMD = {
     "pyeye.service": "etc/systemd/system/pyeye.service",
     "pyeye.sysusers": "etc/sysusers.d/pyeye.conf",
@@ -22,6 +25,10 @@ def system_files(usb_gadget: bool) -> dict[str, bytes]:
     files["usr/local/bin/pyeye"] = COMMAND
     for tree in (FILES / "system", FILES / "usb-gadget")[: 1 + usb_gadget]:
         files |= {path.relative_to(tree).as_posix(): _read(path) for path in tree.rglob("[!.]*") if path.is_file()}
+    rules = "\n".join(driver.udev_rules for driver in DRIVERS)
+    devices = "".join(f"DeviceAllow={name} rw\n" for driver in DRIVERS for name in driver.device_classes)
+    for path, lines in ((RULES, rules), (SYSTEMD["pyeye.service"], devices)):
+        files[path] = files[path].replace(b"# {driver lines}\n", lines.encode())
     return files
 
 
@@ -30,11 +37,19 @@ def boot_lines(usb_gadget: bool) -> bytes:
     return b"\n".join(_read(FILES / "boot" / name).strip() for name in names)
 
 
-def first_config(board: str | None, camera: str) -> str:
-    """The commented default, with the board's profile if it has one, and open to paired hosts."""
-    text = with_value(DEFAULT_TEXT, "camera.source", CAMERAS[camera])
-    if (profile := FILES / "profiles" / f"{board}-{camera}.toml").exists():
+def driver_of(model: str | None) -> type[Driver[Any]] | None:
+    """For a value of `flash --camera`; None for the simulator."""
+    return next((driver for driver in DRIVERS if model in (None, driver.model)), None)
+
+
+def first_config(board: str | None, model: str | None) -> str:
+    """The commented default, with the settings for the board and the camera, and open to paired hosts."""
+    driver = driver_of(model)
+    text = with_value(DEFAULT_TEXT, "camera.source", driver.default_source if driver else "sim")
+    if driver and board and (profile := FILES / "profiles" / f"{board}.toml").exists():
         text = overlaid(text, profile.read_text(encoding="utf-8"))
+        for key, value in driver.board_settings.get(board, {}).items():
+            text = with_value(text, key, value)
     text = with_value(text, "stream.listen", "0.0.0.0:7878")
     for name, path in CREDENTIALS.items():
         text = with_value(text, f"stream.{name}_file", path.as_posix())

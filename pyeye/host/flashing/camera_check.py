@@ -1,17 +1,17 @@
 """Refuses a flash whose camera could never work on the headset. One that is only unplugged is no obstacle."""
 
+from pyeye.drivers import driver_for
 from pyeye.errors import InputError
 from pyeye.host.flashing.agent.machine import CONFIG, LIBCAER
 from pyeye.host.flashing.config_text import value_of
 from pyeye.host.flashing.target import Target
 
 ONE_USB_PORT = ("Zero 2", "Pi 3 Model A")
-USB_PORTS = ("/dev/ttyUSB", "/dev/ttyACM", "/dev/serial/by-")
 
 
 def check_usb_port(target: Target, config: str, usb_gadget: bool) -> None:
     source = str(value_of(config, "camera.source"))
-    on_usb = source == "davis" or (source.startswith("edvs:") and any(port in source for port in USB_PORTS))
+    on_usb = (driver := driver_for(source)) and driver.uses_usb(source)
     if on_usb and usb_gadget and any(words in target.model for words in ONE_USB_PORT):
         raise InputError(
             f"a {target.model} has one USB data port, which the camera needs; give --no-usb-gadget, and use Wi-Fi"
@@ -20,7 +20,8 @@ def check_usb_port(target: Target, config: str, usb_gadget: bool) -> None:
 
 def choose_libcaer(target: Target, config: str, uploading: bool, offered: list[str]) -> list[str]:
     """The requirements to add to the release: `offered`, the wheels that have libcaer, if a DAVIS needs them."""
-    if value_of(config, "camera.source") != "davis":
+    driver = driver_for(str(value_of(config, "camera.source")))
+    if not (driver and driver.needs_libcaer):
         return []
     if library := value_of(config, "camera.library"):
         if target.own_library_problem and not (uploading and library in (LIBCAER.as_posix(), LIBCAER.name)):

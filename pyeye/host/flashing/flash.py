@@ -9,17 +9,17 @@ from pathlib import Path
 import msgspec
 
 from pyeye.errors import HeadsetError, InputError
-from pyeye.host.client import connect
-from pyeye.host.credentials import make_credentials
+from pyeye.host.client.headset import connect
+from pyeye.host.client.pairing import Pairing, pairing_path
 from pyeye.host.flashing import board, pairings
 from pyeye.host.flashing.camera_check import check_usb_port, choose_libcaer
 from pyeye.host.flashing.config_text import value_of
+from pyeye.host.flashing.credentials import make_credentials
 from pyeye.host.flashing.release import Release
 from pyeye.host.flashing.source import find_source
 from pyeye.host.flashing.ssh import Console, Remote, printable
 from pyeye.host.flashing.target import MACHINES, Target
 from pyeye.host.flashing.wheels import Wheel, build_wheel, libcaer_requirements
-from pyeye.host.pairing import Pairing, pairing_path
 
 MAX_LIBRARY_BYTES = 32 << 20  # libcaer is about 1 MB
 
@@ -47,7 +47,7 @@ class Flasher:
         target.check()
         names = pairings.choose_names(self._remote, target.certificate, choices.name)
         library = _read_library(choices.libcaer, target.machine) if choices.libcaer else None
-        config = board.first_config(target.board, choices.camera or "davis346")
+        config = board.first_config(target.board, choices.camera)
         credentials = make_credentials()
         with tempfile.TemporaryDirectory(prefix="pyeye-") as folder:
             release = self._prepare(choices, target.config or config, Path(folder))
@@ -95,8 +95,8 @@ class Flasher:
 
     def _prepare(self, choices: Choices, config: str, folder: Path) -> Release:
         target, note = self._target, self._console.note
-        source = value_of(config, "camera.source")
-        if choices.camera and not str(source).startswith(board.CAMERAS[choices.camera].partition(":")[0]):
+        source, wanted = str(value_of(config, "camera.source")), board.driver_of(choices.camera)
+        if choices.camera and not (wanted.reads(source) if wanted else source == "sim"):
             note("--camera is only for the first flash; change camera.source with `pyeye config`")
         if not target.has_polkit:
             note("the headset has no polkitd, so the service cannot power it off; install that package")

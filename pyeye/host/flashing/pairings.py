@@ -2,18 +2,19 @@
 
 from contextlib import suppress
 
-from pyeye.address import Address, parse_address
 from pyeye.errors import HeadsetError, InputError
+from pyeye.host.client.pairing import Pairing, find_pairing, pairing_path, save_pairing
+from pyeye.host.client.session import RefusedError
 from pyeye.host.flashing.ssh import Console, Remote, service_log
-from pyeye.host.pairing import Pairing, find_pairing, host_folder, pairing_path, save_pairing
-from pyeye.host.session import RefusedError
+from pyeye.storage import user_folder
+from pyeye.wire.address import Address, parse_address
 
 DEFAULT_NAME = "glasses"
 
 
 def flashed() -> dict[str, Pairing]:
     found = {}
-    for path in sorted((host_folder() / "headsets").glob("*.json")):
+    for path in sorted((user_folder("config") / "headsets").glob("*.json")):
         with suppress(InputError):
             found[path.stem] = find_pairing(path.stem)
     return {name: pairing for name, pairing in found.items() if pairing.ssh}

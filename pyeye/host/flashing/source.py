@@ -11,6 +11,7 @@ from urllib.request import url2pathname
 import msgspec
 
 from pyeye.errors import InputError
+from pyeye.storage import user_folder
 
 DISTRIBUTION = "pyeye-glasses"
 PACKAGE = Path(__file__).parents[2]
@@ -71,7 +72,7 @@ def _check_out(url: str, commit: str) -> Path:
     """Kept between flashes, so that the next one need not fetch or compile it again."""
     if not shutil.which("git"):
         raise InputError("pyeye was installed from git, which is missing now; install git, or give --wheel FILE")
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pyeye/source" / commit[:12]
+    folder = user_folder("cache") / "source" / commit[:12]
     folder.mkdir(parents=True, exist_ok=True)
     # Under a git hook these name another repository.
     foreign = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE")

@@ -18,8 +18,8 @@ from websockets.http11 import Request, Response
 from websockets.sync.server import ServerConnection, serve
 
 from pyeye.errors import InputError
+from pyeye.host.client.pairing import Pairing, find_pairing
 from pyeye.host.page.tab import Tab
-from pyeye.host.pairing import Pairing, find_pairing
 from pyeye.wire import MAX_REQUEST_BYTES
 
 MOST_TABS = 4

@@ -9,14 +9,14 @@ from typing import Self
 import numpy as np
 
 from pyeye import _native
+from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError
-from pyeye.host.client import Headset, connect
-from pyeye.host.diagnosis import Tally, diagnose, is_waking, parse_status
-from pyeye.host.pairing import Pairing
+from pyeye.host.client.diagnosis import Tally, diagnose, is_waking, parse_status
+from pyeye.host.client.headset import Headset, connect
+from pyeye.host.client.pairing import Pairing
 from pyeye.samples import Samples, Source
-from pyeye.screen import Screen
-from pyeye.status import Status
-from pyeye.thinning import thin
+from pyeye.samples.thinning import thin
+from pyeye.wire.status import Status
 
 STATUS_SECONDS = 0.5
 JUDGED_STATUSES = 5  # whether the pupil is tracked is judged over this many, so that a blink is no problem

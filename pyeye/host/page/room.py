@@ -6,8 +6,7 @@ from typing import Annotated
 import msgspec
 
 from pyeye.errors import InputError
-from pyeye.host.pairing import host_folder
-from pyeye.storage import load_document, save_document
+from pyeye.storage import load_document, save_document, user_folder
 
 VERSION = 1
 
@@ -20,7 +19,7 @@ class Room(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 def load_room() -> Room | None:
     """None if it must be asked for."""
     try:
-        return load_document(host_folder() / "screen.json", "screen", VERSION, Room)
+        return load_document(user_folder("config") / "screen.json", "screen", VERSION, Room)
     except InputError as error:
         warnings.warn(f"{error}. The page will ask for the screen again", stacklevel=1)
     except OSError:
@@ -30,5 +29,5 @@ def load_room() -> Room | None:
 
 def save_room(room: Room) -> None:
     if room != load_room():
-        host_folder().mkdir(parents=True, exist_ok=True, mode=0o700)
-        save_document(host_folder() / "screen.json", "screen", VERSION, room)
+        user_folder("config").mkdir(parents=True, exist_ok=True, mode=0o700)
+        save_document(user_folder("config") / "screen.json", "screen", VERSION, room)

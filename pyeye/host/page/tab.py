@@ -10,12 +10,12 @@ import msgspec
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import ServerConnection
 
+from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError, InputError
-from pyeye.host.client import Calibrating, Headset, connect
+from pyeye.host.client.headset import Calibrating, Headset, connect
+from pyeye.host.client.pairing import Pairing
 from pyeye.host.page.feed import Feed
 from pyeye.host.page.room import Room, load_room, save_room
-from pyeye.host.pairing import Pairing
-from pyeye.screen import Screen
 
 TICK_SECONDS = 1 / 30
 RETRY_SECONDS = 1.0

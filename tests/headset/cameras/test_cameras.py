@@ -5,17 +5,17 @@ import msgspec
 import numpy as np
 import pytest
 import scenes
-from stand_in_cameras import Watched
+from watched import Watched
 
 import pyeye
 from pyeye import Eye, Source, State, _native
 from pyeye.calibration import Calibration
+from pyeye.calibration.screen import PAPER_SCREEN
 from pyeye.config.camera import CameraConfig
 from pyeye.errors import InputError
-from pyeye.recordings.aedat3 import Writer
-from pyeye.screen import PAPER_SCREEN
-from pyeye.settings import Settings
+from pyeye.recordings.aedat3_writer import Writer
 from pyeye.simulation import Simulation
+from pyeye.tracking.settings import Settings
 
 INJECTED = "inject:{}x{}".format(*scenes.SIZE)
 
@@ -42,7 +42,7 @@ def test_two_simulated_eyes_are_tracked_and_follow_a_target():
         cameras.run_for(1.2)
         for eye in cameras.eyes:
             samples = cameras.of(eye)[cameras.of(eye)["state"] == State.TRACKING]
-            truth = cameras.simulation(eye).truth(seconds=3)
+            truth = cameras.source.simulation(eye).truth(seconds=3)
             errors = [
                 samples[axis] - np.interp(samples["t"], truth["t"], truth[axis]) for axis in ("pupil_x", "pupil_y")
             ]
@@ -79,7 +79,7 @@ def test_a_silent_sensor_is_held_with_the_calibration_of_its_size(method):
     with Watched(method, source=INJECTED) as cameras:
         cameras.calibrate(Eye.LEFT, calibration(*scenes.SIZE))
         cameras.idle(False)
-        cameras.inject(Eye.LEFT, scenes.frame(5_000_000, scenes.eye()))
+        cameras.source.inject(Eye.LEFT, scenes.frame(5_000_000, scenes.eye()))
         cameras.until(lambda: (cameras.samples["state"] == State.TRACKING).sum() > 5)
         seen, *held = cameras.samples[cameras.samples["state"] == State.TRACKING]
         assert (seen["source"], seen["gaze_x"]) == (Source.FRAME, pytest.approx(80, abs=0.5))
@@ -94,9 +94,9 @@ def test_a_silent_sensor_is_held_with_the_calibration_of_its_size(method):
 def test_updates_that_come_after_a_silence_was_held_are_counted_and_not_misdated():
     with Watched("paper", Settings(hot_pixel_hz=1e6, refractory_us=0), source=INJECTED) as cameras:
         cameras.idle(False)
-        cameras.inject(Eye.LEFT, scenes.frame(1000, scenes.eye()))
+        cameras.source.inject(Eye.LEFT, scenes.frame(1000, scenes.eye()))
         cameras.until(lambda: len(cameras.samples) and cameras.samples["t"][-1] > 100_000)
-        cameras.inject(Eye.LEFT, scenes.polarity(*scenes.glide(2000, count=2000, shift=0, step_us=10)))
+        cameras.source.inject(Eye.LEFT, scenes.polarity(*scenes.glide(2000, count=2000, shift=0, step_us=10)))
         cameras.until(lambda: cameras.status()[0].counters["events"] == 2000)
         cameras.gather()
         assert cameras.status()[0].counters["clamped"] > 1000
@@ -123,8 +123,8 @@ def test_wild_times_in_a_row_do_not_take_the_timeline():
         cameras.idle(False)
         t, x, y, on = scenes.glide(1000, count=100)
         t[50:54] += 10**9
-        cameras.inject(Eye.LEFT, scenes.polarity(t, x, y, on))
-        cameras.inject(Eye.LEFT, b"not a packet")
+        cameras.source.inject(Eye.LEFT, scenes.polarity(t, x, y, on))
+        cameras.source.inject(Eye.LEFT, b"not a packet")
         cameras.run_for(0.1)
         assert cameras.samples["t"].max() < 10**8
         assert cameras.status()[0].packets_lost == 1
@@ -134,12 +134,12 @@ def test_what_is_not_taken_is_bounded_and_counted():
     with Watched("paper", Settings(hot_pixel_hz=1e6, refractory_us=0), source=INJECTED) as cameras:
         cameras.want_events(True)
         cameras.idle(False)
-        cameras.inject(Eye.LEFT, scenes.frame(1000, scenes.eye()))
+        cameras.source.inject(Eye.LEFT, scenes.frame(1000, scenes.eye()))
         cameras.until_tracking()
         start = cameras.now()
         for part in range(20):
             events = scenes.glide(start + part * 20_000, count=10_000, shift=0, step_us=2)
-            cameras.inject(Eye.LEFT, scenes.polarity(*events[:3], np.arange(10_000) % 2))
+            cameras.source.inject(Eye.LEFT, scenes.polarity(*events[:3], np.arange(10_000) % 2))
         while cameras.status()[0].counters["events"] < 200_000:
             assert cameras.now() - start < 20e6
             time.sleep(0.01)
@@ -158,7 +158,7 @@ def test_the_preview_is_a_frame_or_else_the_events():
         _, image, _, model = cameras.preview(Eye.LEFT)
         assert image.shape == (260, 346)
         assert image[round(model.pupil.y) - 5, round(model.pupil.x)] < np.median(image) / 2
-        cameras.pace(0, 1000)
+        cameras.set_rates(0, 1000)
         cameras.run_for(0.1)
         frames = cameras.status()[0].counters["frames"]
         cameras.run_for(0.2)
@@ -169,7 +169,7 @@ def test_the_preview_is_a_frame_or_else_the_events():
 def advice_on(events, size, **config):
     with Watched(source="inject:{}x{}".format(*size), **config) as cameras:
         cameras.idle(False)
-        cameras.inject(Eye.LEFT, _native.encode_events(*events))
+        cameras.source.inject(Eye.LEFT, _native.encode_events(*events))
         cameras.until(lambda: cameras.status()[0].counters["events"])
         return " ".join(cameras.status()[0].advice)
 

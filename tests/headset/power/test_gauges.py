@@ -12,7 +12,7 @@ import pytest
 
 from pyeye.config import parse_config
 from pyeye.headset.power import Power
-from pyeye.power_status import PowerStatus
+from pyeye.wire.status import PowerStatus
 
 
 def power(gauge, more=""):

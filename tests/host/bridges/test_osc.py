@@ -9,8 +9,8 @@ from pythonosc.osc_message import OscMessage
 from served import wait_for
 
 from pyeye import Eye, State
-from pyeye.address import Address
 from pyeye.host.bridges.osc import OscBridge
+from pyeye.wire.address import Address
 
 CLOSED, LOOK = "/tracking/eye/EyesClosedAmount", "/tracking/eye/CenterPitchYaw"
 

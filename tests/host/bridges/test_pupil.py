@@ -22,8 +22,8 @@ from pupil_labs.pupil_core_network_client import Device
 from served import wait_for
 from websockets.sync.client import connect
 
-from pyeye.address import Address
 from pyeye.host.bridges.pupil_bus import PupilBus
+from pyeye.wire.address import Address
 
 
 @pytest.fixture(autouse=True)

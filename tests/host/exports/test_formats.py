@@ -23,7 +23,7 @@ from pyeye.cli.movements import movements
 from pyeye.errors import InputError
 from pyeye.host.exports import grid
 from pyeye.host.exports.gaze import Gaze
-from pyeye.sample_csv import HEADER, csv_rows
+from pyeye.samples.csv import HEADER, csv_rows
 
 
 @pytest.fixture(autouse=True)

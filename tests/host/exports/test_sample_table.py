@@ -7,7 +7,7 @@ from gaze_files import make_samples
 from pyeye.errors import InputError
 from pyeye.host.exports import sample_table
 from pyeye.host.exports.gaze import Gaze
-from pyeye.sample_csv import HEADER, csv_rows
+from pyeye.samples.csv import HEADER, csv_rows
 
 SAMPLES = make_samples(count=60)
 CLEAN = (HEADER + csv_rows(SAMPLES)).decode()

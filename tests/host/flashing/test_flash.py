@@ -7,12 +7,12 @@ import pytest
 from msgspec.structs import asdict, replace
 
 from pyeye.errors import InputError
+from pyeye.host.client.pairing import Pairing, save_pairing
 from pyeye.host.flashing import flash
 from pyeye.host.flashing.flash import Choices, Flasher
 from pyeye.host.flashing.ssh import ssh_command
 from pyeye.host.flashing.target import Target
 from pyeye.host.flashing.wheels import Wheel, libcaer_requirements
-from pyeye.host.pairing import Pairing, save_pairing
 
 BOOKWORM = Target("aarch64", (3, 11), (2, 36), "Raspberry Pi 5 Model B Rev 1.0", has_polkit=True)
 TRIXIE = replace(BOOKWORM, python=(3, 13), glibc=(2, 41))

@@ -1,0 +1,78 @@
+"""What an evaluation found. A measure that could not be taken is None, with the reason in `left_out`."""
+
+from collections.abc import Sequence
+from statistics import median
+from typing import Self
+
+import msgspec
+
+from pyeye.analysis.evaluation.frames import Ablation, NextFrame
+from pyeye.analysis.evaluation.gaze import FIELDS, Field, Pursuit
+from pyeye.analysis.evaluation.rates import Rates
+from pyeye.analysis.evaluation.smoothness import Smoothness
+from pyeye.analysis.evaluation.truth import Lag, Truth
+
+
+class Result(msgspec.Struct, frozen=True, kw_only=True):
+    """Of one eye in one recording."""
+
+    recording: str
+    eye: str
+    rates: Rates | None
+    fields: list[Field]
+    pursuit: Pursuit | None
+    next_frame: NextFrame | None
+    frames_only: Ablation | None
+    smoothness: list[Smoothness]
+    truth: Truth | None
+    lag: Lag | None
+    left_out: dict[str, str]
+
+
+class Across(msgspec.Struct, frozen=True):
+    median: float
+    best: float
+
+    @classmethod
+    def of(cls, errors: Sequence[float]) -> Self:
+        return cls(median(errors), min(errors))
+
+
+class FieldSummary(msgspec.Struct, frozen=True):
+    """Degrees, across the `eyes` that could be scored in this field."""
+
+    name: str
+    eyes: int
+    accuracy: Across
+    held_out_accuracy: Across
+    precision: Across
+    held_out_precision: Across
+
+
+class Report(msgspec.Struct, frozen=True, kw_only=True):
+    """`unreadable` gives the reason for each recording of a data set that has no result."""
+
+    format: str = "pyeye-evaluation"
+    version: int = 1
+    method: str
+    summary: list[FieldSummary]
+    results: list[Result]
+    unreadable: dict[str, str]
+
+    def to_json(self) -> str:
+        return msgspec.json.format(msgspec.json.encode(self), indent=1).decode()
+
+
+def summarise(results: Sequence[Result]) -> list[FieldSummary]:
+    return [
+        FieldSummary(
+            name=name,
+            eyes=len(fields),
+            accuracy=Across.of([field.all_targets.accuracy for field in fields]),
+            held_out_accuracy=Across.of([field.held_out.accuracy for field in fields]),
+            precision=Across.of([field.all_targets.precision for field in fields]),
+            held_out_precision=Across.of([field.held_out.precision for field in fields]),
+        )
+        for name in FIELDS
+        if (fields := [field for result in results for field in result.fields if field.name == name])
+    ]

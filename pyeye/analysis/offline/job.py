@@ -1,0 +1,134 @@
+"""One recording to one CSV in fixed memory. Each eye is read on one thread and tracked on another."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+
+from pyeye import _native
+from pyeye.analysis.offline.overlap import ahead
+from pyeye.analysis.offline.plot import TrackPlot
+from pyeye.calibration import Calibration
+from pyeye.recordings.recording import Recording
+from pyeye.samples import Eye, Samples, State
+from pyeye.samples.csv import HEADER, csv_rows
+from pyeye.samples.thinning import join
+from pyeye.storage import replace_atomically
+from pyeye.tracking.settings import Settings
+from pyeye.tracking.tracker import Tracker
+
+FAULTS = {
+    "off_sensor": "events off the sensor",
+    "backward": "events back in time",
+    "future": "events alone in the future",
+    "mistimed_frames": "frames with a wrong time",
+}
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """How every recording of a run is tracked."""
+
+    method: str
+    settings: Settings
+    calibrations: Mapping[Eye, Calibration]
+    events: bool
+    frames: bool
+
+
+@dataclass(frozen=True)
+class Job:
+    """`eyes` are of one recording."""
+
+    eyes: Sequence[Recording]
+    output: Path
+    plots: Mapping[Eye, Path]
+
+    def run(self, tracking: Tracking, progress: Callable[[float], None]) -> list[str]:
+        """Gives lines for the user. If `progress` raises, nothing is written."""
+        calibrations = [tracking.calibrations.get(recording.eye) for recording in self.eyes]
+        if not any(calibrations):  # the tracker refuses one of the other eye, and says why
+            calibrations[0] = next(iter(tracking.calibrations.values()), None)
+        runs = [
+            _EyeRun(recording, tracking, calibration, self.plots.get(recording.eye))
+            for recording, calibration in zip(self.eyes, calibrations, strict=True)
+        ]
+        with replace_atomically(self.output) as file, ExitStack() as threads:
+            file.write(HEADER)
+            streams = []
+            for run in runs:
+                packets = threads.enter_context(closing(ahead(run.packets())))
+                streams.append(threads.enter_context(closing(ahead(map(run.feed, packets)))))
+            for samples in in_order_of_time(*streams) if len(streams) == len(Eye) else streams[0]:
+                file.write(csv_rows(samples))
+                progress(fmean(recording.progress for recording in self.eyes))
+        return [line for run in runs for line in run.finish(self.output)]
+
+
+def in_order_of_time(left: Iterable[Samples], right: Iterable[Samples]) -> Iterator[Samples]:
+    """Merges two streams that are each in order, holding back one batch at most."""
+    behind, other = iter(left), iter(right)
+    held: Samples | None = None  # of `other`
+    while (batch := next(behind, None)) is not None:
+        if not len(batch):
+            yield batch  # a silent eye must not stall whoever follows the progress
+        elif held is None:
+            held, behind, other = batch, other, behind
+        else:
+            both = join([held, batch])
+            both = both.take(np.lexsort((both["eye"], both["t"])))
+            if batch["t"][-1] > held["t"][-1]:
+                behind, other = other, behind
+            settled = np.searchsorted(both["t"], min(batch["t"][-1], held["t"][-1]), "right")
+            yield both[:settled]
+            held = both[settled:] if settled < len(both) else None
+    if held is not None:
+        yield held
+    yield from other
+
+
+class _EyeRun:
+    def __init__(
+        self, recording: Recording, tracking: Tracking, calibration: Calibration | None, plot: Path | None
+    ) -> None:
+        self._recording, self._tracking = recording, tracking
+        self._tracker = Tracker(
+            recording.width,
+            recording.height,
+            tracking.method,
+            eye=recording.eye,
+            calibration=calibration,
+            settings=tracking.settings,
+        )
+        self._plot = TrackPlot(plot, self._tracker, recording) if plot else None
+        self._count, self._found_pupil = 0, False
+
+    def packets(self) -> Iterator[bytes]:
+        events, frames = self._tracking.events, self._tracking.frames
+        for packets in self._recording:
+            yield packets if events and frames else _native.select_packets(packets, events, frames)
+
+    def feed(self, packets: bytes) -> Samples:
+        samples = (self._plot or self._tracker).feed(packets)
+        self._count += len(samples)
+        self._found_pupil = self._found_pupil or bool((samples["state"] == State.TRACKING).any())
+        return samples
+
+    def finish(self, output: Path) -> Iterator[str]:
+        counters = self._tracker.counters
+        yield (
+            f"{output}: {self._count:,} samples of the {self._recording.eye.name.lower()} eye "
+            f"from {counters['events']:,} events and {counters['frames']:,} frames"
+        )
+        if faults := [f"{counters[key]:,} {what}" for key, what in FAULTS.items() if counters[key]]:
+            yield f"Dropped: {', '.join(faults)}"
+        if not self._found_pupil:
+            needs_frames = self._tracking.method == "paper" and not counters["frames"]
+            reason = "the paper's method needs frames" if needs_frames else "check with --plot that the eye is in view"
+            yield f"No pupil was found: {reason}."
+        if self._plot:
+            self._plot.save()
+            yield f"{self._plot.path}: the plot"

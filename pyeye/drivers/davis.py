@@ -1,0 +1,203 @@
+"""The DAVIS346, through libcaer. The register addresses are those of its `devices/davis.h`."""
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import Annotated, ClassVar, Literal, Self, TypeAlias
+
+from msgspec import Meta, field
+
+from pyeye import _native
+from pyeye.drivers import libcaer
+from pyeye.drivers.driver import SILENT_US, Driver, Intervals, Keys, SilentError
+from pyeye.drivers.eye_camera import EyeCamera
+from pyeye.errors import InputError
+from pyeye.samples import Eye
+
+# Module and parameter.
+PACKET_INTERVAL = (-3, 1)
+RUN = (0, 0)
+RESET_CLOCK = (0, 2)
+EVENTS_DROPPED = (0, 83)
+BACKGROUND_FILTER = (1, 31)
+EVENT_CORNERS = ((1, 41), (1, 42), (1, 43), (1, 44))
+RUN_FRAMES = (2, 4)
+EXPOSURE = (2, 12)
+FRAME_INTERVAL = (2, 13)
+AUTO_EXPOSURE = (2, 101)
+RUN_UNUSED = ((3, 2), (3, 3), (3, 4), (4, 0))  # the inertial unit's three parts, and the external input
+USB_DELAY = (9, 1)
+
+BIAS_MODULE = 5
+# Each one's address on a DAVIS346, and its low bits: enabled, normal, and N-type or P-type.
+BIASES = {
+    "diff": (10, 0xF),
+    "on": (11, 0xF),
+    "off": (12, 0xF),
+    "photoreceptor": (14, 0xD),
+    "follower": (15, 0xD),
+    "refractory": (16, 0xD),
+}
+DAVIS346_CHIPS = (4, 5, 9)
+USB_DELAY_STEP_US = 125
+LONGEST_USB_DELAY_US = 1000  # libcaer's default
+RESET_WAIT_S = 1.0  # both cameras report a reset within milliseconds, unless USB stalls
+RESET_POLL_S = 0.002
+COUNT_DROPS_EVERY_S = 2.0
+
+UNSYNCHRONISED = "the two cameras run separate clocks; join the left one's sync output to the right one's sync input"
+
+
+Pixel: TypeAlias = Annotated[int, Meta(ge=0, le=2047)]
+CoarseFine: TypeAlias = tuple[Annotated[int, Meta(ge=0, le=7)], Annotated[int, Meta(ge=0, le=255)]]
+DavisBias: TypeAlias = Literal["diff", "on", "off", "photoreceptor", "follower", "refractory"]
+_THRESHOLD_BIASES: dict[DavisBias, tuple[int, int]] = {"off": (4, 1), "diff": (4, 39), "on": (5, 255)}  # libcaer's
+
+
+class DavisKeys(Keys, frozen=True, kw_only=True):
+    serials: Annotated[tuple[Annotated[str, Meta(pattern=r"^[0-9A-Za-z]{1,8}\Z")], ...], Meta(max_length=2)] = ()
+    library: str | None = None
+    exposure_us: Annotated[int, Meta(ge=0, le=1_000_000)] = 4000
+    roi: tuple[Pixel, Pixel, Pixel, Pixel] | None = None
+    davis_biases: dict[DavisBias, CoarseFine] = field(default_factory=dict)
+
+    def check(self, eye_count: int) -> None:
+        if self.serials and not len(set(self.serials)) == len(self.serials) == eye_count:
+            raise ValueError("serials needs a different serial number for each of eyes, in the same order")
+        if self.roi and 0 in self.roi[2:]:
+            raise ValueError("roi is left, top, width and height; its width and height must be at least 1")
+        # Each coarse step multiplies the current by about eight.
+        chosen = (self.davis_biases.get(name, default) for name, default in _THRESHOLD_BIASES.items())
+        off, diff, on = (8**coarse * fine for coarse, fine in chosen)
+        if not off < diff < on:
+            raise ValueError("davis_biases must keep the current of on above diff's, and diff's above off's")
+
+
+class Davis(Driver[DavisKeys]):
+    usage = default_source = "davis"
+    model = "davis346"
+    keys = DavisKeys
+    config_text = """\
+# DAVIS346
+serials = []                # a serial number for each of eyes; empty takes what is plugged in
+# library = "/usr/local/lib/libcaer.so.3"
+exposure_us = 4000
+# roi = [40, 30, 260, 200]  # left, top, width and height of the pixels to read
+davis_biases = {}           # name = [coarse, fine]
+"""
+    board_settings: ClassVar[Mapping[str, Mapping[str, object]]] = {
+        "pi4": {"profiles.full.packet_interval_us": 500},  # half the wake-ups of the default
+        # Its cores are slow, and frames share USB 2 with the events.
+        "zero2w": {"profiles.full.packet_interval_us": 1000, "profiles.full.frame_rate_hz": 15.0},
+    }
+    udev_rules = (
+        "# DAVIS cameras (FX3 and FX2), kept out of USB suspend.\n"
+        'SUBSYSTEM=="usb", ENV{DEVTYPE}=="usb_device", ATTR{idVendor}=="152a", ATTR{idProduct}=="841[ab]", '
+        'GROUP="pyeye", MODE="0660", ATTR{power/control}="on"\n'
+    )
+    device_classes = ("char-usb_device",)
+    needs_libcaer = can_synchronise = True
+
+    @classmethod
+    def addresses(cls, source: str, keys: DavisKeys, eyes: Sequence[Eye]) -> Sequence[str]:
+        """Serial numbers; an empty one is any camera that is free."""
+        if len(eyes) > 1 and not keys.serials:
+            raise InputError(
+                "two cameras could swap eyes at each start; give the camera's `serials` in the order of `eyes`"
+            )
+        return keys.serials or [""]
+
+    def __init__(self, keys: DavisKeys, serial: str, camera: EyeCamera) -> None:
+        self._camera = camera
+        self._dropped: int | None = None
+        self._asked_at = 0.0
+        self._name = f"the DAVIS {serial}" if serial else "the DAVIS"
+        library = libcaer.load(keys.library)
+        try:
+            self._device = _native.Davis(library, serial or None, camera.channel)
+        except ValueError as error:
+            raise InputError(f"{self._name} {error}") from None
+        try:
+            self._configure(keys)
+        except InputError:
+            self.close()
+            raise
+
+    def _disconnected(self) -> InputError:
+        return InputError(f"{self._name} was unplugged or has stopped answering; check its cable and its power")
+
+    def _set(self, address: tuple[int, int], value: int) -> None:
+        if not self._device.set(*address, value):
+            raise self._disconnected()
+
+    def _configure(self, keys: DavisKeys) -> None:
+        self._camera.serial, chip, (width, height) = self._device.info()
+        self._camera.set_size(width, height)
+        if keys.davis_biases and chip not in DAVIS346_CHIPS:
+            raise InputError(f"{self._name} is no DAVIS346, and has its biases elsewhere; remove `davis_biases`")
+        for name, (coarse, fine) in keys.davis_biases.items():
+            parameter, flags = BIASES[name]
+            self._set((BIAS_MODULE, parameter), coarse << 12 | fine << 4 | flags)
+        self._set(AUTO_EXPOSURE, keys.exposure_us == 0)
+        if keys.exposure_us:
+            self._set(EXPOSURE, keys.exposure_us)
+        # A drifting eye makes lone events, which the tracker uses. Not every camera has this filter, or the next.
+        self._device.set(*BACKGROUND_FILTER, 0)
+        if keys.roi:
+            size = self._camera.orientation.size(width, height)
+            left, top, columns, rows = self._camera.orientation.sensor_region(keys.roi, size)
+            if min(left, top) < 0 or left + columns > width or top + rows > height:
+                raise InputError(f"roi reaches off the {size[0]}x{size[1]} picture; make it smaller")
+            corners = (left, top, left + columns - 1, top + rows - 1)
+            for address, value in zip(EVENT_CORNERS, corners, strict=True):
+                self._device.set(*address, value)
+            if not self._device.set_frame_region(corners):
+                raise self._disconnected()
+
+    def start(self, intervals: Intervals) -> None:
+        if not self._device.start():
+            raise self._disconnected()
+        for address in RUN_UNUSED:
+            self._set(address, 0)
+        self.set_intervals(intervals)
+
+    def source(self) -> _native.PacketSource:
+        return self._device.source()
+
+    def set_intervals(self, intervals: Intervals) -> None:
+        self._set(PACKET_INTERVAL, intervals.packet_interval_us)
+        self._set(USB_DELAY, max(min(intervals.packet_interval_us, LONGEST_USB_DELAY_US) // USB_DELAY_STEP_US, 1))
+        if intervals.frame_interval_us is not None:
+            self._set(FRAME_INTERVAL, intervals.frame_interval_us)
+        self._set(RUN_FRAMES, intervals.frame_interval_us is not None)
+
+    def stop(self) -> None:
+        self._device.stop()
+
+    def check(self, running: bool) -> None:
+        if self._device.is_disconnected() or (not running and self._device.get(*RUN) is None):
+            raise self._disconnected()
+        if running and self._camera.channel.silent_us() > SILENT_US:
+            raise SilentError(f"{self._name} sends nothing; check its biases and its roi, or plug it in again")
+        if running and time.monotonic() - self._asked_at > COUNT_DROPS_EVERY_S:
+            self._asked_at, dropped = time.monotonic(), self._device.count(*EVENTS_DROPPED)
+            if dropped is not None and self._dropped is not None:
+                self._camera.events_lost += max(dropped - self._dropped, 0)
+            self._dropped = dropped
+
+    def close(self) -> None:
+        self._device.close()
+
+    @classmethod
+    def synchronise(cls, cameras: Sequence[Self]) -> bool:
+        """A camera turns slave by itself when it sees the other's clock. The master's reset then reaches both."""
+        devices = [each._device for each in cameras]
+        masters = [device for device in devices if device.is_master()]
+        before = [device.clock_resets() for device in devices]
+        joined = len(masters) == 1 and masters[0].set(*RESET_CLOCK, 1)
+        deadline = time.monotonic() + RESET_WAIT_S
+        while joined and any(device.clock_resets() == count for device, count in zip(devices, before, strict=True)):
+            time.sleep(RESET_POLL_S)
+            joined = time.monotonic() < deadline
+        for each in cameras:
+            each._camera.advice = () if joined or each is cameras[0] else (UNSYNCHRONISED,)
+        return joined

@@ -1,0 +1,92 @@
+"""The interface of a camera's driver. Its class describes the kind of camera, and an instance is one open camera."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import msgspec
+
+from pyeye import _native
+from pyeye.drivers.eye_camera import EyeCamera
+from pyeye.errors import InputError
+from pyeye.samples import Eye
+
+SILENT_US = 2_000_000  # any sensor's noise makes events more often than this
+
+
+class SilentError(InputError):
+    """The camera is there, but sends nothing that can be used."""
+
+
+class Intervals(NamedTuple):
+    frame_interval_us: int | None = 40_000  # None for no frames
+    packet_interval_us: int = 1000
+
+
+class Keys(msgspec.Struct, frozen=True, kw_only=True):
+    """A driver's keys in the config's [camera] section. No two drivers may use one name."""
+
+    def check(self, eye_count: int) -> None:
+        """Raises ValueError, starting with the key's name, if the values contradict each other."""
+
+
+DriverKeys = TypeVar("DriverKeys", bound=Keys)
+
+
+class Driver(ABC, Generic[DriverKeys]):
+    """Opening, and any method of an instance but `close`, raises InputError if the camera has to be opened again."""
+
+    usage: ClassVar[str]  # of `source`: a name, then a colon and capitals if it takes an argument
+    model: ClassVar[str]  # for `flash --camera`
+    default_source: ClassVar[str]
+    keys: ClassVar[type[Keys]]
+    config_text: ClassVar[str]  # those keys with their defaults, as the first config shows them
+    board_settings: ClassVar[Mapping[str, Mapping[str, object]]] = {}  # by board: the first config's changes
+    udev_rules: ClassVar[str]
+    device_classes: ClassVar[tuple[str, ...]]  # for the unit's DeviceAllow=
+    needs_libcaer: ClassVar[bool] = False
+    can_synchronise: ClassVar[bool] = False  # if so, it has `synchronise`
+    may_be_mirrored: ClassVar[bool] = False  # its makers' programs disagree on left and right
+
+    @classmethod
+    def reads(cls, source: str) -> bool:
+        name, takes_argument, _ = cls.usage.partition(":")
+        return name == (source.partition(":")[0] if takes_argument else source)
+
+    @classmethod
+    def uses_usb(cls, source: str) -> bool:
+        return True
+
+    @classmethod
+    @abstractmethod
+    def addresses(cls, source: str, keys: DriverKeys, eyes: Sequence[Eye]) -> Sequence[str]:
+        """Where each eye's camera is. Raises InputError for settings that can never work, and touches no device."""
+
+    @abstractmethod
+    def __init__(self, keys: DriverKeys, address: str, camera: EyeCamera) -> None:
+        """Opens and configures the device, and tells `camera` its size. It is left stopped."""
+
+    @abstractmethod
+    def start(self, intervals: Intervals) -> None: ...
+
+    @abstractmethod
+    def source(self) -> _native.PacketSource:
+        """The packets of a started camera."""
+
+    def set_intervals(self, intervals: Intervals) -> None:
+        """For a started camera that has such settings."""
+
+    @abstractmethod
+    def stop(self) -> None: ...
+
+    @abstractmethod
+    def check(self, running: bool) -> None:
+        """Called about twice a second while it runs, and less often while it is stopped."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @classmethod
+    def synchronise(cls, cameras: Sequence[Self]) -> bool:
+        """Restarts two started cameras' clocks together, and says whether that worked."""
+        raise NotImplementedError

@@ -1,0 +1,53 @@
+"""One eye's camera as the service sees it: its tracking thread's channel, and what its driver reports."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pyeye import _native
+from pyeye.errors import InputError
+from pyeye.samples import Eye
+from pyeye.tracking.orientation import Orientation
+from pyeye.wire.status import CameraState
+
+log = logging.getLogger(__name__)
+log.addHandler(logging.NullHandler())  # only the service logs; other commands report the problem themselves
+
+
+@dataclass
+class EyeCamera:
+    """Only the source's thread changes it."""
+
+    eye: Eye
+    orientation: Orientation
+    channel: _native.EyeChannel
+    notify: Callable[[], None]
+    state: CameraState = "opening"
+    problem: str | None = None
+    size: tuple[int, int] | None = None  # of the upright picture
+    serial: str | None = None
+    synchronised: bool | None = None
+    reopenings: int = 0
+    events_lost: int = 0  # inside the camera
+    skipped_bytes: int = 0  # on a serial line
+    advice: tuple[str, ...] = ()
+
+    def set_state(self, state: CameraState, problem: str | None = None) -> None:
+        if (state, problem) != (self.state, self.problem):
+            if problem:
+                log.warning("%s camera: %s", self.eye.name.lower(), problem)
+            self.problem, self.state = problem, state
+            self.notify()
+
+    def set_size(self, width: int, height: int) -> None:
+        """Takes the sensor's own size."""
+        size = self.orientation.size(width, height)
+        try:
+            self.channel.check_size(width, height)
+        except ValueError as error:
+            raise InputError(f"{error}; change that setting to suit the {size[0]}x{size[1]} picture") from None
+        self.size = size
+
+    def start(self, source: _native.PacketSource) -> None:
+        assert self.size
+        self.channel.start(source, *self.orientation.size(*self.size), bool(self.synchronised))

@@ -1,0 +1,20 @@
+"""The source that plays a recording."""
+
+from collections.abc import Sequence
+
+from pyeye.drivers.eye_camera import EyeCamera
+from pyeye.errors import InputError
+from pyeye.headset.cameras.playback import Playable, Playback
+from pyeye.recordings.formats import open_recording
+
+
+class Replay(Playback):
+    def __init__(self, cameras: Sequence[EyeCamera], path: str) -> None:
+        self._path = path
+        super().__init__(cameras)
+
+    def load(self) -> Sequence[Playable]:
+        try:
+            return [open_recording(self._path, eye=camera.eye) for camera in self.cameras]
+        except OSError as error:
+            raise InputError(f"{self._path} cannot be read ({error.strerror}); check its permissions") from None

@@ -1,0 +1,110 @@
+"""Calibrations on the headset's disk: one file a wearer, with both eyes, so that they are replaced together."""
+
+import logging
+from pathlib import Path
+from urllib.parse import quote
+
+import msgspec
+
+from pyeye import _native
+from pyeye.calibration import Calibration
+from pyeye.config.camera import CameraConfig
+from pyeye.errors import InputError
+from pyeye.storage import load_document, save_document
+from pyeye.tracking.orientation import Orientation
+
+VERSION = 2
+SELECTION_VERSION = 1
+DEFAULT_WEARER = "default"
+LONGEST_FILE_NAME = 240
+
+log = logging.getLogger("pyeye")
+
+
+class _Wearer(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    name: str
+    calibrations: tuple[Calibration, ...]
+    orientations: dict[str, Orientation] = {}  # by eye, with which each was made; version 1 has none
+
+    def __post_init__(self) -> None:
+        for calibration in self.calibrations:  # one that the tracker refuses would keep the service from starting
+            _native.check_calibration(calibration)
+
+
+class _Selection(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    name: str
+
+
+class Wearers:
+    """`name` and `calibrations` are those of the selected wearer.
+
+    A file that cannot be read is a `warning`, and so is a calibration that was made with the picture another way round.
+    """
+
+    def __init__(self, folder: Path, camera: CameraConfig | None = None) -> None:
+        self._folder, self._camera = folder, camera or CameraConfig()
+        self._selection = folder / "selected-wearer.json"
+        self.name = DEFAULT_WEARER
+        self.calibrations: tuple[Calibration, ...] = ()
+        self.warning: str | None = None
+        try:
+            if self._selection.exists():
+                self.name = load_document(self._selection, "selected-wearer", SELECTION_VERSION, _Selection).name
+            self._use(self.name, self._load(self.name))
+        except (InputError, OSError) as error:
+            self.warning = f"No calibration is in use: {error}"
+            log.warning(self.warning)
+
+    def path(self, name: str) -> Path:
+        stem = quote(name, safe="").replace(".", "%2E")
+        if len(stem) > LONGEST_FILE_NAME:
+            raise InputError("that wearer's name is too long; choose a shorter one")
+        return self._folder / "wearers" / f"{stem}.json"
+
+    def _load(self, name: str) -> _Wearer:
+        path = self.path(name)
+        return load_document(path, "wearer", VERSION, _Wearer) if path.exists() else _Wearer(name, ())
+
+    def _use(self, name: str, wearer: _Wearer) -> None:
+        camera = self._camera
+        # When version 1 was written, there was no rotation, and only an eDVS obeyed the flips.
+        unrecorded = (
+            Orientation(0, camera.flip_x, camera.flip_y) if camera.source.startswith("edvs:") else Orientation()
+        )
+        changed = {
+            eye
+            for eye, orientation in camera.orientations().items()
+            if orientation.axes() != wearer.orientations.get(eye.name.lower(), unrecorded).axes()
+        }
+        self.name, self.calibrations = name, tuple(item for item in wearer.calibrations if item.eye not in changed)
+        self.warning = None
+        if len(self.calibrations) < len(wearer.calibrations):
+            self.warning = (
+                f"{name!r} was calibrated with another camera.rotation, flip_x or flip_y, so that calibration is "
+                "not in use; restore them, or run `pyeye calibrate`"
+            )
+
+    def select(self, name: str) -> None:
+        wearer = self._load(name)
+        if name != self.name or self.warning:
+            self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+            save_document(self._selection, "selected-wearer", SELECTION_VERSION, _Selection(name), 0o600)
+        self._use(name, wearer)
+
+    def store(self, name: str, calibrations: list[Calibration]) -> None:
+        """Saves and selects. An eye that was not calibrated this time keeps what it had."""
+        path = self.path(name)
+        try:
+            earlier = self._load(name)
+        except InputError:  # damaged or from a newer release: it is set aside, not written over
+            path.replace(next(aside for n in range(1, 10**6) if not (aside := path.with_suffix(f".{n}.old")).exists()))
+            earlier = _Wearer(name, ())
+        by_eye = {calibration.eye: calibration for calibration in (*earlier.calibrations, *calibrations)}
+        present = self._camera.orientations()
+        orientations = earlier.orientations | {
+            item.eye.name.lower(): present.get(item.eye, Orientation()) for item in calibrations
+        }
+        wearer = _Wearer(name, tuple(by_eye[eye] for eye in sorted(by_eye)), orientations)
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        save_document(path, "wearer", VERSION, wearer, 0o600)
+        self.select(name)

@@ -1,0 +1,1 @@
+"""The WebSocket server, and how it shares the bandwidth budget among its clients."""

@@ -1,0 +1,148 @@
+"""What waits for one client, in bounded memory."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Protocol
+
+from pyeye.headset.stream.budget import Budget, largest_size
+from pyeye.samples import SAMPLE_DTYPE, Eye
+from pyeye.samples.thinning import Backlog
+from pyeye.wire.binary import EVENT_BYTES, HEADER, REQUEST_ID_BYTES, Kind, Message
+from pyeye.wire.control import Dropped, Subscribe
+
+MOST_SAMPLES = 16_384
+MOST_EVENTS = 16_384
+MOST_TEXTS = 256
+# Samples that the budget could have carried, had they come evenly, may wait this long instead of being thinned.
+LONGEST_WAIT_US = 100_000
+CRUMB_SECONDS = 0.001  # thinning a batch to less than this much of the budget would leave a hole, so it waits
+
+
+class Line(Protocol):
+    """A connection that never makes its sender wait."""
+
+    def send(self, message: bytes | str) -> None: ...
+
+    def is_stalled(self) -> bool: ...
+
+    def hang_up(self) -> None: ...
+
+
+def rows_within(allowed: float) -> int:
+    return (largest_size(allowed) - HEADER.size) // SAMPLE_DTYPE.itemsize
+
+
+class Outbox:
+    def __init__(self, line: Line, budget: Budget) -> None:
+        self.line, self._budget = line, budget
+        self.wants = Subscribe(samples=False)
+        self.texts: deque[bytes] = deque()
+        self.samples = Backlog(MOST_SAMPLES)
+        self.events: deque[tuple[Eye, int, bytes]] = deque()
+        self.previews: dict[Eye, bytes] = {}
+        # Pieces of raw recordings: the request's id, what is left to send, and whom to tell when it has gone.
+        self.raw: deque[tuple[int, bytes, Callable[[], None]]] = deque()
+        self.dropped_events = self.dropped_previews = 0
+        self.reported = Dropped()
+        self._event_count = self._sequence = 0
+        self._last_batch = float("-inf")
+        self._behind_since: float | None = None  # since when each batch has left samples waiting
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.samples.count or self.texts or self.events or self.previews or self.raw)
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether what must not be dropped has filled it."""
+        return self.samples.is_overfull or len(self.texts) > MOST_TEXTS
+
+    def _send(self, kind: Kind, eye: int, dropped: int, body: bytes, now: float) -> None:
+        message = Message(kind, eye, self._sequence, dropped, body).encode()
+        self._sequence += 1
+        self._budget.spend(len(message), now)
+        self.line.send(message)
+
+    def send_texts(self, now: float) -> bool:
+        """False if one has to wait for the budget."""
+        while self.texts and self._budget.allows(len(self.texts[0]), now):
+            self._budget.spend(len(self.texts[0]), now)
+            self.line.send(self.texts.popleft().decode())
+        return not self.texts
+
+    def samples_due(self, rate_hz: float) -> float:
+        """When a client that is held to a rate may have its next batch."""
+        return self._last_batch + 1 / rate_hz if rate_hz else self._last_batch
+
+    def send_samples(self, allowed: float, fair_rate: float, rate_hz: float, eyes: int, now: float) -> bool:
+        """Sends what fits in `allowed` bytes. False if the budget, not the client's own wish, held any back."""
+        backlog = self.samples
+        if self.wants.latest:
+            backlog.thin(0)
+        elif rate_hz:
+            backlog.thin(eyes * int(min(now - self._last_batch, 1 / rate_hz + 0.02) * rate_hz))
+        room, wanted = rows_within(allowed), backlog.count
+        if room < 1 or (room < wanted and allowed < CRUMB_SECONDS * fair_rate):
+            return False
+        if wanted > room:
+            carried = rows_within(fair_rate * min(backlog.span_us, LONGEST_WAIT_US) / 1e6)
+            # Samples that come late and all at once, after a busy moment, are no sign of a slow line.
+            self._behind_since = now if self._behind_since is None else self._behind_since
+            if wanted > room + carried or min(backlog.span_us, 1e6 * (now - self._behind_since)) > LONGEST_WAIT_US:
+                backlog.thin(room)
+        if backlog.count <= room:
+            self._behind_since = None
+        self._last_batch = now
+        self._send(Kind.SAMPLES, 0, backlog.dropped, backlog.take(room).tobytes(), now)
+        return wanted <= room
+
+    def add_events(self, eye: Eye, count: int, packet: bytes) -> None:
+        self.events.append((eye, count, packet))
+        self._event_count += count
+        self.drop_events(keep=MOST_EVENTS)
+
+    def drop_events(self, keep: int = 0) -> None:
+        while self.events and (self._event_count > keep or len(self.events) > keep // 16):
+            count = self.events.popleft()[1]
+            self._event_count -= count
+            self.dropped_events += count
+
+    def send_events(self, allowed: float, now: float) -> None:
+        room = largest_size(allowed) - HEADER.size
+        eye, packets = self.events[0][0], []
+        while self.events and self.events[0][0] == eye and len(self.events[0][2]) <= room:
+            _, count, packet = self.events.popleft()
+            self._event_count -= count
+            room -= len(packet)
+            packets.append(packet)
+        if packets:
+            self._send(Kind.EVENTS, eye, self.dropped_events, b"".join(packets), now)
+        elif len(self.events[0][2]) > self._budget.depth / 2:  # cut for a larger budget than today's
+            self.drop_events()
+
+    def add_preview(self, eye: Eye, body: bytes) -> None:
+        self.dropped_previews += eye in self.previews
+        self.previews[eye] = body
+
+    def drop_previews(self) -> None:
+        self.dropped_previews += len(self.previews)
+        self.previews.clear()
+
+    def send_preview(self, allowed: float, now: float) -> None:
+        eye, body = next(iter(self.previews.items()))
+        if HEADER.size + len(body) <= largest_size(allowed):
+            self._send(Kind.PREVIEW, eye, self.dropped_previews, self.previews.pop(eye), now)
+
+    def send_raw(self, allowed: float, now: float) -> None:
+        number, rest, on_sent = self.raw[0]
+        if (room := largest_size(allowed) - HEADER.size - REQUEST_ID_BYTES) > 0:
+            self._send(Kind.RAW, 0, 0, number.to_bytes(REQUEST_ID_BYTES, "little") + rest[:room], now)
+            self.raw[0] = number, rest[room:], on_sent
+            if len(rest) <= room:
+                self.raw.popleft()
+                on_sent()
+
+
+def events_a_packet(budget: Budget) -> int:
+    """Packets this small fit beside the samples' reserve."""
+    return int(budget.depth / 4 / EVENT_BYTES)

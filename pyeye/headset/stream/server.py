@@ -1,0 +1,241 @@
+"""The WebSocket server: who may connect, and each client's requests. What is sent is up to the dispatcher."""
+
+import asyncio
+import hmac
+import logging
+import secrets
+import select
+import socket
+import ssl
+import time
+from collections.abc import Awaitable, Callable
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any, Protocol
+
+import msgspec
+from websockets.asyncio.server import Server, ServerConnection, broadcast, serve
+from websockets.exceptions import ConnectionClosed
+from websockets.http11 import Request as HttpRequest
+from websockets.http11 import Response
+
+from pyeye.config import StreamConfig
+from pyeye.errors import InputError
+from pyeye.headset.stream.dispatcher import Dispatcher
+from pyeye.headset.stream.outbox import Outbox
+from pyeye.storage import read_text
+from pyeye.wire import MAX_REQUEST_BYTES
+from pyeye.wire.address import Address
+from pyeye.wire.control import REQUESTS, Hello, Reply, Request, RequestId
+
+HANDSHAKE_SECONDS = 3.0
+MOST_HANDSHAKES = 32
+LAST_WORDS_SECONDS = 0.5
+SHORTEST_TOKEN = 16
+MOST_OPEN_REQUESTS = 16
+REPLY_SHARE = 0.1  # of the budget, for one client's replies; past it the client's requests are read more slowly
+# Linux doubles it, and calls a socket unwritable at two thirds of that: 32 kB. More would only hide stale samples.
+SEND_BUFFER_BYTES = 24_576
+
+log = logging.getLogger("pyeye")
+# The library would log a traceback for each stranger's garbage.
+_library_log = logging.getLogger("pyeye.websockets")
+_library_log.setLevel(logging.CRITICAL)
+
+
+class Service(Protocol):
+    def hello(self) -> Hello: ...
+
+    def answer(self, request: Request, client: Outbox) -> Awaitable[object]: ...
+
+    def client_left(self, client: Outbox) -> None: ...
+
+
+class _Line:
+    def __init__(self, connection: ServerConnection) -> None:
+        self._connection, self._transport = connection, connection.transport
+        channel = self._transport.get_extra_info("socket")
+        channel.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+        self._writable = select.poll()
+        self._writable.register(channel, select.POLLOUT)
+
+    def send(self, message: bytes | str) -> None:
+        broadcast((self._connection,), message)
+
+    def is_stalled(self) -> bool:
+        # A TLS transport does not count the 64 kB that may wait in the transport beneath it, so ask the kernel too.
+        return self._transport.is_closing() or self._transport.get_write_buffer_size() > 0 or not self._writable.poll(0)
+
+    def hang_up(self) -> None:
+        log.warning("Dropped a client that had stopped reading.")
+        self._transport.abort()
+
+
+class StreamServer:
+    def __init__(self, config: StreamConfig, service: Service) -> None:
+        self.config, self._service = config, service
+        self.dispatcher = Dispatcher(config.budget_mbit, time.monotonic())
+        self._token = _read_token(config.token_file) if config.token_file else None
+        self._tls = _tls_context(config) if config.certificate_file else None
+        self._timer: asyncio.TimerHandle | None = None
+        self._server: Server | None = None
+        self._admitted: set[ServerConnection] = set()
+
+    async def start(self, earlier_port: int = 0) -> Address:
+        """Where the config asks for any free port, the earlier one is taken again, so that clients find it."""
+        address = Address(self.config.address.host, self.config.address.port or earlier_port)
+        if not address.is_loopback and not (self._token and self._tls):
+            raise InputError(f"listening on {address} needs a token and a certificate; `pyeye flash` makes them")
+        try:
+            self._server = await serve(
+                self._serve_client,
+                address.host,
+                address.port,
+                ssl=self._tls,
+                process_request=self._admit,
+                create_connection=_limited(lambda: len(self._admitted)),
+                compression=None,
+                server_header=None,
+                open_timeout=HANDSHAKE_SECONDS,
+                close_timeout=1,
+                max_size=MAX_REQUEST_BYTES,
+                logger=_library_log,
+            )
+        except OSError as error:
+            raise InputError(f"cannot listen on {address}: {error.strerror}; choose another with --listen") from None
+        return Address(address.host, next(iter(self._server.sockets)).getsockname()[1])
+
+    async def close(self) -> None:
+        if self._server:
+            await self._send_last_words()
+            self._server.close()
+            await self._server.wait_closed()
+
+    async def _send_last_words(self) -> None:
+        """Notices and replies may be waiting for the budget. A client that does not read is not waited for long."""
+        deadline = time.monotonic() + LAST_WORDS_SECONDS
+        while any(outbox.texts for outbox in self.dispatcher.outboxes) and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+            self.pump()
+
+    def pump(self) -> None:
+        again = self.dispatcher.pump(time.monotonic())
+        if self._timer and (again is None or again < self._timer.when()):
+            self._timer.cancel()
+            self._timer = None
+        if again is not None and not self._timer:
+            self._timer = asyncio.get_running_loop().call_at(again, self._pump_again)
+
+    def _pump_again(self) -> None:
+        self._timer = None
+        self.pump()
+
+    def _admit(self, connection: ServerConnection, request: HttpRequest) -> Response | None:
+        # A browser always names the page's origin, and a page cannot stop it.
+        if "Origin" in request.headers:
+            return connection.respond(HTTPStatus.FORBIDDEN, "Web pages may not connect.\n")
+        offered = "".join(request.headers.get_all("Authorization")).encode(errors="replace")
+        if self._token and not hmac.compare_digest(offered, b"Bearer " + self._token):
+            return connection.respond(HTTPStatus.UNAUTHORIZED, "The token is wrong or missing.\n")
+        self._admitted = {other for other in self._admitted if not other.transport.is_closing()}
+        if len(self._admitted) >= self.config.max_clients:
+            return connection.respond(HTTPStatus.SERVICE_UNAVAILABLE, "Too many clients.\n")
+        self._admitted.add(connection)
+        return None
+
+    async def _serve_client(self, connection: ServerConnection) -> None:
+        client = self.dispatcher.add(_Line(connection))
+        working: set[asyncio.Task[int]] = set()
+        try:
+            self.dispatcher.offer_text(self._service.hello(), client)
+            self.pump()
+            async for message in connection:
+                busy = len(working) >= MOST_OPEN_REQUESTS
+                task = asyncio.create_task(self._reply(message, client, busy))
+                working.add(task)
+                task.add_done_callback(working.discard)
+                await asyncio.sleep(0)
+                spent = len(message) + (task.result() if task.done() else 0)
+                await asyncio.sleep(spent / (REPLY_SHARE * self.dispatcher.budget.bytes_a_second))
+        except ConnectionClosed:
+            pass
+        finally:
+            for task in working:
+                task.cancel()
+            self._admitted.discard(connection)
+            self.dispatcher.remove(client)
+            self._service.client_left(client)
+
+    async def _reply(self, message: str | bytes, client: Outbox, busy: bool) -> int:
+        number = 0
+        try:
+            number = msgspec.json.decode(message, type=_Numbered).id
+            if busy:
+                raise InputError(f"more than {MOST_OPEN_REQUESTS} requests are open; wait for their replies")
+            result = await self._service.answer(REQUESTS.decode(message), client)
+            spent = self.dispatcher.offer_text(Reply(number, result), client)
+        except (msgspec.DecodeError, ValueError, RecursionError, OSError) as error:
+            spent = self.dispatcher.offer_text(Reply(number, error=str(error)[:1000]), client)
+        except Exception as error:
+            log.exception("A request failed.")
+            spent = self.dispatcher.offer_text(Reply(number, error=f"the headset failed: {error!r}"[:1000]), client)
+        self.pump()
+        return spent
+
+
+class _Numbered(msgspec.Struct):
+    """What is read first, so that even a bad request gets its own reply."""
+
+    id: RequestId = 0
+
+
+def _limited(admitted: Callable[[], int]) -> type[ServerConnection]:
+    """A connection class that hangs up at once while too many strangers are in their handshakes."""
+    accepted: dict[object, float] = {}
+
+    class Limited(ServerConnection):
+        count = 0
+
+        def __init__(self, *arguments: Any, **options: Any) -> None:
+            # Made as a socket is accepted, but told nothing more unless TLS succeeds, which has a large buffer.
+            now = time.monotonic()
+            for key in [key for key, since in accepted.items() if now - since > HANDSHAKE_SECONDS]:
+                del accepted[key]
+            if len(accepted) >= MOST_HANDSHAKES:
+                raise ConnectionRefusedError  # asyncio drops the socket
+            super().__init__(*arguments, **options)
+            accepted[self.id] = now
+
+        def connection_made(self, transport: asyncio.BaseTransport) -> None:
+            super().connection_made(transport)
+            accepted.pop(self.id, None)
+            Limited.count += 1
+            if Limited.count > admitted() + MOST_HANDSHAKES:
+                self.transport.abort()
+
+        def connection_lost(self, exc: Exception | None) -> None:
+            Limited.count -= 1
+            super().connection_lost(exc)
+
+    return Limited
+
+
+def _read_token(path: str) -> bytes:
+    token = read_text(Path(path)).strip()
+    if len(token) < SHORTEST_TOKEN or not (token.isascii() and token.isprintable()):
+        example = secrets.token_urlsafe(24)
+        raise InputError(f"the token in {path} must be {SHORTEST_TOKEN} or more ASCII characters, such as {example}")
+    return token.encode()
+
+
+def _tls_context(config: StreamConfig) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.minimum_version, context.num_tickets = ssl.TLSVersion.TLSv1_3, 0
+    try:
+        context.load_cert_chain(config.certificate_file, config.key_file or None, password="")
+    except OSError as error:
+        raise InputError(
+            f"cannot use {config.certificate_file} and {config.key_file}: {error.strerror}; "
+            "name a PEM certificate and its unencrypted key"
+        ) from None
+    return context

@@ -1,0 +1,162 @@
+"""Watches a headset for a moment and lists its problems, each as one line with its remedy."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import numpy as np
+
+from pyeye.drivers import driver_for
+from pyeye.errors import HeadsetError
+from pyeye.samples import Eye, Samples, State
+from pyeye.wire.status import CameraStatus, PowerStatus, Status
+
+if TYPE_CHECKING:
+    from pyeye.host.client.headset import Headset
+
+WAKE_SECONDS = 5.0  # for an idle camera to open
+STEP_SECONDS = 0.1
+LEAST_TRACKED = 0.5  # of the time: blinks and the first search fit well within the rest
+MOST_HOT_PIXELS = 0.01  # of the sensor
+MOST_CLAMPED = 10  # a lone event now and then waits for the next to confirm its time
+MOST_ERROR_DEGREES = 2.0
+MOST_SLIP_DEGREES = 2.0
+# A saccade gives more samples than the default budget carries, so thinning is a fault only below this.
+LEAST_THINNED_HZ = 5000
+RATE_WINDOW_US = 100_000
+
+
+class Tally:
+    """How long each eye was tracked, and the best rate. A sample holds until the next, so it is weighed by time."""
+
+    def __init__(self) -> None:
+        self._last: dict[Eye, Samples] = {}
+        self._tracked_us: Counter[Eye] = Counter()
+        self._all_us: Counter[Eye] = Counter()
+        self._windows: Counter[int] = Counter()
+
+    @property
+    def peak_rate_hz(self) -> float:
+        return max(self._windows.values(), default=0) * 1e6 / RATE_WINDOW_US
+
+    def add(self, samples: Samples) -> None:
+        windows, counts = np.unique(samples["t"] // RATE_WINDOW_US, return_counts=True)
+        self._windows.update(dict(zip(windows.tolist(), counts.tolist(), strict=True)))
+        for eye in Eye:
+            rows = np.concatenate([self._last.get(eye, samples[:0]), samples[samples["eye"] == eye]])
+            spans = np.diff(rows["t"])
+            self._tracked_us[eye] += int(spans[rows["state"][:-1] == State.TRACKING].sum())
+            self._all_us[eye] += int(spans.sum())
+            self._last[eye] = rows[-1:]
+
+    def tracked_share(self, eye: Eye) -> float:
+        return self._tracked_us[eye] / max(self._all_us[eye], 1)
+
+
+def parse_status(fields: dict[str, Any]) -> Status:
+    try:
+        return msgspec.convert(fields, Status)
+    except msgspec.ValidationError as error:
+        raise HeadsetError(f"the headset's status cannot be read ({error}); use one release on both ends") from None
+
+
+def examine(headset: "Headset", seconds: float) -> tuple[Status, list[str]]:
+    """`headset` must be subscribed to samples, which wakes its cameras."""
+    deadline = time.monotonic() + WAKE_SECONDS
+    while any(map(is_waking, (before := parse_status(headset.status())).cameras)) and time.monotonic() < deadline:
+        time.sleep(STEP_SECONDS)
+    tally, dropped, deadline = Tally(), headset.dropped["samples"], time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        if (samples := next(headset.samples(STEP_SECONDS), None)) is not None:
+            tally.add(samples)
+    after = parse_status(headset.status())
+    return after, diagnose(before, after, tally, headset.dropped["samples"] - dropped)
+
+
+def is_waking(camera: CameraStatus) -> bool:
+    return camera.state in ("idle", "opening") and not camera.problem
+
+
+def diagnose(before: Status, after: Status, tally: Tally | None, dropped_samples: int) -> list[str]:
+    """Losses count only if they came between the two, so that a fault that is over is not reported for ever.
+
+    `dropped_samples` is this client's own: the headset's total includes what other clients asked to go without.
+    """
+    problems: list[str] = []
+    errors = {calibration.eye: calibration.error for calibration in after.calibrations}
+    for earlier, camera in zip(before.cameras, after.cameras, strict=False):
+        eye = Eye.parse(camera.eye)
+        problems += camera_problems(camera)
+        if camera.state == "running" and tally:
+            problems += _tracking_problems(earlier, camera, tally.tracked_share(eye))
+        if eye not in errors:
+            problems.append(f"The {camera.eye} eye is not calibrated, so it gives no gaze; run `pyeye calibrate`")
+        elif camera.slip_error_degrees > MOST_SLIP_DEGREES:
+            problems.append(
+                f"The glasses have moved, and the {camera.eye} eye's gaze may be off by "
+                f"{camera.slip_error_degrees:.0f} degrees; run `pyeye recentre`"
+            )
+        elif errors[eye] > MOST_ERROR_DEGREES:
+            problems.append(
+                f"The {camera.eye} eye's calibration is off by {errors[eye]:.1f} degrees; "
+                "run `pyeye calibrate` again, with the head still"
+            )
+    # The other profiles thin the stream on purpose.
+    if tally and dropped_samples > 0 and tally.peak_rate_hz < LEAST_THINNED_HZ and after.power.profile == "full":
+        problems.append(
+            f"The stream was thinned to {tally.peak_rate_hz:,.0f} samples a second at best; "
+            f"raise its budget of {after.stream.budget_mbit:g} Mbit/s or profiles.full.output_rate_hz, "
+            "use a faster link, or close other clients"
+        )
+    if after.raw and after.raw.problem:
+        problems.append(f"The raw recording {after.raw.name}: {after.raw.problem}")
+    if after.raw and after.raw.running and after.raw.packets_dropped:
+        problems.append(f"The raw recording lacks {after.raw.packets_dropped:,} packets; use a faster disk")
+    return [*problems, *power_problems(after.power), *after.warnings]
+
+
+def camera_problems(camera: CameraStatus) -> Iterator[str]:
+    name = f"The {camera.eye} camera"
+    if camera.problem:
+        yield f"{name}: {camera.problem}"
+    elif camera.state != "running":
+        yield f"{name} is still {camera.state}; unplug it and plug it in again"
+    yield from (f"{name}: {advice}" for advice in camera.advice)
+    driver = driver_for(camera.source)
+    if camera.state == "running" and camera.synchronised is False and driver and driver.can_synchronise:
+        yield f"{name}'s clock is not tied to the other's; connect the cameras' synchronisation cable"
+    if camera.width and camera.height and camera.hot_pixels > MOST_HOT_PIXELS * camera.width * camera.height:
+        yield f"{name} has {camera.hot_pixels:,} hot pixels; shield it from flickering light, or check its biases"
+
+
+def power_problems(power: PowerStatus) -> Iterator[str]:
+    if power.profile != "full":
+        remedy = "cool the board" if power.charging or power.percent is None else "charge or cool the headset"
+        yield f"The {power.profile} profile is lowering the rates, as {power.reason}; {remedy}"
+    yield from (f"Power: {warning}" for warning in power.warnings)
+
+
+def _tracking_problems(before: CameraStatus, after: CameraStatus, tracked_share: float) -> Iterator[str]:
+    if tracked_share < LEAST_TRACKED:
+        yield (
+            f"The {after.eye} pupil was tracked {tracked_share:.0%} of the time; put the glasses on and look around, "
+            "then check the camera's aim and focus, and the infrared light"
+        )
+    if after.reopenings > before.reopenings:
+        yield f"The {after.eye} camera had to be opened again; check its cable and the power supply"
+    if (late := after.counters.get("clamped", 0) - before.counters.get("clamped", 0)) > MOST_CLAMPED:
+        yield (
+            f"{late:,} updates of the {after.eye} eye came too late to keep their times; "
+            "check the camera's cable, and stop other programs on the board"
+        )
+    lost = {
+        "packets": after.packets_lost - before.packets_lost,
+        "samples": after.samples_lost - before.samples_lost,
+    }
+    if counts := " and ".join(f"{count:,} {name}" for name, count in lost.items() if count > 0):
+        yield (
+            f"The board fell behind the {after.eye} camera and lost {counts}; "
+            "stop other programs on it, or narrow camera.roi"
+        )

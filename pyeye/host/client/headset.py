@@ -1,0 +1,232 @@
+"""`pyeye.connect`: a headset's samples, status and controls. docs/client.md is the manual."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pyeye.calibration import Calibration
+from pyeye.calibration.screen import Screen
+from pyeye.errors import HeadsetError, InputError
+from pyeye.host.client.binocular import Binocular
+from pyeye.host.client.download import Progress, fetch
+from pyeye.host.client.link import Link
+from pyeye.host.client.pairing import Pairing, find_pairing
+from pyeye.samples import Eye, Floats, Samples
+from pyeye.wire import control
+from pyeye.wire.binary import Preview
+
+SLOW_REQUEST_SECONDS = 30.0  # waiting for an eye, a fit or a slow disk
+
+
+def connect(
+    headset: str | Pairing,
+    *,
+    samples: bool = True,
+    rate_hz: float | None = None,
+    latest: bool = False,
+    preview: bool = False,
+    events: bool = False,
+    timeout: float = 5.0,
+) -> "Headset":
+    """Connects to a paired headset by its name, or to "127.0.0.1:PORT", and stays connected until closed.
+
+    `rate_hz` limits each eye's samples, and `latest` gives only the newest; changes of state always come.
+    """
+    pairing = headset if isinstance(headset, Pairing) else find_pairing(headset)
+    if not 0 <= (rate_hz or 0) <= 1e6:
+        raise InputError(f"rate_hz must be from 0 to 1000000, not {rate_hz}")
+    wanted = control.Subscribe(bool(samples), float(rate_hz or 0), bool(latest), bool(preview), bool(events))
+    return Headset(Link(pairing, wanted, timeout), timeout)
+
+
+class Headset:
+    """Its iterators end when it is closed, or when nothing has come for `timeout` seconds. Any thread may use it."""
+
+    def __init__(self, link: Link, timeout: float) -> None:
+        self._link, self._timeout = link, timeout
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._link.close()
+
+    @property
+    def connected(self) -> bool:
+        """False while it is reconnecting."""
+        return self._link.is_connected
+
+    @property
+    def has_clock(self) -> bool:
+        """False until the camera has given a time, for which `host_time` and `sensor_time` wait."""
+        return self._link.clock.line is not None
+
+    @property
+    def eyes(self) -> tuple[Eye, ...]:
+        return self._link.eyes
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """How many samples, events, previews and notices were left out, by the headset or for being read too slowly."""
+        counts = self._link.dropped()
+        return {name: counts[name] for name in ("samples", "events", "previews", "notices")}
+
+    @property
+    def latency(self) -> float:
+        """Seconds from the sensor to this host, as the median over the latest batches; NaN before there are any."""
+        return self._link.latency()
+
+    def samples(self, timeout: float | None = None) -> Iterator[Samples]:
+        """Each array has all that came since the last, and is never empty."""
+        return self._link.inbox.samples(timeout)
+
+    def gaze(self, timeout: float | None = None) -> Iterator[NDArray[np.void]]:
+        """In place of `samples`: arrays of `t`, the eyes' mean `gaze_x` and `gaze_y`, and how many `eyes` gave them."""
+        return map(Binocular().feed, self.samples(timeout))
+
+    def events(self, timeout: float | None = None) -> Iterator[tuple[Eye, bytes]]:
+        """Each eye's libcaer polarity packets, if asked for in `connect`."""
+        return self._link.inbox.events(timeout)
+
+    def previews(self, timeout: float | None = None) -> Iterator[Preview]:
+        """The newest picture of each eye, if asked for in `connect`."""
+        return self._link.inbox.previews(timeout)
+
+    def notices(self, timeout: float | None = None) -> Iterator[control.Notice]:
+        """Markers, button presses, and changes of camera, power, calibration and connection."""
+        return self._link.inbox.notices(timeout)
+
+    def status(self) -> dict[str, Any]:
+        status: dict[str, Any] = self._ask(control.ReadStatus())
+        return status
+
+    def host_time(self, t: ArrayLike) -> Floats:
+        """Sample times as seconds of this host's `time.monotonic()`."""
+        origin, seconds, rate = self._clock_line()
+        mapped: Floats = seconds + (np.asarray(t) - origin) * (rate / 1e6)
+        return mapped
+
+    def sensor_time(self, seconds: float | None = None) -> int:
+        """A reading of `time.monotonic()`, by default the present one, on the samples' clock."""
+        seconds = time.monotonic() if seconds is None else seconds
+        origin, then, rate = self._clock_line()
+        return origin + round((seconds - then) / rate * 1e6)
+
+    def mark(self, text: str, t: int | None = None) -> None:
+        """Sends a marker, dated now or at a sample time, to every client and so into their recordings."""
+        if len(text) > control.MAX_MARKER_CHARACTERS:
+            raise InputError(f"a marker may have {control.MAX_MARKER_CHARACTERS} characters, not {len(text)}")
+        if t is not None:
+            self._wait_for_clock(lambda: not self._link.awaits_offset)
+        elif self.has_clock and not self._link.awaits_offset:
+            t = self.sensor_time()
+        self._ask(control.Mark(text, None if t is None else int(t) - self._link.offset_us))
+
+    def calibration(self, eye: Eye | str | None = None) -> Calibration | None:
+        """The calibration in use for an eye, by default the first."""
+        fields = self._ask(control.ReadCalibration(self.eyes[0] if eye is None else Eye.parse(eye)))
+        return None if fields is None else Calibration.from_fields(fields)
+
+    def select_wearer(self, wearer: str) -> None:
+        """Uses this wearer's stored calibration, if there is one, and stores the next under that name."""
+        self._ask(control.SelectWearer(wearer), slow=True)
+
+    def calibrate(self, screen: Screen, wearer: str | None = None) -> "Calibrating":
+        """Begins a calibration. Use the result in a `with` block; leaving it without `accept` changes nothing."""
+        self._ask(control.BeginCalibration(screen, wearer))
+        return Calibrating(self)
+
+    def recentre(self, x: float | None = None, y: float | None = None) -> None:
+        """Corrects gaze from one target, a pixel of the calibration's screen or its middle, once the eyes rest."""
+        self._ask(control.Recentre(x and float(x), y and float(y)), slow=True)
+
+    def start_raw(self) -> str:
+        """Has the headset record its cameras' packets to its own disk. Gives the file's name."""
+        return str(self._ask(control.StartRaw(), slow=True)["name"])
+
+    def stop_raw(self) -> dict[str, Any]:
+        """Ends that recording, and describes it."""
+        status: dict[str, Any] = self._ask(control.StopRaw(), slow=True)
+        return status
+
+    def list_raw(self) -> list[dict[str, Any]]:
+        """The `name`, `bytes` and `running` of the last raw recordings on the headset."""
+        return msgspec.convert(self._ask(control.ListRaw(), slow=True), list[dict[str, Any]])
+
+    def fetch_raw(
+        self,
+        name: str,
+        path: str | os.PathLike[str],
+        *,
+        delete: bool = False,
+        force: bool = False,
+        progress: Progress | None = None,
+    ) -> None:
+        """Copies a raw recording here, carrying on an earlier try, and checks it. Only then does `delete` remove it.
+
+        `progress` is called with the bytes so far and in all.
+        """
+        fetch(self._link, name, Path(path), force, progress)
+        if delete:
+            self._ask(control.DeleteRaw(name), slow=True)
+
+    def _ask(self, request: control.Request, slow: bool = False) -> Any:
+        return self._link.request(request, max(self._timeout, SLOW_REQUEST_SECONDS) if slow else self._timeout)
+
+    def _clock_line(self) -> tuple[int, float, float]:
+        self._wait_for_clock(lambda: self.has_clock)
+        assert self._link.clock.line
+        return self._link.clock.line
+
+    def _wait_for_clock(self, is_known: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + self._timeout
+        while not is_known():
+            if time.monotonic() > deadline:
+                raise HeadsetError("the headset's camera has not given a time yet; see `pyeye doctor`")
+            time.sleep(0.01)
+
+
+class Calibrating:
+    """A calibration under way. The caller draws each target and then names it here, in screen pixels."""
+
+    def __init__(self, headset: Headset) -> None:
+        self._ask = headset._ask
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(HeadsetError):  # a broken connection cancels it too
+            self.cancel()
+
+    def _for_each_eye(self, request: control.Request) -> list[dict[str, Any]]:
+        return msgspec.convert(self._ask(request, slow=True), list[dict[str, Any]])
+
+    def target(self, x: float, y: float) -> list[dict[str, Any]]:
+        """Waits for the eyes to settle. For each `eye`, `problem` is None or says why to show the target again."""
+        return self._for_each_eye(control.ShowTarget(float(x), float(y)))
+
+    def fit(self) -> list[dict[str, Any]]:
+        """For each `eye`: its mean `error` in degrees, the error at its `targets`, and those `left_out`."""
+        return self._for_each_eye(control.FitCalibration())
+
+    def validate(self, x: float, y: float) -> list[dict[str, Any]]:
+        """As `target`, adding the fit's `gaze_x`, `gaze_y`, `accuracy` and `precision` there, in degrees."""
+        return self._for_each_eye(control.ValidateTarget(float(x), float(y)))
+
+    def accept(self) -> None:
+        """Stores the fit and puts it to use, unless it is off by over 3 degrees."""
+        self._ask(control.AcceptCalibration(), slow=True)
+
+    def cancel(self) -> None:
+        self._ask(control.CancelCalibration())

@@ -1,0 +1,238 @@
+"""Keeps a headset connected, on a thread of its own: it reconnects, keeps the clock fitted and fills the inbox."""
+
+import asyncio
+import threading
+import time
+from collections import Counter, deque
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from pyeye import _native
+from pyeye.errors import HeadsetError, InputError
+from pyeye.host.client.clock import GROUP, ClockFit
+from pyeye.host.client.inbox import MOST_NOTICES, Inbox
+from pyeye.host.client.pairing import Pairing
+from pyeye.host.client.session import RefusedError, Session
+from pyeye.samples import Eye, Source, lost_samples
+from pyeye.wire import WireError
+from pyeye.wire.binary import Kind, Message, Preview, SampleReader
+from pyeye.wire.control import Dropped, Notice, ReadClock, Request, Subscribe
+
+RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1.0)
+CLOCK_SECONDS = 0.5
+LATEST_US = 2**60  # leaves room in an int64 for the offset
+RECENT_BATCHES = 64  # enough to hold the newest sample of either eye
+_COUNTED: dict[int, str] = {Kind.SAMPLES: "samples", Kind.PREVIEW: "previews", Kind.EVENTS: "events"}
+
+
+class Link:
+    """`offset_us` is added to the headset's times, so that they carry on when its service restarts.
+
+    After a restart it is unknown, and `awaits_offset`, until the new service first gives a time of the present.
+    """
+
+    def __init__(self, pairing: Pairing, subscription: Subscribe, timeout: float) -> None:
+        self.inbox, self.clock = Inbox(subscription.latest), ClockFit()
+        self.offset_us = 0
+        self.eyes: tuple[Eye, ...] = ()
+        self._pairing, self._subscription, self._timeout = pairing, subscription, timeout
+        self._session: Session | None = None
+        self._run: str | None = None
+        self._recent: deque[tuple[bytes, int, float]] = deque(maxlen=RECENT_BATCHES)
+        self._floor: int | None = None
+        self.awaits_offset = False
+        self._held: deque[Notice] = deque(maxlen=MOST_NOTICES)
+        self._dropped_earlier: Counter[str] = Counter()
+        self._dropped_now: dict[str, int] = {}
+        self._ready = threading.Event()
+        self._failure: Exception | None = None
+        self._loop = asyncio.new_event_loop()
+        self._task = self._loop.create_task(self._keep_connected())
+        self._thread = threading.Thread(target=self._work, name="pyeye-link", daemon=True)
+        self._thread.start()
+        try:
+            self._ready.wait()
+            if self._failure:
+                raise self._failure
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def is_connected(self) -> bool:
+        return self._session is not None
+
+    @property
+    def is_closed(self) -> bool:
+        return not self._thread.is_alive()
+
+    def dropped(self) -> Counter[str]:
+        return self._dropped_earlier + Counter(self._dropped_now) + self.inbox.dropped()
+
+    def latency(self) -> float:
+        line, delays = self.clock.line, []
+        for body, offset, arrival in self._recent.copy():
+            newest = self._reader.read(body)[-1]
+            if line and newest["source"] == Source.EVENT:
+                delays.append(arrival - line[1] - (int(newest["t"]) + offset - line[0]) / 1e6 * line[2])
+        return max(float(np.median(delays)), 0.0) if delays else float("nan")
+
+    def request(self, request: Request, timeout: float) -> Any:
+        session = self._session
+        if session is None:
+            raise self._failure or HeadsetError("the headset is not connected; try again when it is back")
+        asking = session.request(request)
+        try:
+            future = asyncio.run_coroutine_threadsafe(asking, self._loop)
+        except RuntimeError:  # another thread has just closed the link
+            asking.close()
+            raise HeadsetError("the headset has been closed") from None
+        try:
+            return future.result(timeout)
+        except (TimeoutError, CancelledError):
+            future.cancel()
+            raise HeadsetError(f"the headset did not answer within {timeout:g} s; see `pyeye doctor`") from None
+
+    def close(self) -> None:
+        with suppress(RuntimeError):  # already closed
+            self._loop.call_soon_threadsafe(self._task.cancel)
+        self._thread.join()
+
+    def _work(self) -> None:
+        try:
+            self._loop.run_until_complete(self._task)
+        except asyncio.CancelledError:
+            pass
+        except Exception as error:
+            self._failure = error
+        finally:
+            self.inbox.close(self._failure)
+            self._ready.set()
+            if leftovers := asyncio.all_tasks(self._loop):
+                for task in leftovers:
+                    task.cancel()
+                self._loop.run_until_complete(asyncio.wait(leftovers))
+            self._loop.close()
+
+    async def _keep_connected(self) -> None:
+        failures = 0
+        while True:
+            try:
+                await self._use(await Session.open(self._pairing, self._timeout))
+                failures = 0
+            except HeadsetError as error:
+                if isinstance(error, RefusedError) or not self._ready.is_set():
+                    raise
+            await asyncio.sleep(RETRY_SECONDS[min(failures, len(RETRY_SECONDS) - 1)])
+            failures += 1
+
+    async def _use(self, session: Session) -> None:
+        reading = asyncio.create_task(session.read(self._on_message, self._on_notice))
+        try:
+            self._reader, self.eyes = SampleReader(session.hello.fields), session.hello.eyes
+            self.awaits_offset |= self._run not in (None, session.hello.run)
+            self._run = session.hello.run
+            async with asyncio.timeout(self._timeout):
+                await session.request(self._subscription)
+                for _ in range(GROUP):
+                    await self._read_clock(session)
+            self._session = session
+            if self._ready.is_set():
+                self.inbox.put_notice(Notice("connection", "connected again"))
+            self._ready.set()
+            while not (await asyncio.wait([reading], timeout=self._clock_interval()))[0]:
+                await self._read_clock(session)
+            reading.result()
+        except TimeoutError:
+            raise HeadsetError("the headset connected but does not answer; see `pyeye doctor`") from None
+        except WireError as error:
+            raise HeadsetError(f"the headset breaks the protocol ({error}); use one release on both ends") from None
+        finally:
+            was_up, self._session = self._session, None
+            await session.close()
+            await asyncio.wait([reading])
+            self._release_notices()
+            self._dropped_earlier, self._dropped_now = self._dropped_earlier + Counter(self._dropped_now), {}
+            if was_up and not self._task.cancelling():
+                self._break_off()
+
+    def _clock_interval(self) -> float:
+        return CLOCK_SECONDS if self.clock.line and not self.awaits_offset else 0.05
+
+    async def _read_clock(self, session: Session) -> None:
+        sent = time.monotonic()
+        try:
+            t = await session.request(ReadClock())
+        except InputError:  # the program has too many requests open; the next reading will do
+            return
+        if isinstance(t, int):
+            self.clock.add(sent, self._carried_on(t), time.monotonic())
+        self._release_notices()
+
+    def _carried_on(self, t: int) -> int:
+        """`t` is about the present on the headset."""
+        if abs(t) > LATEST_US:
+            raise WireError(f"expected a time within {LATEST_US} microseconds of 0")
+        if self.awaits_offset:
+            if line := self.clock.line:
+                self.offset_us = line[0] + round((time.monotonic() - line[1]) / line[2] * 1e6) - t
+            elif self._floor is not None:
+                self.offset_us = self._floor - t
+            self.clock.restart()
+            self.awaits_offset = False
+        return t + self.offset_us
+
+    def _break_off(self) -> None:
+        """A sample holds until the next, so a broken connection must end the last position."""
+        newest = [int(self._reader.read(body)["t"].max()) + offset for body, offset, _ in self._recent]
+        self._recent.clear()
+        self._floor = max(newest if self._floor is None else [*newest, self._floor], default=None)
+        self.inbox.put_notice(Notice("connection", "the connection was lost", self._floor))
+        if self._floor is not None:
+            self.inbox.put_samples(lost_samples(self.eyes, self._floor))
+
+    def _on_notice(self, notice: Notice | Dropped) -> None:
+        if isinstance(notice, Dropped):
+            self._count_drops(**msgspec.structs.asdict(notice))
+            return
+        self._held.append(notice)
+        if not self.awaits_offset:  # a marker may have any time, so notices wait for a reading of the clock
+            self._release_notices()
+
+    def _release_notices(self) -> None:
+        while self._held:
+            notice = self._held.popleft()
+            t = None if notice.t is None or self.awaits_offset else notice.t + self.offset_us
+            self.inbox.put_notice(Notice(notice.topic, notice.text, t))
+
+    def _on_message(self, message: Message) -> None:
+        if message.kind == Kind.SAMPLES and message.body:
+            samples = self._reader.read(message.body)
+            if self.awaits_offset or self.offset_us:
+                self._carried_on(int(samples["t"][-1]))
+                samples["t"] += self.offset_us
+            if self._floor is not None:
+                samples["t"] = np.maximum(samples["t"], self._floor)
+            # The program may change its array, and looking into it now would keep the program waiting.
+            self._recent.append((message.body, self.offset_us, time.monotonic()))
+            self.inbox.put_samples(samples)
+        elif message.kind == Kind.PREVIEW:
+            preview = Preview.decode(message.eye, message.body)
+            self.inbox.put_preview(preview._replace(t=self._carried_on(preview.t)))
+        elif message.kind == Kind.EVENTS:
+            if self.awaits_offset:
+                with suppress(ValueError):  # damaged packets give no time
+                    if len(times := _native.decode_events(message.body)[0]):
+                        self._carried_on(int(np.median(times)))
+            packets = _native.shift_packets(message.body, self.offset_us) if self.offset_us else message.body
+            self.inbox.put_events(Eye(message.eye), packets)
+        if message.dropped and (name := _COUNTED.get(message.kind)):
+            self._count_drops(**{name: message.dropped})
+
+    def _count_drops(self, **counts: int) -> None:
+        for name, count in counts.items():
+            self._dropped_now[name] = max(count, self._dropped_now.get(name, 0))

@@ -1,0 +1,163 @@
+"""One connection to a headset: the handshake, and requests matched to their replies."""
+
+import asyncio
+import itertools
+import ssl
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import Any, Self, cast
+
+import msgspec
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import InvalidStatus, WebSocketException
+from websockets.frames import Frame, Opcode
+from websockets.protocol import Event
+
+from pyeye.errors import HeadsetError, InputError
+from pyeye.host.client.pairing import Pairing
+from pyeye.wire import MAX_MESSAGE_BYTES, VERSION, WireError
+from pyeye.wire.address import parse_address
+from pyeye.wire.binary import REQUEST_ID_BYTES, Kind, Message
+from pyeye.wire.control import ANSWERS, Dropped, Hello, Notice, ReadRaw, Reply, Request
+
+KEEPALIVE_SECONDS = 3.0
+_REFUSALS = {
+    HTTPStatus.UNAUTHORIZED: "refused the token; pair again with `pyeye flash`",
+    HTTPStatus.SERVICE_UNAVAILABLE: "has too many clients; close one, or raise stream.max_clients",
+}
+
+
+class RefusedError(HeadsetError):
+    """Trying again will not help."""
+
+
+class _Versioned(msgspec.Struct):
+    """What is read first of a greeting, as another version's may hold anything else."""
+
+    version: int
+
+
+class _Connection(ClientConnection):
+    """Hands whole binary messages over as they are parsed, a turn of the event loop sooner than `recv` would."""
+
+    on_binary: Callable[[bytes], None] | None = None
+
+    def process_event(self, event: Event) -> None:
+        if self.on_binary and isinstance(event, Frame) and event.opcode is Opcode.BINARY and event.fin:
+            try:
+                self.on_binary(bytes(event.data))
+            except WireError:
+                self.transport.abort()
+        else:
+            super().process_event(event)
+
+
+class Session:
+    def __init__(self, connection: ClientConnection, hello: Hello) -> None:
+        self._connection, self.hello = connection, hello
+        self._numbers = itertools.count(1)
+        self._open: dict[int, asyncio.Future[Reply]] = {}
+        self._pieces: dict[int, list[bytes]] = {}
+
+    @classmethod
+    async def open(cls, pairing: Pairing, timeout: float) -> Self:
+        address, tls = parse_address(pairing.address), pairing.tls_context()
+        if not (tls or address.is_loopback):
+            raise InputError(f"the pairing for {address} has no certificate; pair again with `pyeye flash`")
+        connection = None
+        try:
+            async with asyncio.timeout(timeout):
+                connection = await connect(
+                    f"{'wss' if tls else 'ws'}://{address}/",
+                    ssl=tls,
+                    additional_headers={"Authorization": f"Bearer {pairing.token}"} if pairing.token else {},
+                    create_connection=_Connection,
+                    proxy=None,
+                    compression=None,
+                    open_timeout=None,
+                    ping_interval=KEEPALIVE_SECONDS,
+                    ping_timeout=KEEPALIVE_SECONDS,
+                    close_timeout=1,
+                    max_size=MAX_MESSAGE_BYTES,
+                )
+                greeting = await connection.recv(decode=True)
+            if (version := msgspec.json.decode(greeting, type=_Versioned).version) != VERSION:
+                raise RefusedError(f"the headset at {address} speaks version {version}; upgrade pyeye here")
+            hello = msgspec.json.decode(greeting, type=Hello)
+        except BaseException as error:
+            if connection:
+                connection.transport.abort()
+            is_theirs = isinstance(error, OSError | WebSocketException | msgspec.DecodeError | RecursionError)
+            if is_theirs and not isinstance(error, HeadsetError):
+                raise _explain(error, f"the headset at {address}") from None
+            raise
+        return cls(connection, hello)
+
+    async def request(self, request: Request) -> Any:
+        """The reply's result; for `ReadRaw`, that and the piece."""
+        number = next(self._numbers)
+        parts = self._pieces[number] = []
+        reply = self._open[number] = asyncio.get_running_loop().create_future()
+        try:
+            await self._connection.send(msgspec.json.encode(msgspec.structs.replace(request, id=number)), text=True)
+            answer = await reply
+        except WebSocketException:
+            raise HeadsetError("the connection to the headset broke; try again") from None
+        finally:
+            del self._open[number], self._pieces[number]
+        if answer.error is not None:
+            raise InputError(answer.error)
+        return (answer.result, b"".join(parts)) if isinstance(request, ReadRaw) else answer.result
+
+    async def read(self, on_message: Callable[[Message], None], on_notice: Callable[[Notice | Dropped], None]) -> None:
+        """Runs until the connection ends."""
+
+        def on_binary(encoded: bytes) -> None:
+            message = Message.decode(encoded)
+            if message.kind != Kind.RAW:
+                on_message(message)
+            elif (number := int.from_bytes(message.body[:REQUEST_ID_BYTES], "little")) in self._pieces:
+                self._pieces[number].append(message.body[REQUEST_ID_BYTES:])
+
+        cast(_Connection, self._connection).on_binary = on_binary
+        try:
+            async for message in self._connection:
+                if isinstance(message, bytes):
+                    on_binary(message)
+                    continue
+                try:
+                    answer = ANSWERS.decode(message)
+                except msgspec.ValidationError:  # a later release's
+                    continue
+                if isinstance(answer, Notice | Dropped):
+                    on_notice(answer)
+                elif isinstance(answer, Reply) and (reply := self._open.get(answer.id)) and not reply.done():
+                    reply.set_result(answer)
+        except (WebSocketException, WireError, msgspec.DecodeError, RecursionError):
+            pass
+        finally:
+            self._connection.transport.abort()  # so that a later request fails at once
+            for reply in self._open.values():
+                if not reply.done():
+                    reply.set_exception(HeadsetError("the connection to the headset broke; try again"))
+
+    async def close(self) -> None:
+        await self._connection.close()
+
+
+def _explain(error: BaseException, headset: str) -> HeadsetError:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return RefusedError(f"{headset} does not have the paired certificate; if it is yours, pair again")
+    if isinstance(error, InvalidStatus) and (status := error.response.status_code) in _REFUSALS:
+        kind = RefusedError if status == HTTPStatus.UNAUTHORIZED else HeadsetError
+        return kind(f"{headset} {_REFUSALS[HTTPStatus(status)]}")
+    if isinstance(error, ssl.SSLError) or not isinstance(error, OSError):
+        return HeadsetError(f"{headset} does not answer as pyeye does ({error}); check the port and the pairing")
+    cause = (
+        "no answer in time"
+        if isinstance(error, TimeoutError)
+        else "connection refused"
+        if isinstance(error, ConnectionRefusedError)
+        else error
+    )
+    return HeadsetError(f"cannot reach {headset} ({cause}); check that it is on and that `pyeye serve` runs")

@@ -1,0 +1,158 @@
+"""Reads a gaze recording, whole or a batch at a time, up to where it was cut off."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from pyeye.calibration import Calibration
+from pyeye.errors import InputError, refuse_newer
+from pyeye.host.gaze_files.table import FIELDS, FORMAT, SCHEMA, VERSION, Batch, arrow, compute
+from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, lost_samples
+
+CLOCK_DTYPE = np.dtype([("t", "<i8"), ("monotonic", "<f8"), ("unix_time", "<f8")])
+_NEEDED_CELLS = {
+    "sample": [name for name in FIELDS if SAMPLE_DTYPE[name].kind != "f"],
+    "marker": ["t", "text"],
+    "gap": ["t", "t_end", "text"],
+    "calibration": ["t", "eye"],
+    "clock": ["t", "monotonic", "unix_time"],
+}
+
+
+class Marker(NamedTuple):
+    t: int
+    text: str
+
+
+class Gap(NamedTuple):
+    """`reason` is "disconnected", or "thinned" with the number of samples `dropped`."""
+
+    t: int
+    t_end: int
+    reason: str
+    dropped: int | None
+
+
+class CalibrationChange(NamedTuple):
+    t: int
+    eye: Eye
+    calibration: Calibration | None
+
+
+@dataclass
+class GazeRecording:
+    samples: Samples = field(default_factory=lambda: np.empty(0, SAMPLE_DTYPE))
+    markers: list[Marker] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)
+    calibrations: list[CalibrationChange] = field(default_factory=list)
+    clock: NDArray[np.void] = field(default_factory=lambda: np.empty(0, CLOCK_DTYPE))
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The last one that was put to use."""
+        return next((change.calibration for change in reversed(self.calibrations) if change.calibration), None)
+
+
+def read_whole(path: Path) -> GazeRecording:
+    recording = read_notes(path)
+    recording.samples = np.concatenate([recording.samples, *read_samples(path)])
+    return recording
+
+
+def is_arrow_stream(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"\xff\xff\xff\xff"
+
+
+def read_samples(path: Path) -> Iterator[Samples]:
+    for batch in _batches(path, warn=False):
+        rows = batch.filter(compute.equal(batch["kind"], "sample"))
+        samples = np.repeat(lost_samples([Eye.LEFT], 0), len(rows))  # fields that the file lacks claim nothing
+        for name in set(FIELDS) & set(rows.schema.names):
+            samples[name] = rows[name].to_numpy(zero_copy_only=False)
+        if len(samples):
+            yield samples
+
+
+def read_notes(path: Path) -> GazeRecording:
+    """All but the samples."""
+    recording, clock = GazeRecording(), []
+    for batch in _batches(path, warn=True):
+        for row in batch.filter(compute.not_equal(batch["kind"], "sample")).to_pylist():
+            t, text = row["t"], row["text"]
+            match row["kind"]:
+                case "marker":
+                    recording.markers.append(Marker(t, text))
+                case "gap":
+                    recording.gaps.append(Gap(t, row["t_end"], text, row["dropped"]))
+                case "calibration":
+                    recording.calibrations.append(CalibrationChange(t, Eye(row["eye"]), _calibration(text, path)))
+                case "clock":
+                    clock.append((t, row["monotonic"], row["unix_time"]))
+    recording.markers.sort(key=lambda marker: marker.t)
+    recording.clock = np.array(clock, CLOCK_DTYPE)
+    return recording
+
+
+def _calibration(text: str | None, path: Path) -> Calibration | None:
+    try:
+        return None if text is None else Calibration.from_fields(msgspec.json.decode(text))
+    except (msgspec.DecodeError, RecursionError):
+        raise InputError(f"the calibration in {path} is damaged; restore the file from a copy") from None
+
+
+def _batches(path: Path, warn: bool) -> Iterator[Batch]:
+    with path.open("rb") as file:
+        try:
+            stream = arrow.ipc.open_stream(file) if is_arrow_stream(path) else None
+            is_ours = stream is not None and _is_ours(stream.schema, path)
+        except (arrow.ArrowException, OSError, UnicodeDecodeError, MemoryError):
+            stream, is_ours = None, False
+        if stream is None or not is_ours:
+            raise InputError(f"{path} is not a gaze recording; name a file that `pyeye record` wrote")
+        while True:
+            at = file.tell()
+            try:
+                batch = stream.read_next_batch()
+                batch.validate(full=True)
+                _check_cells(batch)
+            except StopIteration:
+                return
+            except (arrow.ArrowException, OSError, MemoryError) as error:
+                if getattr(error, "errno", None):  # the disk's fault, not the file's
+                    raise
+                if warn:
+                    rest = path.stat().st_size - at
+                    warnings.warn(f"{path} is cut off or damaged; its last {rest:,} bytes are left out", stacklevel=5)
+                return
+            yield batch
+
+
+def _check_cells(batch: Batch) -> None:
+    """Arrow's own check knows nothing of the cells that each kind of row must have."""
+    for kind, names in _NEEDED_CELLS.items():
+        is_kind = compute.equal(batch["kind"], kind)
+        for name in set(names) & set(batch.schema.names):
+            if batch[name].null_count and compute.any(compute.and_(is_kind, batch[name].is_null())).as_py():
+                raise arrow.ArrowInvalid(f"a {kind} has no {name}")
+    if (compute.max(batch["eye"]).as_py() or 0) > max(Eye):
+        raise arrow.ArrowInvalid("a row is of no known eye")
+
+
+def _is_ours(schema: Any, path: Path) -> bool:
+    metadata = schema.metadata or {}
+    version = metadata.get(b"version", b"")
+    if metadata.get(b"format") != FORMAT or not version.isdigit() or len(version) > 9:
+        return False
+    refuse_newer(path, int(version), VERSION)
+    known = [field for field in schema if field.name in SCHEMA.names]
+    names = {field.name for field in known}
+    if len(names) < len(known) or any(field.type != SCHEMA.field(field.name).type for field in known):
+        return False
+    return set(SCHEMA.names) - set(FIELDS) | {"t", "eye", "state"} <= names

@@ -1,0 +1,63 @@
+"""`pyeye.open`: recognises a recording's format and gives its reader."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from pyeye.errors import InputError
+from pyeye.recordings.aedat2 import Aedat2
+from pyeye.recordings.aedat3 import Aedat3
+from pyeye.recordings.aedat4 import Aedat4
+from pyeye.recordings.datasets import is_data_set, open_data_set
+from pyeye.recordings.options import Options
+from pyeye.recordings.recording import Recording
+from pyeye.recordings.tables import Table
+from pyeye.recordings.upright import Upright
+from pyeye.samples import Eye
+from pyeye.tracking.orientation import Orientation, Rotation
+
+_AEDAT_MARK = b"#!AER-DAT"
+_AEDAT_READERS: dict[str, Callable[[Path, Options], Recording]] = {"2.0": Aedat2, "3.1": Aedat3, "4.0": Aedat4}
+
+
+def open_recording(
+    path: str | os.PathLike[str],
+    *,
+    eye: Eye | str | None = None,
+    size: tuple[int, int] | str | None = None,
+    time_unit: str | None = None,
+    columns: Sequence[str] | str | None = None,
+    rotation: Rotation = 0,
+    flip_x: bool = False,
+    flip_y: bool = False,
+    invert_polarity: bool = False,
+) -> Recording:
+    """A recording, to be iterated for its packets. Its format is recognised by content.
+
+    `eye` picks one of two eyes, or names the eye of a recording that does not say. `size` is the sensor's, as
+    `(346, 260)` or `"346x260"`, for a recording that does not say. For a table, `time_unit` is "s", "ms", "us" or
+    "ns", and `columns` gives the order, as `"x,y,p,t"`. Events and frames are rotated clockwise by `rotation` degrees,
+    and then mirrored by the flips. `invert_polarity` swaps ON and OFF.
+    """
+    orientation = Orientation(rotation, bool(flip_x), bool(flip_y), bool(invert_polarity))
+    stored = _open_stored(Path(path), Options.parse(eye, size, time_unit, columns))
+    return stored if orientation == Orientation() else Upright(stored, orientation)
+
+
+def _open_stored(path: Path, options: Options) -> Recording:
+    if not path.exists():
+        raise InputError(f"{path} does not exist; check the recording's name")
+    if is_data_set(path):
+        options.refuse_table_options(path)
+        return open_data_set(path, options)
+    if not path.is_file():
+        raise InputError(f"{path} is a pipe or a device; save the recording to a file first")
+    with path.open("rb") as file:
+        head = file.read(len(_AEDAT_MARK) + 3)
+    if not head.startswith(_AEDAT_MARK):
+        return Table(path, options)
+    options.refuse_table_options(path)
+    version = head.removeprefix(_AEDAT_MARK).decode("ascii", "replace")
+    if version not in _AEDAT_READERS:
+        raise InputError(f"{path} is AEDAT {version!r}; convert it to version {' or '.join(_AEDAT_READERS)}")
+    return _AEDAT_READERS[version](path, options)

@@ -1,0 +1,210 @@
+"""The sharing of the budget, on a clock that the test turns."""
+
+import numpy as np
+import pytest
+from scenes import polarity
+
+from pyeye import Eye, State, _native
+from pyeye.headset.stream.budget import cost, largest_size
+from pyeye.headset.stream.dispatcher import Dispatcher
+from pyeye.headset.stream.outbox import MOST_SAMPLES
+from pyeye.samples import SAMPLE_DTYPE
+from pyeye.wire.binary import Kind, Message
+from pyeye.wire.control import Notice, Subscribe
+
+
+class Client:
+    def __init__(self, rig, stalled=False, **wants):
+        self.rig, self.stalled, self.hung_up, self.received = rig, stalled, False, []
+        self.outbox = rig.dispatcher.add(self)
+        self.outbox.wants = Subscribe(**wants)
+
+    def send(self, message):
+        self.rig.sent.append((self.rig.now, cost(len(message))))
+        if isinstance(message, bytes):
+            self.received.append(Message.decode(message))
+
+    def is_stalled(self):
+        return self.stalled
+
+    def hang_up(self):
+        self.hung_up = True
+
+    def of(self, kind):
+        return [message for message in self.received if message.kind == kind]
+
+    def samples(self):
+        return np.frombuffer(b"".join(message.body for message in self.of(Kind.SAMPLES)), SAMPLE_DTYPE)
+
+    def events(self):
+        return len(_native.decode_events(b"".join(message.body for message in self.of(Kind.EVENTS)))[0])
+
+
+class Rig:
+    """Two eyes, whose packets come every half millisecond in turn."""
+
+    def __init__(self, mbit=12):
+        self.dispatcher, self.now, self.sent, self.offered = Dispatcher(mbit, 0.0), 0.0, [], []
+        self.dispatcher.eyes, self.step, self.events, self.previews = 2, 0, 0, 0
+
+    def run(self, seconds, hz=0, events_hz=0, preview=False, blink_steps=400, pump=True):
+        for _ in range(round(seconds * 2000)):
+            self.step += 1
+            self.now, eye = self.step / 2000, Eye(self.step % 2)
+            if hz:
+                samples = np.zeros(hz // 1000, SAMPLE_DTYPE)
+                samples["t"], samples["eye"] = self.step * 500 + np.arange(len(samples)) * 10**6 // hz, eye
+                samples["state"] = State.TRACKING
+                samples["state"][len(samples) // 2] = State.BLINK if self.step % blink_steps < 2 else State.TRACKING
+                self.offered.append(samples)
+                self.dispatcher.offer_samples(samples)
+            if events_hz:
+                self.events += events_hz // 2000
+                self.dispatcher.offer_events(eye, polarity(np.arange(events_hz // 2000), 1, 1))
+            if preview and self.step % 67 == 0:
+                self.previews += 1
+                self.dispatcher.offer_preview(eye, bytes(self.dispatcher.preview_bytes - 16))
+            if pump:
+                self.dispatcher.pump(self.now)
+
+    def worst_mbit(self):
+        times, sizes = np.array(self.sent).T
+        total = np.r_[0, np.cumsum(sizes)]
+        return 80e-6 * (total[np.searchsorted(times, times + 0.1, "right")] - total[:-1]).max()
+
+
+def changes(samples):
+    own = [samples[samples["eye"] == eye] for eye in Eye]
+    return [rows[["t", "state"]][np.diff(rows["state"], prepend=9) != 0].tolist() for rows in own]
+
+
+@pytest.mark.parametrize("allowed", [200, 1571, 1572, 1800, 15_000, 100_000])
+def test_the_largest_message_fits_and_wastes_little(allowed):
+    assert largest_size(allowed) <= 0 or allowed - 250 < cost(largest_size(allowed)) <= allowed
+
+
+def test_two_eyes_at_10_khz_lose_nothing_even_after_a_hiccup():
+    rig = Rig()
+    client = Client(rig)
+    rig.run(1, 10_000)
+    rig.run(0.04, 10_000, pump=False)
+    rig.run(1, 10_000)
+    rig.run(0.02)
+    assert client.samples().tobytes() == np.concatenate(rig.offered).tobytes()
+    assert [message.sequence for message in client.received] == list(range(len(client.received)))
+    assert rig.worst_mbit() <= 12
+
+
+@pytest.mark.parametrize(("mbit", "clients"), [(12, 1), (12, 8), (1, 1), (1, 8), (100, 2)])
+def test_overload_stays_in_budget_and_keeps_changes_and_the_newest(mbit, clients):
+    rig = Rig(mbit)
+    everyone = [Client(rig, preview=True, events=True) for _ in range(clients)]
+    rig.run(0.3)
+    rig.dispatcher.offer_text(Notice("marker", "x" * 10_000))
+    rig.run(1.5, 100_000, 1_000_000, preview=True)
+    rig.run(0.5)
+    offered = np.concatenate(rig.offered)
+    assert 0.8 * mbit < rig.worst_mbit() <= mbit
+    for client in everyone:
+        samples = client.samples()
+        assert changes(samples) == changes(offered)
+        assert all(samples["t"][samples["eye"] == eye][-1] == offered["t"][offered["eye"] == eye][-1] for eye in Eye)
+        assert len(samples) + client.of(Kind.SAMPLES)[-1].dropped == len(offered)
+        assert client.events() + client.outbox.dropped_events == rig.events
+        assert len(client.of(Kind.PREVIEW)) + client.outbox.dropped_previews == rig.previews
+
+
+def test_samples_are_thinned_evenly_and_stay_fresh():
+    rig = Rig()
+    client = Client(rig)
+    rig.run(1, 100_000)
+    samples = client.samples()
+    assert np.diff(samples["t"][samples["eye"] == Eye.LEFT]).max() < 1000
+    assert samples["t"][-1] > 1e6 - 6000
+
+
+def test_the_preview_goes_first_then_events_then_samples():
+    def losses(hz, events_hz):
+        rig = Rig()
+        client = Client(rig, preview=True, events=True)
+        rig.run(1, hz, events_hz, preview=True)
+        return client.outbox.dropped_previews > 0, client.outbox.dropped_events > 0, client.outbox.samples.dropped > 0
+
+    assert losses(1000, 10_000) == (False, False, False)
+    assert losses(1000, 100_000) == (True, False, False)
+    assert losses(5000, 400_000) == (True, True, False)
+    assert losses(50_000, 400_000) == (True, True, True)
+
+
+def test_a_stalled_client_costs_the_others_nothing_and_misses_no_change():
+    rig = Rig()
+    stalled, other = Client(rig, stalled=True, events=True), Client(rig)
+    rig.run(3, 10_000, 100_000)
+    assert stalled.outbox.samples.count <= MOST_SAMPLES
+    assert other.outbox.samples.dropped == 0
+    stalled.stalled = False
+    rig.run(0.3)
+    assert changes(stalled.samples()) == changes(np.concatenate(rig.offered))
+
+
+def test_a_client_whose_changes_alone_overflow_is_dropped():
+    rig = Rig()
+    client = Client(rig, stalled=True)
+    rig.run(4.2, 4000, blink_steps=1)
+    assert client.hung_up
+    assert rig.dispatcher.outboxes == []
+
+
+def test_a_lower_rate_and_latest_only():
+    rig = Rig()
+    slow, latest = Client(rig, rate_hz=100), Client(rig, latest=True)
+    rig.run(1, 10_000, blink_steps=10**6)
+    rig.run(0.02)
+    assert len(slow.samples()) == pytest.approx(200, abs=15)
+    assert max(len(message.body) for message in latest.received[2:]) == SAMPLE_DTYPE.itemsize
+    assert slow.samples()["t"].max() == latest.samples()["t"].max() == rig.offered[-1]["t"][-1]
+
+
+@pytest.mark.parametrize("mbit", [1, 12])
+def test_a_fetch_fills_the_budget_and_no_more(mbit):
+    rig, piece, ended = Rig(mbit), np.random.default_rng(0).bytes(int(mbit * 60_000)), []
+    client = Client(rig, samples=False)
+    client.outbox.raw.append((7, piece, lambda: ended.append(rig.now)))
+    rig.run(3)
+    assert b"".join(message.body[8:] for message in client.of(Kind.RAW)) == piece
+    assert 0.7 * mbit < rig.worst_mbit() <= mbit
+    assert len(ended) == 1
+
+
+def test_a_fetch_takes_nothing_from_samples_or_previews():
+    rig = Rig()
+    viewer, fetcher = Client(rig, preview=True), Client(rig, samples=False)
+    fetcher.outbox.raw.append((7, bytes(2_000_000), None))
+    rig.run(1, hz=2000, preview=True)
+    assert not rig.dispatcher.dropped()
+    assert len(viewer.of(Kind.PREVIEW)) >= rig.previews - 1
+    assert fetcher.of(Kind.RAW)
+
+
+def test_samples_that_come_late_and_all_at_once_are_not_thinned_if_the_budget_has_room():
+    rig = Rig(100)
+    clients = [Client(rig), Client(rig)]
+    rig.run(0.3, 10_000, pump=False)
+    rig.run(0.2, 10_000)
+    assert [len(client.samples()) for client in clients] == [10_000, 10_000]
+
+
+def test_a_line_slower_than_the_budget_still_gets_fresh_samples():
+    rig = Rig()
+    client = Client(rig)
+    for _ in range(40):
+        rig.run(0.05, 4000, pump=False)
+        rig.dispatcher.pump(rig.now)
+        assert client.samples()["t"].max() > 1e6 * rig.now - 200_000
+
+
+def test_a_preview_that_the_budget_cannot_carry_is_counted():
+    rig = Rig(1)
+    client = Client(rig, preview=True)
+    rig.dispatcher.offer_preview(Eye.LEFT, bytes(rig.dispatcher.preview_bytes))
+    assert (client.outbox.dropped_previews, client.outbox.is_empty) == (1, True)

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from pyeye.host.client.diagnosis import Tally, diagnose
+from pyeye.samples import SAMPLE_DTYPE, Eye, State
+from pyeye.wire.status import CalibrationStatus, CameraStatus, PowerStatus, RawRecordingStatus, Status, StreamStatus
+
+# Its losses are all from before the examination.
+CAMERA = CameraStatus(eye="left", source="davis", state="running", width=346, height=260, packets_lost=7, reopenings=1)
+HEALTHY = Status(
+    release="1",
+    method="default",
+    cameras=[CAMERA],
+    wearer="default",
+    calibrations=[CalibrationStatus(Eye.LEFT, 9, 0.5)],
+    calibrating=False,
+    power=PowerStatus(),
+    stream=StreamStatus(12, 1, 1, 5, 0, 0),
+    raw=None,
+    warnings=[],
+)
+
+
+def tally(*batches):
+    counted = Tally()
+    for rows in batches:
+        samples = np.zeros(len(rows), SAMPLE_DTYPE)
+        samples["t"], samples["state"] = zip(*rows, strict=True)
+        counted.add(samples)
+    return counted
+
+
+TRACKED = tally([(0, State.TRACKING), (1000, State.TRACKING)])
+
+
+def camera(**changes):
+    return {"cameras": [replace(CAMERA, **changes)]}
+
+
+def test_a_healthy_headset_has_no_problems_whatever_it_lost_before():
+    assert diagnose(HEALTHY, HEALTHY, TRACKED, 0) == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        (camera(state="missing", problem="plug it in"), "The left camera: plug it in"),
+        (camera(state="opening"), "is still opening"),
+        (camera(advice=("set flip_x",)), "The left camera: set flip_x"),
+        (camera(synchronised=False), "synchronisation cable"),
+        (camera(hot_pixels=1000), "1,000 hot pixels"),
+        (camera(packets_lost=10, samples_lost=2), "lost 3 packets and 2 samples"),
+        (camera(reopenings=2), "check its cable"),
+        ({"calibrations": [CalibrationStatus(Eye.RIGHT, 9, 0.5)]}, "left eye is not calibrated"),
+        ({"calibrations": [CalibrationStatus(Eye.LEFT, 9, 3.0)]}, "off by 3.0 degrees"),
+        ({"power": PowerStatus(profile="saver", reason="the battery is low", percent=20)}, "is low; charge"),
+        ({"power": PowerStatus(warnings=("no gauge",))}, "no gauge"),
+        ({"raw": RawRecordingStatus(name="a", bytes=1, running=False, problem="disk full")}, "disk full"),
+        ({"raw": RawRecordingStatus(name="a", bytes=1, running=True, packets_dropped=2)}, "lacks 2 packets"),
+        ({"warnings": ["no GPIO"]}, "no GPIO"),
+    ],
+)
+def test_each_fault_is_one_problem(changes, expected):
+    (problem,) = diagnose(HEALTHY, replace(HEALTHY, **changes), TRACKED, 0)
+    assert expected in problem
+
+
+def test_only_unwanted_drops_are_a_problem():
+    assert diagnose(HEALTHY, replace(HEALTHY, stream=StreamStatus(12, 1, 2, 900, 0, 0)), TRACKED, 0) == []
+    assert "thinned to 20 samples a second" in diagnose(HEALTHY, HEALTHY, TRACKED, 20)[0]
+    saccade = tally([(t, State.TRACKING) for t in range(0, 50_000, 40)])
+    assert diagnose(HEALTHY, HEALTHY, saccade, 2000) == []
+    (problem,) = diagnose(HEALTHY, replace(HEALTHY, power=PowerStatus(profile="saver")), TRACKED, 20)
+    assert "saver profile" in problem
+
+
+def test_tracking_is_weighed_by_time_across_batches():
+    brief = tally([*((t, State.TRACKING) for t in range(100)), (100, State.LOST)], [(1000, State.TRACKING)])
+    (problem,) = diagnose(HEALTHY, HEALTHY, brief, 0)
+    assert "tracked 10% of the time" in problem
+    assert "tracked 0% of the time" in diagnose(HEALTHY, HEALTHY, Tally(), 0)[0]

@@ -1,0 +1,187 @@
+"""Files as each release wrote them must open for good. Those in `stored/` never change; a new version adds more."""
+
+import re
+import shutil
+import tomllib
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pyarrow
+import pytest
+from recording_files import events_of, frames_of
+
+import pyeye
+from pyeye import Eye
+from pyeye.calibration.fixations import Fixation, Miss
+from pyeye.calibration.targets import Target, Targets
+from pyeye.config import CameraConfig, load_config
+from pyeye.errors import InputError
+from pyeye.headset.control.wearers import Wearers
+from pyeye.host.client.pairing import find_pairing
+from pyeye.host.exports.gaze import Gaze
+from pyeye.host.page.room import Room, load_room
+from pyeye.recordings.sidecars import load_truth
+
+SCREEN = pyeye.Screen(width_px=1920, height_px=1080, width_mm=530, height_mm=300, distance_mm=600)
+SHOWN = (Target(1000, 2000, 960, 540, "fixation"), Target(2000, 3000, 100.5, 200.25, "pursuit"))
+CALIBRATION = pyeye.Calibration(
+    eye=Eye.RIGHT,
+    width=346,
+    height=260,
+    screen=SCREEN,
+    degree=1,
+    centre=(170, 130),
+    scale=40,
+    yaw=(0.5, 20, 1),
+    pitch=(-0.25, 2, -16),
+    kind="sphere",
+    shift=(0.125, -0.0625),
+    reference_a=20,
+    fixations=(Fixation(SHOWN[0], 171, 129, 20, 18, 0.5, 0.125, 900),),
+    errors=(0.25,),
+    held_out_errors=(0.5,),
+    left_out=(Miss(SHOWN[1], "the eye was shut"),),
+)
+SAMPLES = {
+    "t": [1000, 2000],
+    "eye": [1, 1],
+    "state": [1, 2],
+    "source": [0, 1],
+    "confidence": [0.75, 0],
+    "pupil_x": [171.5, np.nan],
+    "pupil_y": [129.25, np.nan],
+    "pupil_a": [20, np.nan],
+    "pupil_b": [18, np.nan],
+    "pupil_angle": [0.5, np.nan],
+    "gaze_x": [1.25, np.nan],
+    "gaze_y": [-0.5, np.nan],
+    "movement": [2, 0],
+    "landing_x": [8.5, np.nan],
+    "landing_y": [-1.5, np.nan],
+    "landing_t": [31_000, 0],
+}
+NEWER = "has version 2 and this pyeye reads up to 1; upgrade pyeye"
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    folder = shutil.copytree((Path(__file__).parents[1] / "stored") / "0.1", tmp_path / "stored")
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(folder))
+    return folder
+
+
+def make_newer(path, version=2):
+    if path.suffix == ".npz":
+        np.savez(path, version=2)
+    elif path.suffix == ".arrows":
+        schema = pyarrow.schema([("new", pyarrow.int8())], {"format": "pyeye-gaze", "version": "2"})
+        path.write_bytes(schema.serialize().to_pybytes())
+    else:
+        path.write_bytes(re.sub(rb"(version\W+)1", rb"\g<1>%d" % version, path.read_bytes(), count=1))
+
+
+def test_the_config(stored):
+    def holds(read, written):
+        return all(holds(read[key], written[key]) for key in written) if isinstance(written, dict) else read == written
+
+    config = load_config(stored / "config.toml")
+    assert (config.camera.source, config.tracker.method, config.stream.budget_mbit) == ("edvs:/dev/ttyUSB0", "paper", 8)
+    assert holds(msgspec.json.decode(msgspec.json.encode(config)), tomllib.loads((stored / "config.toml").read_text()))
+
+
+def test_the_calibration_and_its_wearer(stored):
+    calibration, wearers = pyeye.Calibration.load(stored / "calibration.json"), Wearers(stored)
+    assert calibration == CALIBRATION
+    assert calibration.to_gaze(211, 89.5, 28) == (19.5, 17.75)
+    assert (wearers.name, wearers.calibrations, wearers.warning) == ("Ada", (CALIBRATION,), None)
+
+
+@pytest.mark.parametrize(
+    ("release", "camera", "usable"),
+    [
+        ("0.1", {"source": "edvs:port", "flip_y": True}, True),
+        ("0.1", {"source": "edvs:port", "rotation": 180}, False),
+        ("0.1", {"flip_y": True}, False),  # a DAVIS ignored it then
+        ("0.1", {"invert_polarity": True}, True),
+        ("0.2", {"rotation": 180}, True),
+        ("0.2", {"flip_x": True, "flip_y": True}, True),
+        ("0.2", {}, False),
+    ],
+)
+def test_a_wearers_calibration_is_used_only_with_the_orientation_that_it_was_made_with(stored, release, camera, usable):
+    shutil.copy((Path(__file__).parents[1] / "stored") / release / "wearers/Ada.json", stored / "wearers")
+    wearers = Wearers(stored, CameraConfig(eyes=("right",), **camera))
+    assert (wearers.calibrations, wearers.warning is None) == ((CALIBRATION,) * usable, usable)
+    wearers.store("Ada", [CALIBRATION])
+    assert (wearers.calibrations, wearers.warning) == ((CALIBRATION,), None)
+
+
+@pytest.mark.usefixtures("stored")
+def test_the_pairing_and_the_screen():
+    pairing = find_pairing("glasses")
+    assert (pairing.address, pairing.token) == ("127.0.0.1:7878", "made-up-token-for-tests")
+    assert (pairing.ssh, pairing.ssh_options) == ("pi@glasses.invalid", ("-p", "2222"))
+    assert pairing.tls_context().cert_store_stats()["x509"] == 1
+    assert load_room() == Room(diagonal_inches=27, distance_cm=60)
+
+
+def test_the_raw_recording_with_its_targets_and_truth(stored):
+    left, right = (pyeye.open(stored / "raw.aedat", eye=eye) for eye in Eye)
+    assert (left.width, left.height, right.width, right.height) == (128, 128, 346, 260)
+    assert events_of(left).tolist() == [[1000, 1, 2, 1]]
+    assert events_of(right).tolist() == [[1500, 345, 259, 0], [2**31 + 5, 3, 4, 1]]
+    assert [(t, image.tolist()) for t, image in frames_of(right)] == [(1700, [[0, 100, 255], [1, 2, 3]])]
+    assert right.targets == Targets(SCREEN, SHOWN)
+    names = ["t", "gaze_x", "gaze_y", "pupil_x", "pupil_y", "pupil_a", "pupil_b", "pupil_angle", "visible", "blink"]
+    truth = load_truth(right.path, "right")[[*names, "movement", "slip_x", "slip_y"]]
+    assert truth.tolist() == [(1, 2, 3, 4, 5, 6, 7, 8, 9, True, 11, 12, 13)]
+
+
+def test_the_gaze_recording_and_the_table(stored):
+    gaze = pyeye.read_gaze(stored / "gaze.arrows")
+    for samples in (gaze.samples, *Gaze(stored / "track.csv", None).samples()):
+        np.testing.assert_equal({name: samples[name].tolist() for name in SAMPLES}, SAMPLES)
+    assert (gaze.markers, gaze.gaps) == ([(1500, "trial é")], [(1200, 1800, "thinned", 3)])
+    assert (gaze.calibrations, gaze.clock.tolist()) == ([(1000, Eye.RIGHT, CALIBRATION)], [(1000, 7.5, 1.7e9)])
+
+
+def test_a_later_releases_table_has_no_version_but_more_columns(stored):
+    path = stored / "track.csv"
+    header, *rows = path.read_text().splitlines()
+    path.write_text("".join(f"{line}\n" for line in [f"{header},new", *(f"{row},1" for row in rows)]))
+    assert next(Gaze(path, None).samples())["landing_t"].tolist() == [31_000, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("config.toml", load_config),
+        ("calibration.json", pyeye.Calibration.load),
+        ("pyeye/headsets/glasses.json", lambda _: find_pairing("glasses")),
+        ("raw.aedat", pyeye.open),
+        ("raw.aedat.targets.json", lambda path: pyeye.open(path.with_name("raw.aedat")).targets),
+        ("raw.aedat.truth.npz", lambda path: load_truth(path.with_name("raw.aedat"), "right")),
+        ("gaze.arrows", pyeye.read_gaze),
+    ],
+)
+def test_a_newer_file_is_refused(stored, name, read):
+    make_newer(stored / name)
+    with pytest.raises(InputError, match=re.escape(f"{name} {NEWER}")):
+        read(stored / name)
+
+
+@pytest.mark.parametrize(("name", "version"), [("wearers/Ada.json", 3), ("selected-wearer.json", 2)])
+def test_a_newer_wearer_is_a_warning_so_that_the_headset_still_starts(stored, name, version):
+    make_newer(stored / name, version)
+    wearers = Wearers(stored)
+    assert wearers.calibrations == ()
+    assert wearers.warning.endswith(
+        f"{name} has version {version} and this pyeye reads up to {version - 1}; upgrade pyeye"
+    )
+
+
+def test_a_newer_screen_is_asked_for_again_with_a_warning(stored):
+    make_newer(stored / "pyeye/screen.json")
+    with pytest.warns(UserWarning, match=NEWER):
+        assert load_room() is None
