@@ -1,4 +1,5 @@
-//! The wearer from tick to tick: gaze, lids, pupil, the glasses' place and the light. The same for both eyes.
+//! Steps the wearer: a script in, a pose at each tick out, with gaze, lids, pupil, the glasses' place and the light. It
+//! is the same for both eyes.
 
 use std::collections::VecDeque;
 use std::f32::consts::TAU;
@@ -6,15 +7,17 @@ use std::f32::consts::TAU;
 use nalgebra::Vector2;
 
 use crate::gaze::{Gaze, Movement};
-use crate::random::{Random, Stream, Wander};
-use crate::subject::Habits;
-use crate::{Command, Cue, Script, Stimulus, TICK_S, TICK_US, minimum_jerk};
+use crate::math::minimum_jerk;
+use crate::random::{Random, SmoothNoise, Stream};
+use crate::script::{Command, Cue, Script, Stimulus};
+use crate::subject::Traits;
+use crate::time::{TICK_S, TICK_US};
 
 const SLIP_S: f32 = 0.15;
 const MAX_SLIP_MM: f32 = 8.0;
 const LID_LAG_S: f32 = 0.012;
-/// The lid's restlessness, in degrees about the eye's centre.
-const LID_WANDER: f32 = 0.25;
+/// The deviation of the lid's random movement, in degrees about the eye's centre.
+const LID_NOISE: f32 = 0.25;
 /// The eye dips by this many degrees behind a shut lid.
 const BLINK_DIP: f32 = 2.0;
 const WOBBLE_HZ: f32 = 45.0;
@@ -31,7 +34,7 @@ pub struct Pose {
     /// 0 open, 1 shut.
     pub closure: f32,
     pub pupil_diameter: f32,
-    /// The pupil's swing in the iris, in mm.
+    /// The pupil's post-saccadic oscillation in the iris, in mm.
     pub wobble: Vector2<f32>,
     pub slip: Vector2<f32>,
     pub light: f32,
@@ -60,17 +63,17 @@ impl Blink {
 pub struct Behaviour {
     pub now_us: i64,
     pub pose: Pose,
-    habits: Habits,
+    traits: Traits,
     cues: VecDeque<Cue>,
     commands: VecDeque<(i64, Command)>,
     gaze: Gaze,
     blink_random: Random,
     blink: Option<Blink>,
     until_blink_s: f32,
-    tone_random: Random,
-    followed: Vector2<f32>,
-    lid_wander: Wander,
-    pupil_wanders: [Wander; 2],
+    fluctuation_random: Random,
+    lagged_gaze: Vector2<f32>,
+    lid_noise: SmoothNoise,
+    pupil_noises: [SmoothNoise; 2],
     /// The log of the light that the pupil has adapted to.
     adaptation: f32,
     /// From, to, and the time it began.
@@ -82,24 +85,24 @@ pub struct Behaviour {
 
 impl Behaviour {
     pub fn new(script: &Script) -> Self {
-        let habits = Habits::new(script.seed);
+        let traits = Traits::new(script.seed);
         let mut blink_random = Random::new(script.seed, Stream::Blinks);
         let mut commands = script.commands.clone();
         commands.sort_by_key(|&(at_us, _)| at_us);
         Self {
             now_us: 0,
-            pose: Pose { pupil_diameter: habits.pupil_diameter, light: 1.0, ..Pose::default() },
-            habits,
+            pose: Pose { pupil_diameter: traits.pupil_diameter, light: 1.0, ..Pose::default() },
+            traits,
             cues: script.cues.clone().into(),
             commands: commands.into(),
-            gaze: Gaze::new(script.seed, habits),
-            until_blink_s: 0.5 + blink_random.exponential(1.0 / habits.blinks_per_s),
+            gaze: Gaze::new(script.seed, traits),
+            until_blink_s: 0.5 + blink_random.exponential(1.0 / traits.blinks_per_s),
             blink_random,
             blink: None,
-            tone_random: Random::new(script.seed, Stream::Tone),
-            followed: Vector2::zeros(),
-            lid_wander: Wander::default(),
-            pupil_wanders: Default::default(),
+            fluctuation_random: Random::new(script.seed, Stream::Fluctuations),
+            lagged_gaze: Vector2::zeros(),
+            lid_noise: SmoothNoise::default(),
+            pupil_noises: Default::default(),
             adaptation: 0.0,
             slip: Default::default(),
             light: [1.0, 0.0, 0.0],
@@ -127,14 +130,14 @@ impl Behaviour {
     }
 
     fn start_blink(&mut self, depth: f32) {
-        let (random, habits) = (&mut self.blink_random, &self.habits);
-        self.until_blink_s = 0.6 + random.exponential(1.0 / habits.blinks_per_s - 0.6);
+        let (random, traits) = (&mut self.blink_random, &self.traits);
+        self.until_blink_s = 0.6 + random.exponential(1.0 / traits.blinks_per_s - 0.6);
         self.blink = Some(Blink {
             from: self.pose.closure,
             depth,
-            closing_s: habits.lid_closing_s * random.between(0.9, 1.1),
+            closing_s: traits.lid_closing_s * random.between(0.9, 1.1),
             shut_s: random.between(0.005, 0.06),
-            opening_s: habits.lid_opening_s * random.between(0.85, 1.15),
+            opening_s: traits.lid_opening_s * random.between(0.85, 1.15),
             elapsed_s: 0.0,
         });
     }
@@ -149,20 +152,21 @@ impl Behaviour {
             blink.elapsed_s += TICK_S;
             self.pose.closure = blink.closure();
         }
-        self.followed += (self.gaze.position - self.followed) * (TICK_S / LID_LAG_S);
-        let restless = LID_WANDER * self.lid_wander.tick(&mut self.tone_random, 0.3);
-        self.pose.lid_gaze = self.followed + Vector2::y() * restless;
+        self.lagged_gaze += (self.gaze.position - self.lagged_gaze) * (TICK_S / LID_LAG_S);
+        let noise = LID_NOISE * self.lid_noise.tick(&mut self.fluctuation_random, 0.3);
+        self.pose.lid_gaze = self.lagged_gaze + Vector2::y() * noise;
     }
 
     fn move_pupil(&mut self) {
-        let [slow, fast] = &mut self.pupil_wanders;
-        let wander = 0.9 * slow.tick(&mut self.tone_random, 5.0) + 0.4 * fast.tick(&mut self.tone_random, 0.6);
+        let [slow, fast] = &mut self.pupil_noises;
+        let noise =
+            0.9 * slow.tick(&mut self.fluctuation_random, 5.0) + 0.4 * fast.tick(&mut self.fluctuation_random, 0.6);
         self.adaptation += (self.light[0].ln() - self.adaptation) * (TICK_S / LIGHT_REFLEX_S);
-        let change = (self.habits.pupil_wander * wander - 0.15 * self.adaptation).exp();
-        self.pose.pupil_diameter = (self.habits.pupil_diameter * change).clamp(2.0, 8.0);
+        let change = (self.traits.pupil_variation * noise - 0.15 * self.adaptation).exp();
+        self.pose.pupil_diameter = (self.traits.pupil_diameter * change).clamp(2.0, 8.0);
         let (step, since_s) = self.gaze.landed;
-        let swing = (TAU * WOBBLE_HZ * since_s).sin() * (-(since_s / WOBBLE_DECAY_S).min(30.0)).exp();
-        self.pose.wobble = (step / 5.0).cap_magnitude(1.0) * (self.habits.wobble_mm * swing);
+        let oscillation = (TAU * WOBBLE_HZ * since_s).sin() * (-(since_s / WOBBLE_DECAY_S).min(30.0)).exp();
+        self.pose.wobble = (step / 5.0).cap_magnitude(1.0) * (self.traits.wobble_mm * oscillation);
     }
 
     pub fn tick(&mut self) -> Pose {

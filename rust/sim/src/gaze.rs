@@ -1,10 +1,13 @@
-//! Where the wearer looks: saccades on the main sequence, pursuit, drift and microsaccades. Angles are degrees.
+//! The oculomotor model: stimuli in, the gaze at each tick out, with minimum-jerk saccades on the main sequence,
+//! pursuit, drift and microsaccades. Angles are degrees.
 
 use nalgebra::Vector2;
 
+use crate::math::minimum_jerk;
 use crate::random::{Random, Stream};
-use crate::subject::Habits;
-use crate::{Stimulus, TICK_S, minimum_jerk};
+use crate::script::Stimulus;
+use crate::subject::Traits;
+use crate::time::TICK_S;
 
 type Angles = Vector2<f32>;
 
@@ -43,7 +46,7 @@ impl Saccade {
 }
 
 pub struct Gaze {
-    habits: Habits,
+    traits: Traits,
     random: Random,
     pub position: Angles,
     pub movement: Movement,
@@ -55,7 +58,7 @@ pub struct Gaze {
     /// Where the wearer settles, from the target.
     bias: Angles,
     /// A stimulus not yet reacted to, and the seconds until it is.
-    unseen: Option<(Stimulus, f32)>,
+    pending: Option<(Stimulus, f32)>,
     saccade: Option<Saccade>,
     /// Seconds until the next saccade may start.
     wait_s: f32,
@@ -64,10 +67,10 @@ pub struct Gaze {
 }
 
 impl Gaze {
-    pub fn new(seed: u64, habits: Habits) -> Self {
+    pub fn new(seed: u64, traits: Traits) -> Self {
         let zero = Angles::zeros();
         Self {
-            habits,
+            traits,
             random: Random::new(seed, Stream::Gaze),
             position: zero,
             movement: Movement::Fixation,
@@ -76,7 +79,7 @@ impl Gaze {
             target_velocity: zero,
             free: false,
             bias: zero,
-            unseen: None,
+            pending: None,
             saccade: None,
             wait_s: 0.3,
             drift: zero,
@@ -90,11 +93,11 @@ impl Gaze {
             return self.react(stimulus);
         }
         // A target that keeps changing must not put the reaction off for ever.
-        let latency_s = match self.unseen {
+        let latency_s = match self.pending {
             Some((_, left_s)) => left_s,
-            None => self.habits.latency_s * self.random.normal(0.15).exp(),
+            None => self.traits.latency_s * self.random.normal(0.15).exp(),
         };
-        self.unseen = Some((stimulus, latency_s));
+        self.pending = Some((stimulus, latency_s));
     }
 
     fn react(&mut self, stimulus: Stimulus) {
@@ -117,7 +120,7 @@ impl Gaze {
     fn start_saccade(&mut self, step: Angles) {
         let amplitude = step.norm();
         let typical_s = 0.0027 * amplitude + 0.023 * (1.0 - 0.4 * (-amplitude).exp());
-        let duration_s = typical_s * self.habits.slowness * self.random.normal(0.07).exp();
+        let duration_s = typical_s * self.traits.duration_factor * self.random.normal(0.07).exp();
         let curve = self.random.normal(0.03);
         self.saccade = Some(Saccade { from: self.position, step, curve, duration_s, elapsed_s: 0.0 });
         self.wait_s = match (self.free, self.target_velocity == Angles::zeros()) {
@@ -135,13 +138,13 @@ impl Gaze {
         let error = self.target + self.bias - self.position;
         let distance = error.norm();
         if distance > FOVEA {
-            let gain = if distance > 4.0 { self.habits.saccade_gain } else { 1.0 };
+            let gain = if distance > 4.0 { self.traits.saccade_gain } else { 1.0 };
             let step = error * gain + self.random.scatter(0.03 * distance) + self.target_velocity * 0.03;
             return self.start_saccade(step);
         }
         // The further off the eye is, the sooner a microsaccade brings it back.
-        let urge = self.habits.microsaccades_per_s * (0.6 + (distance / 0.25).powi(2));
-        if self.movement == Movement::Fixation && self.random.chance(urge * TICK_S) {
+        let rate_per_s = self.traits.microsaccades_per_s * (0.6 + (distance / 0.25).powi(2));
+        if self.movement == Movement::Fixation && self.random.chance(rate_per_s * TICK_S) {
             let step = if distance > 0.15 {
                 error + self.random.scatter(0.05)
             } else {
@@ -153,16 +156,16 @@ impl Gaze {
     }
 
     pub fn tick(&mut self) {
-        if let Some((stimulus, left_s)) = self.unseen.take() {
+        if let Some((stimulus, left_s)) = self.pending.take() {
             if left_s > 0.0 {
-                self.unseen = Some((stimulus, left_s - TICK_S));
+                self.pending = Some((stimulus, left_s - TICK_S));
             } else {
                 self.react(stimulus);
-                self.bias = self.random.scatter(self.habits.fixation_error);
+                self.bias = self.random.scatter(self.traits.fixation_error);
             }
         }
         self.target += self.target_velocity * TICK_S;
-        self.pursuit += (self.target_velocity * self.habits.pursuit_gain - self.pursuit) * (TICK_S / PURSUIT_LAG_S);
+        self.pursuit += (self.target_velocity * self.traits.pursuit_gain - self.pursuit) * (TICK_S / PURSUIT_LAG_S);
         if self.pursuit.norm() < 1e-6 {
             self.pursuit = Angles::zeros(); // denormal numbers are slow
         }
@@ -178,7 +181,7 @@ impl Gaze {
             return;
         }
         let rate = TICK_S / DRIFT_MEMORY_S;
-        self.drift += self.random.scatter(self.habits.drift_per_s * (2.0 * rate).sqrt()) - self.drift * rate;
+        self.drift += self.random.scatter(self.traits.drift_per_s * (2.0 * rate).sqrt()) - self.drift * rate;
         self.position += (self.drift + self.pursuit) * TICK_S;
         self.movement = if self.pursuit.norm() > 1.5 { Movement::Pursuit } else { Movement::Fixation };
         self.wait_s -= TICK_S;

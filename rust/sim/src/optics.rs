@@ -1,10 +1,12 @@
-//! From a pose to shapes in the image: a pinhole camera, a two-sphere eye, refraction and reflection at the cornea.
+//! Projects the eye: a pose in, shapes in the image out. It models a pinhole camera, a two-sphere eye, and refraction
+//! and reflection at the cornea.
 
 use nalgebra::{Matrix2, Matrix3, Rotation3, Vector2, Vector3};
 
 use crate::behaviour::Pose;
+use crate::math::smoothstep;
+use crate::script::Script;
 use crate::subject::{Anatomy, Mount};
-use crate::{Script, edge};
 
 type Point = Vector3<f32>;
 pub type Pixel = Vector2<f32>;
@@ -208,7 +210,7 @@ impl Optics {
         for led in &mount.leds {
             for (centre, radius, side, size_mm, grey) in surfaces {
                 let point = reflection_point(centre, radius, led + pose.slip.push(0.0), self.camera_position(pose));
-                let grey = grey * edge(side * (point.dot(&axis) - self.limbus_depth) / 0.6);
+                let grey = grey * smoothstep(side * (point.dot(&axis) - self.limbus_depth) / 0.6);
                 if grey > 0.0 {
                     let radius = (size_mm * mount.scale).hypot(0.25 * mount.blur);
                     glints.push(Glint { centre: self.project(point, pose), radius, grey });

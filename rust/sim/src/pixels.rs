@@ -1,18 +1,19 @@
-//! The event pixels: each fires when the log of its light has moved by its own threshold since it last did.
+//! The event pixels: light levels in, events out. Each fires when the log of its light has moved by its own threshold
+//! since it last did.
 //!
 //! A threshold in log light is a ratio, so a pixel keeps the two levels at which it will fire and no log is taken.
 
 use pyeye_core::input::packets::Event;
 
 use crate::random::{Random, Stream};
-use crate::{Script, Sensor};
+use crate::script::{Script, Sensor};
 
 /// The dark current as a grey level: it flattens the contrast of what is nearly black.
 const DARK_GREY: f32 = 20.0;
 /// Deviations of a threshold, as shares of it: between pixels, and from one event to the next.
 const THRESHOLD_SPREAD: f32 = 0.15;
 const THRESHOLD_NOISE: f32 = 0.08;
-/// A pixel is blind for this long after it fires.
+/// A pixel does not respond for this long after it fires.
 const REFRACTORY_US: f32 = 150.0;
 const LATENCY_US: f32 = 80.0;
 /// The mean of a further, random delay at `DELAY_GREY`. It grows as the light falls.

@@ -5,14 +5,15 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{Exp1, StandardNormal};
 use rand_pcg::Pcg64Mcg;
 
-use crate::{Eye, TICK_S};
+use crate::script::Eye;
+use crate::time::TICK_S;
 
 pub enum Stream {
-    Habits,
+    Traits,
     Anatomy,
     Gaze,
     Blinks,
-    Tone,
+    Fluctuations,
     Mount(Eye),
     Textures(Eye),
     Pixels(Eye),
@@ -24,11 +25,11 @@ pub struct Random(Pcg64Mcg);
 impl Random {
     pub fn new(seed: u64, stream: Stream) -> Self {
         let stream = match stream {
-            Stream::Habits => 0,
+            Stream::Traits => 0,
             Stream::Anatomy => 1,
             Stream::Gaze => 2,
             Stream::Blinks => 3,
-            Stream::Tone => 4,
+            Stream::Fluctuations => 4,
             Stream::Mount(eye) => 10 + eye as u64,
             Stream::Textures(eye) => 20 + eye as u64,
             Stream::Pixels(eye) => 30 + eye as u64,
@@ -69,9 +70,9 @@ impl Random {
 
 /// Smooth noise of unit deviation: white noise through two equal low-pass stages.
 #[derive(Default)]
-pub struct Wander([f32; 2]);
+pub struct SmoothNoise([f32; 2]);
 
-impl Wander {
+impl SmoothNoise {
     pub fn tick(&mut self, random: &mut Random, time_constant_s: f32) -> f32 {
         let rate = TICK_S / time_constant_s;
         self.0[0] += random.normal(2.0 * rate.sqrt()) - rate * self.0[0];

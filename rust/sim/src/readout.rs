@@ -1,11 +1,14 @@
-//! What leaves the camera: events in order over a bus of limited rate, and noisy frames that arrive late.
+//! The camera's readout: events and light levels in, libcaer packets out. Events leave in order over a bus of limited
+//! rate, and noisy frames arrive late.
 
 use std::collections::VecDeque;
 
 use pyeye_core::input::packets::{Event, write_events, write_frame};
 
+use crate::math::nearest;
 use crate::random::{Random, Stream};
-use crate::{BLOCK_US, Script, Sensor, nearest};
+use crate::script::{Script, Sensor};
+use crate::time::BLOCK_US;
 
 const SOURCE: i16 = 1;
 const PACKET_US: i64 = 1000;
@@ -30,7 +33,7 @@ pub struct Readout {
     /// Time of arrival and packet.
     frames: VecDeque<(i64, Vec<u8>)>,
     /// Each pixel's mean over the exposure less its level at the end: the motion blur.
-    smear: Vec<f32>,
+    motion_blur: Vec<f32>,
     gains: Vec<f32>,
     /// Twice a frame of unit noise; each frame takes a run from a random place.
     noise: Vec<f32>,
@@ -52,7 +55,7 @@ impl Readout {
             bus_free_ns: 0,
             events: VecDeque::new(),
             frames: VecDeque::new(),
-            smear: vec![0.0; count],
+            motion_blur: vec![0.0; count],
             gains: (0..count).map(|_| 1.0 + random.normal(GAIN_SPREAD)).collect(),
             noise: (0..2 * count).map(|_| random.normal(1.0)).collect(),
             random,
@@ -60,7 +63,7 @@ impl Readout {
         }
     }
 
-    /// Notes that the pixels from `first` on went from `old` to `new` in a straight line over this interval.
+    /// Records that the pixels from `first` on went from `old` to `new` in a straight line over this interval.
     pub fn expose(&mut self, first: usize, old: &[f32], new: &[f32], [start_us, end_us]: [i64; 2]) {
         let opens_us = (start_us / FRAME_INTERVAL_US + 1) * FRAME_INTERVAL_US - EXPOSURE_US;
         if !self.has_frames || end_us <= opens_us {
@@ -69,21 +72,22 @@ impl Readout {
         // The mean, over the exposure, of the share of this change that is still to come.
         let (before, during) = ((start_us - opens_us).max(0) as f32, (end_us - start_us.max(opens_us)) as f32);
         let weight = (before + during * during / (2.0 * (end_us - start_us) as f32)) / EXPOSURE_US as f32;
-        for ((smear, old), new) in self.smear[first..].iter_mut().zip(old).zip(new) {
-            *smear += (old - new) * weight;
+        for ((motion_blur, old), new) in self.motion_blur[first..].iter_mut().zip(old).zip(new) {
+            *motion_blur += (old - new) * weight;
         }
     }
 
     fn take_frame(&mut self, levels: &[f32], end_us: i64) {
         let (width, height) = self.size;
         let noise = &self.noise[self.random.below(levels.len())..];
-        let sensed =
-            levels.iter().zip(&self.smear).zip(&self.gains).zip(noise).map(|(((level, smear), gain), noise)| {
-                let level = (level + smear) * gain;
+        let sensed = levels.iter().zip(&self.motion_blur).zip(&self.gains).zip(noise).map(
+            |(((level, motion_blur), gain), noise)| {
+                let level = (level + motion_blur) * gain;
                 nearest((level + noise * (FRAME_NOISE[0] + FRAME_NOISE[1] * level)).clamp(0.0, 255.0)) as u8
-            });
+            },
+        );
         let columns: Vec<u8> = sensed.collect();
-        self.smear.fill(0.0);
+        self.motion_blur.fill(0.0);
         let mut grey = vec![0; columns.len()];
         for (y, row) in grey.chunks_exact_mut(width).enumerate() {
             for (pixel, column) in row.iter_mut().zip(columns.chunks_exact(height)) {

@@ -1,4 +1,5 @@
-//! Paints the eye, a piece of a column at a time, in grey levels that are linear in light and do not saturate.
+//! Renders the eye: a view in, part of a column of pixels out, in grey levels that are linear in light and do not
+//! saturate.
 //!
 //! Down a column every layer is a shifted copy of a texture or a simple function of the row, so the loops vectorise.
 
@@ -7,10 +8,11 @@ use std::ops::Range;
 use nalgebra::Matrix2;
 
 use crate::behaviour::Pose;
+use crate::math::{nearest, smoothstep};
 use crate::optics::{Ellipse, Glint, Lids, Optics, Pixel};
 use crate::random::{Random, Stream};
+use crate::script::Script;
 use crate::textures::{self, FACE_MARGIN_MM, IRIS_SIDE, LOWER_LID_MM, Texture, UPPER_LID_MM};
-use crate::{Script, edge, nearest};
 
 /// The iris fades into the sclera over this width.
 const LIMBUS_MM: f32 = 0.8;
@@ -36,7 +38,7 @@ pub struct View {
     light: f32,
 }
 
-/// Room to paint a column in.
+/// Buffers for painting a column.
 pub struct Scratch {
     eye: Vec<f32>,
     texels: Vec<u32>,
@@ -64,7 +66,7 @@ pub fn rows_between(rows: &Range<usize>, top: f32, bottom: f32) -> Range<usize> 
     start..((bottom + 1.0) as usize).clamp(start, rows.end)
 }
 
-/// A point's place on the unit disc of an ellipse, as a direction and a radius, and the pixels to a unit of radius there.
+/// A point's place on an ellipse's unit disc, as a direction and a radius, and the pixels to a unit of radius there.
 #[inline(always)]
 fn locate(to_disc: &Matrix2<f32>, x: f32, y: f32) -> ([f32; 2], f32, f32) {
     let [[a, c], [b, d]] = to_disc.data.0;
@@ -102,7 +104,7 @@ impl Scene {
             glints: optics.glints(pose),
             face_shift: optics.face_shift(pose),
             lid_drag: LID_DRAG_MM * scale * pose.lid_gaze.x,
-            lowered: edge(pose.closure - pose.lid_gaze.y.min(0.0) / 90.0 - 0.55),
+            lowered: smoothstep(pose.closure - pose.lid_gaze.y.min(0.0) / 90.0 - 0.55),
             light: pose.light,
         }
     }
@@ -154,12 +156,12 @@ impl Scene {
             ];
             // The rim is soft and blurs with foreshortening, so a rough distance will do.
             let from_limbus = (u * u + v * v - 1.0) * half_iris_pixels;
-            // The iris is a rubber sheet between the two rims.
+            // Daugman's rubber-sheet model: the iris stretches linearly between the two rims.
             let (inner, outer) = (from_pupil.max(0.0), (-from_limbus).max(1e-3));
             let stretch = (0.4 + 0.59 * inner / (inner + outer)) * middle;
             *texel = nearest(middle + cosine * stretch) * IRIS_SIDE as u32 + nearest(middle + sine * stretch);
-            let outside_pupil = edge(from_pupil * pupil_sharpness);
-            let sclera_share = outside_pupil * edge(from_limbus * limbus_sharpness);
+            let outside_pupil = smoothstep(from_pupil * pupil_sharpness);
+            let sclera_share = outside_pupil * smoothstep(from_limbus * limbus_sharpness);
             *iris_share = outside_pupil - sclera_share;
             *level = *level * sclera_share + pupil_grey * (1.0 - outside_pupil);
         }
@@ -199,7 +201,8 @@ impl Scene {
             let (sharpness, first, light) = (1.0 / blur, open.start as f32, view.light);
             for (index, (level, eye)) in out[open.start - rows.start..].iter_mut().zip(eye).enumerate() {
                 let row = first + index as i32 as f32;
-                *level += (*eye * light - *level) * (edge((row - upper) * sharpness) - edge((row - lower) * sharpness));
+                *level += (*eye * light - *level)
+                    * (smoothstep((row - upper) * sharpness) - smoothstep((row - lower) * sharpness));
             }
         }
 

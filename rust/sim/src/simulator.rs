@@ -1,13 +1,14 @@
-//! Steps the wearer, the scene and the sensor together, rendering only what moves.
+//! Steps the wearer, the scene and the sensor together: a script in, libcaer packets out. Only what moves is rendered.
 
 use std::ops::Range;
 
 use crate::behaviour::{Behaviour, Pose};
+use crate::keyframes::Part;
 use crate::pixels::Pixels;
 use crate::readout::Readout;
 use crate::scene::{Scene, Scratch, View, rows_between, span};
-use crate::steps::Part;
-use crate::{BLOCK_US, Command, Script, TICK_US};
+use crate::script::{Command, Script};
+use crate::time::{BLOCK_US, TICK_US};
 
 /// A column and some of its rows.
 type Strip = (usize, Range<usize>);

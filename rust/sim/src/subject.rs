@@ -1,4 +1,5 @@
-//! What differs between wearers. The ranges are meant to span adults and are never narrowed to suit a tracker.
+//! What differs between wearers: a seed in, their traits, anatomy and camera mount out, each drawn from a range. The
+//! ranges are meant to span adults and are never narrowed to suit a tracker.
 //!
 //! Lengths are mm and angles degrees. The head's axes are x to the wearer's right, y up and z forward, from the eye's
 //! centre of rotation.
@@ -6,14 +7,14 @@
 use nalgebra::{Vector2, Vector3};
 
 use crate::random::{Random, Stream};
-use crate::{Eye, Sensor};
+use crate::script::{Eye, Sensor};
 
 /// How a wearer moves; the same for both eyes.
 #[derive(Clone, Copy)]
-pub struct Habits {
+pub struct Traits {
     pub latency_s: f32,
     /// Multiplies the main sequence's durations.
-    pub slowness: f32,
+    pub duration_factor: f32,
     pub saccade_gain: f32,
     pub pursuit_gain: f32,
     /// Deviation, on each axis, of where the wearer settles around a target.
@@ -25,17 +26,17 @@ pub struct Habits {
     pub lid_opening_s: f32,
     pub pupil_diameter: f32,
     /// Deviation of the diameter, as a share of it.
-    pub pupil_wander: f32,
-    /// How far the pupil swings in the iris after a large saccade.
+    pub pupil_variation: f32,
+    /// How far the pupil oscillates in the iris after a large saccade.
     pub wobble_mm: f32,
 }
 
-impl Habits {
+impl Traits {
     pub fn new(seed: u64) -> Self {
-        let mut random = Random::new(seed, Stream::Habits);
+        let mut random = Random::new(seed, Stream::Traits);
         Self {
             latency_s: random.between(0.16, 0.26),
-            slowness: random.between(0.85, 1.2),
+            duration_factor: random.between(0.85, 1.2),
             saccade_gain: random.between(0.88, 0.98),
             pursuit_gain: random.between(0.82, 0.98),
             fixation_error: random.between(0.05, 0.2),
@@ -45,7 +46,7 @@ impl Habits {
             lid_closing_s: random.between(0.07, 0.11),
             lid_opening_s: random.between(0.18, 0.32),
             pupil_diameter: random.between(2.8, 5.8),
-            pupil_wander: random.between(0.03, 0.09),
+            pupil_variation: random.between(0.03, 0.09),
             wobble_mm: random.between(0.01, 0.06),
         }
     }

@@ -1,8 +1,9 @@
-//! One subject's skin, lashes and iris, painted once. Stored column by column, as the scene is rendered.
+//! One subject's skin, lashes and iris, as procedural textures that are painted once. They are stored column by column,
+//! as the scene is rendered.
 
 use std::f32::consts::TAU;
 
-use crate::edge;
+use crate::math::smoothstep;
 use crate::optics::Optics;
 use crate::random::Random;
 
@@ -71,7 +72,7 @@ impl Texture {
             let share = step as f32 / rows as f32;
             let row = (root[1] + growth[1].signum() * step as f32) as usize;
             let centre = root[0] + growth[0] * share + bend * share * share;
-            let depth = darkness * (1.0 - share.powi(3)) * edge(step as f32 / 3.0 - 0.2);
+            let depth = darkness * (1.0 - share.powi(3)) * smoothstep(step as f32 / 3.0 - 0.2);
             for column in (centre - 3.0 * radius) as usize..((centre + 3.0 * radius) as usize + 2).min(self.width) {
                 let distance = (column as f32 - centre) / radius;
                 self.values[column * self.height + row.min(self.height - 1)] *=
@@ -91,7 +92,7 @@ pub fn face(optics: &Optics, size: (usize, usize), random: &mut Random) -> Textu
     Texture::new(width, height, |x, y| {
         let (across, down) = ((x - width as f32 / 2.0) / scale, (y - height as f32 / 2.0) / scale);
         let falloff = 1.0 + ((across - brightest[0]).powi(2) + (down - brightest[1]).powi(2)) / 600.0;
-        let brow = edge((0.015 * across * across - down - brow_mm) / 4.0);
+        let brow = smoothstep((0.015 * across * across - down - brow_mm) / 4.0);
         let grain = 0.04 * blotches(x, y) + (0.025 + 0.1 * brow) * pores(x, y);
         optics.anatomy.skin_grey * (1.0 - 0.6 * brow) * grain.exp() / (falloff * falloff)
     })
@@ -131,8 +132,9 @@ fn lid(
     // It must fade to 1 all round, or its border would be an edge.
     for (index, value) in texture.values.iter_mut().enumerate() {
         let (x, y) = (index / height, index % height);
-        let inside =
-            |place: usize, size: usize, mm: f32| edge((place.min(size - 1 - place) as f32 - 1.0) / (mm * scale) - 0.5);
+        let inside = |place: usize, size: usize, mm: f32| {
+            smoothstep((place.min(size - 1 - place) as f32 - 1.0) / (mm * scale) - 0.5)
+        };
         *value = 1.0 + (*value - 1.0) * inside(x, width, 2.5) * inside(y, height, 0.5);
     }
     texture

@@ -1,8 +1,9 @@
-//! What the eye really did, computed without rendering.
+//! The ground truth: a script in, the eye's true state at each tick out, computed without rendering.
 
 use crate::behaviour::Behaviour;
+use crate::gaze::Movement;
 use crate::optics::{Ellipse, Lids, Optics};
-use crate::{Movement, Script};
+use crate::script::Script;
 
 /// The lid has come this share of the way down in what counts as a blink.
 const BLINK_CLOSURE: f32 = 0.1;
@@ -28,9 +29,9 @@ pub struct Truth {
 fn describe(ellipse: &Ellipse) -> [f32; 5] {
     let spread = ellipse.axes * ellipse.axes.transpose();
     let (mean, half_difference) = (spread.trace() / 2.0, (spread.m11 - spread.m22) / 2.0);
-    let swing = half_difference.hypot(spread.m12);
+    let half_gap = half_difference.hypot(spread.m12);
     let angle = (spread.m12.atan2(half_difference) / 2.0 + std::f32::consts::PI) % std::f32::consts::PI;
-    [ellipse.centre.x, ellipse.centre.y, (mean + swing).sqrt(), (mean - swing).max(0.0).sqrt(), angle]
+    [ellipse.centre.x, ellipse.centre.y, (mean + half_gap).sqrt(), (mean - half_gap).max(0.0).sqrt(), angle]
 }
 
 fn visible(pupil: &Ellipse, lids: &Lids) -> f32 {

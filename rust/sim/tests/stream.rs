@@ -1,3 +1,5 @@
+//! The simulator's packets: their order and timing, and that they do not depend on how it is called.
+
 use pyeye_core::input::packets::{Packet, Packets};
 use pyeye_sim::{Command, Script, Simulator};
 
@@ -48,7 +50,7 @@ fn events_come_in_order_in_short_packets_and_frames_come_late() {
 }
 
 #[test]
-fn wild_commands_are_ignored_or_clamped() {
+fn out_of_range_commands_are_ignored_or_clamped() {
     let not_finite =
         [Command::LookAt { yaw: f32::NAN, pitch: 0.0 }, Command::Slip { mm: f32::INFINITY, direction: 0.0 }];
     assert!(run(1000, &not_finite) == run(1000, &[]));

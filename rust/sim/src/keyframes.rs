@@ -1,4 +1,5 @@
-//! Chooses the ticks to render: as few as keep the picture's motion short and straight between them.
+//! Chooses the ticks to render: poses in, the indices of keyframes out. It greedily takes as few as keep the picture's
+//! motion short and straight between them.
 
 use nalgebra::SVector;
 
@@ -17,7 +18,7 @@ type Travel = SVector<f32, 8>;
 /// Which part of the picture is being stepped.
 #[derive(Clone, Copy)]
 pub enum Part {
-    /// Iris and pupil, whose timing is what trackers are judged by.
+    /// Iris and pupil, whose timing decides a tracker's measured error.
     Iris,
     Surround,
 }
@@ -47,12 +48,12 @@ impl Part {
     /// Indices into `poses`, from the first to the last.
     pub fn steps(self, poses: &[Pose], scale: f32, blur: f32) -> Vec<usize> {
         let path: Vec<Travel> = poses.iter().map(|pose| self.travel(pose, scale)).collect();
-        let (longest, crookedest) = self.limits();
+        let (longest, max_deviation) = self.limits();
         let fits = |from: usize, to: usize| {
             let step = path[to] - path[from];
-            let astray = |tick: usize| path[tick] - path[from] - step * ((tick - from) as f32 / (to - from) as f32);
+            let deviation = |tick: usize| path[tick] - path[from] - step * ((tick - from) as f32 / (to - from) as f32);
             step.norm() <= longest * blur
-                && (from + 1..to).all(|tick| astray(tick).norm_squared() <= crookedest.powi(2))
+                && (from + 1..to).all(|tick| deviation(tick).norm_squared() <= max_deviation.powi(2))
         };
         let (mut steps, mut from) = (vec![0], 0);
         while from + 1 < poses.len() {
@@ -68,7 +69,8 @@ mod tests {
     use super::*;
     use crate::behaviour::Behaviour;
     use crate::optics::Optics;
-    use crate::{Command, Script, TICK_US};
+    use crate::script::{Command, Script};
+    use crate::time::TICK_US;
 
     #[test]
     fn the_rendered_pupil_keeps_time_in_a_saccade() {
