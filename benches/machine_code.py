@@ -30,20 +30,20 @@ HOT = (
     "detect::frames::image::Image::lines",
     "detect::frames::levels::to_levels",
     "detect::frames::seeds::Seeds::search",
-    "detect::frames::seeds::Seeds::take_levels",
-    "detect::frames::seeds::Seeds::respond",
+    "detect::frames::seeds::Seeds::compute_levels",
+    "detect::frames::seeds::Seeds::compute_responses",
     "detect::frames::edge::cast_rays",
     "detect::frames::edge::trace_edge",
-    "detect::frames::fit::Problem::judge",
+    "detect::frames::fit::Problem::inliers",
     "detect::frames::fit::Problem::refit",
     "detect::frames::fit::Problem::solve",
     "detect::frames::glints::find",
     "detect::frames::lid::find",
-    "detect::events::strokes::Strokes::extract",
+    "detect::events::segments::Segments::extract",
     "detect::events::votes::Votes::pair",
-    "detect::events::hypothesis::Ring::scored",
-    "detect::events::hypothesis::Ring::fitted",
-    "detect::events::hypothesis::Ring::gather",
+    "detect::events::hypothesis::Hypothesis::scored",
+    "detect::events::hypothesis::Hypothesis::fitted",
+    "detect::events::hypothesis::Hypothesis::gather",
     "detect::events::features::describe",
     "detect::events::classifier::log_odds",
 )
@@ -115,9 +115,9 @@ def main() -> None:
         except MissingToolError as reason:
             print(f"{processor}: skipped, as {reason}")
             continue
-        print(f"{processor:<50}vector  scalar float")
+        print(f"{processor:<54}vector  scalar float")
         for name in HOT:
-            print(f"  {name:<48}{vector[name]:6}{scalar[name]:8}")
+            print(f"  {name:<52}{vector[name]:6}{scalar[name]:8}")
         faults += [f"{name} on {processor}" for name in HOT if not vector[name]]
     if faults:
         sys.exit(f"not vectorised, or inlined or renamed: {', '.join(faults)}")

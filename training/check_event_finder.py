@@ -1,6 +1,7 @@
 """Measures the built event finder alone, on the wearers it learned from and on those held out.
 
-usage: PYEYE_DATA=FOLDER python training/check_event_finder.py
+usage: ./run python -m maturin develop --release --features training
+       PYEYE_DATA=FOLDER ./run python training/check_event_finder.py
 """
 
 import os
@@ -8,14 +9,22 @@ import time
 from pathlib import Path
 
 import numpy as np
-from event_windows import DVS128, HELD_OUT_SEEDS, HELD_OUT_SUBJECTS, TRAINING_SUBJECTS, Window, real, simulated
+from event_windows import (
+    DVS128,
+    HELD_OUT_SEEDS,
+    HELD_OUT_SUBJECTS,
+    TRAINING_SUBJECTS,
+    Window,
+    event_finder,
+    real,
+    simulated,
+)
 
-from pyeye import _native
 from pyeye.simulation import SENSORS
 
 
 def report(name: str, windows: list[Window], use_known: bool = False) -> None:
-    finder = _native.EventFinder(*windows[0].size)
+    finder = event_finder(windows[0].size)
     near, far = (2, 4) if windows[0].size == DVS128 else (3, 6)
     right, wrong, seconds = 0, 0, []
     for window in windows:

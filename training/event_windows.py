@@ -4,9 +4,10 @@ Real ones are E-Track's (Li, Bhat and Raychowdhury, MIT) from the data set of An
 model-labelled ellipses. The rest come from the simulator.
 """
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +42,13 @@ class Window(NamedTuple):
         return Window(size, events, pupil)
 
 
-def level(places: NDArray[np.int64], pupil: NDArray[np.float64]) -> NDArray[np.float64]:
+def event_finder(size: tuple[int, int]) -> Any:
+    if not hasattr(_native, "_EventFinder"):
+        sys.exit("no training hooks; run `./run python -m maturin develop --release --features training`")
+    return _native._EventFinder(*size)
+
+
+def relative_radius(places: NDArray[np.int64], pupil: NDArray[np.float64]) -> NDArray[np.float64]:
     """0 at the centre and 1 on the outline, of one ellipse or of one for each place."""
     x, y, a, b, angle = pupil.T
     turned = (places[:, 0] - x + 1j * (places[:, 1] - y)) * np.exp(-1j * angle)
@@ -66,21 +73,21 @@ def simulated(seed: int, sensor: str, count: int, seconds: float = 8.0) -> Itera
     t, *columns = _native.decode_events(b"".join(simulation))
     rows = np.stack(columns, 1).astype(np.int64)
     pixel = rows[:, 1] * simulation.width + rows[:, 0]
-    cool = np.bincount(pixel)[pixel] < HOT_PIXEL_HZ * seconds
-    t, rows, truth = t[cool], rows[cool], simulation.truth()
+    not_hot = np.bincount(pixel)[pixel] < HOT_PIXEL_HZ * seconds
+    t, rows, truth = t[not_hot], rows[not_hot], simulation.truth()
     pupils = np.stack([truth[f"pupil_{name}"] for name in ("x", "y", "a", "b", "angle")], 1).astype(float)
     steps = np.minimum(t // 500, len(truth) - 1)
     kinds = np.where(truth["blink"], "blink", np.where(truth["movement"] == 2, "saccade", "fixation"))
     kinds[(truth["t"] >= 1e6 * lights[0].seconds) & (truth["t"] < 1e6 * lights[1].seconds)] = "flicker"
-    # Between even in time and even in events.
-    busy = np.sqrt(np.bincount(steps, minlength=len(truth))) * (np.arange(len(truth)) > steps[2048])
+    # The root is a compromise between sampling evenly in time and evenly in events.
+    weights = np.sqrt(np.bincount(steps, minlength=len(truth))) * (np.arange(len(truth)) > steps[2048])
     for kind, share in (("saccade", 0.35), ("blink", 0.3), ("fixation", 0.3), ("flicker", 0.05)):
-        chance = busy * (kinds == kind)
+        chance = weights * (kinds == kind)
         for step in rng.choice(len(truth), int(share * count), p=chance / chance.sum()):
             end = np.searchsorted(steps, step, "right")
             span = slice(end - int(150 * (2048 / 150) ** rng.random() ** 0.7), end)
             during = pupils[steps[span]]
-            on_edge = np.abs(level(rows[span], during) - 1) < 0.15
+            on_edge = np.abs(relative_radius(rows[span], during) - 1) < 0.15
             pupil = np.r_[during[on_edge, :4].mean(0), pupils[step, 4]] if on_edge.any() else pupils[step]
             if truth["visible"][steps[span]].max() < 0.2:
                 pupil = np.full(5, np.nan)

@@ -1,7 +1,7 @@
 //! No packets, settings or calibration make the tracker panic, overflow, go back in time or claim what is not finite.
 //! `PROPTEST_CASES` and `PROPTEST_RNG_SEED` ask for a longer or another run.
 
-mod hostile;
+mod fuzz;
 #[allow(dead_code)]
 mod scene;
 
@@ -18,8 +18,8 @@ fn the_tracker_survives_any_input() {
         config.rng_seed = RngSeed::Fixed(1);
     }
     let tracked = RefCell::new(0);
-    let outcome = TestRunner::new(config).run(&prop::collection::vec(any::<u8>(), 400), |dice| {
-        hostile::exercise(&mut Unstructured::new(&dice), &mut tracked.borrow_mut()).map_err(TestCaseError::from)
+    let outcome = TestRunner::new(config).run(&prop::collection::vec(any::<u8>(), 400), |input| {
+        fuzz::exercise(&mut Unstructured::new(&input), &mut tracked.borrow_mut()).map_err(TestCaseError::from)
     });
     outcome.unwrap();
     assert!(tracked.into_inner() > 10_000, "the inputs hardly reach the tracking itself");

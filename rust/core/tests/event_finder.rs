@@ -1,4 +1,4 @@
-//! The event finder on drawn windows: what it must find, what it must refuse, and what must not upset it.
+//! The event finder on synthetic windows: what it must find, what it must reject, and extreme input.
 
 use std::f32::consts::TAU;
 
@@ -123,7 +123,7 @@ fn finds_every_size_and_shape_on_every_sensor() {
 }
 
 #[test]
-fn refuses_noise_flicker_lids_glints_and_a_bare_iris() {
+fn rejects_noise_flicker_lids_glints_and_a_bare_iris() {
     let mut finder = finder(DAVIS346);
     for seed in 0..50 {
         let blank = || Window::new(DAVIS346, seed);
@@ -172,7 +172,7 @@ fn keeps_to_the_region_and_the_sizes_it_is_given() {
 }
 
 #[test]
-fn odd_input_neither_panics_nor_allocates() {
+fn extreme_input_neither_panics_nor_allocates() {
     let flat = Ellipse { a: 0.0, b: 0.0, ..PUPIL };
     let knowns = [None, Some(PUPIL), Some(flat), Some(Ellipse::UNKNOWN), Some(Ellipse { x: -1e30, a: 1e30, ..PUPIL })];
     for size in [DAVIS346, DVS128, [16, 16], [2048, 16], [16, 2048], [2048, 2048]] {

@@ -1,4 +1,5 @@
-//! Runs the per-event arithmetic on a number that counts. `--nocapture` prints the figures that the docs give.
+//! Counts the FLOPs of the per-event arithmetic, by running it on a number type that counts its operations.
+//! `--nocapture` prints the figures that the docs give.
 
 use std::cell::Cell;
 use std::cmp::Ordering;
@@ -6,7 +7,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use pyeye_core::gaze::GazeMap;
 use pyeye_core::input::packets::Event;
-use pyeye_core::track::default::follower::{Follower, Outcome};
+use pyeye_core::track::default::{Follower, Outcome};
 use pyeye_core::track::paper::{Circle, Curve, CurveFit, Parabola};
 use pyeye_core::types::{Conic, Ellipse, Real};
 
@@ -76,7 +77,7 @@ fn on_circle(index: u32, shift: f32) -> [f32; 2] {
     [100.0 + shift + 20.0 * cosine, 100.0 + 20.0 * sine]
 }
 
-/// The dearest gate and update while a curve moves by 40 px, and the curve then.
+/// The most FLOPs of a gate and update while a curve moves by 40 px, and the curve then.
 fn worst_update<C: Curve<Counted, N>, const N: usize>(point: impl Fn(u32, f32) -> [f32; 2]) -> (u32, C) {
     let mut fit = CurveFit::<Counted, C, N>::default();
     fit.frame((0..100).map(|index| point(index, 0.0)), 0.0);
@@ -122,10 +123,10 @@ fn the_default_pupil_update_is_within_the_budget() {
         let event = Event { t: 0, x: x.round() as u16, y: y.round() as u16, on: x < 100.0 + shift };
         worst = worst.max(count(|| {
             updates += u32::from(follower.event(event, index % 5 > 0) == Outcome::Moved);
-            (follower.outline.ellipse(), follower.confidence())
+            (follower.kalman.ellipse(), follower.confidence())
         }));
     }
     println!("default: pupil, axes and confidence {worst}");
-    assert!(updates > 6000 && (follower.outline.ellipse().x - 140.0).abs() < 1.0);
+    assert!(updates > 6000 && (follower.kalman.ellipse().x - 140.0).abs() < 1.0);
     assert!((100..=BUDGET).contains(&worst));
 }

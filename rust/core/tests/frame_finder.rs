@@ -10,7 +10,7 @@ const PUPIL: Ellipse = Ellipse { x: 160.3, y: 131.7, a: 24.0, b: 19.0, angle: 0.
 const SKIN: f32 = 130.0;
 
 fn finder() -> FrameFinder {
-    FrameFinder::new(SensorProfile { width: 346, height: 260, region: SENSOR, smallest: 4.0, largest: 87.0 })
+    FrameFinder::new(SensorProfile { width: 346, height: 260, region: SENSOR, min_radius: 4.0, max_radius: 87.0 })
 }
 
 struct Drawing {
@@ -68,7 +68,7 @@ fn lidded(top: f32) -> Drawing {
     draw(SENSOR, |x, y| if y < margin(x, top) { SKIN } else { eye(PUPIL)(x, y) })
 }
 
-fn miss(found: &Ellipse, truth: &Ellipse) -> f32 {
+fn centre_error(found: &Ellipse, truth: &Ellipse) -> f32 {
     (found.x - truth.x).hypot(found.y - truth.y)
 }
 
@@ -77,13 +77,14 @@ fn pupils_of_every_size_are_found_in_any_light() {
     for radius in [4.5, 7.0, 11.0, 16.0, 23.0, 34.0, 50.0, 80.0] {
         for gain in [0.3, 1.4] {
             let truth = Ellipse { a: 1.1 * radius, b: radius / 1.1, ..PUPIL };
-            let seen = finder().find(&draw(SENSOR, |x, y| gain * eye(truth)(x, y)), None);
-            let seen = seen.unwrap_or_else(|| panic!("radius {radius}, gain {gain}"));
+            let found = finder().find(&draw(SENSOR, |x, y| gain * eye(truth)(x, y)), None);
+            let found = found.unwrap_or_else(|| panic!("radius {radius}, gain {gain}"));
             assert!(
-                miss(&seen.pupil, &truth) < 0.1f32.max(radius / 400.0) && (seen.pupil.radius() - radius).abs() < 0.5,
-                "{seen:?}"
+                centre_error(&found.pupil, &truth) < 0.1f32.max(radius / 400.0)
+                    && (found.pupil.radius() - radius).abs() < 0.5,
+                "{found:?}"
             );
-            assert!(seen.confidence > 0.8 && seen.visible > 0.9, "{seen:?}");
+            assert!(found.confidence > 0.8 && found.visible > 0.9, "{found:?}");
         }
     }
 }
@@ -97,10 +98,10 @@ fn the_edge_is_at_half_height_in_log_intensity() {
 }
 
 #[test]
-fn a_lid_does_not_pull_the_centre() {
+fn a_lid_does_not_bias_the_centre() {
     for (top, hint) in [(118.0, None), (123.0, None), (123.0, Some(&PUPIL)), (128.0, Some(&PUPIL))] {
-        let seen = finder().find(&lidded(top), hint).unwrap_or_else(|| panic!("lid at {top}"));
-        assert!(miss(&seen.pupil, &PUPIL) < 0.5 && seen.visible < 0.85, "lid at {top}: {seen:?}");
+        let found = finder().find(&lidded(top), hint).unwrap_or_else(|| panic!("lid at {top}"));
+        assert!(centre_error(&found.pupil, &PUPIL) < 0.5 && found.visible < 0.85, "lid at {top}: {found:?}");
     }
 }
 
@@ -123,24 +124,24 @@ fn a_shut_eye_has_no_pupil() {
 }
 
 #[test]
-fn a_good_hint_saves_reading_and_a_bad_one_costs_nothing() {
+fn a_good_hint_reads_fewer_pixels_and_a_bad_one_still_finds_the_pupil() {
     let picture = draw(SENSOR, eye(PUPIL));
-    let seen = finder().find(&picture, Some(&Ellipse { x: PUPIL.x + 8.0, ..PUPIL })).unwrap();
-    assert!(miss(&seen.pupil, &PUPIL) < 0.1 && picture.read.get() < picture.pixels.len() / 5);
+    let found = finder().find(&picture, Some(&Ellipse { x: PUPIL.x + 8.0, ..PUPIL })).unwrap();
+    assert!(centre_error(&found.pupil, &PUPIL) < 0.1 && picture.read.get() < picture.pixels.len() / 5);
 
     let far = Ellipse { x: 290.0, y: 40.0, ..PUPIL };
     assert_eq!(finder().find_near(&picture, &far), None);
     for hint in [far, Ellipse::UNKNOWN, Ellipse { a: 70.0, b: 60.0, ..PUPIL }, Ellipse { a: 6.0, b: 5.0, ..PUPIL }] {
-        assert!(miss(&finder().find(&picture, Some(&hint)).unwrap().pupil, &PUPIL) < 0.1, "{hint:?}");
+        assert!(centre_error(&finder().find(&picture, Some(&hint)).unwrap().pupil, &PUPIL) < 0.1, "{hint:?}");
     }
 }
 
 #[test]
-fn glints_are_placed_and_do_not_pull_the_centre() {
+fn glints_are_located_and_do_not_bias_the_centre() {
     let spots = [(165.2, 135.6), (140.4, 126.1), (190.7, 150.3)];
     let lit = |x: f32, y: f32| spots.iter().any(|spot| (x - spot.0).hypot(y - spot.1) < 2.5);
     let picture = draw(SENSOR, |x, y| if lit(x, y) { 255.0 } else { eye(PUPIL)(x, y) });
-    assert!(miss(&finder().find(&picture, None).unwrap().pupil, &PUPIL) < 0.15);
+    assert!(centre_error(&finder().find(&picture, None).unwrap().pupil, &PUPIL) < 0.15);
     let glints = finder().glints(&picture, &PUPIL);
     for (glint, (x, y)) in glints.iter().zip(spots) {
         let glint = glint.unwrap();
@@ -168,19 +169,19 @@ fn a_speckled_picture_made_from_events_is_enough() {
         let most = if eye(PUPIL)(x.round(), y.round()) < 20.0 { 12.0 } else { 2.0 };
         200.0 * (-0.25 * (most * (0.3 + 0.7 * noise(y.round(), x.round()))).floor()).exp()
     };
-    assert!(miss(&finder().find(&draw(SENSOR, counts), None).unwrap().pupil, &PUPIL) < 0.5);
+    assert!(centre_error(&finder().find(&draw(SENSOR, counts), None).unwrap().pupil, &PUPIL) < 0.5);
 }
 
 #[test]
 fn a_part_of_a_frame_keeps_the_sensors_coordinates() {
     let picture = draw(Region { left: 111, top: 85, width: 400, height: 300 }, eye(PUPIL));
     for hint in [None, Some(&PUPIL)] {
-        assert!(miss(&finder().find(&picture, hint).unwrap().pupil, &PUPIL) < 0.1);
+        assert!(centre_error(&finder().find(&picture, hint).unwrap().pupil, &PUPIL) < 0.1);
     }
 }
 
 #[test]
-fn odd_pictures_and_hints_neither_panic_nor_allocate() {
+fn extreme_pictures_and_hints_neither_panic_nor_allocate() {
     let mut finder = finder();
     let mut hints = vec![PUPIL, Ellipse::UNKNOWN, Ellipse { a: 0.5, b: 300.0, ..PUPIL }];
     for value in [-1e30, -40.0, 0.0, 1.0, 345.0, 1e30, f32::INFINITY] {
@@ -194,8 +195,8 @@ fn odd_pictures_and_hints_neither_panic_nor_allocate() {
                 let picture = draw(Region { left, top, width, height }, scene);
                 let allocations = allocation_counter::measure(|| {
                     for hint in &hints {
-                        let seen = finder.find(&picture, Some(hint));
-                        assert!(seen.is_none_or(|seen| miss(&seen.pupil, &PUPIL) < 1.0), "{seen:?}");
+                        let found = finder.find(&picture, Some(hint));
+                        assert!(found.is_none_or(|found| centre_error(&found.pupil, &PUPIL) < 1.0), "{found:?}");
                         finder.glints(&picture, hint);
                         finder.lid(&picture, hint);
                     }

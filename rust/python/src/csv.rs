@@ -1,4 +1,4 @@
-//! Rows of a packed numpy array as CSV text, many times faster than numpy writes it.
+//! Formats CSV: the rows of a packed numpy array in, text out. A table of digits makes it many times faster than numpy.
 
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -6,14 +6,14 @@ use pyo3::types::PyBytes;
 use crate::value_error;
 
 /// Four decimals: a ten-thousandth of a pixel or a degree.
-const PARTS: u64 = 10_000;
+const SCALE: u64 = 10_000;
 
 /// A sign, the twenty digits of a `u64`, a point and a delimiter, with room to write whole words.
-const MOST_FIELD_BYTES: usize = 32;
+const MAX_FIELD_BYTES: usize = 32;
 
-/// The four digits of each number under `PARTS`, the first in the lowest byte.
-static DIGITS: [u32; PARTS as usize] = {
-    let mut table = [0; PARTS as usize];
+/// The four digits of each number under `SCALE`, the first in the lowest byte.
+static DIGITS: [u32; SCALE as usize] = {
+    let mut table = [0; SCALE as usize];
     let mut n = 0;
     while n < table.len() {
         table[n] = u32::from_le_bytes([(n / 1000) as u8, (n / 100 % 10) as u8, (n / 10 % 10) as u8, (n % 10) as u8]);
@@ -27,7 +27,7 @@ const ZEROS: u32 = u32::from_le_bytes(*b"0000");
 
 #[inline(always)]
 fn write_whole(field: &mut [u8], value: u64) -> usize {
-    if value < PARTS {
+    if value < SCALE {
         let digits = DIGITS[value as usize];
         let leading_zeros = (digits | 1 << 24).trailing_zeros() / 8;
         field[..4].copy_from_slice(&((digits | ZEROS) >> (8 * leading_zeros)).to_le_bytes());
@@ -50,12 +50,12 @@ fn write_float(field: &mut [u8], value: f32) -> usize {
         field[..3].copy_from_slice(b"NaN");
         return 3;
     }
-    let parts = (f64::from(value.abs()) * PARTS as f64 + 0.5) as u64;
+    let scaled = (f64::from(value.abs()) * SCALE as f64 + 0.5) as u64;
     field[0] = b'-';
-    let sign = usize::from(value < 0.0 && parts > 0);
-    let point = sign + write_whole(&mut field[sign..], parts / PARTS);
+    let sign = usize::from(value < 0.0 && scaled > 0);
+    let point = sign + write_whole(&mut field[sign..], scaled / SCALE);
     field[point] = b'.';
-    field[point + 1..][..4].copy_from_slice(&(DIGITS[(parts % PARTS) as usize] | ZEROS).to_le_bytes());
+    field[point + 1..][..4].copy_from_slice(&(DIGITS[(scaled % SCALE) as usize] | ZEROS).to_le_bytes());
     point + 5
 }
 
@@ -66,11 +66,11 @@ fn take<const N: usize>(rows: &mut &[u8]) -> Option<[u8; N]> {
 }
 
 fn write_rows(mut rows: &[u8], kinds: &[u8]) -> Option<Vec<u8>> {
-    let (mut text, mut line) = (Vec::with_capacity(2 * rows.len()), vec![0; kinds.len() * MOST_FIELD_BYTES]);
+    let (mut text, mut line) = (Vec::with_capacity(2 * rows.len()), vec![0; kinds.len() * MAX_FIELD_BYTES]);
     while !rows.is_empty() {
         let mut end = 0;
         for kind in kinds {
-            let field = &mut line[end..][..MOST_FIELD_BYTES];
+            let field = &mut line[end..][..MAX_FIELD_BYTES];
             let length = match kind {
                 b'i' => write_integer(field, i64::from_le_bytes(take(&mut rows)?)),
                 b'u' => write_whole(field, u8::from_le_bytes(take(&mut rows)?).into()),

@@ -7,13 +7,14 @@ use pyo3::prelude::*;
 mod csv;
 #[cfg(unix)]
 mod drivers;
-mod event_finder;
 mod movements;
 mod packets;
 mod pipeline;
 mod recordings;
 mod simulator;
 mod tracker;
+#[cfg(feature = "training")]
+mod training;
 
 fn value_error(error: impl ToString) -> PyErr {
     PyValueError::new_err(error.to_string())
@@ -26,11 +27,12 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     csv::register(module)?;
     #[cfg(unix)]
     drivers::register(module)?;
-    event_finder::register(module)?;
     movements::register(module)?;
     packets::register(module)?;
     tracker::register(module)?;
     recordings::register(module)?;
     simulator::register(module)?;
+    #[cfg(feature = "training")]
+    training::register(module)?;
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! The movement detector, for gaze from anywhere.
+//! Binds the movement detector: arrays of time and gaze in, labels as bytes out.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyeye_core::gaze::movements;

@@ -1,4 +1,5 @@
-//! The per-packet and per-event steps of reading and writing recordings.
+//! Binds the steps of reading and writing recordings that loop over packets or events: trimming packets to their stored
+//! form, and widening 32-bit times.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyeye_core::input::clock;
@@ -8,7 +9,7 @@ use pyo3::types::PyBytes;
 
 use crate::value_error;
 
-fn fault(stop: Stop) -> Option<String> {
+fn error_message(stop: Stop) -> Option<String> {
     match stop {
         Stop::End | Stop::CutOff => None,
         Stop::TooLong { bytes } => {
@@ -26,7 +27,7 @@ fn take_packets<'py>(
     source: Option<i16>,
 ) -> (Bound<'py, PyBytes>, usize, Option<String>) {
     let (out, used, stop) = py.detach(|| packets::take_trimmed(stored, source));
-    (PyBytes::new(py, &out), used, fault(stop))
+    (PyBytes::new(py, &out), used, error_message(stop))
 }
 
 /// Whole packets as a file keeps them, all from `source`.
@@ -36,7 +37,7 @@ fn store_packets<'py>(py: Python<'py>, packets: &[u8], source: i16) -> PyResult<
     match packets::copy_trimmed(&mut out, packets, |_| Some(source)) {
         (_, Stop::End) => Ok(PyBytes::new(py, &out)),
         (at, stop) => {
-            Err(value_error(format!("at byte {at}: {}", fault(stop).as_deref().unwrap_or("a cut-off packet"))))
+            Err(value_error(format!("at byte {at}: {}", error_message(stop).as_deref().unwrap_or("a cut-off packet"))))
         }
     }
 }

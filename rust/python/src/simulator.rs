@@ -1,4 +1,4 @@
-//! The simulator, for `pyeye.simulation`.
+//! Binds the simulator for `pyeye.simulation`: a script in, packets and ground truth as bytes out.
 
 use numpy::{IntoPyArray, PyArray1};
 use pyeye_sim::{Command, Cue, Eye, Script, Sensor, Simulator, Stimulus};

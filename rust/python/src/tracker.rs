@@ -1,4 +1,4 @@
-//! The tracker, with its settings and gaze map taken from their Python objects.
+//! Binds the tracker: packets in, samples as bytes out. Its settings and gaze map are read from their Python objects.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -36,9 +36,9 @@ macro_rules! settings_fields {
 }
 
 settings_fields! {
-    region, pupil_radius_px, correct_slip, hot_pixel_hz, refractory_us, background_us, events_per_fit, delta_px, frame_gamma,
-    batch_gamma, event_gamma, pupil_threshold, opening_radius_px, lid_levels, lid_search_px, glint_threshold,
-    glint_search_px, blink_history, blink_sigmas, blink_frames
+    region, pupil_radius_px, correct_slip, hot_pixel_hz, refractory_us, background_us, events_per_fit, delta_px,
+    frame_gamma, batch_gamma, event_gamma, pupil_threshold, opening_radius_px, lid_levels, lid_search_px,
+    glint_threshold, glint_search_px, blink_history, blink_sigmas, blink_frames
 }
 
 #[pyfunction]

@@ -1,4 +1,4 @@
-//! The regressor from the pupil's centre to yaw and pitch.
+//! The gaze map: the pupil's centre in, yaw and pitch out, by the polynomial regression of a calibration.
 
 use crate::types::{OutOfRange, Real, within};
 
@@ -6,12 +6,12 @@ const MAX_DEGREE: usize = 5;
 const MAX_TERMS: usize = terms(MAX_DEGREE);
 /// A pupil further than this share from the reference radius shifts no more, so a bad fit does little harm.
 const SIZE_REACH: f32 = 0.5;
-/// In pixels for a pixel of radius; more is not anatomy.
+/// In pixels for a pixel of radius. No real eye shifts more.
 const LARGEST_SHIFT: f64 = 0.25;
 
 /// No pupil is further than this from the sensor's corner, and no gaze there may come near the limit of an `f32`.
 const FURTHEST_PX: f64 = 8192.0;
-const MOST_DIGITS: f64 = 30.0;
+const MAX_DIGITS: f64 = 30.0;
 
 const fn terms(degree: usize) -> usize {
     (degree + 1) * (degree + 2) / 2
@@ -42,7 +42,7 @@ impl GazeMap {
         let reach = ((centre[0].abs().max(centre[1].abs()) + FURTHEST_PX) / scale).max(1.0);
         let weight: f64 = yaw.iter().chain(pitch).map(|value| value.abs()).sum();
         let digits = (weight * reach.powi(degree as i32)).max(1.0).log10().ceil();
-        within("the number of digits in the calibration's largest gaze", digits, 0.0..=MOST_DIGITS)?;
+        within("the number of digits in the calibration's largest gaze", digits, 0.0..=MAX_DIGITS)?;
         let mut coefficients = [[0.0; 2]; MAX_TERMS];
         for (pair, (&yaw, &pitch)) in coefficients.iter_mut().zip(yaw.iter().zip(pitch)) {
             *pair = [yaw as f32, pitch as f32];

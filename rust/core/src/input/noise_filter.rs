@@ -1,4 +1,7 @@
-//! The noise filter: hot pixels, refractory period and background activity, in eight bytes a pixel.
+//! The noise filter: an event in; hot, refractory or passed out. It takes eight bytes a pixel.
+//!
+//! Hot pixels are found with a leaky bucket for each pixel. Then come a refractory period and a background activity
+//! filter, which asks whether one of the eight neighbours fired recently.
 //!
 //! Times are kept in 32 bits, from an origin that moves on every 18 minutes, so they never wrap.
 
@@ -6,29 +9,29 @@ use wide::i32x4;
 
 use crate::types::{Settings, resident};
 
-/// A pixel is hot once it has spent this much more time than has passed, at `1 / hot_pixel_hz` an event.
-/// By default that lets through a burst of 80 events, more than a lash sweeping over it makes.
-const HOT_DEBT_US: i32 = 400_000;
-/// So a pixel that calms down is trusted again within 0.6 s.
-const MAX_DEBT_US: i32 = 1_000_000;
+/// Each event adds `1 / hot_pixel_hz` to its pixel's bucket, which drains in real time. Above this level the pixel is
+/// hot. By default that lets through a burst of 80 events, more than a lash sweeping over it makes.
+const HOT_LEVEL_US: i32 = 400_000;
+/// So a pixel that stops firing is used again within 0.6 s.
+const MAX_LEVEL_US: i32 = 1_000_000;
 /// Where the filter's own time starts, so that untouched pixels look long silent.
 const START_US: i32 = 1 << 24;
-/// Past this the origin moves, which leaves room to add a debt.
+/// Past this the origin moves, which leaves room to add a bucket's level to a time.
 const END_US: i64 = 1 << 30;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verdict {
+pub(crate) enum FilterResult {
     Hot,
     Refractory,
     /// `supported` if a neighbour fired recently.
-    Sound {
+    Passed {
         supported: bool,
     },
 }
 
 pub(crate) struct NoiseFilter {
-    /// For each row, with a border of one pixel: when each pixel last fired, then when each will have paid off its
-    /// events. All that an event needs then lies in one slice.
+    /// For each row, with a border of one pixel: when each pixel last fired, then when each one's bucket will be empty.
+    /// All that an event needs then lies in one slice.
     times: Box<[i32]>,
     origin: i64,
     limits: Limits,
@@ -44,7 +47,7 @@ struct Limits {
 }
 
 /// A borrowed filter whose constants can stay in registers.
-pub(crate) struct Pixels<'a> {
+pub(crate) struct FilterView<'a> {
     times: &'a mut [i32],
     limits: Limits,
     /// Of the filter's own time.
@@ -64,11 +67,11 @@ impl NoiseFilter {
 
     /// The filter, ready for events up to some minutes after `t`.
     #[inline(always)]
-    pub fn near(&mut self, t: i64) -> Pixels<'_> {
+    pub fn view_at(&mut self, t: i64) -> FilterView<'_> {
         if t - self.origin > END_US {
             self.move_origin(t - i64::from(START_US));
         }
-        Pixels { times: &mut self.times, origin: self.origin, limits: self.limits }
+        FilterView { times: &mut self.times, origin: self.origin, limits: self.limits }
     }
 
     #[cold]
@@ -82,33 +85,33 @@ impl NoiseFilter {
     pub fn hot_pixels(&self, t: i64) -> impl Iterator<Item = (usize, usize)> {
         let (now, columns) = ((t - self.origin).clamp(0, i32::MAX.into()) as i32, usize::from(self.limits.columns));
         self.times.chunks_exact(2 * columns).skip(1).enumerate().flat_map(move |(y, row)| {
-            let paid = row[columns..].iter().enumerate();
-            paid.filter(move |&(_, &paid)| paid - now > HOT_DEBT_US).map(move |(x, _)| (x, y))
+            let empty_at = row[columns..].iter().enumerate();
+            empty_at.filter(move |&(_, &empty_at)| empty_at - now > HOT_LEVEL_US).map(move |(x, _)| (x, y))
         })
     }
 }
 
-impl Pixels<'_> {
+impl FilterView<'_> {
     /// The pixel must be on the sensor, and `now`, from the origin, must not go back.
     #[inline(always)]
-    pub fn judge(&mut self, x: u16, y: u16, now: i32) -> Verdict {
+    pub fn check(&mut self, x: u16, y: u16, now: i32) -> FilterResult {
         let Limits { columns, cost_us, refractory_us, background_us } = self.limits;
         let (columns, stride) = (usize::from(columns), 2 * usize::from(columns));
         let window = &mut self.times[usize::from(y) * stride + usize::from(x)..][..2 * stride + 4];
 
-        let debt = (window[stride + columns] - now).max(0);
-        window[stride + columns] = now + (debt + cost_us).min(MAX_DEBT_US);
-        if debt > HOT_DEBT_US {
-            return Verdict::Hot;
+        let level = (window[stride + columns] - now).max(0);
+        window[stride + columns] = now + (level + cost_us).min(MAX_LEVEL_US);
+        if level > HOT_LEVEL_US {
+            return FilterResult::Hot;
         }
         if now - window[stride + 1] < refractory_us {
-            return Verdict::Refractory;
+            return FilterResult::Refractory;
         }
         // Each row of neighbours is one vector, with a fourth lane that is not looked at.
         let oldest = i32x4::splat(now - background_us - 1);
         let recent = |at: usize| i32x4::new(std::array::from_fn(|lane| window[at + lane])).simd_gt(oldest);
         let lanes = recent(0) | recent(2 * stride) | recent(stride) & i32x4::new([-1, 0, -1, 0]);
         window[stride + 1] = now;
-        Verdict::Sound { supported: lanes.to_bitmask() & 0b111 != 0 }
+        FilterResult::Passed { supported: lanes.to_bitmask() & 0b111 != 0 }
     }
 }

@@ -1,11 +1,12 @@
-//! The pupil's outline, in the form that people read and in the form that is cheap to compute with.
+//! The pupil's outline, as centre, axes and angle, and as a conic, which is cheaper to compute with.
 
 use std::f32::consts::PI;
 
 use super::real::Real;
 
 /// Centre and semi-axes in pixels, `a >= b`; the angle of `a` in `[0, pi)` from +x towards +y.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, zerocopy::IntoBytes)]
+#[repr(C)]
 pub struct Ellipse {
     pub x: f32,
     pub y: f32,
@@ -58,13 +59,13 @@ impl<T: Real> Conic<T> {
         let spread = (difference * difference + self.xy * self.xy).sqrt();
         let [a, b] = [mean - spread, mean + spread].map(|curvature| (T::of(1.0) / curvature.sqrt()).get() as f32);
         let [x, y] = self.centre.map(|value| value.get() as f32);
-        Ellipse { x, y, a, b, angle: half_turn(difference, -self.xy) }
+        Ellipse { x, y, a, b, angle: half_angle(difference, -self.xy) }
     }
 }
 
-/// Half the angle of a vector, in `[0, pi)` and to within 0.00001: an axis comes round twice in a turn.
+/// Half the angle of a vector, in `[0, pi)` and to within 0.00001. It turns a double-angle vector into an axis.
 #[inline]
-pub fn half_turn<T: Real>(x: T, y: T) -> f32 {
+pub fn half_angle<T: Real>(x: T, y: T) -> f32 {
     // A minimax polynomial for the arctangent, halved. It is several times quicker than the library's arctangent.
     const TERMS: [f64; 5] = [0.010_417_55, -0.042_566_5, 0.090_070_5, -0.165_149_75, 0.499_933];
     let (zero, wide, tall) = (T::of(0.0), x.abs(), y.abs());

@@ -1,9 +1,9 @@
-//! What a tracking method knows of the eye, and what the tracker asks of a method.
+//! The eye model: the pupil, the upper lid and the glints, as a tracking method estimates them.
 
 use super::ellipse::Ellipse;
 use super::sample::State;
 
-pub const MOST_GLINTS: usize = 4;
+pub const MAX_GLINTS: usize = 4;
 /// An eye that stays shut for longer than this is lost, not blinking.
 pub(crate) const LONGEST_BLINK_US: i64 = 1_000_000;
 
@@ -24,7 +24,7 @@ pub struct Glint {
 }
 
 /// Nearest the pupil first.
-pub type Glints = [Option<Glint>; MOST_GLINTS];
+pub type Glints = [Option<Glint>; MAX_GLINTS];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct EyeModel {
@@ -33,7 +33,7 @@ pub struct EyeModel {
     pub glint: Option<Glint>,
 }
 
-/// A method's word on the pupil.
+/// A method's present estimate of the pupil.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Estimate {
     pub state: State,

@@ -1,4 +1,4 @@
-//! Buffers that the first events do not have to wait for.
+//! Buffers whose pages are mapped at construction, so that the first events cause no page faults.
 
 use std::hint::black_box;
 

@@ -1,28 +1,37 @@
-//! What the tracker puts out. `pyeye/samples.py` has the same values and order.
+//! What the tracker puts out. [`Sample`] and [`Label`] are packed, so that their bytes are rows of numpy arrays: the
+//! Python package's `SAMPLE_DTYPE` has the same values and order. Copy a field out before borrowing it.
+
+use zerocopy::{IntoBytes, transmute};
 
 use super::ellipse::Ellipse;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+const _: () = assert!(cfg!(target_endian = "little"), "the rows are little-endian");
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoBytes)]
+#[repr(u8)]
 pub enum Eye {
     Left = 0,
     Right = 1,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoBytes)]
+#[repr(u8)]
 pub enum State {
     Lost = 0,
     Tracking = 1,
     Blink = 2,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoBytes)]
+#[repr(u8)]
 pub enum Source {
     Event = 0,
     Frame = 1,
     Hold = 2,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoBytes)]
+#[repr(u8)]
 pub enum Movement {
     Unknown = 0,
     Fixation = 1,
@@ -31,7 +40,8 @@ pub enum Movement {
 }
 
 /// What the eye is doing and, in a saccade, where and when it will land.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, IntoBytes)]
+#[repr(C, packed)]
 pub struct Label {
     pub movement: Movement,
     /// Yaw and pitch in degrees; NaN outside a saccade.
@@ -41,7 +51,7 @@ pub struct Label {
 }
 
 impl Label {
-    pub const BYTES: usize = 17;
+    pub const BYTES: usize = size_of::<Self>();
 
     /// With no landing.
     pub const fn of(movement: Movement) -> Self {
@@ -50,10 +60,7 @@ impl Label {
 
     #[inline]
     pub fn to_bytes(&self) -> [u8; Self::BYTES] {
-        let mut row = [self.movement as u8; Self::BYTES];
-        row[1..9].copy_from_slice(self.landing.map(f32::to_le_bytes).as_flattened());
-        row[9..].copy_from_slice(&self.landing_t.to_le_bytes());
-        row
+        transmute!(*self)
     }
 }
 
@@ -63,7 +70,8 @@ impl Default for Label {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, IntoBytes)]
+#[repr(C, packed)]
 pub struct Sample {
     pub t: i64,
     pub eye: Eye,
@@ -78,18 +86,10 @@ pub struct Sample {
 }
 
 impl Sample {
-    pub const BYTES: usize = 43 + Label::BYTES;
+    pub const BYTES: usize = size_of::<Self>();
 
-    /// One row of the numpy array: packed and little-endian.
     #[inline]
     pub fn to_bytes(&self) -> [u8; Self::BYTES] {
-        let Ellipse { x, y, a, b, angle } = self.pupil;
-        let mut row = [0; Self::BYTES];
-        row[..8].copy_from_slice(&self.t.to_le_bytes());
-        row[8..11].copy_from_slice(&[self.eye as u8, self.state as u8, self.source as u8]);
-        let floats = [self.confidence, x, y, a, b, angle, self.gaze[0], self.gaze[1]];
-        row[11..43].copy_from_slice(floats.map(f32::to_le_bytes).as_flattened());
-        row[43..].copy_from_slice(&self.label.to_bytes());
-        row
+        transmute!(*self)
     }
 }

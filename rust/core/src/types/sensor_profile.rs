@@ -1,4 +1,4 @@
-//! Where on the sensor, and at what size, a pupil may be.
+//! The sensor's size, and where on it and at what size a pupil may be. `Settings::sensor_profile` makes one.
 
 use std::ops::RangeInclusive;
 
@@ -7,23 +7,23 @@ use super::region::Region;
 
 pub const SENSOR_SIDE_PX: RangeInclusive<usize> = 16..=2048;
 
-/// The sensor, and where and how large a pupil may be on it.
+/// Lengths are in pixels.
 #[derive(Clone, Copy, Debug)]
 pub struct SensorProfile {
     pub width: usize,
     pub height: usize,
     pub region: Region,
-    pub smallest: f32,
-    pub largest: f32,
+    pub min_radius: f32,
+    pub max_radius: f32,
 }
 
 impl SensorProfile {
     /// False for anything that is not finite.
     #[inline]
-    pub fn admits(&self, pupil: &Ellipse) -> bool {
+    pub fn accepts(&self, pupil: &Ellipse) -> bool {
         let area = pupil.a * pupil.b;
-        area >= self.smallest * self.smallest
-            && area <= self.largest * self.largest
+        area >= self.min_radius * self.min_radius
+            && area <= self.max_radius * self.max_radius
             && pupil.x >= 0.0
             && pupil.y >= 0.0
             && self.region.contains(pupil.x as usize, pupil.y as usize)

@@ -65,9 +65,9 @@ impl Settings {
     pub fn check(&self) -> Result<(), OutOfRange> {
         let (least, most) = (*SENSOR_SIDE_PX.start() as i64, *SENSOR_SIDE_PX.end() as i64);
         self.check_region(most, most, least)?;
-        if let Some((smallest, largest)) = self.pupil_radius_px {
-            within("the smallest pupil_radius_px", smallest, 2.0..=1000.0)?;
-            within("the largest pupil_radius_px", largest, smallest..=1000.0)?;
+        if let Some((min_radius, max_radius)) = self.pupil_radius_px {
+            within("the smallest pupil_radius_px", min_radius, 2.0..=1000.0)?;
+            within("the largest pupil_radius_px", max_radius, min_radius..=1000.0)?;
         }
         within("hot_pixel_hz", self.hot_pixel_hz, 10.0..=1e6)?;
         within("refractory_us", self.refractory_us, 0..=100_000)?;
@@ -105,7 +105,7 @@ impl Settings {
         self.check()?;
         let region = self.check_region(width as i64, height as i64, *SENSOR_SIDE_PX.start() as i64)?;
         let side = width.min(height) as f64;
-        let (smallest, largest) = self.pupil_radius_px.unwrap_or(((side / 50.0).max(2.0), side / 3.0));
-        Ok(SensorProfile { width, height, region, smallest: smallest as f32, largest: largest as f32 })
+        let (min_radius, max_radius) = self.pupil_radius_px.unwrap_or(((side / 50.0).max(2.0), side / 3.0));
+        Ok(SensorProfile { width, height, region, min_radius: min_radius as f32, max_radius: max_radius as f32 })
     }
 }

@@ -1,4 +1,4 @@
-//! A dark disc that circles on a grey ground: the least that looks like a pupil.
+//! A minimal scene for tests: frames and events of a dark disc that circles on a grey ground.
 
 use pyeye_core::input::packets::{Event, write_events, write_frame};
 

@@ -1,4 +1,5 @@
-//! A small network that tells a pupil from an iris rim, a lid, lashes, a glint or a poor fit.
+//! A multilayer perceptron that tells a pupil from an iris rim, a lid, lashes, a glint or a poor fit: features in, log
+//! odds out.
 //!
 //! `training/event_finder.py` writes its weights, and names the data that they were learned from.
 
@@ -11,7 +12,7 @@ const PARAMETERS: usize = (FEATURES + 1) * FIRST + (FIRST + 1) * SECOND + SECOND
 /// Little-endian f32. For each layer in turn: a row of weights for each input, then the biases.
 static WEIGHTS: &[u8; 4 * PARAMETERS] = include_bytes!("weights.bin");
 
-/// The log odds that a ring with these features is the pupil's outline.
+/// The log odds that a hypothesis with these features is the pupil's outline.
 #[inline(never)]
 pub fn log_odds(features: &[f32; FEATURES]) -> f32 {
     let mut weights = WEIGHTS.as_chunks().0;

@@ -1,8 +1,9 @@
-//! The finder's unit of length, the cell. It grows with the sensor, so one set of constants serves them all.
+//! Converts between pixels and the finder's unit of length, the cell. A cell grows with the sensor, so one set of
+//! constants serves all sensors.
 
 use std::ops::{Add, Mul};
 
-use super::hypothesis::Ring;
+use super::hypothesis::Hypothesis;
 use crate::input::packets::Event;
 use crate::types::{Ellipse, SensorProfile};
 
@@ -28,10 +29,10 @@ pub struct Grid {
 }
 
 impl Grid {
-    pub fn new(scope: &SensorProfile) -> Self {
-        let SensorProfile { width, height, .. } = *scope;
+    pub fn new(sensor: &SensorProfile) -> Self {
+        let SensorProfile { width, height, .. } = *sensor;
         // Limits on the pupil's radius that are far from the usual mean another lens: follow them.
-        let usual = (width.min(height) as f32 / CELLS_ACROSS).min(scope.largest / 3.0).max(scope.smallest / 5.0);
+        let usual = (width.min(height) as f32 / CELLS_ACROSS).min(sensor.max_radius / 3.0).max(sensor.min_radius / 5.0);
         let cell_px = usual.max(width.max(height) as f32 / MAX_CELLS_ALONG).max(MIN_CELL_PX).round();
         let [columns, rows] = [width, height].map(|side| (side as f32 / cell_px) as usize + 2 + 2 * MARGIN);
         let fixed_cells_per_px = (65536.0 / cell_px).ceil() as usize;
@@ -51,19 +52,19 @@ impl Grid {
         pixel * self.cells_per_px + MARGIN as f32
     }
 
-    pub fn ring(&self, pupil: &Ellipse) -> Ring {
+    pub fn hypothesis(&self, pupil: &Ellipse) -> Hypothesis {
         let (sine, cosine) = pupil.angle.sin_cos();
         let (a, b) = (pupil.a * self.cells_per_px, pupil.b * self.cells_per_px);
-        let ring = Ring::spanned(
+        let hypothesis = Hypothesis::from_diameters(
             [self.to_cells(pupil.x), self.to_cells(pupil.y)],
             [a * cosine, a * sine],
             [-b * sine, b * cosine],
         );
-        Ring { wake: [0.0; 2], ..ring }
+        Hypothesis { on_side: [0.0; 2], ..hypothesis }
     }
 
-    pub fn ellipse(&self, ring: &Ring) -> Ellipse {
-        let Ellipse { x, y, a, b, angle } = ring.conic.ellipse();
+    pub fn ellipse(&self, hypothesis: &Hypothesis) -> Ellipse {
+        let Ellipse { x, y, a, b, angle } = hypothesis.conic.ellipse();
         let [x, y, a, b] = [x - MARGIN as f32, y - MARGIN as f32, a, b].map(|value| value * self.cell_px);
         Ellipse { x, y, a, b, angle }
     }

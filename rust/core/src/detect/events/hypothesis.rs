@@ -1,4 +1,5 @@
-//! A moving dark ellipse, ON behind and OFF ahead, and its robust fit to strokes or events.
+//! A hypothesis: a moving dark ellipse, with ON events behind and OFF events ahead. It is scored against segments, and
+//! fitted to segments or events by iteratively reweighted least squares.
 
 use std::ops::Range;
 
@@ -7,26 +8,26 @@ use nalgebra::{SMatrix, SVector};
 use super::points::{Lanes, Point, Points, for_each_passing, positive, ramp};
 use crate::types::Conic;
 
-/// How far from the outline, in bands, a stroke adds to the score.
+/// How far from the outline, in bands, a segment adds to the score.
 pub const SCORE_REACH: f32 = 1.5;
 /// Well under the flattest pupil, so that a fit may pass through it.
 const MIN_AXIS_RATIO: f32 = 0.25;
-/// Pulls towards a circle, in points' weights. It decides only what two short arcs leave open.
+/// The weight of a prior towards a circle, in points. It matters only where two short arcs leave the shape open.
 const ROUNDNESS: f32 = 0.1;
 const DAMPING: f32 = 0.05;
-/// A pupil is blank, while an iris rim holds a pupil and a ring among lashes holds more lashes.
+/// A pupil has no edges inside it, while an iris rim holds a pupil and an ellipse among lashes holds more lashes.
 const CLUTTER_COST: f32 = 2.0;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Ring {
+pub struct Hypothesis {
     pub conic: Conic<f32>,
     /// The unit vector towards the ON side, against the motion. Zero if unknown.
-    pub wake: [f32; 2],
-    /// How well strokes of opposite polarity line opposite sides, and how blank the rest is.
+    pub on_side: [f32; 2],
+    /// How well segments of opposite polarity line opposite sides, and how empty the inside is.
     pub score: f32,
 }
 
-/// Where points lie against a ring.
+/// Where points lie relative to a hypothesis.
 pub struct Offsets {
     pub from_centre: [Lanes; 2],
     pub normal: [Lanes; 2],
@@ -35,12 +36,12 @@ pub struct Offsets {
     inverse_slope: Lanes,
 }
 
-impl Ring {
+impl Hypothesis {
     /// The ellipse with these conjugate semi-diameters, the first of which ends on the ON side.
-    pub fn spanned(centre: [f32; 2], [ux, uy]: [f32; 2], [vx, vy]: [f32; 2]) -> Self {
+    pub fn from_diameters(centre: [f32; 2], [ux, uy]: [f32; 2], [vx, vy]: [f32; 2]) -> Self {
         let scale = (ux * vy - uy * vx).powi(-2);
         let [xx, xy, yy] = [uy * uy + vy * vy, -ux * uy - vx * vy, ux * ux + vx * vx].map(|value| value * scale);
-        Self { conic: Conic { centre, xx, xy, yy }, wake: unit([xx * ux + xy * uy, xy * ux + yy * uy]), score: 0.0 }
+        Self { conic: Conic { centre, xx, xy, yy }, on_side: unit([xx * ux + xy * uy, xy * ux + yy * uy]), score: 0.0 }
     }
 
     /// Of the circle of the same area.
@@ -78,15 +79,15 @@ impl Ring {
         let near = positive(1.0 - offsets.distance * offsets.distance * reach.powi(-2));
         let crossing = nx * points.tangent[0] + ny * points.tangent[1];
         let along = positive(1.0 - crossing * crossing * 3.0);
-        let sided = ramp((nx * self.wake[0] + ny * self.wake[1]) * points.sign * 2.0 + 0.8);
+        let sided = ramp((nx * self.on_side[0] + ny * self.on_side[1]) * points.sign * 2.0 + 0.8);
         (points.weight * near * near, along * sided)
     }
 
-    /// With its score and wake from the strokes within `reach`, in bands.
-    pub fn scored(mut self, strokes: &Points, reach: f32) -> Self {
+    /// With its score and ON side from the segments within `reach`, in bands.
+    pub fn scored(mut self, segments: &Points, reach: f32) -> Self {
         let band = self.band();
         let [mut x, mut y, mut signed_x, mut signed_y, mut edge, mut clutter] = [Lanes::ZERO; 6];
-        for block in strokes.blocks() {
+        for block in segments.blocks() {
             let offsets = self.offsets(block);
             let (near, agreement) = self.weights(block, &offsets, reach * band);
             let weight = near * agreement;
@@ -101,20 +102,20 @@ impl Ring {
         // The product of the summed normals of the ON points and those of the OFF points, negated.
         let opposition = 0.25 * (signed_x * signed_x + signed_y * signed_y - x * x - y * y);
         self.score = (opposition / self.radius()).max(0.0).sqrt() * edge / (edge + CLUTTER_COST * clutter + 1e-6);
-        self.wake = unit([signed_x, signed_y]);
+        self.on_side = unit([signed_x, signed_y]);
         self
     }
 
     /// One reweighted Gauss-Newton step for each reach, in bands. None if it ceases to be a plausible ellipse.
     pub fn fitted(self, points: &Points, reaches: &[f32]) -> Option<Self> {
-        reaches.iter().try_fold(self, |ring, bands| ring.step(points, bands * ring.band()))
+        reaches.iter().try_fold(self, |hypothesis, bands| hypothesis.step(points, bands * hypothesis.band()))
     }
 
     /// The unknowns are the centre, the size and two of flattening, each scaled to move the outline by about a cell.
     fn step(&self, points: &Points, reach: f32) -> Option<Self> {
         let scale = self.radius().powi(-3);
         let mut products = [[Lanes::default(); 6]; 5];
-        let mut wake = [Lanes::default(); 2];
+        let mut on_side = [Lanes::default(); 2];
         for block in points.blocks() {
             let offsets = self.offsets(block);
             let (near, agreement) = self.weights(block, &offsets, reach);
@@ -129,7 +130,7 @@ impl Ring {
                     products[row][column] += weighted * terms[column];
                 }
             }
-            wake = [wake[0] + nx * weight * block.sign, wake[1] + ny * weight * block.sign];
+            on_side = [on_side[0] + nx * weight * block.sign, on_side[1] + ny * weight * block.sign];
         }
         let Conic { centre, xx, xy, yy } = self.conic;
         let mut normal = SMatrix::<f32, 5, 5>::from_fn(|i, j| products[i.min(j)][i.max(j)].reduce_add());
@@ -142,8 +143,8 @@ impl Ring {
         let (xx, xy, yy) = (xx + size + stretch, xy + shear, yy + size - stretch);
         let flattest = (MIN_AXIS_RATIO + MIN_AXIS_RATIO.recip()).powi(-2);
         let conic = Conic { centre: [centre[0] + step[0], centre[1] + step[1]], xx, xy, yy };
-        let ring = Self { conic, wake: unit(wake.map(Lanes::reduce_add)), score: self.score };
-        (xx > 0.0 && xx * yy - xy * xy > flattest * (xx + yy) * (xx + yy)).then_some(ring)
+        let hypothesis = Self { conic, on_side: unit(on_side.map(Lanes::reduce_add)), score: self.score };
+        (xx > 0.0 && xx * yy - xy * xy > flattest * (xx + yy) * (xx + yy)).then_some(hypothesis)
     }
 
     /// Copies out the points whose distance outside the outline, in bands, is in this range.

@@ -45,7 +45,7 @@ pub struct Point<T = f32> {
     /// 1 for ON, -1 for OFF.
     pub sign: T,
     pub weight: T,
-    /// The unit vector along a stroke. Zero for an event, which therefore suits an edge of any direction.
+    /// The unit vector along a segment. Zero for an event, which therefore fits an edge of any direction.
     pub tangent: [T; 2],
 }
 

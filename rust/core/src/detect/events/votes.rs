@@ -1,12 +1,12 @@
-//! Proposes rings. Opposite points of a moving ellipse have parallel tangents and opposite polarity, whatever its
-//! shape, so each such pair of strokes votes for its midpoint.
+//! A Hough transform for the centre: segments in, hypotheses out. Opposite points of a moving ellipse have parallel
+//! tangents and opposite polarity, whatever its shape, so each such pair of segments votes for its midpoint.
 
 use std::ops::Range;
 
 use super::grid::Grid;
-use super::hypothesis::{Ring, SCORE_REACH};
+use super::hypothesis::{Hypothesis, SCORE_REACH};
 use super::points::{LANES, Lanes, Point, for_each_passing, positive, ramp};
-use super::strokes::{MAX_STROKES, Strokes};
+use super::segments::{MAX_SEGMENTS, Segments};
 
 const MAX_CENTRES: usize = 10;
 pub const MAX_PROPOSALS: usize = MAX_CENTRES * LENGTH_CLASSES;
@@ -14,7 +14,7 @@ pub const MAX_PROPOSALS: usize = MAX_CENTRES * LENGTH_CLASSES;
 const MAX_SINE: f32 = 0.4;
 /// The least sine between a diameter and the tangent at its end: 0.69 at an axis ratio of 0.4, less some noise.
 const MIN_CROSSING: f32 = 0.6;
-/// The least weights of a pair that votes and of one that starts a ring, and the least score of a first guess.
+/// The least weights of a pair that votes and of one that seeds a hypothesis, and the least score of a first guess.
 const MIN_VOTE: f32 = 0.008;
 const MIN_SEED: f32 = 0.01;
 const MIN_GUESS_SCORE: f32 = 0.07;
@@ -47,7 +47,7 @@ pub struct Votes {
 
 impl Votes {
     pub fn new(grid: Grid) -> Self {
-        let (cells, pairs) = (grid.columns * grid.rows, MAX_STROKES * MAX_STROKES);
+        let (cells, pairs) = (grid.columns * grid.rows, MAX_SEGMENTS * MAX_SEGMENTS);
         Self {
             grid,
             pairs: Vec::with_capacity(pairs),
@@ -57,12 +57,12 @@ impl Votes {
         }
     }
 
-    /// Appends rings around the best centres with votes above `floor`. `radii` bounds half of a chord.
-    pub fn propose(&mut self, strokes: &Strokes, radii: Range<f32>, floor: f32, rings: &mut Vec<Ring>) {
-        self.pair(strokes, radii);
+    /// Appends hypotheses around the best centres with votes above `floor`. `radii` bounds half of a chord.
+    pub fn propose(&mut self, segments: &Segments, radii: Range<f32>, floor: f32, hypotheses: &mut Vec<Hypothesis>) {
+        self.pair(segments, radii);
         let mut seeds = [[Pair::default(); LENGTH_CLASSES]; MAX_CENTRES + 1];
         let centres = self.choose_centres(MIN_PEAK.max(floor));
-        let [offs, ons] = &strokes.by_polarity;
+        let [offs, ons] = &segments.by_polarity;
         let ends = |pair: &Pair| [offs.get(pair.off.into()), ons.get(pair.on.into())];
         for pair in &self.pairs {
             let owner = usize::from(self.owners[pair.cell as usize]);
@@ -78,22 +78,25 @@ impl Votes {
         }
         for seed in seeds[1..=centres].as_flattened().iter().filter(|seed| seed.weight > MIN_SEED) {
             let [narrow, round, wide] = guesses(ends(seed));
-            let round = round.scored(&strokes.all, SCORE_REACH);
+            let round = round.scored(&segments.all, SCORE_REACH);
             if round.score > MIN_GUESS_SCORE {
-                let rivals = [narrow, wide].into_iter().map(|ring| ring.scored(&strokes.all, SCORE_REACH));
-                rings.push(rivals.fold(round, |best, ring| if ring.score > best.score { ring } else { best }));
+                let others = [narrow, wide].into_iter().map(|hypothesis| hypothesis.scored(&segments.all, SCORE_REACH));
+                hypotheses.push(
+                    others
+                        .fold(round, |best, hypothesis| if hypothesis.score > best.score { hypothesis } else { best }),
+                );
             }
         }
     }
 
     #[inline(never)]
-    fn pair(&mut self, strokes: &Strokes, radii: Range<f32>) {
-        let [offs, ons] = &strokes.by_polarity;
+    fn pair(&mut self, segments: &Segments, radii: Range<f32>) {
+        let [offs, ons] = &segments.by_polarity;
         let (shortest, longest) = (4.0 * radii.start * radii.start, 4.0 * radii.end * radii.end);
         let columns = self.grid.columns;
         self.pairs.clear();
         self.tally.fill(Lanes::default());
-        let mut weights = [Lanes::default(); MAX_STROKES / LANES];
+        let mut weights = [Lanes::default(); MAX_SEGMENTS / LANES];
         for index in 0..offs.len() {
             let off = offs.get(index);
             let [tx, ty] = off.tangent;
@@ -156,11 +159,11 @@ impl Votes {
 }
 
 /// A diameter and its tangents fix an ellipse but for the length of the conjugate diameter.
-fn guesses([off, on]: [Point; 2]) -> [Ring; 3] {
+fn guesses([off, on]: [Point; 2]) -> [Hypothesis; 3] {
     let centre = [0.5 * (on.x + off.x), 0.5 * (on.y + off.y)];
     let [x, y] = [on.x - centre[0], on.y - centre[1]];
     let flip = 1f32.copysign(on.tangent[0] * off.tangent[0] + on.tangent[1] * off.tangent[1]);
     let [tx, ty] = [0, 1].map(|axis| on.tangent[axis] + flip * off.tangent[axis]);
     let scale = ((x * x + y * y) / (tx * tx + ty * ty)).sqrt();
-    [0.7, 1.1, 1.65].map(|ratio| Ring::spanned(centre, [x, y], [tx * scale * ratio, ty * scale * ratio]))
+    [0.7, 1.1, 1.65].map(|ratio| Hypothesis::from_diameters(centre, [x, y], [tx * scale * ratio, ty * scale * ratio]))
 }

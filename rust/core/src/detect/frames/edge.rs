@@ -1,4 +1,5 @@
-//! Points on the edge of a dark spot: roughly from anywhere inside it, then exactly from a rough outline.
+//! Finds points on the edge of a dark spot: roughly along rays from anywhere inside it, then to a fraction of a pixel
+//! along the normals of a rough outline.
 
 use wide::f32x4;
 
@@ -18,7 +19,7 @@ const EDGE_STEPS: usize = 12;
 /// The gaps between those samples, in the order that lets the crossing nearest the middle win.
 const OUTERMOST_FIRST: [usize; EDGE_STEPS - 1] = [10, 0, 9, 1, 8, 2, 7, 3, 6, 4, 5];
 /// An edge is at least 6% brighter outside than inside.
-const LEAST_CONTRAST: f32 = 0.06;
+const MIN_CONTRAST: f32 = 0.06;
 
 #[inline]
 fn lane_of(points: &[f32x4; 2], lane: usize) -> [f32; 2] {
@@ -36,7 +37,7 @@ fn spokes() -> [[f32x4; 2]; POINTS / 4] {
 }
 
 /// Drops the points with something much brighter than the iris beyond them: they are on a lid or a glint.
-fn drop_covered(points: &mut Points, contrast: &[f32; POINTS]) {
+fn drop_occluded(points: &mut Points, contrast: &[f32; POINTS]) {
     let (mut found, mut count) = ([0.0; POINTS], 0);
     for index in (0..POINTS).filter(|&index| points.weight[index] > 0.0) {
         found[count] = contrast[index];
@@ -59,9 +60,9 @@ pub(super) fn cast_rays(image: &Image, guess: &Ellipse) -> Option<(Points, f32)>
     let centre = axes.centre.map(f32x4::splat);
     let rays = steps.map(|step| profiles::<RAY_STEPS>(image, along(centre, step, 1.0), step));
     let mut around: [f32; POINTS] = std::array::from_fn(|index| rays[index / 4][SURROUND_STEP].as_array()[index % 4]);
-    // The darker side of the surround sets the height, or the rays would run on through a dark iris.
+    // The darker side of the surround sets the threshold, or the rays would run on through a dark iris.
     let half = 0.5 * (quantile(&mut around, 0.3) - dark);
-    if half < 0.5 * LEAST_CONTRAST {
+    if half < 0.5 * MIN_CONTRAST {
         return None;
     }
     let (mut points, mut contrast) = (Points::around(guess), [0.0; POINTS]);
@@ -78,14 +79,14 @@ pub(super) fn cast_rays(image: &Image, guess: &Ellipse) -> Option<(Points, f32)>
             if last < RAY_STEPS - 1 {
                 let crossing = last as f32 + (dark + half - level(last)) / (level(last + 1) - level(last)).max(1e-6);
                 let point = along(axes.centre, lane_of(step, lane), 1.0 + crossing);
-                if image.holds(point) {
+                if image.contains(point) {
                     points.set(4 * block + lane, point);
                     contrast[4 * block + lane] = level((last + 3).min(RAY_STEPS - 1)) - dark;
                 }
             }
         }
     }
-    drop_covered(&mut points, &contrast);
+    drop_occluded(&mut points, &contrast);
     Some((points, dark))
 }
 
@@ -129,18 +130,19 @@ pub(super) fn trace_edge(image: &Image, rough: &Ellipse, dark: f32) -> Edge {
             below = crosses.select(levels[at], below);
             slope = crosses.select(levels[at + 1] - levels[at], slope);
         }
-        let found = contrast.simd_ge(f32x4::splat(LEAST_CONTRAST))
+        let found = contrast.simd_ge(f32x4::splat(MIN_CONTRAST))
             & inside.simd_le(contrast * 0.45 + dark)
             & slope.simd_gt(f32x4::ZERO);
         let (crossing, width) = (crossing + (half - below) / slope, contrast * spacing / slope);
         let points = [0, 1].map(|axis| start[axis] + step[axis] * crossing);
         let beyond = along(points, step, 2.0);
-        for lane in (0..4).filter(|&lane| found.to_bitmask() >> lane & 1 == 1 && image.holds(lane_of(&beyond, lane))) {
+        for lane in (0..4).filter(|&lane| found.to_bitmask() >> lane & 1 == 1 && image.contains(lane_of(&beyond, lane)))
+        {
             let index = 4 * block + lane;
             edge.points.set(index, lane_of(&points, lane));
             (edge.contrast[index], edge.width[index]) = (contrast.as_array()[lane], width.as_array()[lane]);
         }
     }
-    drop_covered(&mut edge.points, &edge.contrast);
+    drop_occluded(&mut edge.points, &edge.contrast);
     edge
 }

@@ -1,5 +1,6 @@
-//! An ellipse through the points that agree on one. A lid or a glint only ever takes bites out of a pupil, so points
-//! inside an outline are forgiven, and points outside count against it.
+//! A robust ellipse fit by sample consensus (RANSAC, with fixed samples): edge points in, an ellipse and its inliers
+//! out. A lid or a glint only ever hides parts of a pupil, so points inside an outline cost nothing, and points outside
+//! count against it.
 
 use wide::bytemuck::cast;
 use wide::f32x4;
@@ -11,11 +12,11 @@ use crate::types::{Conic, Ellipse};
 pub(super) const POINTS: usize = 48;
 /// Sets of points that are tried.
 const TRIALS: usize = 24;
-/// A third of the way through them, an outline has won this share of the points, or there is none.
-const HOPELESS: f32 = 0.25;
+/// The fit gives up after a third of the trials unless an outline has this share of the points as inliers.
+const EARLY_EXIT_SHARE: f32 = 0.25;
 /// What a point outside the outline costs, where one on it earns 1.
 const OUTSIDE_COST: f32 = 0.5;
-/// A change of elongation that costs half the handicap: about a fifth in the ratio of the axes.
+/// A change of elongation that costs half the shape penalty: about a fifth in the ratio of the axes.
 const SHAPE_CHANGE: f32 = 0.2;
 
 /// In order round the outline, in pixels from `origin`. A point that was not found, or is not on the
@@ -58,23 +59,23 @@ pub(super) struct Fit {
 pub(super) struct Prior {
     elongation: [f32; 2],
     weight: f32,
-    /// The most points by which an outline of another shape must win.
-    handicap: f32,
+    /// The most points that are taken from the score of an outline of another shape.
+    shape_penalty: f32,
     radius: Option<f32>,
 }
 
 impl Prior {
-    pub const ROUND: Self = Self { elongation: [0.0; 2], weight: 0.02, handicap: 0.0, radius: None };
+    pub const ROUND: Self = Self { elongation: [0.0; 2], weight: 0.02, shape_penalty: 0.0, radius: None };
 
     pub fn like(pupil: &Ellipse) -> Self {
         let (long, short) = (pupil.a * pupil.a, pupil.b * pupil.b);
         let (sine, cosine) = (2.0 * pupil.angle).sin_cos();
         let elongation = [cosine, sine].map(|part| part * (long - short) / (long + short));
-        Self { elongation, weight: 0.8, handicap: 10.0, radius: Some(pupil.radius()) }
+        Self { elongation, weight: 0.8, shape_penalty: 10.0, radius: Some(pupil.radius()) }
     }
 
     /// 1 for a pupil of the expected size and shape, 0 for another or if none was expected.
-    pub fn expects(&self, pupil: &Ellipse) -> f32 {
+    pub fn similarity(&self, pupil: &Ellipse) -> f32 {
         let ([u, v], [other_u, other_v]) = (self.elongation, Self::like(pupil).elongation);
         let change = |radius: f32| (pupil.radius() / radius - 1.0).abs() + 0.5 * (u - other_u).hypot(v - other_v);
         self.radius.map_or(0.0, |radius| ramp(change(radius), 0.15, 0.05))
@@ -91,8 +92,8 @@ struct Problem<'a> {
     prior: Prior,
 }
 
-/// How the points lie against a curve.
-struct Verdict {
+/// How well the points lie on a curve.
+struct Inliers {
     agreement: [f32; POINTS],
     /// The sum of that, and the weight of the points outside.
     agreeing: f32,
@@ -140,7 +141,7 @@ impl Problem<'_> {
     }
 
     #[inline(never)]
-    fn judge(&self, &[p0, p1, p2, p3, p4]: &Curve) -> Verdict {
+    fn inliers(&self, &[p0, p1, p2, p3, p4]: &Curve) -> Inliers {
         let (mut agreement, mut agreeing, mut outside) = (Values::default(), f32x4::ZERO, f32x4::ZERO);
         let limit = 4.0 * self.tolerance * self.tolerance;
         for (block, agreement) in agreement.iter_mut().enumerate() {
@@ -152,36 +153,36 @@ impl Problem<'_> {
             agreeing += *agreement;
             outside += near.simd_lt(f32x4::ZERO) & height.simd_gt(f32x4::ZERO) & weight;
         }
-        Verdict { agreement: cast(agreement), agreeing: agreeing.reduce_add(), outside: outside.reduce_add() }
+        Inliers { agreement: cast(agreement), agreeing: agreeing.reduce_add(), outside: outside.reduce_add() }
     }
 
-    fn merit(&self, curve: &Curve, verdict: &Verdict) -> f32 {
+    fn score(&self, curve: &Curve, inliers: &Inliers) -> f32 {
         let change = (curve[0] - self.prior.elongation[0]).powi(2) + (curve[1] - self.prior.elongation[1]).powi(2);
-        let handicap = self.prior.handicap * change / (change + SHAPE_CHANGE.powi(2));
-        verdict.agreeing - OUTSIDE_COST * verdict.outside - handicap
+        let shape_penalty = self.prior.shape_penalty * change / (change + SHAPE_CHANGE.powi(2));
+        inliers.agreeing - OUTSIDE_COST * inliers.outside - shape_penalty
     }
 
     /// The curve through all points, each weighed by its agreement.
     #[inline(never)]
-    fn refit(&self, verdict: &Verdict) -> Option<Curve> {
+    fn refit(&self, inliers: &Inliers) -> Option<Curve> {
         let mut sums = Moments::default();
-        for (moments, &weight) in self.moments.iter().zip(&verdict.agreement).filter(|&(_, &weight)| weight > 0.0) {
+        for (moments, &weight) in self.moments.iter().zip(&inliers.agreement).filter(|&(_, &weight)| weight > 0.0) {
             sums = std::array::from_fn(|index| sums[index] + moments[index] * weight);
         }
         self.solve(&sums, self.prior.weight)
     }
 
-    fn polish(&self, curve: &Curve) -> Option<Curve> {
-        self.refit(&self.judge(curve))
+    fn refine(&self, curve: &Curve) -> Option<Curve> {
+        self.refit(&self.inliers(curve))
     }
 
     /// Where an edge is clean, points at a lid's corners are outliers well within the usual tolerance.
     fn tighten(&self, curve: Curve) -> Curve {
-        let mut agreement = self.judge(&curve).agreement;
+        let mut agreement = self.inliers(&curve).agreement;
         let agreeing = agreement.iter().filter(|&&value| value > 0.0).count() as f32;
-        let usual_miss = (1.0 - quantile(&mut agreement, 1.0 - 0.5 * agreeing / POINTS as f32).sqrt()).sqrt();
-        let tight = Self { tolerance: self.tolerance * (5.0 * usual_miss).clamp(0.3, 1.0), ..*self };
-        tight.polish(&curve).and_then(|curve| tight.polish(&curve)).unwrap_or(curve)
+        let median_residual = (1.0 - quantile(&mut agreement, 1.0 - 0.5 * agreeing / POINTS as f32).sqrt()).sqrt();
+        let tight = Self { tolerance: self.tolerance * (5.0 * median_residual).clamp(0.3, 1.0), ..*self };
+        tight.refine(&curve).and_then(|curve| tight.refine(&curve)).unwrap_or(curve)
     }
 
     /// Tries six points spread over arcs of several lengths, starting all round the outline.
@@ -194,7 +195,7 @@ impl Problem<'_> {
         if count < POINTS / 3 {
             return None;
         }
-        let (mut best, mut best_merit, mut best_raw) = (None, 0.0, 0.0);
+        let (mut best, mut best_score, mut best_raw) = (None, 0.0, 0.0);
         for trial in 0..TRIALS {
             let first = (trial as f32 * 0.618_034 * count as f32) as usize % count;
             let span = count * [83, 66, 50][trial % 3] / 100;
@@ -204,21 +205,21 @@ impl Problem<'_> {
                 sums = std::array::from_fn(|index| sums[index] + moments[index]);
             }
             let Some(curve) = self.solve(&sums, 0.5 * self.prior.weight) else { continue };
-            let verdict = self.judge(&curve);
-            let raw = self.merit(&curve, &verdict);
+            let inliers = self.inliers(&curve);
+            let raw = self.score(&curve, &inliers);
             if raw > 0.9 * best_raw
-                && let Some(curve) = self.refit(&verdict)
+                && let Some(curve) = self.refit(&inliers)
             {
                 best_raw = raw.max(best_raw);
-                let merit = self.merit(&curve, &self.judge(&curve));
-                if merit > best_merit {
-                    (best, best_merit) = (Some(curve), merit);
+                let score = self.score(&curve, &self.inliers(&curve));
+                if score > best_score {
+                    (best, best_score) = (Some(curve), score);
                 }
-                if merit > 0.88 * count as f32 {
+                if score > 0.88 * count as f32 {
                     break;
                 }
             }
-            if trial == TRIALS / 3 && best_merit < HOPELESS * POINTS as f32 {
+            if trial == TRIALS / 3 && best_score < EARLY_EXIT_SHARE * POINTS as f32 {
                 return None;
             }
         }
@@ -240,9 +241,9 @@ pub(super) fn fit(points: &Points, radius: f32, pass: Pass, prior: Prior) -> Opt
     let moments = &std::array::from_fn(|index| moments(x[index], y[index]));
     let [x, y, weight] = [x, y, points.weight].map(cast);
     let problem = Problem { x, y, weight, moments, tolerance: tolerance / radius, prior };
-    let curve = problem.polish(&problem.consensus(points)?)?;
+    let curve = problem.refine(&problem.consensus(points)?)?;
     let curve = if pass == Pass::Exact { problem.tighten(curve) } else { curve };
-    let Verdict { agreement, outside, .. } = problem.judge(&curve);
+    let Inliers { agreement, outside, .. } = problem.inliers(&curve);
 
     let (xx, xy, yy) = (1.0 - curve[0], -curve[1], 1.0 + curve[0]);
     let [x, y] = [yy * curve[2] - xy * curve[3], xx * curve[3] - xy * curve[2]].map(|v| v / (xx * yy - xy * xy));

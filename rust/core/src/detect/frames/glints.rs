@@ -1,25 +1,25 @@
-//! The lights' reflections: small spots, much brighter than all that is around them.
+//! Finds the glints: an image and the pupil in, the centroids of small spots much brighter than their surround out.
 
 use wide::u8x16;
 
 use super::image::Image;
 use super::levels::{level, quantile};
 use super::sampling::{Axes, directions, interior};
-use crate::types::{Ellipse, Glint, MOST_GLINTS, Region};
+use crate::types::{Ellipse, Glint, MAX_GLINTS, Region};
 
 /// The cornea is taken to reach this many of the pupil's long radii.
 pub(super) const CORNEA_REACH: f32 = 2.6;
 /// A glint is at least 1.6 times as bright as nearly all of the ring around it.
-const LEAST_RISE: f32 = 0.47;
-/// Bounds the time on a picture full of sparkle.
-const MOST_PEAKS: usize = 96;
+const MIN_RISE: f32 = 0.47;
+/// Bounds the time on a picture with many bright spots.
+const MAX_PEAKS: usize = 96;
 
 /// The spot whose brightest pixel this is, if it is one.
 fn measure(image: &Image, x: f32, y: f32, peak: f32, reach: f32) -> Option<Glint> {
     let (mut ring, mut around) = ([0.0; 8], directions(8));
     ring.fill_with(|| around.next().map_or(0.0, |[u, v]| image.line::<1>([x + reach * u, y + reach * v], [0.0; 2])[0]));
     let ground = quantile(&mut ring, 0.8);
-    if level(peak) - level(ground) < LEAST_RISE {
+    if level(peak) - level(ground) < MIN_RISE {
         return None;
     }
     let floor = ground + 0.3 * (peak - ground);
@@ -55,8 +55,8 @@ fn brightest_of(pixels: &[u8]) -> u8 {
 }
 
 #[inline(never)]
-pub(super) fn find(image: &Image, pupil: &Ellipse) -> [Option<Glint>; MOST_GLINTS] {
-    let mut nearest = [None::<Glint>; MOST_GLINTS + 1];
+pub(super) fn find(image: &Image, pupil: &Ellipse) -> [Option<Glint>; MAX_GLINTS] {
+    let mut nearest = [None::<Glint>; MAX_GLINTS + 1];
     let brightest = f32::from(brightest_of(image.pixels()));
     let usual = quantile(&mut interior(image, &Axes::of(pupil), 2.2), 0.5).exp();
     let least = (0.5 * (brightest + usual)).max(1.5 * usual) as u8;
@@ -80,10 +80,10 @@ pub(super) fn find(image: &Image, pupil: &Ellipse) -> [Option<Glint>; MOST_GLINT
             };
             (1..row.len() - 1).filter(is_peak).filter(stands_out).map(place)
         });
-    for glint in peaks.take(MOST_PEAKS).filter_map(|(x, y, peak)| measure(image, x, y, peak, reach)) {
+    for glint in peaks.take(MAX_PEAKS).filter_map(|(x, y, peak)| measure(image, x, y, peak, reach)) {
         let same = |other: &Glint| (other.x - glint.x).hypot(other.y - glint.y) < other.radius + glint.radius;
         if distance(&glint) <= CORNEA_REACH * pupil.a && !nearest.iter().flatten().any(same) {
-            nearest[MOST_GLINTS] = Some(glint);
+            nearest[MAX_GLINTS] = Some(glint);
             nearest.sort_unstable_by_key(|glint| glint.as_ref().map_or(f32::INFINITY, distance).to_bits());
         }
     }

@@ -1,4 +1,4 @@
-//! An 8-bit copy of part of a picture.
+//! An 8-bit copy of part of a picture, with bilinear sampling along lines.
 
 use wide::bytemuck::{cast, pod_read_unaligned};
 use wide::{f32x4, i32x4, u16x8};
@@ -43,12 +43,12 @@ impl Image {
 
     /// Whether a point lies between the centres of its outermost pixels.
     #[inline]
-    pub fn holds(&self, [x, y]: [f32; 2]) -> bool {
+    pub fn contains(&self, [x, y]: [f32; 2]) -> bool {
         let (x, y) = (x - self.region.left as f32, y - self.region.top as f32);
         x >= 0.0 && y >= 0.0 && x + 1.0 <= self.region.width as f32 && y + 1.0 <= self.region.height as f32
     }
 
-    /// Interpolates at even steps along four lines at once. The border goes on for ever; an image under 2x2 is black.
+    /// Interpolates at even steps along four lines at once. The border is repeated; an image under 2x2 is black.
     #[inline(never)]
     pub fn lines(&self, start: [f32x4; 2], step: [f32x4; 2], grey: &mut [f32x4]) {
         let Region { left, top, width, height } = self.region;

@@ -1,4 +1,4 @@
-//! Brightness as the event sensor feels it: a level is the natural logarithm of a grey value.
+//! Log intensity, which is what an event pixel responds to. Here a level is the natural logarithm of a grey value.
 
 use std::f32::consts::LN_2;
 

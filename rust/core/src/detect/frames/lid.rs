@@ -1,6 +1,7 @@
-//! The upper lid's margin: the gently arched edge that runs right across the eye above the pupil's centre.
+//! Finds the upper lid's margin: an image and the pupil in, a parabola out. Vertical gradients vote (a Hough transform)
+//! for a gently arched edge that runs right across the eye above the pupil's centre.
 //!
-//! It takes the picture to be upright within about 30 degrees.
+//! The picture must be upright within about 30 degrees.
 
 use wide::f32x4;
 
@@ -20,7 +21,7 @@ const PAD: usize = 28;
 /// A step in level counts up to this, so that a margin all the way across beats a short, strong edge.
 const STRONG_STEP: f32 = 0.12;
 /// The share of the greatest possible vote that a margin needs.
-const LEAST_SUPPORT: f32 = 0.3;
+const MIN_SUPPORT: f32 = 0.3;
 
 /// How much of an edge each row of a column is, from the bottom up.
 fn edges(image: &Image, pupil: &Ellipse, x: f32, bottom: f32) -> [f32; ROWS] {
@@ -52,7 +53,7 @@ pub(super) fn find(image: &Image, pupil: &Ellipse) -> Option<Lid> {
         let x = pupil.x + (index as f32 - middle) * COLUMN_STEP * pupil.a;
         column[PAD..][..ROWS].copy_from_slice(&edges(image, pupil, x, bottom));
     }
-    let (mut most, mut best) = (LEAST_SUPPORT * COLUMNS as f32, None);
+    let (mut most, mut best) = (MIN_SUPPORT * COLUMNS as f32, None);
     let across: [f32; COLUMNS] = std::array::from_fn(|index| index as f32 / middle - 1.0);
     // Lashes and the lid's fold run above the margin, so the lower of two edges is preferred.
     let preference: [f32x4; ROWS / 4] = std::array::from_fn(|block| {

@@ -1,4 +1,7 @@
-//! Finds the pupil in one picture, with no grey threshold, in bounded time and without allocating.
+//! Finds the pupil, glints and lid in one picture, with no grey threshold, in bounded time and without allocating.
+//!
+//! Rays from a hint or from a dark spot find the edge (as in Starburst), a sample-consensus fit gives a rough ellipse,
+//! and the edge is traced again along its normals for the exact one.
 //!
 //! The pupil must be darker than the iris, no narrower than about 1 to 3, and show about half of its outline.
 
@@ -14,20 +17,20 @@ mod seeds;
 
 use fit::{Pass, Prior, fit};
 pub(crate) use image::Image;
-use quality::Evidence;
+use quality::Quality;
 use seeds::Seeds;
 
-use crate::types::{Ellipse, Glint, Lid, MOST_GLINTS, Picture, Region, SensorProfile};
+use crate::types::{Ellipse, Glint, Lid, MAX_GLINTS, Picture, Region, SensorProfile};
 
-/// Nothing less sure than this is reported.
-const LEAST_CONFIDENCE: f32 = 0.4;
-/// A sighting this sure needs no second look.
-const CLEAR: f32 = 0.9;
+/// A detection with less confidence is not reported.
+const MIN_CONFIDENCE: f32 = 0.4;
+/// A detection with more confidence is not fitted again from another seed.
+const HIGH_CONFIDENCE: f32 = 0.9;
 /// The edge is traced again if the exact outline lies this far from the rough one.
 const RETRACE_PX: f32 = 1.5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Sighting {
+pub struct FrameDetection {
     /// Its edge lies at half height in log intensity, where events fire.
     pub pupil: Ellipse,
     /// From 0.4, below which nothing is reported, to 1 for a whole, sharp outline round an even inside.
@@ -39,55 +42,55 @@ pub struct Sighting {
 }
 
 pub struct FrameFinder {
-    scope: SensorProfile,
+    sensor: SensorProfile,
     image: Image,
     seeds: Seeds,
 }
 
 impl FrameFinder {
-    pub fn new(scope: SensorProfile) -> Self {
-        Self { scope, image: Image::new(&scope.region), seeds: Seeds::new(&scope.region) }
+    pub fn new(sensor: SensorProfile) -> Self {
+        Self { sensor, image: Image::new(&sensor.region), seeds: Seeds::new(&sensor.region) }
     }
 
     /// Looks near the hint, and then everywhere.
-    pub fn find(&mut self, picture: &impl Picture, near: Option<&Ellipse>) -> Option<Sighting> {
+    pub fn find(&mut self, picture: &impl Picture, near: Option<&Ellipse>) -> Option<FrameDetection> {
         let close = near.and_then(|hint| self.find_near(picture, hint));
-        if close.is_some_and(|sighting| sighting.confidence >= 0.5) {
+        if close.is_some_and(|detection| detection.confidence >= 0.5) {
             return close;
         }
-        self.image.load(picture, &self.scope.region);
-        let merit = |sighting: &Sighting| sighting.confidence * sighting.contrast.sqrt();
+        self.image.load(picture, &self.sensor.region);
+        let score = |detection: &FrameDetection| detection.confidence * detection.contrast.sqrt();
         let (mut best, mut least_response) = (close, 0);
-        for seed in self.seeds.search(&self.image, &self.scope) {
+        for seed in self.seeds.search(&self.image, &self.sensor) {
             if seed.response < least_response {
                 break;
             }
-            if best.is_some_and(|best| settles(&best, &seed.spot, close == Some(best))) {
+            if best.is_some_and(|best| is_already_found(&best, &seed.spot, close == Some(best))) {
                 continue;
             }
-            if let Some(sighting) = examine(&self.image, &self.scope, &seed.spot, Prior::ROUND)
-                && !near.is_some_and(|hint| is_fragment(&sighting, hint))
-                && best.is_none_or(|best| merit(&sighting) > merit(&best))
+            if let Some(detection) = fit_pupil(&self.image, &self.sensor, &seed.spot, Prior::ROUND)
+                && !near.is_some_and(|hint| is_fragment(&detection, hint))
+                && best.is_none_or(|best| score(&detection) > score(&best))
             {
-                best = Some(sighting);
+                best = Some(detection);
                 // A much fainter spot cannot beat a clear pupil.
-                least_response = if sighting.confidence > CLEAR { seed.response / 2 } else { 0 };
+                least_response = if detection.confidence > HIGH_CONFIDENCE { seed.response / 2 } else { 0 };
             }
         }
         best
     }
 
-    /// Reads only the pixels around the hint, whose centre must lie in the pupil.
-    /// The hint's shape stands in for what a lid hides.
-    pub fn find_near(&mut self, picture: &impl Picture, hint: &Ellipse) -> Option<Sighting> {
+    /// Reads only the pixels around the hint, whose centre must lie in the pupil. The hint's shape is the prior for
+    /// what a lid hides.
+    pub fn find_near(&mut self, picture: &impl Picture, hint: &Ellipse) -> Option<FrameDetection> {
         self.load_around(picture, hint, edge::RAY_REACH)?;
-        examine(&self.image, &self.scope, hint, Prior::like(hint)).filter(|sighting| !is_fragment(sighting, hint))
+        fit_pupil(&self.image, &self.sensor, hint, Prior::like(hint)).filter(|detection| !is_fragment(detection, hint))
     }
 
     /// The reflections on and near the cornea, nearest the pupil's centre first.
-    pub fn glints(&mut self, picture: &impl Picture, pupil: &Ellipse) -> [Option<Glint>; MOST_GLINTS] {
+    pub fn glints(&mut self, picture: &impl Picture, pupil: &Ellipse) -> [Option<Glint>; MAX_GLINTS] {
         let loaded = self.load_around(picture, pupil, glints::CORNEA_REACH);
-        loaded.map_or([None; MOST_GLINTS], |()| glints::find(&self.image, pupil))
+        loaded.map_or([None; MAX_GLINTS], |()| glints::find(&self.image, pupil))
     }
 
     /// The upper lid's margin, if it is within about three radii of the pupil's centre. It holds as far to each side.
@@ -98,26 +101,26 @@ impl FrameFinder {
 
     /// None if the pupil is no ellipse of the sensor's scale, or the picture has nothing there.
     fn load_around(&mut self, picture: &impl Picture, pupil: &Ellipse, radii: f32) -> Option<()> {
-        let side = self.scope.width.max(self.scope.height) as f32;
+        let side = self.sensor.width.max(self.sensor.height) as f32;
         let placed = pupil.x.abs() <= 2.0 * side && pupil.y.abs() <= 2.0 * side && pupil.angle.is_finite();
         if !(placed && [pupil.a, pupil.b].iter().all(|axis| (0.5..=side).contains(axis))) {
             return None;
         }
         let wanted = Region::around(pupil.x, pupil.y, radii * pupil.a + 3.0);
-        self.image.load(picture, &wanted.intersect(&self.scope.region));
+        self.image.load(picture, &wanted.intersect(&self.sensor.region));
         (self.image.region.width > 0).then_some(())
     }
 }
 
-/// What a lid leaves of a pupil can pass for most of a smaller one, but pupils do not shrink that fast.
-fn is_fragment(seen: &Sighting, hint: &Ellipse) -> bool {
-    seen.confidence <= CLEAR && seen.visible < 0.85 && seen.pupil.radius() < 0.85 * hint.radius()
+/// The part of a pupil that a lid leaves can be mistaken for most of a smaller one, but pupils do not shrink that fast.
+fn is_fragment(found: &FrameDetection, hint: &Ellipse) -> bool {
+    found.confidence <= HIGH_CONFIDENCE && found.visible < 0.85 && found.pupil.radius() < 0.85 * hint.radius()
 }
 
-/// Whether a spot needs no look, being the pupil already seen.
-fn settles(seen: &Sighting, spot: &Ellipse, hinted: bool) -> bool {
-    let same = (spot.x - seen.pupil.x).hypot(spot.y - seen.pupil.y) < seen.pupil.b && spot.a > 0.5 * seen.pupil.b;
-    same && (hinted || seen.confidence > CLEAR)
+/// Whether a spot is the pupil that was already found, and so can be skipped.
+fn is_already_found(found: &FrameDetection, spot: &Ellipse, hinted: bool) -> bool {
+    let same = (spot.x - found.pupil.x).hypot(spot.y - found.pupil.y) < found.pupil.b && spot.a > 0.5 * found.pupil.b;
+    same && (hinted || found.confidence > HIGH_CONFIDENCE)
 }
 
 /// About how far an outline moved, in pixels.
@@ -126,15 +129,15 @@ fn change(from: &Ellipse, to: &Ellipse) -> f32 {
 }
 
 /// The pupil that the guess's centre lies in, if it is one.
-fn examine(image: &Image, scope: &SensorProfile, guess: &Ellipse, prior: Prior) -> Option<Sighting> {
-    let sketch = |guess: &Ellipse| {
+fn fit_pupil(image: &Image, sensor: &SensorProfile, guess: &Ellipse, prior: Prior) -> Option<FrameDetection> {
+    let rough_fit = |guess: &Ellipse| {
         let (points, dark) = edge::cast_rays(image, guess)?;
         Some((fit(&points, guess.radius(), Pass::Rough, prior)?.ellipse, dark))
     };
-    let (mut rough, mut dark) = sketch(guess)?;
+    let (mut rough, mut dark) = rough_fit(guess)?;
     // Rays from off the centre, or of the wrong length, see only a part of the spot.
     if change(guess, &rough) > 0.5 * guess.radius() {
-        (rough, dark) = sketch(&rough)?;
+        (rough, dark) = rough_fit(&rough)?;
     }
     let trace = |rough: &Ellipse| {
         let edge = edge::trace_edge(image, rough, dark);
@@ -145,9 +148,9 @@ fn examine(image: &Image, scope: &SensorProfile, guess: &Ellipse, prior: Prior) 
     if change(&rough, &exact.ellipse) > RETRACE_PX {
         (exact, edge) = trace(&exact.ellipse)?;
     }
-    let evidence = Evidence::gather(image, &edge, &exact);
-    let confidence = evidence.confidence(prior.expects(&exact.ellipse));
-    let Evidence { visible, contrast, .. } = evidence;
-    let sighting = Sighting { pupil: exact.ellipse, confidence, visible, contrast };
-    (sighting.confidence >= LEAST_CONFIDENCE && scope.admits(&sighting.pupil)).then_some(sighting)
+    let quality = Quality::measure(image, &edge, &exact);
+    let confidence = quality.confidence(prior.similarity(&exact.ellipse));
+    let Quality { visible, contrast, .. } = quality;
+    let detection = FrameDetection { pupil: exact.ellipse, confidence, visible, contrast };
+    (detection.confidence >= MIN_CONFIDENCE && sensor.accepts(&detection.pupil)).then_some(detection)
 }

@@ -1,4 +1,5 @@
-//! Whether a dark ellipse is a pupil. Every measure is a ratio, so neither exposure nor size matters.
+//! Measures how much a dark ellipse looks like a pupil: an image and a fit in, a confidence out. Every measure is a
+//! ratio, so neither exposure nor size matters.
 
 use super::edge::Edge;
 use super::fit::{Fit, POINTS};
@@ -7,12 +8,12 @@ use super::levels::{quantile, ramp};
 use super::sampling::{Axes, interior, ring};
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Evidence {
+pub(super) struct Quality {
     /// The share of the outline on which an edge was found.
     pub visible: f32,
     /// The same, less for each point as it lies off the ellipse.
     pub agreement: f32,
-    /// The share of the outline beyond which the dark goes on.
+    /// The share of the outline beyond which the image is still dark.
     pub outside: f32,
     /// The rise in level across the fainter part of the edge.
     pub contrast: f32,
@@ -22,12 +23,12 @@ pub(super) struct Evidence {
     pub core: f32,
     /// The short axis over the long.
     pub roundness: f32,
-    /// How far the darkest parts of a ring just outside lie above the inside, over the contrast. Lashes run on.
+    /// How far the darkest parts of a ring just outside lie above the inside, over the contrast. Low among lashes.
     pub isolation: f32,
 }
 
-impl Evidence {
-    pub fn gather(image: &Image, edge: &Edge, fit: &Fit) -> Self {
+impl Quality {
+    pub fn measure(image: &Image, edge: &Edge, fit: &Fit) -> Self {
         let (mut contrasts, mut widths, mut seen) = ([0.0; POINTS], [0.0; POINTS], 0);
         for index in (0..POINTS).filter(|&index| fit.agreement[index] > 0.1) {
             (contrasts[seen], widths[seen]) = (edge.contrast[index], edge.width[index]);
@@ -50,10 +51,10 @@ impl Evidence {
         }
     }
 
-    /// Each doubt multiplies, so one weak sign is forgiven and two are not.
-    /// `expected` runs up to 1 for the size and shape of a hint, which less of the outline is needed to confirm.
+    /// A product of one factor for each measure, so one weak measure passes and two do not. `expected` runs up to 1 for
+    /// the size and shape of a hint, which less of the outline is needed to confirm.
     pub fn confidence(&self, expected: f32) -> f32 {
-        // A narrow ellipse fits too many things to be believed from a part of its outline.
+        // A narrow ellipse fits too many things to be accepted from a part of its outline.
         let needed = 0.26 + 0.27 * ramp(self.roundness, 0.75, 0.45) * (1.0 - expected) - 0.1 * expected;
         ramp(self.agreement, needed, needed + 0.42)
             * ramp(self.outside, 0.3, 0.05)

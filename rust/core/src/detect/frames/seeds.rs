@@ -1,4 +1,5 @@
-//! Where to look: spots of any size that are darker than nearly all of a ring around them.
+//! Finds where to start looking: an image in, its darkest spots out. A centre-surround filter on an image pyramid
+//! responds to spots of any size that are darker than nearly all of a ring around them.
 
 use super::image::Image;
 use super::levels::level;
@@ -7,15 +8,15 @@ use crate::types::{Ellipse, Region, SensorProfile};
 /// The most places that one search examines.
 const SEEDS: usize = 6;
 /// The most of one size, or the tips of lashes would crowd out a faint pupil.
-const SEEDS_OF_A_SIZE: usize = 2;
+const SEEDS_PER_SIZE: usize = 2;
 /// The ring's radius, in cells. Spots with a radius of about 1.2 to 2.6 cells fit inside it.
 const RING: usize = 3;
 /// The ring's points, from the top left of its square.
 const RING_POINTS: [(usize, usize); 8] = [(3, 0), (5, 1), (6, 3), (5, 5), (3, 6), (1, 5), (0, 3), (1, 1)];
 /// Levels are kept as whole numbers, this many to one, so that eight fit a vector.
 const LEVEL_STEPS: f32 = 256.0;
-/// A spot 4% darker than its ring is not worth a look.
-const LEAST_RESPONSE: i16 = 40;
+/// A spot that is less than 4% darker than its ring is skipped.
+const MIN_RESPONSE: i16 = 40;
 
 #[derive(Clone, Copy)]
 pub(super) struct Seed {
@@ -48,7 +49,7 @@ fn keep(best: &mut [Seed], seed: Seed) {
 }
 
 impl Seeds {
-    const NONE: Seed = Seed { spot: Ellipse::UNKNOWN, response: LEAST_RESPONSE };
+    const NONE: Seed = Seed { spot: Ellipse::UNKNOWN, response: MIN_RESPONSE };
 
     pub fn new(largest: &Region) -> Self {
         let cells = (largest.width / 2 + 2 * RING) * (largest.height / 2 + 2 * RING);
@@ -62,7 +63,7 @@ impl Seeds {
     }
 
     /// The strongest first.
-    pub fn search(&mut self, image: &Image, scope: &SensorProfile) -> impl Iterator<Item = Seed> {
+    pub fn search(&mut self, image: &Image, sensor: &SensorProfile) -> impl Iterator<Item = Seed> {
         self.best = [Self::NONE; SEEDS];
         let (mut width, mut height, mut cell) = (image.region.width / 2, image.region.height / 2, 2.0);
         let mut rows = image.rows(image.region);
@@ -70,10 +71,10 @@ impl Seeds {
             let (Some(upper), Some(lower)) = (rows.next(), rows.next()) else { break };
             halve(upper, lower, halved);
         }
-        while width.min(height) >= 4 && cell <= scope.largest.max(2.0) {
-            if 2.5 * cell > scope.smallest {
-                self.take_levels(width, height);
-                self.respond(width - 1, height - 1);
+        while width.min(height) >= 4 && cell <= sensor.max_radius.max(2.0) {
+            if 2.5 * cell > sensor.min_radius {
+                self.compute_levels(width, height);
+                self.compute_responses(width - 1, height - 1);
                 self.keep_peaks(width - 1, height - 1, cell, &image.region);
             }
             let pairs = self.cells.chunks_exact(2 * width).take(height / 2);
@@ -83,11 +84,11 @@ impl Seeds {
             std::mem::swap(&mut self.cells, &mut self.halved);
             (width, height, cell) = (width / 2, height / 2, 2.0 * cell);
         }
-        self.best.into_iter().filter(|seed| seed.response > LEAST_RESPONSE)
+        self.best.into_iter().filter(|seed| seed.response > MIN_RESPONSE)
     }
 
     #[inline(never)]
-    fn take_levels(&mut self, width: usize, height: usize) {
+    fn compute_levels(&mut self, width: usize, height: usize) {
         /// Adding this leaves a rounded value in the low bits; unlike a cast, it vectorises on SSE2.
         const ROUNDER: f32 = 8_388_608.0;
         let inner = width - 1;
@@ -104,9 +105,9 @@ impl Seeds {
         }
     }
 
-    /// The ring's two darkest points count most, so that lash lines and shadows answer weakly.
+    /// The ring's two darkest points count most, so that lash lines and shadows give a weak response.
     #[inline(never)]
-    fn respond(&mut self, width: usize, height: usize) {
+    fn compute_responses(&mut self, width: usize, height: usize) {
         let stride = width + 2 * RING;
         let length = (height - 1) * stride + width;
         let from = |(x, y): (usize, usize)| &self.levels[y * stride + x..][..length];
@@ -124,14 +125,14 @@ impl Seeds {
 
     fn keep_peaks(&mut self, width: usize, height: usize, cell: f32, region: &Region) {
         let stride = width + 2 * RING;
-        let mut peaks = [Self::NONE; SEEDS_OF_A_SIZE];
+        let mut peaks = [Self::NONE; SEEDS_PER_SIZE];
         for y in 0..height {
             let row = &self.responses[y * stride..][..width];
-            if row.iter().fold(0, |most, &response| response.max(most)) <= peaks[SEEDS_OF_A_SIZE - 1].response {
+            if row.iter().fold(0, |most, &response| response.max(most)) <= peaks[SEEDS_PER_SIZE - 1].response {
                 continue;
             }
             for (x, &response) in row.iter().enumerate() {
-                if response <= peaks[SEEDS_OF_A_SIZE - 1].response {
+                if response <= peaks[SEEDS_PER_SIZE - 1].response {
                     continue;
                 }
                 let beaten = (y.saturating_sub(1)..height.min(y + 2)).any(|row| {

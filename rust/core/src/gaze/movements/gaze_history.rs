@@ -9,12 +9,12 @@ pub const TICK_US: i64 = 250;
 const TICK_MS: f32 = TICK_US as f32 / 1000.0;
 const LENGTH: usize = 128;
 
-pub struct Trail {
+pub struct GazeHistory {
     points: [Point; LENGTH],
     newest: usize,
 }
 
-impl Trail {
+impl GazeHistory {
     pub fn at_rest(point: Point) -> Self {
         Self { points: [point; LENGTH], newest: 0 }
     }

@@ -1,17 +1,17 @@
-//! The detector as a tracker runs it: on gaze, or without a calibration on the pupil's centre.
+//! Runs the detector for a tracker: gaze in, or without a calibration the pupil's centre, and a label out.
 
 use super::detector::Movements;
 use crate::types::{Ellipse, Label};
 
 /// A pupil that looks 2.3 mm in radius, 10.5 mm from the eye's centre, moves by that radius in so many degrees.
 /// Pupils differ, so this is good to a factor of about 1.5.
-const DEGREES_A_RADIUS: f32 = 12.5;
+const DEGREES_PER_RADIUS: f32 = 12.5;
 
 #[derive(Default)]
 pub(crate) struct Labeller {
     movements: Movements,
-    /// The guess. It stands while the pupil is tracked, because a change would look like a movement.
-    degrees_a_pixel: Option<f32>,
+    /// The guessed scale. It is kept while the pupil is tracked, because a change would look like a movement.
+    degrees_per_pixel: Option<f32>,
 }
 
 impl Labeller {
@@ -19,22 +19,22 @@ impl Labeller {
     #[cold]
     pub fn skip_jump(&mut self, t: i64) {
         self.movements.step(t, [f32::NAN; 2]);
-        self.movements.forget_place();
+        self.movements.forget_position();
     }
 
     #[inline]
     pub fn label(&mut self, t: i64, pupil: &Ellipse, gaze: [f32; 2]) -> Label {
         if gaze[0].is_nan() != pupil.x.is_nan() {
-            let scale = match self.degrees_a_pixel {
+            let scale = match self.degrees_per_pixel {
                 Some(scale) => scale,
                 None => {
-                    self.movements.forget_place();
-                    *self.degrees_a_pixel.insert(DEGREES_A_RADIUS / pupil.a)
+                    self.movements.forget_position();
+                    *self.degrees_per_pixel.insert(DEGREES_PER_RADIUS / pupil.a)
                 }
             };
             return Label::of(self.movements.step(t, [pupil.x * scale, pupil.y * scale]).movement);
         }
-        self.degrees_a_pixel = None;
+        self.degrees_per_pixel = None;
         self.movements.step(t, gaze)
     }
 }

@@ -1,104 +1,107 @@
-//! Where and when a saccade will land.
+//! Predicts where and when a saccade will land: its progress so far in, a point and a time out.
 //!
-//! Two rules guess the way still to go. One goes by shape: a share of the way gone, until the eye slows. It bears noise
-//! well. The other goes by speed, times the time that the main sequence leaves, and is better on clean gaze and late in
-//! flight. Each finished saccade teaches the wearer's main sequence (duration against amplitude), each rule's scale and
-//! worth, and where the wearer tends to look.
+//! Two rules predict the distance left, and are blended by their past errors. The shape rule takes a share of the
+//! distance travelled, until the eye slows; it is robust to noise. The speed rule takes the speed times the time that
+//! the main sequence leaves; it is better on clean gaze and late in the saccade. Each finished saccade updates the
+//! wearer's main sequence (duration against amplitude), each rule's scale and error, and the mean landing point.
 
 use super::gaze_history::Point;
 
-/// By shape, this share of the way gone is still to go, and so many degrees for each millisecond taken.
-const OF_GONE: f32 = 0.47;
+/// The shape rule: this share of the distance travelled is still to go, plus `OF_AGE` degrees for each millisecond
+/// taken.
+const OF_TRAVELLED: f32 = 0.47;
 /// It fades as the sum of two shares, of the peak speed and (weighted) of the time left, falls through this band.
 const OF_AGE: f32 = 0.022;
 const TIME_WEIGHT: f32 = 1.1;
 const FADED: f32 = 0.62;
 const FADE_BAND: f32 = 0.4;
-/// By speed, the eye goes on at this share of its speed. Early on it will yet speed up, so more, fading with `RISE_MS`.
+/// The speed rule: the eye goes on at this share of its speed. Early on it will yet speed up, so more, fading with
+/// `RISE_MS`.
 const SLOWING: f32 = 0.4;
 const RISING: f32 = 7.0;
 const RISE_MS: f32 = 2.1;
-/// Each rule's first miss as a share of the amplitude, which counts as this many saccades. Speed must earn its place.
-const USUAL_SHAPE_MISS: f32 = 0.15;
-const USUAL_SPEED_MISS: f32 = 0.6;
-const USUAL_MISSES: f32 = 2.5;
-/// The usual scale counts as this many saccades.
-const USUAL_SCALES: f32 = 5.0;
-/// Saccades lean towards where the wearer tends to look, by this share of the way there.
-const HOMING: f32 = 0.043;
-/// The usual main sequence, from detection, counts as one saccade at each of two amplitudes.
+/// Each rule's prior error as a share of the amplitude, which counts as this many saccades. The speed rule starts with
+/// almost no weight.
+const PRIOR_SHAPE_ERROR: f32 = 0.15;
+const PRIOR_SPEED_ERROR: f32 = 0.6;
+const PRIOR_ERROR_COUNT: f32 = 2.5;
+/// The prior scale counts as this many saccades.
+const PRIOR_SCALE_COUNT: f32 = 5.0;
+/// Predictions are biased towards the mean landing point, by this share of the way there.
+const CENTRE_BIAS: f32 = 0.043;
+/// The prior main sequence, timed from detection, counts as one saccade at each of two amplitudes.
 const BASE_MS: f32 = 20.0;
-const MS_A_DEGREE: f32 = 2.2;
-const USUAL_DEGREES: [f32; 2] = [2.0, 12.0];
+const MS_PER_DEGREE: f32 = 2.2;
+const PRIOR_DEGREES: [f32; 2] = [2.0, 12.0];
 /// What is kept of the past at each saccade: about the last fifty count.
-const KEPT: f32 = 0.98;
-/// Smaller saccades are mostly noise to learn from, and do not lean.
+const FORGETTING: f32 = 0.98;
+/// Smaller saccades are too noisy to learn from, and get less of the bias.
 const SMALL_DEGREES: f32 = 3.0;
-/// The rules are judged at these shares of the duration, and scaled at the first.
-const JUDGED_AT: [f32; 2] = [0.5, 0.7];
-const NOTE_MS: f32 = 2.0;
-const NOTES: usize = 48;
+/// The rules are scored at these shares of the duration, and scaled at the first.
+const SCORED_AT: [f32; 2] = [0.5, 0.7];
+const LOG_STEP_MS: f32 = 2.0;
+const LOG_STEPS: usize = 48;
 
-/// A saccade so far. The speeds are along `way`.
-pub struct Flight {
+/// A saccade so far. The speeds are along `displacement`.
+pub struct Progress {
     pub age_ms: f32,
     pub place: Point,
-    pub way: Point,
+    pub displacement: Point,
     pub speed: f32,
     /// The speed over a longer span, as a share of its peak.
-    pub pace: f32,
+    pub share_of_peak: f32,
 }
 
-/// A mean that forgets.
+/// With exponential forgetting.
 #[derive(Clone, Copy, Default)]
-struct Mean {
+struct RunningMean {
     sum: f32,
     count: f32,
 }
 
-impl Mean {
+impl RunningMean {
     fn add(&mut self, value: f32) {
-        *self = Self { sum: KEPT * self.sum + value, count: KEPT * self.count + 1.0 };
+        *self = Self { sum: FORGETTING * self.sum + value, count: FORGETTING * self.count + 1.0 };
     }
 
-    /// Together with so many of the usual value.
-    fn with(&self, usual: f32, count: f32) -> f32 {
-        (self.sum + count * usual) / (self.count + count)
+    /// The mean together with `count` values of `prior`.
+    fn with_prior(&self, prior: f32, count: f32) -> f32 {
+        (self.sum + count * prior) / (self.count + count)
     }
 }
 
-/// How a rule has fared, in shares of the amplitude.
+/// A rule's past predictions, the true distances left and its errors, in shares of the amplitude.
 #[derive(Clone, Copy, Default)]
-struct Record {
-    guessed: Mean,
-    left: Mean,
-    miss: Mean,
+struct RuleStatistics {
+    predicted: RunningMean,
+    left: RunningMean,
+    error: RunningMean,
 }
 
-impl Record {
+impl RuleStatistics {
     fn scale(&self) -> f32 {
-        // About this share of a saccade is left in mid-flight.
-        let usual = 0.3;
-        self.left.with(usual, USUAL_SCALES) / self.guessed.with(usual, USUAL_SCALES).max(0.1)
+        // About this share of a saccade is left at half time.
+        let prior = 0.3;
+        self.left.with_prior(prior, PRIOR_SCALE_COUNT) / self.predicted.with_prior(prior, PRIOR_SCALE_COUNT).max(0.1)
     }
 }
 
 pub struct Predictor {
-    records: [Record; 2],
-    home: [Mean; 2],
+    rules: [RuleStatistics; 2],
+    mean_landing: [RunningMean; 2],
     /// Of amplitude, duration, amplitude squared and their product, for a line through them.
-    moments: [Mean; 4],
-    /// The degrees gone and each rule's guess, at each age of the present saccade.
-    notes: [Option<(f32, [f32; 2])>; NOTES],
+    moments: [RunningMean; 4],
+    /// The degrees travelled and each rule's prediction, at each age of the present saccade.
+    log: [Option<(f32, [f32; 2])>; LOG_STEPS],
 }
 
 impl Default for Predictor {
     fn default() -> Self {
         Self {
-            records: Default::default(),
-            home: Default::default(),
+            rules: Default::default(),
+            mean_landing: Default::default(),
             moments: Default::default(),
-            notes: [None; NOTES],
+            log: [None; LOG_STEPS],
         }
     }
 }
@@ -109,64 +112,70 @@ fn moments(degrees: f32, ms: f32) -> [f32; 4] {
 
 impl Predictor {
     pub fn begin(&mut self) {
-        self.notes = [None; NOTES];
+        self.log = [None; LOG_STEPS];
     }
 
     /// The landing point, and the milliseconds until then.
-    pub fn predict(&mut self, Flight { age_ms, place, way, speed, pace }: Flight) -> (Point, f32) {
-        let (gone, origin) = (way.norm(), place - way);
-        let duration_ms = self.duration_ms(gone);
-        let going = ((pace + TIME_WEIGHT * (1.0 - age_ms / duration_ms) - FADED) / FADE_BAND).clamp(0.0, 1.0);
+    pub fn predict(&mut self, progress: Progress) -> (Point, f32) {
+        let Progress { age_ms, place, displacement, speed, share_of_peak } = progress;
+        let (travelled, origin) = (displacement.norm(), place - displacement);
+        let duration_ms = self.duration_ms(travelled);
+        let fade = ((share_of_peak + TIME_WEIGHT * (1.0 - age_ms / duration_ms) - FADED) / FADE_BAND).clamp(0.0, 1.0);
         let ahead = speed.max(0.0) * (duration_ms - age_ms).max(0.0);
         let rise = ahead * RISING * (-age_ms / RISE_MS).exp();
-        let guesses = [
-            going * (OF_GONE * gone + OF_AGE * age_ms * (gone / SMALL_DEGREES).min(1.0)) + rise,
+        let predictions = [
+            fade * (OF_TRAVELLED * travelled + OF_AGE * age_ms * (travelled / SMALL_DEGREES).min(1.0)) + rise,
             SLOWING * ahead + rise,
         ];
-        if let Some(note) = self.notes.get_mut((age_ms / NOTE_MS) as usize) {
-            note.get_or_insert((gone, guesses));
+        if let Some(entry) = self.log.get_mut((age_ms / LOG_STEP_MS) as usize) {
+            entry.get_or_insert((travelled, predictions));
         }
 
-        let [shape, speed] = self.records;
-        // A rule that misses by a tenth more counts half as much.
-        let odds =
-            (speed.miss.with(USUAL_SPEED_MISS, USUAL_MISSES) / shape.miss.with(USUAL_SHAPE_MISS, USUAL_MISSES)).powi(7);
+        let [shape, speed] = self.rules;
+        // A rule with a tenth more error has half the weight.
+        let odds = (speed.error.with_prior(PRIOR_SPEED_ERROR, PRIOR_ERROR_COUNT)
+            / shape.error.with_prior(PRIOR_SHAPE_ERROR, PRIOR_ERROR_COUNT))
+        .powi(7);
         let by_speed = 1.0 / (1.0 + odds);
-        let left = (1.0 - by_speed) * shape.scale() * guesses[0] + by_speed * speed.scale() * guesses[1];
-        let home = Point::from_fn(|axis, _| self.home[axis].with(origin[axis], 1.0));
-        let lean = (home - origin) * (HOMING * (1.0 - by_speed) * going * (gone / SMALL_DEGREES).min(1.0));
-        let landing = place + way * (left / gone.max(f32::EPSILON)) + lean;
-        (landing, (self.duration_ms(gone + left) - age_ms).max(0.0))
+        let left = (1.0 - by_speed) * shape.scale() * predictions[0] + by_speed * speed.scale() * predictions[1];
+        let mean_landing = Point::from_fn(|axis, _| self.mean_landing[axis].with_prior(origin[axis], 1.0));
+        let bias =
+            (mean_landing - origin) * (CENTRE_BIAS * (1.0 - by_speed) * fade * (travelled / SMALL_DEGREES).min(1.0));
+        let landing = place + displacement * (left / travelled.max(f32::EPSILON)) + bias;
+        (landing, (self.duration_ms(travelled + left) - age_ms).max(0.0))
     }
 
     /// Takes the saccade since `begin`, once the eye has settled.
     pub fn learn(&mut self, origin: Point, landed: Point, duration_ms: f32) {
         let amplitude = (landed - origin).norm();
-        let plausible = (0.4..2.5).contains(&(duration_ms / (BASE_MS + MS_A_DEGREE * amplitude)));
+        let plausible = (0.4..2.5).contains(&(duration_ms / (BASE_MS + MS_PER_DEGREE * amplitude)));
         if amplitude < SMALL_DEGREES || !plausible {
             return;
         }
-        self.home.iter_mut().zip(&landed).for_each(|(mean, &degrees)| mean.add(degrees));
+        self.mean_landing.iter_mut().zip(&landed).for_each(|(mean, &degrees)| mean.add(degrees));
         self.moments.iter_mut().zip(moments(amplitude, duration_ms)).for_each(|(mean, value)| mean.add(value));
-        let [middle, late] = JUDGED_AT.map(|share| {
-            let (gone, guesses) =
-                self.notes.iter().take((share * duration_ms / NOTE_MS) as usize + 1).flatten().last()?;
-            Some(((1.0 - gone / amplitude).max(0.0), guesses.map(|guess| (guess / amplitude).min(1.0))))
+        let [middle, late] = SCORED_AT.map(|share| {
+            let (travelled, predictions) =
+                self.log.iter().take((share * duration_ms / LOG_STEP_MS) as usize + 1).flatten().last()?;
+            Some((
+                (1.0 - travelled / amplitude).max(0.0),
+                predictions.map(|prediction| (prediction / amplitude).min(1.0)),
+            ))
         });
         let Some((middle, late)) = middle.zip(late) else { return };
-        for (rule, record) in self.records.iter_mut().enumerate() {
-            let misses = [middle, late].map(|(left, guessed)| (record.scale() * guessed[rule] - left).abs());
-            record.miss.add((misses[0] + misses[1]) / 2.0);
-            record.guessed.add(middle.1[rule]);
-            record.left.add(middle.0);
+        for (rule, statistics) in self.rules.iter_mut().enumerate() {
+            let errors = [middle, late].map(|(left, predicted)| (statistics.scale() * predicted[rule] - left).abs());
+            statistics.error.add((errors[0] + errors[1]) / 2.0);
+            statistics.predicted.add(middle.1[rule]);
+            statistics.left.add(middle.0);
         }
     }
 
     /// By the wearer's main sequence.
     fn duration_ms(&self, amplitude: f32) -> f32 {
-        let [small, large] = USUAL_DEGREES.map(|degrees| moments(degrees, BASE_MS + MS_A_DEGREE * degrees));
+        let [small, large] = PRIOR_DEGREES.map(|degrees| moments(degrees, BASE_MS + MS_PER_DEGREE * degrees));
         let [degrees, ms, square, product] =
-            std::array::from_fn(|i| self.moments[i].with((small[i] + large[i]) / 2.0, 2.0));
+            std::array::from_fn(|i| self.moments[i].with_prior((small[i] + large[i]) / 2.0, 2.0));
         let slope = ((product - degrees * ms) / (square - degrees * degrees)).max(0.0);
         (ms + (amplitude - degrees) * slope).max(BASE_MS / 2.0)
     }

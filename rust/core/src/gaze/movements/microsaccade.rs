@@ -1,5 +1,5 @@
-//! Notices that a resting eye has changed its place. A microsaccade can fire too few pixels to have a speed, and may
-//! show only in the next frames.
+//! Detects a microsaccade by displacement: gaze in, true out when a resting eye has changed its position. A
+//! microsaccade can fire too few pixels to have a speed, and may show only in the next frames.
 
 use super::gaze_history::Point;
 
@@ -14,20 +14,20 @@ const RESTED_DEGREES: f32 = 0.13;
 const STEPS: usize = 10;
 
 #[derive(Default)]
-pub struct Rest {
+pub struct MicrosaccadeDetector {
     /// Newest first.
     places: [Point; STEPS],
     known: usize,
     due: i64,
 }
 
-impl Rest {
-    pub fn forget(&mut self) {
+impl MicrosaccadeDetector {
+    pub fn reset(&mut self) {
         self.known = 0;
     }
 
     /// Takes the place that held until `t` and the new one. True if the eye has left its rest.
-    pub fn left(&mut self, t: i64, held: Point, gaze: Point) -> bool {
+    pub fn step(&mut self, t: i64, held: Point, gaze: Point) -> bool {
         if t >= self.due {
             let steps =
                 if self.known == 0 { 1 } else { (t.saturating_sub(self.due) / STEP_US + 1).min(STEPS as i64) as usize };

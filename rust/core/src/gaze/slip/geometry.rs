@@ -1,4 +1,5 @@
-//! What a slip does to the pupil's image, worked out from the calibration alone.
+//! The perspective model of a slip: a gaze map and a shift in, the correction of the pupil's position out. The eye's
+//! radius and the camera's tilt are derived from the calibration alone.
 //!
 //! The glasses are taken to move across the face without turning. A camera that looks from the side then also comes
 //! nearer or goes further, and a pupil that is turned away from it shifts less than one that faces it.
@@ -10,10 +11,10 @@ use crate::gaze::map::GazeMap;
 pub(super) type Pixels = Vector2<f32>;
 
 /// The pupil turns on about 10 mm, and a worn camera is about 50 mm from it.
-pub(super) const NEARNESS: f32 = 0.2;
+pub(super) const RADIUS_OVER_DISTANCE: f32 = 0.2;
 /// The map's bend is measured over this many degrees, which any calibration covers.
 const BEND_DEGREES: f32 = 10.0;
-/// The sine of the steepest view that is believed.
+/// The sine of the steepest view that is accepted.
 const STEEPEST: f32 = 0.7;
 const NEWTON_STEPS: usize = 12;
 const SOLVED_DEGREES: f32 = 0.005;
@@ -34,15 +35,15 @@ fn slopes(map: &GazeMap, at: Pixels) -> Matrix2<f32> {
     Matrix2::from_columns(&[Pixels::x(), Pixels::y()].map(|step| gaze(at + 0.5 * step) - gaze(at - 0.5 * step)))
 }
 
-/// Where the map wants the pupil for this gaze. None if it has no such place.
+/// The pupil's position for this gaze, by Newton's method. None if the map has no such position.
 pub(super) fn pupil_for(map: &GazeMap, gaze: [f32; 2]) -> Option<Pixels> {
     let mut pupil = Pixels::from(map.centre());
     for _ in 0..NEWTON_STEPS {
-        let miss = Vector2::from(gaze) - Vector2::from(map.gaze::<f32>(pupil.into()));
-        if miss.norm() < SOLVED_DEGREES {
+        let residual = Vector2::from(gaze) - Vector2::from(map.gaze::<f32>(pupil.into()));
+        if residual.norm() < SOLVED_DEGREES {
             return Some(pupil);
         }
-        pupil += slopes(map, pupil).try_inverse()? * miss;
+        pupil += slopes(map, pupil).try_inverse()? * residual;
     }
     None
 }
@@ -70,7 +71,7 @@ impl Geometry {
 
     /// Undoes the slip that moves a pupil which looks straight ahead by `shift`.
     pub fn correction(&self, shift: Pixels) -> Correction {
-        let per_px = NEARNESS / (self.radius * (1.0 - self.forward.norm_squared()).sqrt());
+        let per_px = RADIUS_OVER_DISTANCE / (self.radius * (1.0 - self.forward.norm_squared()).sqrt());
         Correction {
             shift,
             origin: self.ahead + shift,

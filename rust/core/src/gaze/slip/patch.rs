@@ -1,4 +1,6 @@
-//! A small square of skin, and how to find it again. Only local contrast is kept, so the light may change.
+//! Block matching for a small square of skin: a patch and a window of a picture in, the patch's position out. It
+//! minimises the sum of absolute differences and checks the correlation. Only local contrast is kept, so the light may
+//! change.
 
 use nalgebra::Vector2;
 
@@ -22,9 +24,9 @@ const STRONGEST: f32 = 60.0;
 const DARK: f32 = 10.0;
 /// The mean contrast, in levels, below which a patch shows little but the sensor's own pattern.
 const FAINTEST: u32 = 4;
-const LEAST_CORRELATION: f32 = 0.55;
+const MIN_CORRELATION: f32 = 0.55;
 /// An edge fits anywhere along itself. A landmark loses this much correlation two bins away, in every direction.
-const LEAST_SHARPNESS: f32 = 0.12;
+const MIN_SHARPNESS: f32 = 0.12;
 
 #[derive(Clone, Copy)]
 pub(super) struct Patch([[u8; SIDE]; SIDE]);
@@ -77,13 +79,13 @@ impl Window {
                 _ => sums.iter_mut().zip(tall.chunks_exact(bin)).for_each(|(sum, part)| *sum = part.iter().sum()),
             }
         }
-        self.take_contrast(columns, rows, bin);
+        self.compute_contrast(columns, rows, bin);
         self.corner = Vector2::new(left, top).map(|first| (first + BORDER * bin) as f32);
         (self.places, self.bin) = ([columns, rows].map(|count| count + 1 - SIDE - 2 * BORDER), bin);
         Some(())
     }
 
-    fn take_contrast(&mut self, columns: usize, rows: usize, bin: usize) {
+    fn compute_contrast(&mut self, columns: usize, rows: usize, bin: usize) {
         // Overlapping squares of four bins, so that a move by half a bin changes little.
         for row in 0..rows - 1 {
             let (upper, lower) = (self.sums[row], self.sums[row + 1]);
@@ -120,7 +122,7 @@ impl Window {
         patch.0.iter_mut().zip(self.rows([NEAR; 2])).for_each(|(row, levels)| *row = *levels);
         let contrast: u32 = patch.0.as_flattened().iter().map(|level| u32::from(level.abs_diff(FLAT as u8))).sum();
         let around = [[0, 0], [0, 1], [0, 2], [1, 2]].map(|way| way.map(|part| part * NEAR));
-        let sharp = around.iter().all(|&place| self.correlation(&patch, place) < 1.0 - LEAST_SHARPNESS);
+        let sharp = around.iter().all(|&place| self.correlation(&patch, place) < 1.0 - MIN_SHARPNESS);
         (sharp && contrast >= FAINTEST * (SIDE * SIDE) as u32)
             .then(|| (patch, self.pixel(Vector2::repeat(NEAR as f32))))
     }
@@ -162,7 +164,7 @@ impl Window {
             }
         }
         let inside = (0..2).all(|axis| (1..self.places[axis] - 1).contains(&best[axis]));
-        if !inside || self.correlation(patch, best) < LEAST_CORRELATION {
+        if !inside || self.correlation(patch, best) < MIN_CORRELATION {
             return None;
         }
         Some(self.pixel(Vector2::from_fn(|axis, _| {

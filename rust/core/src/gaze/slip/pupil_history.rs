@@ -1,29 +1,30 @@
-//! Where the pupil has lately been, on an even grid of time, so that a burst of samples counts only for its length.
+//! The pupil's last 400 ms, resampled on an even grid of time so that a burst of samples counts only for its length. It
+//! gives the steady position that a recentre needs.
 
 use super::geometry::Pixels;
 
 pub(super) const STEP_US: i64 = 10_000;
 const STEPS: usize = 40;
 /// The eye must have rested for this many of the steps.
-const LEAST_STEADY: usize = 10;
+const MIN_STEADY: usize = 10;
 /// The newest steps, whose median says where the eye has ended up.
 const ENDING: usize = 15;
 
-pub(super) struct Trail {
+pub(super) struct PupilHistory {
     /// Newest first, and NaN where the pupil was not tracked.
     places: [Pixels; STEPS],
     pub present: Pixels,
     pub due: i64,
 }
 
-impl Default for Trail {
+impl Default for PupilHistory {
     fn default() -> Self {
         let unknown = Pixels::repeat(f32::NAN);
         Self { places: [unknown; STEPS], present: unknown, due: i64::MIN / 4 }
     }
 }
 
-impl Trail {
+impl PupilHistory {
     /// The present place has held until `t`.
     pub fn advance(&mut self, t: i64) {
         if t >= self.due {
@@ -43,6 +44,6 @@ impl Trail {
         });
         let near = || self.places.iter().filter(|&place| (place - ending).norm() <= reach);
         let count = near().count();
-        (count >= LEAST_STEADY).then(|| near().sum::<Pixels>() / count as f32)
+        (count >= MIN_STEADY).then(|| near().sum::<Pixels>() / count as f32)
     }
 }

@@ -4,30 +4,30 @@
 /// A time this close to the clock (4.5 minutes) moves it at once: so small a step cannot lose count of the wraps.
 const NEAR_US: i64 = 1 << 28;
 /// This many times in a row that agree with each other move the clock any distance.
-const WITNESSES: u32 = 8;
+const CONFIRMATIONS: u32 = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Unwrapper {
     clock: i64,
     candidate: i64,
-    witnesses: u32,
+    confirmations: u32,
 }
 
 impl Unwrapper {
     /// `start` is a time near the first ones to come.
     pub fn new(start: i64) -> Self {
-        Self { clock: start, candidate: start, witnesses: 0 }
+        Self { clock: start, candidate: start, confirmations: 0 }
     }
 
     /// The time with these low bits that is nearest to the clock, or 0 if that is negative.
     pub fn widen(&mut self, low_bits: u32) -> i64 {
         let t = self.clock + i64::from(low_bits.wrapping_sub(self.clock as u32) as i32);
-        self.witnesses = if (t - self.candidate).abs() < NEAR_US { self.witnesses + 1 } else { 1 };
+        self.confirmations = if (t - self.candidate).abs() < NEAR_US { self.confirmations + 1 } else { 1 };
         self.candidate = t;
-        if (t - self.clock).abs() < NEAR_US || self.witnesses >= WITNESSES {
+        if (t - self.clock).abs() < NEAR_US || self.confirmations >= CONFIRMATIONS {
             // A clock that steps back past zero has in truth leapt forward.
             self.clock = if t < -NEAR_US { t + (1 << 32) } else { t };
-            self.witnesses = 0;
+            self.confirmations = 0;
         }
         t.max(0)
     }
@@ -51,10 +51,10 @@ mod tests {
     #[test]
     fn wild_times_leave_the_clock_alone() {
         for error in [1 << 31, (1 << 31) - 15, (1 << 31) + 15, 1 << 30, 3 << 30, 1 << 27] {
-            let sound: Vec<i64> = (0..40).map(|index| (1 << 32) - 200 + 10 * index).collect();
-            let mut times = sound.clone();
+            let correct: Vec<i64> = (0..40).map(|index| (1 << 32) - 200 + 10 * index).collect();
+            let mut times = correct.clone();
             times[18..21].iter_mut().for_each(|t| *t += error);
-            assert_eq!(widened(&times)[21..], sound[21..], "{error}");
+            assert_eq!(widened(&times)[21..], correct[21..], "{error}");
         }
     }
 }

@@ -1,4 +1,4 @@
-//! libcaer's packet format, which every source of events speaks: a 28-byte header, then fixed-size slots.
+//! libcaer's packet format, which every source of events produces: a 28-byte header, then fixed-size slots.
 
 mod layout;
 mod orientation;

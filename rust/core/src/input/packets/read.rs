@@ -1,9 +1,10 @@
-//! Reads packets in place. A packet that the iterator yields is whole, so reading its slots cannot fail.
+//! Parses packets in place: bytes in, events and frames out. A packet that the iterator yields has been checked, so
+//! reading its slots cannot fail.
 
 use super::layout::*;
 use crate::types::{Picture, Region};
 
-/// libcaer's longest exposure is 4.2 s. An exposure that began earlier than this has no sound times.
+/// libcaer's longest exposure is 4.2 s. If one began earlier than this, its times are invalid.
 const MAX_FRAME_SPAN_US: i64 = 5_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

@@ -1,4 +1,4 @@
-//! Packets as a file keeps them: with no unused slots, and with the source telling the cameras apart.
+//! Copies packets to and from the form that a file keeps: no unused slots, and one source number for each camera.
 
 use std::borrow::Cow;
 

@@ -1,4 +1,4 @@
-//! Writes packets, for sources that are not libcaer. Times must lie in `0..=MAX_TIME_US`.
+//! Encodes events, frames and resets as packets, for sources that are not libcaer. Times must lie in `0..=MAX_TIME_US`.
 
 use super::layout::*;
 

@@ -1,31 +1,32 @@
-//! Notices when the whole image fires at once, as when a light is switched on or flickers.
+//! Detects bursts, in which the whole image fires at once, as when a light is switched on or flickers. It keeps
+//! decaying counts of events on an 8x8 grid, and says of each event whether it belongs to a burst.
 //!
 //! No movement of an eye does that: even a blink leaves the cheek and the corners of the eye still.
 
 use crate::input::packets::Event;
-use crate::input::prefilter::Sifted;
+use crate::input::prefilter::FilteredEvent;
 use crate::types::{Region, SENSOR_SIDE_PX};
 
 const SENSOR_SIDE: usize = *SENSOR_SIDE_PX.end();
 const SIDE: usize = 8;
-/// Events between looks at the grid. So few of them touch the pupil that a burst is seen before it does harm.
-const LOOK_EVERY: u32 = 192;
+/// Events between checks of the grid. So few of them touch the pupil that a burst is detected before it moves the fit.
+const CHECK_EVERY: u32 = 192;
 const MEMORY_US: f32 = 4000.0;
 /// Events a pixel, within the memory, that make a cell active (about 1 Hz a pixel, well above noise) and saturated.
 const ACTIVE_DENSITY: f32 = 0.004;
 const SATURATED_DENSITY: f32 = 0.4;
-const MOST_ACTIVE_CELLS: usize = 56;
+const MAX_ACTIVE_CELLS: usize = 56;
 
 pub(super) struct BurstDetector {
     /// For each column and each row of the sensor, its part of a cell's index.
     cell_of: Box<[[u8; SENSOR_SIDE]; 2]>,
-    /// Since the last look.
-    fresh: [u8; SIDE * SIDE],
+    /// Since the last check.
+    new_counts: [u8; SIDE * SIDE],
     counts: [[f32; SIDE]; SIDE],
-    pixels_a_cell: f32,
+    pixels_per_cell: f32,
     events: u32,
     on_events: u32,
-    last_look: i64,
+    last_check: i64,
     until: i64,
     /// Whether the burst is made of OFF events, and whether of ON events.
     polarities: [bool; 2],
@@ -39,37 +40,37 @@ impl BurstDetector {
         let rows = std::array::from_fn(|y| (SIDE * cell(y, region.top, region.height)) as u8);
         Self {
             cell_of: Box::new([columns, rows]),
-            fresh: [0; SIDE * SIDE],
+            new_counts: [0; SIDE * SIDE],
             counts: Default::default(),
-            pixels_a_cell: (region.width * region.height) as f32 / (SIDE * SIDE) as f32,
+            pixels_per_cell: (region.width * region.height) as f32 / (SIDE * SIDE) as f32,
             events: 0,
             on_events: 0,
-            last_look: 0,
+            last_check: 0,
             until: i64::MIN,
             polarities: [false; 2],
         }
     }
 
     /// Takes an event inside the region. True if it may be part of a burst.
-    pub fn explains(&mut self, sifted: Sifted, event: Event) -> bool {
-        self.count(&[sifted]);
-        if self.events == LOOK_EVERY {
-            self.look(event.t);
+    pub fn is_burst(&mut self, filtered: FilteredEvent, event: Event) -> bool {
+        self.count(&[filtered]);
+        if self.events == CHECK_EVERY {
+            self.check(event.t);
         }
         event.t < self.until && self.polarities[usize::from(event.on)]
     }
 
     /// How many events from time `t` on are sure to be no burst, and need only be counted.
-    pub fn calm_events(&self, t: i64) -> usize {
-        if t < self.until { 0 } else { (LOOK_EVERY - 1 - self.events) as usize }
+    pub fn events_until_check(&self, t: i64) -> usize {
+        if t < self.until { 0 } else { (CHECK_EVERY - 1 - self.events) as usize }
     }
 
     #[inline(always)]
-    pub fn count(&mut self, events: &[Sifted]) {
+    pub fn count(&mut self, events: &[FilteredEvent]) {
         let [columns, rows] = &*self.cell_of;
         let mut on_events = 0;
-        for Event { x, y, on, .. } in events.iter().map(|sifted| sifted.event(0)) {
-            self.fresh[usize::from(columns[usize::from(x)] | rows[usize::from(y)]) % (SIDE * SIDE)] += 1;
+        for Event { x, y, on, .. } in events.iter().map(|filtered| filtered.event(0)) {
+            self.new_counts[usize::from(columns[usize::from(x)] | rows[usize::from(y)]) % (SIDE * SIDE)] += 1;
             on_events += u32::from(on);
         }
         self.events += events.len() as u32;
@@ -77,23 +78,23 @@ impl BurstDetector {
     }
 
     #[inline(never)]
-    fn look(&mut self, t: i64) {
-        let fade = MEMORY_US / (MEMORY_US + (t - self.last_look) as f32);
-        for (count, fresh) in self.counts.as_flattened_mut().iter_mut().zip(&mut self.fresh) {
-            *count = (*count + f32::from(std::mem::take(fresh))) * fade + 1e-9;
+    fn check(&mut self, t: i64) {
+        let fade = MEMORY_US / (MEMORY_US + (t - self.last_check) as f32);
+        for (count, new_counts) in self.counts.as_flattened_mut().iter_mut().zip(&mut self.new_counts) {
+            *count = (*count + f32::from(std::mem::take(new_counts))) * fade + 1e-9;
         }
         let cells = self.counts.as_flattened();
-        let active = cells.iter().filter(|&&count| count > ACTIVE_DENSITY * self.pixels_a_cell).count();
+        let active = cells.iter().filter(|&&count| count > ACTIVE_DENSITY * self.pixels_per_cell).count();
         // A sensor may read a burst out row by row, which starts as one saturated edge.
-        let saturated = |count: &f32| *count > SATURATED_DENSITY * self.pixels_a_cell;
+        let saturated = |count: &f32| *count > SATURATED_DENSITY * self.pixels_per_cell;
         let edge = [0, SIDE - 1]
             .into_iter()
             .any(|side| self.counts[side].iter().all(saturated) || self.counts.iter().all(|row| saturated(&row[side])));
         let sweeping = t < self.until && self.counts.iter().any(|row| row.iter().all(saturated));
-        if active > MOST_ACTIVE_CELLS || edge || sweeping {
+        if active > MAX_ACTIVE_CELLS || edge || sweeping {
             self.until = t + MEMORY_US as i64;
-            self.polarities = [LOOK_EVERY - self.on_events, self.on_events].map(|count| count > LOOK_EVERY / 4);
+            self.polarities = [CHECK_EVERY - self.on_events, self.on_events].map(|count| count > CHECK_EVERY / 4);
         }
-        (self.last_look, self.events, self.on_events) = (t, 0, 0);
+        (self.last_check, self.events, self.on_events) = (t, 0, 0);
     }
 }

@@ -1,4 +1,5 @@
-//! Learns how many events a pixel fires as the pupil's edge passes over it.
+//! Learns the pupil's contrast in steps: how many events a pixel fires as the edge passes over it. It is a running mean
+//! of the events on the outline over the area that the outline sweeps.
 //!
 //! That one number sums up the iris's shade and the sensor's thresholds. It sets how far events trail the edge, how
 //! much travel each stands for, and how many a closing lid will make.
@@ -7,8 +8,8 @@ use crate::types::Ellipse;
 
 pub const TYPICAL_STEPS: f32 = 3.0;
 /// A measurement is the events over the area swept while the pupil moves by this share of its radius, within this time.
-const STRIDE_RADII: f32 = 0.2;
-const LONGEST_STRIDE_US: i64 = 20_000;
+const MEASURED_RADII: f32 = 0.2;
+const LONGEST_MEASUREMENT_US: i64 = 20_000;
 const LEARNING_RATE: f32 = 0.05;
 
 #[derive(Clone, Copy, Debug)]
@@ -16,7 +17,7 @@ pub struct Contrast {
     pub steps: f32,
     from: [f32; 2],
     microseconds: i64,
-    /// On the outline, since the stride began.
+    /// On the outline, since the measurement began.
     pub events: u32,
 }
 
@@ -25,15 +26,15 @@ impl Contrast {
         Self { steps, from: [pupil.x, pupil.y], microseconds: 0, events: 0 }
     }
 
-    pub fn age(&mut self, pupil: &Ellipse, microseconds: i64, trusted: bool) {
+    pub fn age(&mut self, pupil: &Ellipse, microseconds: i64, reliable: bool) {
         let (radius, travel) = (pupil.radius(), pupil.distance_to(self.from));
-        let complete = travel > STRIDE_RADII * radius;
+        let complete = travel > MEASURED_RADII * radius;
         self.microseconds += microseconds;
-        if complete && trusted {
+        if complete && reliable {
             let measured = self.events as f32 / (4.0 * radius * travel);
             self.steps += LEARNING_RATE * (measured.clamp(0.5, 12.0) - self.steps);
         }
-        if complete || self.microseconds > LONGEST_STRIDE_US {
+        if complete || self.microseconds > LONGEST_MEASUREMENT_US {
             *self = Self::new(self.steps, pupil);
         }
     }

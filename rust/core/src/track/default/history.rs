@@ -1,16 +1,16 @@
-//! The recent past, kept for the finder and for frames that arrive late.
+//! Ring buffers of the recent events and outlines, for the event search and for frames that arrive late.
 
-use crate::input::prefilter::Sifted;
+use crate::input::prefilter::FilteredEvent;
 use crate::types::resident;
 
 /// The last `N` values; `N` is a power of two.
-pub(super) struct Ring<T, const N: usize> {
+pub(super) struct RingBuffer<T, const N: usize> {
     values: Box<[T; N]>,
     /// How many were ever pushed.
     pub count: u64,
 }
 
-impl<T: Copy + Default, const N: usize> Ring<T, N> {
+impl<T: Copy + Default, const N: usize> RingBuffer<T, N> {
     pub fn new() -> Self {
         let values = resident(N).try_into();
         Self { values: values.unwrap_or_else(|_| unreachable!("the vector has N values")), count: 0 }
@@ -46,7 +46,7 @@ impl<T: Copy + Default, const N: usize> Ring<T, N> {
     }
 
     /// The index of the first value that is kept and not `early`.
-    pub fn first_after(&self, early: impl Fn(T) -> bool) -> u64 {
+    pub fn partition_point(&self, early: impl Fn(T) -> bool) -> u64 {
         let (mut low, mut high) = (self.oldest(), self.count);
         while low < high {
             let middle = low.midpoint(high);
@@ -65,6 +65,6 @@ pub(super) struct PastOutline {
 }
 
 /// About 50 ms of a large saccade.
-pub(super) type EventRing = Ring<Sifted, 16_384>;
+pub(super) type EventHistory = RingBuffer<FilteredEvent, 16_384>;
 /// One for each millisecond with an event: further back than any frame is late.
-pub(super) type OutlineRing = Ring<PastOutline, 256>;
+pub(super) type OutlineHistory = RingBuffer<PastOutline, 256>;

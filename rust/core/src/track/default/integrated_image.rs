@@ -1,44 +1,44 @@
-//! A picture of the eye made from the events of a blink.
+//! A picture of the eye integrated from the events of a blink.
 //!
 //! Each pixel counts how many steps darker it is than the brightest it has been. A shut lid is evenly bright, so once
 //! it has lifted the counts are an image of the eye, and a still pupil can be found with no frame and no movement.
 
 use crate::input::packets::Event;
-use crate::input::prefilter::Sifted;
+use crate::input::prefilter::FilteredEvent;
 use crate::types::{Picture, Region, resident};
 
-const MOST_STEPS: u8 = 15;
+const MAX_STEPS: u8 = 15;
 /// A count after an OFF event and after an ON event, for each count before.
-const AFTER_EVENT: [u8; 2 * (MOST_STEPS as usize + 1)] = {
+const AFTER_EVENT: [u8; 2 * (MAX_STEPS as usize + 1)] = {
     let (mut table, mut steps) = ([0; 32], 0);
-    while steps <= MOST_STEPS {
-        table[2 * steps as usize] = if steps < MOST_STEPS { steps + 1 } else { steps };
+    while steps <= MAX_STEPS {
+        table[2 * steps as usize] = if steps < MAX_STEPS { steps + 1 } else { steps };
         table[2 * steps as usize + 1] = steps.saturating_sub(1);
         steps += 1;
     }
     table
 };
 
-pub(super) struct Afterimage {
+pub(super) struct IntegratedImage {
     region: Region,
     /// With a border of one pixel.
     steps: Box<[u8]>,
     /// The grey level for each sum of 3x3 counts.
     greys: [u8; 256],
-    /// Events since the picture was last looked at.
-    pub fresh: u64,
+    /// Events since the picture was last searched.
+    pub new_events: u64,
 }
 
-impl Afterimage {
+impl IntegratedImage {
     pub fn new(region: Region) -> Self {
-        // Glints leave deeper marks than a pupil does, so the grey levels end at seven steps.
+        // Glints leave higher counts than a pupil does, so the grey levels end at seven steps.
         let greys = std::array::from_fn(|sum| (200.0 * (-0.4 * (sum as f32 / 9.0).min(7.0)).exp()) as u8);
-        Self { region, steps: resident((region.width + 2) * (region.height + 2)), greys, fresh: 0 }
+        Self { region, steps: resident((region.width + 2) * (region.height + 2)), greys, new_events: 0 }
     }
 
     pub fn clear(&mut self) {
         self.steps.fill(0);
-        self.fresh = 0;
+        self.new_events = 0;
     }
 
     /// The index of the top left of the 3x3 pixels around a place.
@@ -82,18 +82,18 @@ impl Afterimage {
     }
 
     #[inline(always)]
-    pub fn add(&mut self, events: &[Sifted]) {
+    pub fn add(&mut self, events: &[FilteredEvent]) {
         let stride = self.region.width + 2;
         let first = (stride + 1).wrapping_sub(self.region.top * stride + self.region.left);
-        for Event { x, y, on, .. } in events.iter().map(|sifted| sifted.event(0)) {
+        for Event { x, y, on, .. } in events.iter().map(|filtered| filtered.event(0)) {
             let steps = &mut self.steps[first.wrapping_add(usize::from(y) * stride + usize::from(x))];
             *steps = AFTER_EVENT[usize::from(*steps << 1 | u8::from(on)) % AFTER_EVENT.len()];
         }
-        self.fresh += events.len() as u64;
+        self.new_events += events.len() as u64;
     }
 }
 
-impl Picture for Afterimage {
+impl Picture for IntegratedImage {
     fn region(&self) -> Region {
         self.region
     }

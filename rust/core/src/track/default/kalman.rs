@@ -1,23 +1,24 @@
-//! A Kalman filter on the pupil's outline, with one scalar update for each event.
+//! An extended Kalman filter on the pupil's outline, with one scalar update for each event: a point's distance from the
+//! outline in, an ellipse out.
 //!
 //! The outline is `centre + S u` for unit vectors `u`, with `S = [[r + p, q], [q, r - p]]`: all five states are in
 //! pixels, and the semi-axes are `r +- |(p, q)|`. There is no velocity. A moving edge fires in proportion to the way
 //! it travels, so uncertainty grows with each event instead of with time, and a still eye stays still.
 
-use crate::types::{Ellipse, Real, dot, half_turn};
+use crate::types::{Ellipse, Real, dot, half_angle};
 
-/// Where a point lies against the outline.
+/// A point's projection onto the outline.
 #[derive(Clone, Copy, Debug)]
-pub struct Contact<T> {
+pub struct Projection<T> {
     /// Pixels outside the outline.
     pub distance: T,
     normal: [T; 2],
     /// The `u` of the outline's point in this direction.
-    pub around: [T; 2],
+    pub direction: [T; 2],
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Outline<T> {
+pub struct KalmanFilter<T> {
     /// x, y, r, p, q.
     pub state: [T; 5],
     covariance: [[T; 5]; 5],
@@ -31,14 +32,14 @@ pub fn state_of(pupil: &Ellipse) -> [f32; 5] {
     [pupil.x, pupil.y, (pupil.a + pupil.b) / 2.0, stretch * cosine, stretch * sine]
 }
 
-impl<T: Real> Outline<T> {
+impl<T: Real> KalmanFilter<T> {
     pub fn new(pupil: &Ellipse, variances: [T; 5]) -> Self {
         let zero = T::of(0.0);
         let state = state_of(pupil).map(|value| T::of(value.into()));
-        let mut outline = Self { state, covariance: [[zero; 5]; 5], inverse: [zero; 3] };
-        outline.loosen(variances);
-        outline.invert();
-        outline
+        let mut filter = Self { state, covariance: [[zero; 5]; 5], inverse: [zero; 3] };
+        filter.add_process_noise(variances);
+        filter.invert();
+        filter
     }
 
     #[inline]
@@ -57,7 +58,7 @@ impl<T: Real> Outline<T> {
 
     /// `None` for a point further than `reach` times the outline from the centre.
     #[inline]
-    pub fn contact(&self, [x, y]: [T; 2], reach_squared: T) -> Option<Contact<T>> {
+    pub fn project(&self, [x, y]: [T; 2], reach_squared: T) -> Option<Projection<T>> {
         let unit = self.unstretch([x - self.state[0], y - self.state[1]]);
         let level = dot(&unit, &unit);
         if !(T::of(1e-6)..reach_squared).contains(&level) {
@@ -66,43 +67,43 @@ impl<T: Real> Outline<T> {
         let gradient = self.unstretch(unit);
         let (radius, per_gradient) = (level.sqrt(), T::of(1.0) / dot(&gradient, &gradient).sqrt());
         let per_radius = T::of(1.0) / radius;
-        Some(Contact {
+        Some(Projection {
             distance: (level - radius) * per_gradient,
             normal: gradient.map(|value| value * per_gradient),
-            around: unit.map(|value| value * per_radius),
+            direction: unit.map(|value| value * per_radius),
         })
     }
 
     #[inline]
-    pub fn loosen(&mut self, variances: [T; 5]) {
+    pub fn add_process_noise(&mut self, variances: [T; 5]) {
         for (index, variance) in variances.into_iter().enumerate() {
             self.covariance[index][index] = self.covariance[index][index] + variance;
         }
     }
 
-    /// Takes the news that the outline lies `residual` pixels further out at a contact.
+    /// The measurement update: the outline lies `residual` pixels further out at this projection.
     #[inline]
-    pub fn update(&mut self, contact: &Contact<T>, residual: T, variance: T) {
-        let ([nx, ny], [ux, uy]) = (contact.normal, contact.around);
+    pub fn update(&mut self, projection: &Projection<T>, residual: T, variance: T) {
+        let ([nx, ny], [ux, uy]) = (projection.normal, projection.direction);
         let (along_x, along_y) = (nx * ux, ny * uy);
-        let slopes = [nx, ny, along_x + along_y, along_x - along_y, nx * uy + ny * ux];
-        let spread: [T; 5] = std::array::from_fn(|row| dot(&self.covariance[row], &slopes));
-        let weight = T::of(1.0) / (dot(&slopes, &spread) + variance);
+        let jacobian = [nx, ny, along_x + along_y, along_x - along_y, nx * uy + ny * ux];
+        let cross_covariance: [T; 5] = std::array::from_fn(|row| dot(&self.covariance[row], &jacobian));
+        let weight = T::of(1.0) / (dot(&jacobian, &cross_covariance) + variance);
         for row in 0..5 {
-            let gain = spread[row] * weight;
+            let gain = cross_covariance[row] * weight;
             self.state[row] = self.state[row] + gain * residual;
-            for (column, &spread) in spread.iter().enumerate().skip(row) {
-                let entry = self.covariance[row][column] - gain * spread;
+            for (column, &cross_covariance) in cross_covariance.iter().enumerate().skip(row) {
+                let entry = self.covariance[row][column] - gain * cross_covariance;
                 (self.covariance[row][column], self.covariance[column][row]) = (entry, entry);
             }
         }
         self.invert();
     }
 
-    /// Moves the states by a picture's correction, which also makes them surer.
-    pub fn correct(&mut self, steps: [T; 5], keep_uncertainty: T) {
+    /// Adds a frame's correction to the states, and shrinks the covariance.
+    pub fn correct(&mut self, steps: [T; 5], covariance_scale: T) {
         self.state = std::array::from_fn(|index| self.state[index] + steps[index]);
-        self.covariance = self.covariance.map(|row| row.map(|entry| entry * keep_uncertainty));
+        self.covariance = self.covariance.map(|row| row.map(|entry| entry * covariance_scale));
         self.invert();
     }
 
@@ -116,5 +117,5 @@ impl<T: Real> Outline<T> {
 pub fn ellipse_of<T: Real>([x, y, r, p, q]: [T; 5]) -> Ellipse {
     let stretch = (p * p + q * q).sqrt();
     let [x, y, a, b] = [x, y, r + stretch, r - stretch].map(|value| value.get() as f32);
-    Ellipse { x, y, a, b, angle: half_turn(p, q) }
+    Ellipse { x, y, a, b, angle: half_angle(p, q) }
 }

@@ -1,181 +1,161 @@
-//! Getting back onto the pupil with no frame: from the afterimage of a blink, or from the arcs of a movement.
+//! Reacquires the pupil without frames, and verifies one that is being followed.
+//!
+//! It schedules two detectors and restarts the follower from what they find: `blink_match` on the integrated image
+//! after a blink, and `event_search` on the edges of a moving pupil.
 
-use super::event_search::Search;
-use super::follower::Follower;
-use super::{Adaptive, blink_match};
-use crate::detect::frames::Sighting;
+use super::blink_match;
+use super::event_search::EventSearch;
+use super::state::{KNOWN_PUPIL_LIFETIME_US, TrackState};
+use crate::detect::frames::{FrameDetection, FrameFinder};
 use crate::types::{Ellipse, SensorProfile, State};
 
-/// How near to the truth each way of finding comes.
+/// The typical error of each detector.
 const SEARCH_ERROR_PX: f64 = 0.7;
-const REVEAL_ERROR_PX: f64 = 0.3;
-/// No blink is shorter. Until then a closing lid and the pupil's lower arc can pass for a small pupil.
+const MATCH_ERROR_PX: f64 = 0.3;
+/// No blink is shorter. Until then a closing lid and the pupil's lower arc can be mistaken for a small pupil.
 const SHORTEST_BLINK_US: i64 = 100_000;
-/// A pupil that has not been seen for this long may be another wearer's, or may never have been one.
-const EXPECTED_FOR_US: i64 = 2_000_000;
-/// What the afterimage of a pupil must score when there is none to compare it with.
-const STRANGER_CONFIDENCE: f32 = 0.7;
-const GLANCE_PAUSE_US: i64 = 8000;
-/// The afterimage is looked at again for this long after a find, while the lid uncovers the rest.
-const REVEALING_US: i64 = 100_000;
-/// In pupil radii: how far to look while following, after a blink, and at every fourth glance.
-const REACHES: [f32; 3] = [0.2, 0.8, 3.0];
-/// The follower is audited after this many events, and is suspect if it used less than this share of them.
-const AUDIT_EVENTS: u64 = 2048;
-const LEAST_USED: f32 = 0.02;
-/// A frame this recent makes an audit needless.
-const VOUCHED_US: i64 = 100_000;
+/// The confidence that a pupil in the integrated image needs when there is no known one to compare it with.
+const UNKNOWN_PUPIL_CONFIDENCE: f32 = 0.7;
+const MATCH_INTERVAL_US: i64 = 8000;
+/// The integrated image is matched again for this long after a detection, while the lid uncovers the rest.
+const REFINE_US: i64 = 100_000;
+/// How far to search, in pupil radii: while refining, after a blink, and at every fourth match.
+const REFINE_RADII: f32 = 0.2;
+const NEAR_RADII: f32 = 0.8;
+const FAR_RADII: f32 = 3.0;
+/// The follower is checked after this many events, and fails if it used less than this share of them.
+const CHECK_EVENTS: u64 = 2048;
+const MIN_USED_SHARE: f32 = 0.02;
+/// There is no need to search while a frame this recent showed the pupil.
+const RECENT_FRAME_US: i64 = 100_000;
 
 pub(super) struct Recovery {
-    search: Search,
-    audited_events: u64,
-    audited_updates: f32,
-    idle_audits: u32,
-    last_glance: i64,
-    glances: u32,
-    last_wipe: i64,
-    pub revealing_until: i64,
+    search: EventSearch,
+    /// Checks failed in a row. Each doubles the events until the next.
+    failed_checks: u32,
+    last_match: i64,
+    matches: u32,
+    last_clear: i64,
 }
 
 impl Recovery {
-    pub fn new(scope: SensorProfile) -> Self {
-        let search = Search::new(scope);
-        Self {
-            search,
-            audited_events: 0,
-            audited_updates: 0.0,
-            idle_audits: 0,
-            last_glance: 0,
-            glances: 0,
-            last_wipe: 0,
-            revealing_until: 0,
+    pub fn new(sensor: SensorProfile) -> Self {
+        Self { search: EventSearch::new(sensor), failed_checks: 0, last_match: 0, matches: 0, last_clear: 0 }
+    }
+
+    /// Looks for a pupil while none is being followed. True if it is found.
+    pub fn reacquire(&mut self, track: &mut TrackState, finder: &mut FrameFinder) -> bool {
+        // Noise and the traces of movements pile up in the integrated image, so it is cleared between blinks.
+        if track.now - self.last_clear.max(track.since) > KNOWN_PUPIL_LIFETIME_US && is_quiet(track) {
+            track.integrated.clear();
+            self.last_clear = track.now;
         }
-    }
-
-    pub fn restart_audit(&mut self, events: u64, follower: &Follower<f32>) {
-        (self.audited_events, self.audited_updates) = (events, follower.updates());
-    }
-}
-
-/// A pupil's long axis is the same from any side, and changes slowly.
-fn is_like(pupil: &Ellipse, known: &Ellipse) -> bool {
-    (0.82..1.22).contains(&(pupil.a / known.a))
-}
-
-impl Adaptive {
-    #[inline]
-    pub(super) fn is_revealing(&self) -> bool {
-        self.now < self.recovery.revealing_until
-    }
-
-    /// Looks for a pupil that is not being followed. True if it is found.
-    pub(super) fn recover(&mut self) -> bool {
-        // Noise and trails pile up in the afterimage, so it is wiped between blinks.
-        if self.now - self.recovery.last_wipe.max(self.since) > EXPECTED_FOR_US && self.is_quiet() {
-            self.afterimage.clear();
-            self.recovery.last_wipe = self.now;
-        }
-        let early = self.now - self.since < SHORTEST_BLINK_US;
-        if self.is_time_to_glance()
-            && let Some(pupil) = self.glance(early)
-            && self.lock(&pupil, REVEAL_ERROR_PX, self.events.count)
+        let early = track.now - track.since < SHORTEST_BLINK_US;
+        if self.take_match_turn(track)
+            && let Some(pupil) = self.match_image(track, finder, early)
+            && track.start_tracking(&pupil, MATCH_ERROR_PX, track.events.count)
         {
-            self.recovery.revealing_until = self.now + REVEALING_US;
+            track.refine_until = track.now + REFINE_US;
             return true;
         }
-        if early && self.estimate.state == State::Blink {
+        if early && track.estimate.state == State::Blink {
             return false;
         }
-        let expected = self.expected();
-        self.recovery.search.run(&self.events, self.now, expected.as_ref()).is_some_and(|(pupil, middle)| {
-            expected.is_none_or(|known| is_like(&pupil, &known)) && self.lock(&pupil, SEARCH_ERROR_PX, middle)
+        let expected = track.expected();
+        self.search.run(&track.events, track.now, expected.as_ref()).is_some_and(|(pupil, middle)| {
+            expected.is_none_or(|known| has_size_of(&pupil, &known))
+                && track.start_tracking(&pupil, SEARCH_ERROR_PX, middle)
         })
     }
 
-    /// Checks a pupil that is being followed against the other evidence. True if that moved it.
-    pub(super) fn review(&mut self) -> bool {
-        let pupil = self.estimate.pupil;
-        if self.is_revealing()
-            && self.sightings.last < self.recovery.revealing_until - REVEALING_US
-            && self.is_time_to_glance()
-            && let Some(seen) =
-                blink_match::find(&self.afterimage, &self.unbent(&pupil), REACHES[0], self.follower.contrast.steps)
+    /// Checks the pupil that is being followed against the detectors. True if that moved it.
+    pub fn verify(&mut self, track: &mut TrackState) -> bool {
+        if track.is_refining()
+            && track.last_frame_detection < track.refine_until - REFINE_US
+            && self.take_match_turn(track)
+            && let Some(found) = match_shape(track, &with_known_shape(track), REFINE_RADII)
         {
-            return self.lock(&seen, REVEAL_ERROR_PX, self.events.count);
+            return track.start_tracking(&found, MATCH_ERROR_PX, track.events.count);
         }
-        self.audit(&pupil)
+        self.check_false_lock(track)
     }
 
-    /// The pupil with the shape that it had before the blink, if it is still about there: a rising lid bends a fit.
-    fn unbent(&self, pupil: &Ellipse) -> Ellipse {
-        let near = |known: &Ellipse| is_like(pupil, known) && known.distance_to([pupil.x, pupil.y]) < 0.5 * known.a;
-        self.known.filter(near).map_or(*pupil, |known| Ellipse { x: pupil.x, y: pupil.y, ..known })
-    }
-
-    fn is_time_to_glance(&mut self) -> bool {
-        // Only a lid makes events at this pace for long enough, and noise must not keep the search busy.
-        let idle_glances = ((self.now - self.recovery.last_glance) / (4 * GLANCE_PAUSE_US)).clamp(1, 20) as f32;
-        let area = self.known.map_or(25.0 * self.scope.smallest.powi(2), |known| known.a * known.b);
-        let changed = self.afterimage.fresh as f32 >= 0.2 * area * idle_glances;
-        let due = changed && self.now - self.recovery.last_glance >= GLANCE_PAUSE_US;
+    /// True if a match of the integrated image is due, which is then counted as made.
+    fn take_match_turn(&mut self, track: &mut TrackState) -> bool {
+        // Only a lid makes events at this rate for long enough, and noise must not keep the search busy.
+        let idle_intervals = ((track.now - self.last_match) / (4 * MATCH_INTERVAL_US)).clamp(1, 20) as f32;
+        let area = track.known.map_or(25.0 * track.sensor.min_radius.powi(2), |known| known.a * known.b);
+        let changed = track.integrated.new_events as f32 >= 0.2 * area * idle_intervals;
+        let due = changed && track.now - self.last_match >= MATCH_INTERVAL_US;
         if due {
-            (self.recovery.last_glance, self.afterimage.fresh) = (self.now, 0);
+            (self.last_match, track.integrated.new_events) = (track.now, 0);
         }
         due
     }
 
-    /// Mostly near the known pupil; now and then further off, or anywhere and in any shape.
-    fn glance(&mut self, early: bool) -> Option<Ellipse> {
-        self.recovery.glances = (self.recovery.glances + 1) % 4;
-        let turn = if early { 1 } else { self.recovery.glances };
-        let reach = if turn == 0 { REACHES[2] } else { REACHES[1] };
-        let near = self
-            .known
-            .and_then(|known| blink_match::find(&self.afterimage, &known, reach, self.follower.contrast.steps));
-        near.or_else(|| {
-            let Sighting { pupil, visible, confidence, .. } =
-                (turn == 2).then(|| self.pictures.find(&self.afterimage, None))??;
-            // A half-covered pupil is also a whole, flat ellipse.
-            let fits = match self.expected() {
-                Some(known) => is_like(&pupil, &known) && pupil.b > 0.7 * known.b,
+    /// Searches the integrated image: mostly near the known pupil, at times further off, or anywhere and in any shape.
+    fn match_image(&mut self, track: &TrackState, finder: &mut FrameFinder, early: bool) -> Option<Ellipse> {
+        self.matches = (self.matches + 1) % 4;
+        let turn = if early { 1 } else { self.matches };
+        let radii = if turn == 0 { FAR_RADII } else { NEAR_RADII };
+        track.known.and_then(|known| match_shape(track, &known, radii)).or_else(|| {
+            let FrameDetection { pupil, visible, confidence, .. } =
+                (turn == 2).then(|| finder.find(&track.integrated, None))??;
+            // A half-covered pupil also looks like a whole, flat ellipse.
+            let plausible = match track.expected() {
+                Some(known) => has_size_of(&pupil, &known) && pupil.b > 0.7 * known.b,
                 None => {
-                    confidence >= STRANGER_CONFIDENCE && pupil.b > 0.7 * pupil.a && pupil.b > 2.0 * self.scope.smallest
+                    confidence >= UNKNOWN_PUPIL_CONFIDENCE
+                        && pupil.b > 0.7 * pupil.a
+                        && pupil.b > 2.0 * track.sensor.min_radius
                 }
             };
-            (visible >= 0.8 && fits).then_some(pupil)
+            (visible >= 0.8 && plausible).then_some(pupil)
         })
     }
 
-    /// Whether the last events are too sparse for a lid to be moving.
-    fn is_quiet(&self) -> bool {
-        let events = (self.scope.width * self.scope.height / 16) as u64;
-        let first = self.events.count.saturating_sub(events).max(self.events.oldest());
-        self.now - self.events.get(first).event(self.now).t > SHORTEST_BLINK_US
-    }
-
-    /// The known pupil, while a find must be like it.
-    pub(super) fn expected(&self) -> Option<Ellipse> {
-        self.known.filter(|_| self.now - self.since < EXPECTED_FOR_US)
-    }
-
-    /// A follower that sits on nothing has no events to contradict it. So when many pass it by, look elsewhere.
-    fn audit(&mut self, pupil: &Ellipse) -> bool {
-        let events = self.events.count - self.recovery.audited_events;
-        if events < AUDIT_EVENTS << self.recovery.idle_audits {
+    /// A follower on a blank area gets no events to contradict it. So when it leaves many unused, search elsewhere.
+    fn check_false_lock(&mut self, track: &mut TrackState) -> bool {
+        let events = track.events_since_mark();
+        if events < CHECK_EVENTS << self.failed_checks {
             return false;
         }
-        let busy = self.follower.updates_since(self.recovery.audited_updates) > LEAST_USED * events as f32;
-        self.recovery.restart_audit(self.events.count, &self.follower);
-        if busy && self.follower.is_sound() || self.now - self.sightings.last < VOUCHED_US {
-            self.recovery.idle_audits = 0;
+        let busy = track.updates_since_mark() > MIN_USED_SHARE * events as f32;
+        track.mark_usage();
+        if busy && track.follower.is_reliable() || track.now - track.last_frame_detection < RECENT_FRAME_US {
+            self.failed_checks = 0;
             return false;
         }
         // A lid that keeps moving over a still pupil would otherwise be searched again and again.
-        self.recovery.idle_audits = (self.recovery.idle_audits + 1).min(2);
-        self.recovery.search.run(&self.events, self.now, None).is_some_and(|(found, middle)| {
+        self.failed_checks = (self.failed_checks + 1).min(2);
+        let pupil = track.estimate.pupil;
+        self.search.run(&track.events, track.now, None).is_some_and(|(found, middle)| {
             let difference =
                 found.distance_to([pupil.x, pupil.y]) + (found.a - pupil.a).abs() + (found.b - pupil.b).abs();
-            difference > self.follower.gate() && self.lock(&found, SEARCH_ERROR_PX, middle)
+            difference > track.follower.gate() && track.start_tracking(&found, SEARCH_ERROR_PX, middle)
         })
     }
+}
+
+fn match_shape(track: &TrackState, shape: &Ellipse, radii: f32) -> Option<Ellipse> {
+    blink_match::find(&track.integrated, shape, radii, track.follower.contrast.steps)
+}
+
+/// Compares the long axes, which are the same from any side and change slowly.
+fn has_size_of(pupil: &Ellipse, known: &Ellipse) -> bool {
+    (0.82..1.22).contains(&(pupil.a / known.a))
+}
+
+/// The pupil with the shape that it had before the blink, if it is still about there: a rising lid distorts a fit.
+fn with_known_shape(track: &TrackState) -> Ellipse {
+    let pupil = track.estimate.pupil;
+    let near = |known: &Ellipse| has_size_of(&pupil, known) && known.distance_to([pupil.x, pupil.y]) < 0.5 * known.a;
+    track.known.filter(near).map_or(pupil, |known| Ellipse { x: pupil.x, y: pupil.y, ..known })
+}
+
+/// Whether the last events are too sparse for a lid to be moving.
+fn is_quiet(track: &TrackState) -> bool {
+    let events = (track.sensor.width * track.sensor.height / 16) as u64;
+    let first = track.events.count.saturating_sub(events).max(track.events.oldest());
+    track.now - track.events.get(first).event(track.now).t > SHORTEST_BLINK_US
 }

@@ -1,4 +1,4 @@
-//! The follower's lengths and variances, from the pupil's size and contrast.
+//! The follower's gates and variances, computed from the pupil's size and contrast.
 //!
 //! The numbers were chosen together on simulated subjects 0 to 9 of both sensors and on two real recordings.
 
@@ -16,12 +16,12 @@ pub struct Scales<T> {
     pub reach_squared: T,
     /// An event's weight falls by this times its residual squared.
     pub falloff: T,
-    /// Of one event about the outline.
+    /// The measurement noise: of one event about the outline.
     pub variance: T,
     /// How far the edge has passed a pixel when that fires.
     pub lag: T,
     /// What one event adds to the variance of the centre, the size and the shape.
-    pub loosening: [T; 3],
+    pub process_noise: [T; 3],
     /// The net ON events that a lid makes over 4% of the pupil.
     pub cover_limit: T,
 }
@@ -29,20 +29,20 @@ pub struct Scales<T> {
 impl<T: Real> Scales<T> {
     pub fn new(pupil: &Ellipse, contrast_steps: f32) -> Self {
         let of = |value: f32| T::of(value.into());
-        let (radius, faintness) = (pupil.radius(), TYPICAL_STEPS / contrast_steps);
+        let (radius, inverse_contrast) = (pupil.radius(), TYPICAL_STEPS / contrast_steps);
         let scatter = 0.6 + 0.025 * radius;
         let gate = 2.2 * scatter;
         let band = 2.0 * gate;
-        let step = 0.52 * scatter * (faintness / radius).sqrt();
+        let step = 0.52 * scatter * (inverse_contrast / radius).sqrt();
         Self {
             gate: of(gate),
             band: of(band),
             reach_squared: of((1.0 + band / pupil.b).powi(2)),
             falloff: of(0.8 / (gate * gate)),
             variance: of(scatter * scatter),
-            lag: of(0.155 * (faintness.powi(3) * radius).sqrt().sqrt()),
-            loosening: [1.0, 0.075, 0.067].map(|share: f32| of((share * step).powi(2))),
-            cover_limit: of(0.12 / faintness * PI * radius * radius),
+            lag: of(0.155 * (inverse_contrast.powi(3) * radius).sqrt().sqrt()),
+            process_noise: [1.0, 0.075, 0.067].map(|share: f32| of((share * step).powi(2))),
+            cover_limit: of(0.12 / inverse_contrast * PI * radius * radius),
         }
     }
 }

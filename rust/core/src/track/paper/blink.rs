@@ -1,9 +1,10 @@
-//! The paper's blink detector: a lid makes the fitted ellipse much thinner than it has lately been.
+//! The paper's blink detector: each frame's axis ratio in, blink or not out. A lid makes the fitted ellipse much
+//! thinner than its running mean.
 
 use crate::types::{MAX_BLINK_HISTORY, Settings};
 
-/// In a fixation the ratio hardly varies, and without a floor the next saccade would pass for a blink.
-const LEAST_DEVIATION: f32 = 0.06;
+/// In a fixation the ratio hardly varies, and without a floor the next saccade would be taken for a blink.
+const MIN_DEVIATION: f32 = 0.06;
 
 pub(super) struct BlinkDetector {
     ratios: [f32; MAX_BLINK_HISTORY],
@@ -32,7 +33,7 @@ impl BlinkDetector {
         let count = recent.len() as f32;
         let mean = recent.iter().sum::<f32>() / count;
         let deviation = (recent.iter().map(|ratio| (ratio - mean).powi(2)).sum::<f32>() / count).sqrt();
-        let limit = mean + self.sigmas * deviation.max(LEAST_DEVIATION);
+        let limit = mean + self.sigmas * deviation.max(MIN_DEVIATION);
         if self.seen > 0 && ratio.is_none_or(|ratio| ratio > limit) {
             self.frames_left = self.frames_after + 1;
         }

@@ -1,4 +1,4 @@
-//! Harris corners, which gather where the lashes meet the lid.
+//! The Harris corner detector: part of an image in, corner points out. They gather where the lashes meet the lid.
 
 use crate::detect::frames::Image;
 use crate::types::Region;
@@ -33,7 +33,7 @@ impl Corners {
         self.response.clear();
         if width.min(height) >= 7 {
             image.rows(region).for_each(|row| self.levels.extend(row.iter().map(|&v| f32::from(v.clamp(low, high)))));
-            self.respond(width);
+            self.compute_response(width);
         }
         // Each of the two 3x3 steps moved the indices by one row and one column.
         let inner = Region { left: 1, top: 1, width: width.saturating_sub(6), height: height.saturating_sub(6) };
@@ -49,7 +49,7 @@ impl Corners {
         })
     }
 
-    fn respond(&mut self, width: usize) {
+    fn compute_response(&mut self, width: usize) {
         let levels = &self.levels;
         let length = levels.len() - 2 * width - 2;
         let [above, left, right, below] = [1, width, width + 2, 2 * width + 1].map(|start| &levels[start..][..length]);

@@ -1,4 +1,4 @@
-//! The pupil's ellipse, the lid's parabola and the glint's circle as linear fits.
+//! The pupil's ellipse, the lid's parabola and the glint's circle as linear least-squares fits: points in, curves out.
 //!
 //! Each is fitted in coordinates that are centred on it and scaled to its size. In raw pixels the paper's conic is
 //! singular for an ellipse through the origin, and its matrix has a condition number near 1e9.
@@ -122,7 +122,7 @@ impl From<Circle<f64>> for Glint {
 #[derive(Clone, Copy, Debug)]
 pub struct CurveFit<T, C, const N: usize> {
     fit: OnlineFit<T, N>,
-    waiting: Batch<N>,
+    pending: Batch<N>,
     origin: [T; 2],
     scale: T,
     pub curve: Option<C>,
@@ -130,8 +130,8 @@ pub struct CurveFit<T, C, const N: usize> {
 
 impl<T: Real, C: Curve<T, N>, const N: usize> Default for CurveFit<T, C, N> {
     fn default() -> Self {
-        let (fit, waiting) = Default::default();
-        Self { fit, waiting, origin: [T::of(0.0); 2], scale: T::of(1.0), curve: None }
+        let (fit, pending) = Default::default();
+        Self { fit, pending, origin: [T::of(0.0); 2], scale: T::of(1.0), curve: None }
     }
 }
 
@@ -143,11 +143,11 @@ impl<T: Real, C: Curve<T, N>, const N: usize> CurveFit<T, C, N> {
 
     fn queue(&mut self, point: [T; 2]) {
         let (features, target) = self.equation(point);
-        self.waiting.add(features.map(T::get), target.get());
+        self.pending.add(features.map(T::get), target.get());
     }
 
     fn blend(&mut self, gamma: f64) -> bool {
-        let blended = self.fit.blend(&std::mem::take(&mut self.waiting), gamma);
+        let blended = self.fit.blend(&std::mem::take(&mut self.pending), gamma);
         if blended {
             self.solve();
         }
@@ -173,9 +173,9 @@ impl<T: Real, C: Curve<T, N>, const N: usize> CurveFit<T, C, N> {
             let squares: f64 = points.clone().map(|[x, y]| (x - mean[0]).powi(2) + (y - mean[1]).powi(2)).sum();
             *self = Self { origin: mean.map(T::of), scale: T::of((squares / count).sqrt()), ..Self::default() };
         }
-        self.waiting = Batch::default();
+        self.pending = Batch::default();
         points.for_each(|point| self.queue(point.map(T::of)));
-        if self.waiting.points >= N {
+        if self.pending.points >= N {
             self.blend(gamma);
         }
     }
@@ -197,6 +197,6 @@ impl<T: Real, C: Curve<T, N>, const N: usize> CurveFit<T, C, N> {
     /// Keeps a point for a batch of `size`. True if that filled the batch and updated the curve.
     pub fn batch_point(&mut self, point: [T; 2], size: usize, gamma: f64) -> bool {
         self.queue(point);
-        self.waiting.points >= size && self.blend(gamma)
+        self.pending.points >= size && self.blend(gamma)
     }
 }

@@ -1,4 +1,4 @@
-//! The paper's Algorithm 1: least squares that forgets, from batches or point by point.
+//! The paper's Algorithm 1: recursive least squares with a forgetting factor, from batches or point by point.
 //!
 //! The state is the solution and the inverse of the paper's A. Its b is their product, so it need not be stored.
 

@@ -1,4 +1,4 @@
-//! A binary image: threshold, opening, and the edge of its largest blob.
+//! Blob extraction: an image in, edge points out, by a threshold, a morphological opening and a flood fill.
 
 use crate::detect::frames::Image;
 use crate::types::Region;

@@ -1,4 +1,6 @@
-//! The method of "Event-Based Near-Eye Gaze Tracking Beyond 10,000 Hz". It needs a frame to start and to recover.
+//! The method of "Event-Based Near-Eye Gaze Tracking Beyond 10,000 Hz": frames and events in, estimates out. Each frame
+//! is thresholded and fitted with a conic, a parabola and a circle, which events then update by recursive least
+//! squares. It needs a frame to start and to recover.
 
 mod blink;
 mod corners;
@@ -13,20 +15,20 @@ use mask::Mask;
 
 use crate::detect::frames::Image;
 use crate::input::packets::{Event, Frame};
-use crate::input::prefilter::Sifted;
-use crate::track::method::Follow;
+use crate::input::prefilter::FilteredEvent;
+use crate::track::method::TrackingMethod;
 use crate::types::{Conic, Ellipse, Estimate, EyeModel, LONGEST_BLINK_US, Region, SensorProfile, Settings, State};
 
 type PupilFit = CurveFit<f64, Conic<f64>, 5>;
 
 /// A blob with less of its edge than this on one ellipse is no pupil.
-const LEAST_CONFIDENCE: f32 = 0.6;
+const MIN_CONFIDENCE: f32 = 0.6;
 /// A fit that events have stretched this much since the last frame is on the lid.
-const MOST_GROWTH: f32 = 1.3;
+const MAX_GROWTH: f32 = 1.3;
 
-pub(crate) struct Paper {
+pub(crate) struct PaperMethod {
     settings: Settings,
-    scope: SensorProfile,
+    sensor: SensorProfile,
     pupil: PupilFit,
     lid: CurveFit<f64, Parabola<f64>, 3>,
     glint: CurveFit<f64, Circle<f64>, 3>,
@@ -41,7 +43,7 @@ pub(crate) struct Paper {
 
 /// Passes an event through the delta gate to a fit. True if the curve was updated.
 #[inline]
-fn offer<C: Curve<f64, N>, const N: usize>(
+fn gate_and_update<C: Curve<f64, N>, const N: usize>(
     fit: &mut CurveFit<f64, C, N>,
     point: [f64; 2],
     settings: &Settings,
@@ -56,11 +58,11 @@ fn offer<C: Curve<f64, N>, const N: usize>(
     true
 }
 
-impl Paper {
-    pub fn new(scope: SensorProfile, settings: Settings) -> Self {
+impl PaperMethod {
+    pub fn new(sensor: SensorProfile, settings: Settings) -> Self {
         Self {
             settings,
-            scope,
+            sensor,
             pupil: CurveFit::default(),
             lid: CurveFit::default(),
             glint: CurveFit::default(),
@@ -68,16 +70,16 @@ impl Paper {
             estimate: Estimate::LOST,
             last_open: 0,
             longest_axis: 0.0,
-            image: Image::new(&scope.region),
-            mask: Mask::new(&scope.region),
-            corners: Corners::new(&scope.region),
+            image: Image::new(&sensor.region),
+            mask: Mask::new(&sensor.region),
+            corners: Corners::new(&sensor.region),
         }
     }
 
     /// Blends the frame into the pupil's fit. Gives the frame's own ellipse and the share of the edge that lies on it.
     fn fit_pupil(&mut self) -> Option<(Ellipse, f32)> {
         let Settings { pupil_threshold, opening_radius_px, delta_px, frame_gamma, .. } = self.settings;
-        self.mask.threshold(&self.image, &self.scope.region, |level| level < pupil_threshold as u8);
+        self.mask.threshold(&self.image, &self.sensor.region, |level| level < pupil_threshold as u8);
         self.mask.open(opening_radius_px as usize);
         let edge = self.mask.largest_edge();
 
@@ -87,7 +89,7 @@ impl Paper {
         let kept = edge.clone().filter(|point| rough.is_near(point.map(f64::from), delta_px));
         let confidence = kept.clone().count() as f32 / edge.count() as f32;
         let seen = rough.curve?.ellipse();
-        (confidence >= LEAST_CONFIDENCE && self.scope.admits(&seen)).then(|| {
+        (confidence >= MIN_CONFIDENCE && self.sensor.accepts(&seen)).then(|| {
             self.pupil.frame(kept, frame_gamma);
             (seen, confidence)
         })
@@ -108,10 +110,10 @@ impl Paper {
     }
 
     fn fitted_pupil(&self) -> Option<Ellipse> {
-        self.pupil.curve.map(|conic| conic.ellipse()).filter(|pupil| self.scope.admits(pupil))
+        self.pupil.curve.map(|conic| conic.ellipse()).filter(|pupil| self.sensor.accepts(pupil))
     }
 
-    fn let_go(&mut self, estimate: Estimate) {
+    fn stop_tracking(&mut self, estimate: Estimate) {
         (self.pupil.curve, self.lid.curve, self.glint.curve) = (None, None, None);
         self.estimate = estimate;
     }
@@ -123,22 +125,22 @@ impl Paper {
             return false;
         }
         let point = [event.x, event.y].map(f64::from);
-        offer(&mut self.lid, point, &self.settings);
-        offer(&mut self.glint, point, &self.settings);
-        if !offer(&mut self.pupil, point, &self.settings) {
+        gate_and_update(&mut self.lid, point, &self.settings);
+        gate_and_update(&mut self.glint, point, &self.settings);
+        if !gate_and_update(&mut self.pupil, point, &self.settings) {
             return false;
         }
         match self.fitted_pupil().filter(|pupil| pupil.a <= self.longest_axis) {
             Some(pupil) => self.estimate.pupil = pupil,
-            None => self.let_go(Estimate::LOST),
+            None => self.stop_tracking(Estimate::LOST),
         }
         true
     }
 }
 
-impl Follow for Paper {
-    fn events(&mut self, events: &[Sifted], now: i64, changed: &mut impl FnMut(i64, Estimate)) {
-        for event in events.iter().filter(|sifted| sifted.supported()).map(|sifted| sifted.event(now)) {
+impl TrackingMethod for PaperMethod {
+    fn events(&mut self, events: &[FilteredEvent], now: i64, changed: &mut impl FnMut(i64, Estimate)) {
+        for event in events.iter().filter(|filtered| filtered.supported()).map(|filtered| filtered.event(now)) {
             if self.event(event) {
                 changed(event.t, self.estimate);
             }
@@ -146,17 +148,17 @@ impl Follow for Paper {
     }
 
     fn frame(&mut self, frame: &Frame) {
-        self.image.load(frame, &self.scope.region);
+        self.image.load(frame, &self.sensor.region);
         let seen = self.fit_pupil();
         if self.blinks.is_blink(seen.map(|(pupil, _)| pupil.a / pupil.b)) {
             let too_long = frame.t - self.last_open > LONGEST_BLINK_US;
-            return self.let_go(if too_long { Estimate::LOST } else { Estimate::BLINK });
+            return self.stop_tracking(if too_long { Estimate::LOST } else { Estimate::BLINK });
         }
         let (Some((_, confidence)), Some(pupil)) = (seen, self.fitted_pupil()) else {
-            return self.let_go(Estimate::LOST);
+            return self.stop_tracking(Estimate::LOST);
         };
         (self.estimate, self.last_open) = (Estimate::tracking(pupil, confidence), frame.t);
-        self.longest_axis = MOST_GROWTH * pupil.a;
+        self.longest_axis = MAX_GROWTH * pupil.a;
         self.fit_lid_and_glint(&pupil);
     }
 

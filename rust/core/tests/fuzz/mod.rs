@@ -6,24 +6,24 @@ use arbitrary::{Result, Unstructured};
 use pyeye_core::gaze::GazeMap;
 use pyeye_core::input::packets::{Event, MAX_TIME_US, Packets, copy_trimmed, write_events, write_frame, write_reset};
 use pyeye_core::tracker::{Method, Tracker};
-use pyeye_core::types::{Eye, Movement, Sample, Settings, State};
+use pyeye_core::types::{Eye, Label, Movement, Sample, Settings, State};
 
 use crate::scene;
 
-const MOST_STEPS: usize = 24;
+const MAX_STEPS: usize = 24;
 const LEAPS_US: [i64; 9] = [1, 2_001, 100_001, 1_000_001, 10_000_001, 1 << 31, 1 << 32, 1 << 40, MAX_TIME_US];
 
 /// The usual value as often as not, or else one at a bound.
-fn pick<T: Copy>(dice: &mut Unstructured, usual: T, bounds: &[T]) -> Result<T> {
-    Ok(if dice.arbitrary()? { *dice.choose(bounds)? } else { usual })
+fn pick<T: Copy>(input: &mut Unstructured, usual: T, bounds: &[T]) -> Result<T> {
+    Ok(if input.arbitrary()? { *input.choose(bounds)? } else { usual })
 }
 
-fn settings(dice: &mut Unstructured, width: i64, height: i64) -> Result<Settings> {
+fn settings(input: &mut Unstructured, width: i64, height: i64) -> Result<Settings> {
     let mut settings = Settings::default();
     macro_rules! vary {
         ($($field:ident: $bounds:expr,)*) => {$(
-            if dice.ratio(1, 5)? {
-                settings.$field = *dice.choose(&$bounds)?;
+            if input.ratio(1, 5)? {
+                settings.$field = *input.choose(&$bounds)?;
             }
         )*};
     }
@@ -52,43 +52,43 @@ fn settings(dice: &mut Unstructured, width: i64, height: i64) -> Result<Settings
     Ok(settings)
 }
 
-fn gaze_map(dice: &mut Unstructured) -> Result<Option<GazeMap>> {
-    let degree = dice.int_in_range(1..=5)?;
+fn gaze_map(input: &mut Unstructured) -> Result<Option<GazeMap>> {
+    let degree = input.int_in_range(1..=5)?;
     let mut axes = [1, 2].map(|linear| {
         (0..(degree + 1) * (degree + 2) / 2).map(|term| if term == linear { 20.0 } else { 0.0 }).collect::<Vec<_>>()
     });
     let (mut centre, mut scale, mut shift, mut reference) = (64.0, 30.0, 0.0, 15.0);
-    if dice.arbitrary()? {
+    if input.arbitrary()? {
         for value in axes.iter_mut().flatten() {
-            *value = pick(dice, *value, &[-1e6, 0.0, 1e-30, 1e6])?;
+            *value = pick(input, *value, &[-1e6, 0.0, 1e-30, 1e6])?;
         }
-        (centre, scale) = (pick(dice, centre, &[-1e6, -2048.0, 4096.0, 1e6])?, pick(dice, scale, &[0.01, 1.0, 1e4])?);
-        (shift, reference) = (pick(dice, shift, &[-0.25, 0.25])?, pick(dice, reference, &[0.0, 1e6])?);
+        (centre, scale) = (pick(input, centre, &[-1e6, -2048.0, 4096.0, 1e6])?, pick(input, scale, &[0.01, 1.0, 1e4])?);
+        (shift, reference) = (pick(input, shift, &[-0.25, 0.25])?, pick(input, reference, &[0.0, 1e6])?);
     }
     let map = GazeMap::new(degree, [centre; 2], scale, &axes[0], &axes[1]);
     Ok(map.and_then(|map| map.with_shift([shift; 2], reference)).ok())
 }
 
-/// Appends a stretch of the stream that begins at `t`, on a clock that is `offset` ahead of the scene's.
-fn stretch(dice: &mut Unstructured, out: &mut Vec<u8>, size: [usize; 2], t: i64, offset: i64) -> Result<i64> {
+/// Appends a part of the stream that begins at `t`, on a clock that is `offset` ahead of the scene's.
+fn append_part(input: &mut Unstructured, out: &mut Vec<u8>, size: [usize; 2], t: i64, offset: i64) -> Result<i64> {
     let at = |t: i64| t.saturating_add(offset).clamp(0, MAX_TIME_US);
-    let mut noise = dice.arbitrary::<u32>()? | 1;
+    let mut noise = input.arbitrary::<u32>()? | 1;
     let mut random = move |below: usize| {
         noise = noise.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
         (noise >> 8) as usize % below
     };
-    match dice.int_in_range(0..=8)? {
+    match input.int_in_range(0..=8)? {
         0..=2 => {
             let events: Vec<_> = (t..t + 20_000).step_by(20).map(|t| Event { t: at(t), ..scene::event(t) }).collect();
             write_events(out, 1, &events);
             return Ok(t + 20_000);
         }
-        3..=5 => write_frame(out, 1, [at(t); 2], scene::SIDE, &scene::picture(t, dice.ratio(5, 6)?)),
+        3..=5 => write_frame(out, 1, [at(t); 2], scene::SIDE, &scene::picture(t, input.ratio(5, 6)?)),
         6 => {
-            // A point, a line, a patch or a storm, which may reach off the sensor.
-            let [columns, rows] = [*dice.choose(&[1, 2, 12, size[0] + 1])?, *dice.choose(&[1, 2, 12, size[1] + 1])?];
+            // A point, a line, a patch or the whole sensor, which may reach off it.
+            let [columns, rows] = [*input.choose(&[1, 2, 12, size[0] + 1])?, *input.choose(&[1, 2, 12, size[1] + 1])?];
             let [left, top] = [random(size[0] + 2 - columns), random(size[1] + 2 - rows)];
-            let (step, count) = (*dice.choose(&[0, 1, 60, 1_999, 50_000])?, dice.int_in_range(1..=2500)?);
+            let (step, count) = (*input.choose(&[0, 1, 60, 1_999, 50_000])?, input.int_in_range(1..=2500)?);
             let event = |index| {
                 let (x, y) = ((left + random(columns)) as u16, (top + random(rows)) as u16);
                 Event { t: at(t + index * step), x, y, on: random(2) == 0 }
@@ -97,8 +97,8 @@ fn stretch(dice: &mut Unstructured, out: &mut Vec<u8>, size: [usize; 2], t: i64,
             return Ok(t + count * step);
         }
         7 => {
-            let [width, height] = [pick(dice, size[0], &[0, 1, 3, 17, 400])?, pick(dice, size[1], &[1, 3, 17, 300])?];
-            let (ground, grain) = (dice.arbitrary::<u8>()?, *dice.choose(&[1, 8, 256])?);
+            let [width, height] = [pick(input, size[0], &[0, 1, 3, 17, 400])?, pick(input, size[1], &[1, 3, 17, 300])?];
+            let (ground, grain) = (input.arbitrary::<u8>()?, *input.choose(&[1, 8, 256])?);
             let (x, y, radius) = (random(width + 1), random(height + 1), random(60));
             let level = |index: usize| {
                 let inside = (index % width).abs_diff(x).pow(2) + (index / width).abs_diff(y).pow(2) < radius * radius;
@@ -112,44 +112,46 @@ fn stretch(dice: &mut Unstructured, out: &mut Vec<u8>, size: [usize; 2], t: i64,
 }
 
 fn check(sample: &Sample, latest: &mut i64, calibrated: bool) {
-    let (pupil, tracking) = (sample.pupil, sample.state == State::Tracking);
+    let Sample { pupil, confidence, gaze, label: Label { movement, landing, .. }, .. } = *sample;
+    let tracking = sample.state == State::Tracking;
     assert!(sample.t >= std::mem::replace(latest, sample.t), "time went back: {sample:?}");
-    assert!((0.0..=1.0).contains(&sample.confidence), "{sample:?}");
+    assert!((0.0..=1.0).contains(&confidence), "{sample:?}");
     let claims = |values: &[f32], expected| values.iter().all(|v| if expected { v.is_finite() } else { v.is_nan() });
     assert!(claims(&[pupil.x, pupil.y, pupil.a, pupil.b, pupil.angle], tracking), "{sample:?}");
     assert!(!tracking || pupil.a >= pupil.b && pupil.b > 0.0 && (0.0..PI).contains(&pupil.angle), "{sample:?}");
-    assert!(claims(&sample.gaze, tracking && calibrated), "{sample:?}");
-    assert!(claims(&sample.label.landing, calibrated && sample.label.movement == Movement::Saccade), "{sample:?}");
+    assert!(claims(&gaze, tracking && calibrated), "{sample:?}");
+    assert!(claims(&landing, calibrated && movement == Movement::Saccade), "{sample:?}");
 }
 
 /// Counts the samples that claimed a position in `tracked`.
-pub fn exercise(dice: &mut Unstructured, tracked: &mut usize) -> Result<()> {
-    let size = pick(dice, [scene::SIDE; 2], &[[16, 16], [17, 2048], [2048, 17], [346, 260], [101, 99]])?;
-    let method = *dice.choose(&[Method::Default, Method::Paper])?;
-    let settings = settings(dice, size[0] as i64, size[1] as i64)?;
+pub fn exercise(input: &mut Unstructured, tracked: &mut usize) -> Result<()> {
+    let size = pick(input, [scene::SIDE; 2], &[[16, 16], [17, 2048], [2048, 17], [346, 260], [101, 99]])?;
+    let method = *input.choose(&[Method::Default, Method::Paper])?;
+    let settings = settings(input, size[0] as i64, size[1] as i64)?;
     let mut tracker = Tracker::new(size[0], size[1], method, Eye::Left, settings).unwrap();
-    let mut map = gaze_map(dice)?;
+    let mut map = gaze_map(input)?;
     tracker.set_gaze_map(map);
-    let mut offset = pick(dice, 0, &[(1 << 31) - 30_000, (1 << 32) - 30_000, MAX_TIME_US - 60_000])?;
+    let mut offset = pick(input, 0, &[(1 << 31) - 30_000, (1 << 32) - 30_000, MAX_TIME_US - 60_000])?;
     let (mut t, mut latest) = (0, 0);
-    for _ in 0..MOST_STEPS {
+    for _ in 0..MAX_STEPS {
         let mut packets = Vec::new();
-        t = stretch(dice, &mut packets, size, t, offset)?;
-        match dice.int_in_range(0..=15)? {
-            1 => offset = offset.saturating_add(*dice.choose(&LEAPS_US)?).min(MAX_TIME_US),
-            2 => offset = (offset - dice.choose(&LEAPS_US)?).max(-t),
+        t = append_part(input, &mut packets, size, t, offset)?;
+        match input.int_in_range(0..=15)? {
+            1 => offset = offset.saturating_add(*input.choose(&LEAPS_US)?).min(MAX_TIME_US),
+            2 => offset = (offset - input.choose(&LEAPS_US)?).max(-t),
             3 | 4 => {
-                let reach = pick(dice, packets.len(), &[28, 64])?.min(packets.len());
-                let at = dice.choose_index(reach / 4)? * 4;
-                let any = dice.arbitrary()?;
-                packets[at..][..4].copy_from_slice(&pick(dice, any, &[0, 1, -1, 127, 32_767, i32::MAX])?.to_le_bytes());
+                let reach = pick(input, packets.len(), &[28, 64])?.min(packets.len());
+                let at = input.choose_index(reach / 4)? * 4;
+                let any = input.arbitrary()?;
+                packets[at..][..4]
+                    .copy_from_slice(&pick(input, any, &[0, 1, -1, 127, 32_767, i32::MAX])?.to_le_bytes());
             }
-            5 => packets.truncate(dice.choose_index(packets.len())?),
+            5 => packets.truncate(input.choose_index(packets.len())?),
             6 => {
-                map = gaze_map(dice)?;
+                map = gaze_map(input)?;
                 tracker.set_gaze_map(map);
             }
-            7 => _ = tracker.recentre([pick(dice, 0.0, &[89.0, f32::MAX, f32::NAN])?, 0.0]),
+            7 => _ = tracker.recentre([pick(input, 0.0, &[89.0, f32::MAX, f32::NAN])?, 0.0]),
             8 => check(&tracker.hold(tracker.now().max(0)), &mut latest, map.is_some()),
             _ => {}
         }

@@ -1,7 +1,7 @@
-//! The event finder by itself, for the scripts in `training/`.
+//! Binds the event finder by itself, for the scripts in `training/`. It is built only with the `training` feature.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2};
-use pyeye_core::detect::events::{self as event_finder, Found};
+use pyeye_core::detect::events::{self, EventDetection};
 use pyeye_core::input::packets::Event;
 use pyeye_core::types::{Ellipse, Settings};
 use pyo3::prelude::*;
@@ -10,7 +10,7 @@ use crate::value_error;
 
 #[pyclass(module = "pyeye._native")]
 struct EventFinder {
-    finder: event_finder::EventFinder,
+    finder: events::EventFinder,
     events: Vec<Event>,
 }
 
@@ -22,8 +22,8 @@ fn ellipse([x, y, a, b, angle]: [f32; 5]) -> Ellipse {
 impl EventFinder {
     #[new]
     fn new(width: usize, height: usize) -> PyResult<Self> {
-        let scope = Settings::default().sensor_profile(width, height).map_err(value_error)?;
-        Ok(Self { finder: event_finder::EventFinder::new(scope), events: Vec::new() })
+        let sensor = Settings::default().sensor_profile(width, height).map_err(value_error)?;
+        Ok(Self { finder: events::EventFinder::new(sensor), events: Vec::new() })
     }
 
     /// Sets the window from rows of x, y and polarity.
@@ -38,13 +38,13 @@ impl EventFinder {
 
     /// The ellipse and the confidence.
     fn find(&mut self, known: Option<[f32; 5]>) -> Option<[f32; 6]> {
-        let Found { pupil, confidence } = self.finder.find(&self.events, known.map(ellipse).as_ref())?;
+        let EventDetection { pupil, confidence } = self.finder.find(&self.events, known.map(ellipse).as_ref())?;
         Some([pupil.x, pupil.y, pupil.a, pupil.b, pupil.angle, confidence])
     }
 
     /// For each candidate, its ellipse and then its features.
     fn candidates<'py>(&mut self, py: Python<'py>, known: Option<[f32; 5]>) -> Vec<Bound<'py, PyArray1<f32>>> {
-        let row = |candidate: event_finder::Candidate| {
+        let row = |candidate: events::Candidate| {
             let Ellipse { x, y, a, b, angle } = candidate.pupil;
             [&[x, y, a, b, angle][..], &candidate.features].concat().into_pyarray(py)
         };
@@ -53,5 +53,6 @@ impl EventFinder {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<EventFinder>()
+    // Private and not in `__all__`, so that the stub is right with and without the feature.
+    module.setattr("_EventFinder", module.py().get_type::<EventFinder>())
 }

@@ -1,0 +1,192 @@
+//! The default method's state: the estimate, the follower behind it and the recent past, with the transitions between
+//! tracking, blink and lost. Events, recovery and frames all act on it.
+
+use super::contrast::TYPICAL_STEPS;
+use super::follower::{Follower, Outcome};
+use super::glint_mask::GlintMask;
+use super::history::{EventHistory, OutlineHistory, PastOutline};
+use super::integrated_image::IntegratedImage;
+use super::kalman::ellipse_of;
+use crate::input::packets::Event;
+use crate::types::{Ellipse, Estimate, LONGEST_BLINK_US, Lid, Region, SensorProfile, State};
+
+pub(super) const TICK_US: i64 = 1000;
+/// A shorter stretch of tracking does not replace the known pupil.
+const SHORTEST_RELIABLE_TRACK_US: i64 = 300_000;
+/// The known pupil is taken from this long before a loss, whose cause may already have distorted the outline.
+const BEFORE_LOSS_US: i64 = 25_000;
+/// That of a pupil seen from 75 degrees aside.
+const MIN_AXIS_RATIO: f32 = 0.25;
+/// A pupil that has not been seen for this long may be another wearer's, or may have been a false detection.
+pub(super) const KNOWN_PUPIL_LIFETIME_US: i64 = 2_000_000;
+
+pub(super) struct TrackState {
+    pub sensor: SensorProfile,
+    pub estimate: Estimate,
+    /// When the follower last started or stopped.
+    pub since: i64,
+    pub now: i64,
+    pub last_tick: i64,
+    /// The time of the last frame that showed a pupil.
+    pub last_frame_detection: i64,
+    /// Until this time, a pupil that was found in the integrated image is matched again as the lid uncovers it.
+    pub refine_until: i64,
+    pub follower: Follower<f32>,
+    /// Events elsewhere cannot affect the follower.
+    pub near: Region,
+    /// The pupil as it was before the last blink or loss.
+    pub known: Option<Ellipse>,
+    pub glints: GlintMask,
+    pub lid: Option<Lid>,
+    pub events: EventHistory,
+    pub outlines: OutlineHistory,
+    pub integrated: IntegratedImage,
+    /// The count of events and the follower's updates when `mark_usage` was last called.
+    usage_mark: (u64, f32),
+}
+
+impl TrackState {
+    pub fn new(sensor: SensorProfile) -> Self {
+        Self {
+            sensor,
+            estimate: Estimate::LOST,
+            since: 0,
+            now: 0,
+            last_tick: 0,
+            last_frame_detection: i64::MIN / 4,
+            refine_until: 0,
+            follower: Follower::new(&Ellipse::UNKNOWN, 0.0, TYPICAL_STEPS),
+            near: Region::default(),
+            known: None,
+            glints: GlintMask::default(),
+            lid: None,
+            events: EventHistory::new(),
+            outlines: OutlineHistory::new(),
+            integrated: IntegratedImage::new(sensor.region),
+            usage_mark: (0, 0.0),
+        }
+    }
+
+    #[inline]
+    pub fn is_tracking(&self) -> bool {
+        self.estimate.state == State::Tracking
+    }
+
+    #[inline]
+    pub fn is_refining(&self) -> bool {
+        self.now < self.refine_until
+    }
+
+    /// Whether events are being added to the integrated image.
+    #[inline]
+    pub fn is_integrating(&self) -> bool {
+        !self.is_tracking() || self.is_refining()
+    }
+
+    /// The known pupil, while it is recent enough that a detection must resemble it.
+    pub fn expected(&self) -> Option<Ellipse> {
+        self.known.filter(|_| self.now - self.since < KNOWN_PUPIL_LIFETIME_US)
+    }
+
+    /// Passes an event near the pupil to the follower. True if the estimate changed.
+    #[inline(never)]
+    pub fn follow(&mut self, event: Event, supported: bool) -> bool {
+        if self.glints.absorb([event.x, event.y].map(f32::from)) {
+            return false;
+        }
+        match self.follower.event(event, supported) {
+            Outcome::Ignored => return false,
+            Outcome::Moved => self.update_estimate(),
+            Outcome::Covered => self.stop_tracking(Estimate::BLINK),
+            Outcome::Diverged => self.stop_tracking(Estimate::LOST),
+        }
+        true
+    }
+
+    /// Takes the estimate from the follower, or stops tracking if its ellipse cannot be a pupil.
+    #[inline]
+    pub fn update_estimate(&mut self) {
+        let pupil = self.follower.kalman.ellipse();
+        if self.sensor.accepts(&pupil) && pupil.b > MIN_AXIS_RATIO * pupil.a {
+            self.estimate = Estimate::tracking(pupil, self.follower.confidence());
+        } else {
+            self.stop_tracking(Estimate::LOST);
+        }
+    }
+
+    /// Starts from a pupil as it was at a past event, and replays the events since. False, with nothing changed, if
+    /// the follower loses it on the way.
+    pub fn start_tracking(&mut self, pupil: &Ellipse, error_px: f64, first_event: u64) -> bool {
+        let mut follower = Follower::new(pupil, error_px, self.follower.contrast.steps);
+        let mut last_tick = None;
+        for past in (first_event..self.events.count).map(|index| self.events.get(index)) {
+            let event = past.event(self.now);
+            let elapsed = event.t - *last_tick.get_or_insert(event.t);
+            if elapsed >= TICK_US {
+                follower.age(&follower.kalman.ellipse(), elapsed);
+                last_tick = Some(event.t);
+            }
+            if matches!(follower.event(event, past.supported()), Outcome::Covered | Outcome::Diverged) {
+                return false;
+            }
+        }
+        (self.follower, self.since, self.last_tick) = (follower, self.now, self.now);
+        self.outlines.count = 0;
+        self.record_outline();
+        self.mark_usage();
+        self.update_estimate();
+        true
+    }
+
+    #[cold]
+    pub fn stop_tracking(&mut self, estimate: Estimate) {
+        if self.is_tracking() && (self.known.is_none() || self.now - self.since > SHORTEST_RELIABLE_TRACK_US) {
+            self.known = Some(ellipse_of(self.outlines_around(self.now - BEFORE_LOSS_US)[0].state));
+        }
+        if !self.is_refining() {
+            self.integrated.clear();
+        }
+        (self.estimate, self.since, self.glints, self.lid) = (estimate, self.now, GlintMask::default(), None);
+    }
+
+    /// Turns a blink that has gone on too long into a loss. True if it did.
+    pub fn expire_blink(&mut self) -> bool {
+        let expired = self.estimate.state == State::Blink && self.now - self.since > LONGEST_BLINK_US;
+        if expired {
+            self.estimate = Estimate::LOST;
+        }
+        expired
+    }
+
+    pub fn mark_usage(&mut self) {
+        self.usage_mark = (self.events.count, self.follower.updates());
+    }
+
+    pub fn events_since_mark(&self) -> u64 {
+        self.events.count - self.usage_mark.0
+    }
+
+    pub fn updates_since_mark(&self) -> f32 {
+        self.follower.updates_since(self.usage_mark.1)
+    }
+
+    /// Adds the present outline to the history, and moves `near` to it.
+    pub fn record_outline(&mut self) {
+        self.outlines.push(self.present_outline());
+        let [x, y, radius, stretch, shear] = self.follower.kalman.state;
+        // Room for the band round the outline, and for a saccade until the next tick.
+        let reach = 1.2 * radius + stretch.abs() + shear.abs() + 2.0 * self.follower.gate();
+        self.near = Region::around(x, y, reach.min(self.sensor.width as f32));
+    }
+
+    fn present_outline(&self) -> PastOutline {
+        PastOutline { t: self.now, state: self.follower.kalman.state, updates: self.follower.updates() }
+    }
+
+    /// The last outline up to a time and the first after it, or the nearest that there are.
+    pub fn outlines_around(&self, t: i64) -> [PastOutline; 2] {
+        let after = self.outlines.partition_point(|past| past.t <= t);
+        [after.saturating_sub(1).max(self.outlines.oldest()), after]
+            .map(|index| if index < self.outlines.count { self.outlines.get(index) } else { self.present_outline() })
+    }
+}
