@@ -39,24 +39,31 @@ fn nothing_is_allocated_after_construction() {
 }
 
 #[test]
-fn ten_million_updates_leave_the_fit_on_the_pupil() {
-    for method in [Method::Default, Method::Paper] {
-        let mut tracker = tracker(method, Settings { background_us: 0, ..Settings::default() });
-        let mut packets = Vec::new();
-        scene::frame(&mut packets, 0, true);
-        let (mut updates, mut t) = (0, 0);
-        while updates < 10_000_000 {
-            assert!(t < 400_000_000, "{method:?} made only {updates} updates");
-            scene::events(&mut packets, t, t + 100_000);
-            let check = |sample: Sample| {
-                let ([x, y], pupil) = (scene::centre(sample.t), sample.pupil);
-                let error = (f64::from(pupil.x) - x).hypot(f64::from(pupil.y) - y);
-                assert!(error < 1.5 && pupil.a < 16.5 && pupil.b > 13.5, "{method:?} {sample:?}");
-                updates += 1;
-            };
-            tracker.feed(&packets, check).unwrap();
-            packets.clear();
-            t += 100_000;
-        }
+fn ten_million_updates_leave_the_default_fit_on_the_pupil() {
+    check_ten_million_updates(Method::Default);
+}
+
+#[test]
+fn ten_million_updates_leave_the_papers_fit_on_the_pupil() {
+    check_ten_million_updates(Method::Paper);
+}
+
+fn check_ten_million_updates(method: Method) {
+    let mut tracker = tracker(method, Settings { background_us: 0, ..Settings::default() });
+    let mut packets = Vec::new();
+    scene::frame(&mut packets, 0, true);
+    let (mut updates, mut t) = (0, 0);
+    while updates < 10_000_000 {
+        assert!(t < 400_000_000, "{method:?} made only {updates} updates");
+        scene::events(&mut packets, t, t + 100_000);
+        let check = |sample: Sample| {
+            let ([x, y], pupil) = (scene::centre(sample.t), sample.pupil);
+            let error = (f64::from(pupil.x) - x).hypot(f64::from(pupil.y) - y);
+            assert!(error < 1.5 && pupil.a < 16.5 && pupil.b > 13.5, "{method:?} {sample:?}");
+            updates += 1;
+        };
+        tracker.feed(&packets, check).unwrap();
+        packets.clear();
+        t += 100_000;
     }
 }
