@@ -11,7 +11,7 @@ import numpy as np
 from pyeye import Calibration, Movement, Tracker
 from pyeye.analysis.evaluation.tables import table
 from pyeye.movements import Kind
-from pyeye.movements.table import tabled
+from pyeye.movements.table import movement_rows
 from pyeye.samples import Floats, Samples, lost_samples
 from pyeye.samples.series import stretches
 from pyeye.samples.thinning import join
@@ -60,7 +60,7 @@ def score(samples: Samples, truth: Samples) -> dict[str, Floats]:
     found, clear = flagged < end + LATE_US, ~near_blink(start) & ~near_blink(end)
     large, long = clear & (amplitude > 1), clear & (amplitude >= 4)
     small = clear & (amplitude > 0.4) & (amplitude < 0.6)
-    rows = np.concatenate(list(tabled([samples])))
+    rows = np.concatenate(list(movement_rows([samples])))
     listed = rows["start"][rows["kind"] == Kind.SACCADE]
     held = samples[np.maximum(np.searchsorted(samples["t"], t, "right") - 1, 0)]
     scores = {

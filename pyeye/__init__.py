@@ -32,7 +32,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that the command line starts without numpy.
-_HOMES = {
+_MODULES = {
     "Calibration": "calibration",
     "Eye": "samples",
     "HeadsetError": "errors",
@@ -51,9 +51,9 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _MODULES:
             raise AttributeError(f"module 'pyeye' has no attribute {name!r}")
-        module = import_module(f"pyeye.{_HOMES[name]}")
+        module = import_module(f"pyeye.{_MODULES[name]}")
         value = globals()[name] = getattr(module, "open_recording" if name == "open" else name)
         return value
 

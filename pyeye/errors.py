@@ -1,4 +1,4 @@
-"""Errors that are the user's to mend. The command line shows their message as one line."""
+"""Errors that the user can fix. The command line shows their message as one line."""
 
 from importlib import import_module
 from types import ModuleType
@@ -26,7 +26,7 @@ def import_extra(module: str, purpose: str, extra: str = "host") -> ModuleType:
 
 
 def describe(error: Exception) -> str:
-    """As a user should read it: a file's fault comes without Python's error number."""
+    """The message for the user. A file error is given without Python's error number."""
     return f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
 
 

@@ -23,7 +23,7 @@ Document = TypeVar("Document", bound=msgspec.Struct)
 
 @contextmanager
 def replace_atomically(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
-    """A file to write that takes the place of `path` only once it is whole and on the disk."""
+    """A file to write that takes the place of `path` only once it is complete and on the disk."""
     if path.is_dir():
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
     if path.exists() and not path.is_file():  # a pipe or a device must be written to, not replaced
@@ -71,7 +71,7 @@ def save_document(path: Path, kind: str, version: int, document: msgspec.Struct,
 
 
 def find_encoding(path: Path) -> str:
-    """Of a table that an editor or a spreadsheet saved, from its first bytes."""
+    """The encoding of a table that an editor or a spreadsheet saved, from its first bytes."""
     with path.open("rb") as file:
         head = file.read(64)
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -101,7 +101,7 @@ def load_document(path: Path, kind: str, version: int, shape: type[Document]) ->
     try:
         fields = msgspec.json.decode(read_text(path))
     except (msgspec.DecodeError, RecursionError) as error:
-        raise _unsound(path, kind, error) from None
+        raise _invalid_document(path, kind, error) from None
     return from_document_fields(fields, path, kind, version, shape)
 
 
@@ -116,8 +116,8 @@ def from_document_fields(fields: object, name: object, kind: str, version: int, 
     try:
         return msgspec.convert({key: fields[key] for key in fields.keys() - {"format", "version"}}, shape)
     except (msgspec.ValidationError, RecursionError) as error:
-        raise _unsound(name, kind, error) from None
+        raise _invalid_document(name, kind, error) from None
 
 
-def _unsound(name: object, kind: str, error: Exception) -> InputError:
-    return InputError(f"{name} is not a sound {kind} file ({error}); restore it or make it again")
+def _invalid_document(name: object, kind: str, error: Exception) -> InputError:
+    return InputError(f"{name} is not a valid {kind} file ({error}); restore it or make it again")

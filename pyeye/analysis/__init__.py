@@ -1,1 +1,1 @@
-"""What is done with camera recordings on a computer: tracking to files, plots and evaluation."""
+"""Offline work on camera recordings: tracking to files, plots and evaluation."""

@@ -1,4 +1,4 @@
-"""From the pupil's place in the image to gaze in degrees, learned from fixations on targets."""
+"""Maps the pupil's position in the image to gaze in degrees. The map is fitted to fixations on known targets."""
 
 from pyeye.calibration.model import Calibration
 

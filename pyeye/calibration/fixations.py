@@ -1,4 +1,7 @@
-"""Where the pupil rested while one target showed. Everything is weighed by time, as samples come in bursts."""
+"""Measures the mean pupil during a fixation on one target, by a trimmed mean of one eye's samples.
+
+Samples come in bursts, so they are resampled evenly in time first.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -12,19 +15,19 @@ from pyeye.samples.series import centres, held
 
 STEP_US = 1_000
 REACTION_US = 250_000  # the eye is still on the last target, or on its way
-SETTLED_US = 500_000  # the paper trusts the last half second of a target
-LONGEST_US = 2_000_000  # of a long showing only the end is used
-SHORTEST_US = 100_000  # no fixation is briefer
-BEFORE_BLINK_US = 50_000  # the lid drags the fit before the blink is seen,
-AFTER_BLINK_US = 100_000  # and opens more slowly than it shuts
+SETTLED_US = 500_000  # the paper uses the last half second of a target
+MAX_FIXATION_US = 2_000_000  # if a target is shown for longer, only the end is used
+MIN_FIXATION_US = 100_000  # real fixations last at least this long
+BEFORE_BLINK_US = 50_000  # the lid distorts the fit before the blink is detected
+AFTER_BLINK_US = 100_000  # the lid opens more slowly than it shuts
 TRIM_MEDIANS = 3.0  # keeps 99.8% of round Gaussian noise
 # In pupil radii, so that they suit any sensor. A radius is about ten degrees of gaze.
-NEVER_TRIMMED_RADII = 0.02
+MIN_TRIM_RADII = 0.02
 UNSTEADY_RADII = 0.25
 
 
 class Fixation(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """The mean pupil on a target, its centre's RMS `spread` in pixels, and the microseconds that they rest on."""
+    """The mean pupil on a target, its centre's RMS `spread` in pixels, and the microseconds of samples used."""
 
     target: Target
     pupil_x: float
@@ -37,7 +40,7 @@ class Fixation(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Miss(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """A target that is of no use, and why."""
+    """A target that gave no usable fixation, and why."""
 
     target: Target
     reason: str
@@ -54,33 +57,33 @@ def clear_of_blinks(samples: Samples, times: NDArray[np.int64]) -> NDArray[np.bo
 
 def measure_fixation(samples: Samples, target: Target) -> Fixation | Miss:
     """One eye's fixation on a target. `samples` are in order of time and may reach beyond the target's."""
-    times = np.arange(max(target.start + REACTION_US, target.end - LONGEST_US), target.end, STEP_US)
-    if len(times) * STEP_US < SHORTEST_US:
+    times = np.arange(max(target.start + REACTION_US, target.end - MAX_FIXATION_US), target.end, STEP_US)
+    if len(times) * STEP_US < MIN_FIXATION_US:
         return Miss(target, "it was shown too briefly")
     if not np.any((samples["t"] >= target.start) & (samples["t"] < target.end)):
         return Miss(target, "no samples came while it showed")
     rows = held(samples, times[clear_of_blinks(samples, times)])
-    if len(rows) * STEP_US < SHORTEST_US:
+    if len(rows) * STEP_US < MIN_FIXATION_US:
         return Miss(target, "the eye was shut or not tracked")
 
-    # Where the eye ended up is the target; whatever lies far from there is travel, a glance or a bad fit.
+    # The eye's final position is taken as the target. Samples far from it are saccades, glances or bad fits.
     settled = slice(-SETTLED_US // STEP_US, None)
-    places = centres(rows)
-    distance = np.linalg.norm(places - np.median(places[settled], axis=0), axis=1)
+    positions = centres(rows)
+    distance = np.linalg.norm(positions - np.median(positions[settled], axis=0), axis=1)
     typical, radius = np.median(distance[settled]), np.median(rows["pupil_a"])
-    kept = distance <= max(TRIM_MEDIANS * typical, NEVER_TRIMMED_RADII * radius)
-    rows, places = rows[kept], places[kept]
-    if typical > UNSTEADY_RADII * radius or len(rows) * STEP_US < SHORTEST_US:
+    kept = distance <= max(TRIM_MEDIANS * typical, MIN_TRIM_RADII * radius)
+    rows, positions = rows[kept], positions[kept]
+    if typical > UNSTEADY_RADII * radius or len(rows) * STEP_US < MIN_FIXATION_US:
         return Miss(target, "the eye did not settle")
     return Fixation(
         target=target,
-        pupil_x=float(places[:, 0].mean()),
-        pupil_y=float(places[:, 1].mean()),
+        pupil_x=float(positions[:, 0].mean()),
+        pupil_y=float(positions[:, 1].mean()),
         pupil_a=float(rows["pupil_a"].mean(dtype=float)),
         pupil_b=float(rows["pupil_b"].mean(dtype=float)),
-        # An axis comes round every half turn, so doubled angles are averaged.
+        # An axis repeats every half turn, so doubled angles are averaged.
         pupil_angle=float(np.angle(np.exp(2j * rows["pupil_angle"].astype(float)).mean()) / 2 % np.pi),
-        spread=float(np.sqrt(places.var(axis=0).sum())),
+        spread=float(np.sqrt(positions.var(axis=0).sum())),
         duration=len(rows) * STEP_US,
     )
 
@@ -90,7 +93,7 @@ def measure_fixations(batches: Iterable[Samples], shown: Sequence[Target]) -> It
     stream = (batch for batch in batches if len(batch))
     kept = [np.empty(0, SAMPLE_DTYPE)]
     for target in (target for target in shown if target.kind == "fixation"):
-        needed = max(target.start, target.end - LONGEST_US - AFTER_BLINK_US)
+        needed = max(target.start, target.end - MAX_FIXATION_US - AFTER_BLINK_US)
         while not len(kept[-1]) or kept[-1]["t"][-1] <= target.end + BEFORE_BLINK_US:
             if (batch := next(stream, None)) is None:
                 break

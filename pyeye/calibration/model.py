@@ -1,4 +1,4 @@
-"""One eye's calibration: how it is fitted, used and stored."""
+"""One eye's calibration: fits it to fixations, maps pupil positions to gaze with it, and stores it as JSON."""
 
 import math
 import os
@@ -20,18 +20,19 @@ from pyeye.samples import Eye, Floats, Samples
 from pyeye.storage import document_fields, from_document_fields, load_document, save_document
 
 VERSION = 1
-MOST_FIXATIONS = 1_000  # the search for strays grows with the square of this
-CLEARLY_BETTER = 0.8  # of the sphere's held-out error; the best of five polynomials gets near it by luck
-FEWEST_TO_COMPARE = 7  # places: fewer fix only a plane, which can win by luck alone
-LARGEST = float(np.finfo(np.float32).max)  # the core computes in single precision
+MAX_FIXATIONS = 1_000  # the search for outliers grows with the square of this
+# A polynomial must get under this share of the sphere's held-out error. The best of five gets near it by chance.
+POLYNOMIAL_ERROR_RATIO = 0.8
+MIN_PLACES_TO_COMPARE = 7  # fewer determine only a plane, which can beat the sphere by chance
+MAX_FLOAT32 = float(np.finfo(np.float32).max)  # the core computes in single precision
 
 
 class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A polynomial from the pupil's centre to gaze, for one eye on one sensor.
 
     `yaw` and `pitch` give degrees as coefficients of 1, u, v, u^2, uv, v^2, u^3, ..., where (u, v) is the pupil's
-    centre less `centre`, over `scale`. The centre is first moved back by `shift` for each pixel that `pupil_a` is
-    over `reference_a`. `kind` says whether the polynomial was fitted freely or follows a model of a turning sphere.
+    centre minus `centre`, divided by `scale`. The centre is first moved back by `shift` for each pixel that `pupil_a`
+    exceeds `reference_a`. `kind` says whether the polynomial was fitted freely or follows a rotating-sphere model.
     `errors` has the degrees by which it misses each of `fixations`, and `held_out_errors` the same for a fit without
     that target. `left_out` has the targets that were not used.
     """
@@ -61,12 +62,12 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         if not len(self.errors) == len(self.held_out_errors) == len(self.fixations):
             raise ValueError("each fixation needs one error and one held-out error")
         numbers = [*self.centre, self.scale, *self.yaw, *self.pitch, *self.errors, *self.held_out_errors]
-        if not all(abs(number) <= LARGEST for number in numbers):
+        if not all(abs(number) <= MAX_FLOAT32 for number in numbers):
             raise ValueError("a calibration's numbers must be finite")
-        if min(self.width, self.height) < 1 or self.scale < 1 / LARGEST:
+        if min(self.width, self.height) < 1 or self.scale < 1 / MAX_FLOAT32:
             raise ValueError("width, height and scale must be above 0")
-        if not (all(abs(part) <= sphere.LARGEST_SHIFT for part in self.shift) and 0 <= self.reference_a <= LARGEST):
-            raise ValueError(f"the shift must be within {sphere.LARGEST_SHIFT} of 0, and reference_a 0 or more")
+        if not (all(abs(part) <= sphere.MAX_SHIFT for part in self.shift) and 0 <= self.reference_a <= MAX_FLOAT32):
+            raise ValueError(f"the shift must be within {sphere.MAX_SHIFT} of 0, and reference_a 0 or more")
 
     @classmethod
     def fit(
@@ -103,15 +104,15 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         misses = [item for item in measured if isinstance(item, Miss)]
         points = points_of(fixations, screen)
         check_layout(points, misses)
-        if not all(0 <= item.pupil_a <= LARGEST for item in fixations):
+        if not all(0 <= item.pupil_a <= MAX_FLOAT32 for item in fixations):
             raise InputError("a fixation's pupil has no valid size; leave it out")
-        strays = polynomial.find_strays(points)
+        outliers = polynomial.find_outliers(points)
         misses += [
             Miss(fixations[index].target, "the eye looked elsewhere or was tracked wrongly")
-            for index in np.flatnonzero(strays)
+            for index in np.flatnonzero(outliers)
         ]
-        points = points[~strays]
-        fixations = [fixations[index] for index in np.flatnonzero(~strays)]
+        points = points[~outliers]
+        fixations = [fixations[index] for index in np.flatnonzero(~outliers)]
         fit: polynomial.Fit | sphere.SphereFit | None
         fit = polynomial.best_fit(points) if degree is None else polynomial.fit_degree(points, degree)
         if fit is None and degree is not None and degree > 1:
@@ -123,8 +124,8 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
             raise InputError("all usable targets but one lie on a line; spread them over the screen")
         if degree is None:
             geometric = sphere.fit_sphere(points, np.array([item.pupil_a for item in fixations], float))
-            too_few = len(np.unique(points.places, axis=0)) < FEWEST_TO_COMPARE
-            if too_few or CLEARLY_BETTER * geometric.held_out.mean() <= fit.held_out.mean():
+            too_few = len(np.unique(points.places, axis=0)) < MIN_PLACES_TO_COMPARE
+            if too_few or POLYNOMIAL_ERROR_RATIO * geometric.held_out.mean() <= fit.held_out.mean():
                 fit = geometric
         calibration = cls(
             eye=Eye.parse(eye),
@@ -149,15 +150,17 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     def to_gaze(
         self, pupil_x: ArrayLike, pupil_y: ArrayLike, pupil_a: ArrayLike | None = None
     ) -> tuple[Floats, Floats]:
-        """Yaw and pitch in degrees, as a tracker gives them; without `pupil_a`, at the usual size."""
-        grown = 0.0 if pupil_a is None else sphere.growth(np.asarray(pupil_a, float), self.reference_a)
-        u = (np.asarray(pupil_x, float) - self.shift[0] * grown - self.centre[0]) / self.scale
-        v = (np.asarray(pupil_y, float) - self.shift[1] * grown - self.centre[1]) / self.scale
+        """Yaw and pitch in degrees, as a tracker gives them; without `pupil_a`, at the reference size."""
+        radius_change = (
+            0.0 if pupil_a is None else sphere.clipped_radius_change(np.asarray(pupil_a, float), self.reference_a)
+        )
+        u = (np.asarray(pupil_x, float) - self.shift[0] * radius_change - self.centre[0]) / self.scale
+        v = (np.asarray(pupil_y, float) - self.shift[1] * radius_change - self.centre[1]) / self.scale
         design = polynomial.monomials(u, v, self.degree)
         return design @ np.array(self.yaw), design @ np.array(self.pitch)
 
     def to_screen(self, gaze_x: ArrayLike, gaze_y: ArrayLike) -> tuple[Floats, Floats]:
-        """Pixels on the calibration's screen, which hold only while the head stays where it was."""
+        """Pixels on the calibration's screen, which are valid only while the head stays where it was."""
         return self.screen.to_pixels(gaze_x, gaze_y)
 
     def to_fields(self) -> dict[str, Any]:
@@ -169,7 +172,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         return from_document_fields(fields, "the calibration", "calibration", VERSION, cls)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes JSON. A file already at `path` is replaced only once the new one is whole."""
+        """Writes JSON. A file already at `path` is replaced only once the new one is complete."""
         save_document(Path(path), "calibration", VERSION, self)
 
     @classmethod
@@ -189,16 +192,16 @@ def points_of(fixations: Sequence[Fixation], screen: Screen) -> polynomial.Point
 
 
 def check_layout(points: polynomial.Points, misses: Sequence[Miss]) -> None:
-    if len(points.places) > MOST_FIXATIONS:
-        raise InputError(f"{len(points.places)} targets are over the limit of {MOST_FIXATIONS}; show fewer")
+    if len(points.places) > MAX_FIXATIONS:
+        raise InputError(f"{len(points.places)} targets are over the limit of {MAX_FIXATIONS}; show fewer")
     if not math.isfinite(points.pupils.sum() + points.places.sum()):
         raise InputError("a target or a fixation has no finite position; leave it out")
     places = np.unique(points.places, axis=0)
-    if len(places) < polynomial.FEWEST_PLACES:
+    if len(places) < polynomial.MIN_PLACES:
         reasons = ", ".join(f"{count} as {reason}" for reason, count in Counter(m.reason for m in misses).items())
         remedy = f" (left out: {reasons}); check that the pupil is tracked" if misses else "; show more"
         raise InputError(
-            f"too few targets: {len(places)} usable, and a calibration needs {polynomial.FEWEST_PLACES}{remedy}"
+            f"too few targets: {len(places)} usable, and a calibration needs {polynomial.MIN_PLACES}{remedy}"
         )
     if polynomial.on_a_line(places):
         raise InputError("the usable targets lie on a line; spread them over the screen in both directions")

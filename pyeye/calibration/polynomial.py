@@ -1,4 +1,7 @@
-"""Least-squares polynomials from the pupil's centre to yaw and pitch, judged on targets they have not seen."""
+"""Fits least-squares polynomials from pupil centres to yaw and pitch.
+
+The degree is chosen by leave-one-target-out cross-validation.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,13 +12,13 @@ from numpy.typing import NDArray
 from pyeye.samples import Floats
 
 DEGREES = range(1, 6)
-FEWEST_PLACES = 4  # three fix a plane, and one more tests it
-THINNEST = 0.03  # points whose width is less than this share of their length are a line
+MIN_PLACES = 4  # three determine a plane, and one more tests it
+MIN_ASPECT_RATIO = 0.03  # points whose width is less than this share of their length are a line
 TIE_DEGREES = 1e-4  # errors closer than this are equal, and the lower degree wins
-# A stray is far off both outright and for this wearer; either alone is also true of a sound corner target.
-STRAY_DEGREES = 2.0
-STRAY_DEVIATIONS = 4.0
-MOST_STRAYS = 0.25  # of all targets: with more, there is no telling which are right
+# An outlier exceeds both an absolute and a relative limit. A valid corner target can exceed either alone.
+OUTLIER_DEGREES = 2.0
+OUTLIER_DEVIATIONS = 4.0
+MAX_OUTLIER_SHARE = 0.25  # of all targets: with more, the valid ones cannot be identified
 
 
 def term_count(degree: int) -> int:
@@ -29,18 +32,18 @@ def monomials(u: Floats, v: Floats, degree: int) -> Floats:
 
 def on_a_line(points: Floats) -> bool:
     length, width = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-    return bool(width <= THINNEST * length)
+    return bool(width <= MIN_ASPECT_RATIO * length)
 
 
 def normalise(points: Floats) -> tuple[Floats, float]:
-    """The centre and scale that put the points within the unit square, where high powers stay tame."""
+    """The centre and scale that put the points within the unit square, where high powers are well conditioned."""
     centre = points.mean(axis=0)
     return centre, float(abs(points - centre).max())
 
 
 @dataclass(frozen=True)
 class Points:
-    """A row a fixation: the pupil's centre, the target's screen pixel, and its yaw and pitch."""
+    """One row per fixation: the pupil's centre, the target's screen pixel, and its yaw and pitch."""
 
     pupils: Floats
     places: Floats
@@ -58,7 +61,7 @@ class Fit:
     centre: Floats
     scale: float
     coefficients: Floats
-    triangle: Floats
+    r_factor: Floats
     residuals: Floats
     held_out: Floats
 
@@ -66,42 +69,42 @@ class Fit:
         """The standard error of a point, in degrees."""
         return float(np.sqrt((self.residuals**2).sum() / (len(self.residuals) - term_count(self.degree))))
 
-    def surprise(self, points: Points) -> Floats:
-        """The error at new points in degrees, discounted by how far the fit must reach for them."""
+    def scaled_error(self, points: Points) -> Floats:
+        """The error at new points in degrees, scaled down by their leverage, as extrapolation is less certain."""
         u, v = ((points.pupils - self.centre) / self.scale).T
         design = monomials(u, v, self.degree)
-        leverage = (np.linalg.solve(self.triangle.T, design.T) ** 2).sum(axis=0)
+        leverage = (np.linalg.solve(self.r_factor.T, design.T) ** 2).sum(axis=0)
         error: Floats = np.linalg.norm(design @ self.coefficients - points.angles, axis=1) / np.sqrt(1 + leverage)
         return error
 
 
 def fit_degree(points: Points, degree: int) -> Fit | None:
     """None unless the targets determine a polynomial of this degree with any one of them left out."""
-    places, place_of, showings = np.unique(points.places, axis=0, return_inverse=True, return_counts=True)
+    places, place_of, repeats = np.unique(points.places, axis=0, return_inverse=True, return_counts=True)
     if len(places) <= term_count(degree) or on_a_line(places) or on_a_line(points.pupils):
         return None
-    # The layout is tested, not the pupils, whose noise would hide that three columns cannot fix a cubic.
+    # The layout is tested, not the pupils, whose noise would hide that three columns cannot determine a cubic.
     middle, reach = normalise(places)
     u, v = ((places - middle) / reach).T
-    basis, strengths, _ = np.linalg.svd(monomials(u, v, degree), full_matrices=False)
-    if strengths[-1] < 1e-6 * strengths[0] or (basis**2).sum(axis=1).max() > 1 - 1e-6:
+    basis, singular_values, _ = np.linalg.svd(monomials(u, v, degree), full_matrices=False)
+    if singular_values[-1] < 1e-6 * singular_values[0] or (basis**2).sum(axis=1).max() > 1 - 1e-6:
         return None
 
     centre, scale = normalise(points.pupils)
     u, v = ((points.pupils - centre) / scale).T
     design = monomials(u, v, degree)
-    basis, triangle = np.linalg.qr(design)
-    if abs(triangle.diagonal()).min() < 1e-9:
+    basis, r_factor = np.linalg.qr(design)
+    if abs(r_factor.diagonal()).min() < 1e-9:
         return None
-    coefficients = np.linalg.solve(triangle, basis.T @ points.angles).astype(float)
+    coefficients = np.linalg.solve(r_factor, basis.T @ points.angles).astype(float)
     residuals = design @ coefficients - points.angles
-    # The hat matrix gives each left-out error without a refit. Showings of one target leave together.
+    # The hat matrix gives each left-out error without a refit. Repeats of one target are left out together.
     held_out = residuals / np.maximum(1 - (basis**2).sum(axis=1, keepdims=True), 1e-12)
-    for place in np.flatnonzero(showings > 1):
+    for place in np.flatnonzero(repeats > 1):
         rows = place_of.ravel() == place
         held_out[rows] = np.linalg.pinv(np.eye(rows.sum()) - basis[rows] @ basis[rows].T) @ residuals[rows]
     errors, held_out_errors = np.linalg.norm(residuals, axis=1), np.linalg.norm(held_out, axis=1)
-    return Fit(degree, centre, scale, coefficients, triangle, errors, held_out_errors)
+    return Fit(degree, centre, scale, coefficients, r_factor, errors, held_out_errors)
 
 
 def best_fit(points: Points) -> Fit | None:
@@ -110,27 +113,27 @@ def best_fit(points: Points) -> Fit | None:
     return min(fits, key=lambda fit: fit.held_out.mean() + TIE_DEGREES * fit.degree, default=None)
 
 
-def find_strays(points: Points) -> NDArray[np.bool_]:
+def find_outliers(points: Points) -> NDArray[np.bool_]:
     """The fixations that are far off the fit of the others.
 
-    One stray can hide another, so the worst quarter is set aside first and then let back in while it agrees.
+    One outlier can mask another, so the worst quarter is removed first. Those that agree with the fit are restored.
     """
-    stray = np.zeros(len(points.pupils), bool)
+    outlier = np.zeros(len(points.pupils), bool)
     fit = best_fit(points)
     if fit is None:
-        return stray
-    for _ in range(int(MOST_STRAYS * len(stray))):
-        trial = stray.copy()
-        trial[np.flatnonzero(~stray)[np.argmax(fit.residuals * fit.held_out)]] = True
+        return outlier
+    for _ in range(int(MAX_OUTLIER_SHARE * len(outlier))):
+        trial = outlier.copy()
+        trial[np.flatnonzero(~outlier)[np.argmax(fit.residuals * fit.held_out)]] = True
         rest = best_fit(points[~trial])
-        # With too few to test a curve on, the eye's own curvature would look like a stray.
+        # With too few to test a curve on, the eye's own curvature would look like an outlier.
         if rest is None or np.count_nonzero(~trial) < term_count(2) + 2:
             break
-        stray, fit = trial, rest
-    while fit and stray.any():
-        agrees = fit.surprise(points[stray]) <= max(STRAY_DEGREES, STRAY_DEVIATIONS * fit.deviation())
+        outlier, fit = trial, rest
+    while fit and outlier.any():
+        agrees = fit.scaled_error(points[outlier]) <= max(OUTLIER_DEGREES, OUTLIER_DEVIATIONS * fit.deviation())
         if not agrees.any():
             break
-        stray[np.flatnonzero(stray)[agrees]] = False
-        fit = best_fit(points[~stray])
-    return stray
+        outlier[np.flatnonzero(outlier)[agrees]] = False
+        fit = best_fit(points[~outlier])
+    return outlier

@@ -1,4 +1,4 @@
-"""Screen pixels to and from the eye's angles, for an eye in front of the screen's centre."""
+"""Converts between screen pixels and gaze angles, for an eye in front of the screen's centre."""
 
 import math
 
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pyeye.samples import Floats
 
-SMALLEST, LARGEST = 1e-6, 1e9  # in pixels or millimetres: far past any screen, and far from an overflow
+MIN_LENGTH, MAX_LENGTH = 1e-6, 1e9  # in pixels or millimetres: far past any screen, and far from an overflow
 
 
 class Screen(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -24,8 +24,8 @@ class Screen(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         for name, value in msgspec.structs.asdict(self).items():
             if not 0 < value < math.inf:
                 raise ValueError(f"the screen's {name} must be above 0, not {value}")
-            if not SMALLEST <= value <= LARGEST:
-                raise ValueError(f"the screen's {name} must be from {SMALLEST:g} to {LARGEST:g}")
+            if not MIN_LENGTH <= value <= MAX_LENGTH:
+                raise ValueError(f"the screen's {name} must be from {MIN_LENGTH:g} to {MAX_LENGTH:g}")
 
     def to_angles(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """Yaw and pitch in degrees: the eye turns about the vertical first, then rises."""

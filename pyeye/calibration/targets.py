@@ -1,4 +1,4 @@
-"""What a wearer was asked to look at, and when."""
+"""The targets that a wearer was asked to look at: their screen positions and times."""
 
 from typing import Literal
 

@@ -6,8 +6,8 @@ import numpy as np
 from pyeye.calibration.fixations import (
     AFTER_BLINK_US,
     BEFORE_BLINK_US,
+    MIN_FIXATION_US,
     SETTLED_US,
-    SHORTEST_US,
     STEP_US,
     clear_of_blinks,
 )
@@ -16,7 +16,7 @@ from pyeye.calibration.targets import Target
 from pyeye.samples import Floats, Samples
 from pyeye.samples.series import between, centres, held
 
-TRIMMED = 0.025  # the paper's share of outliers
+TRIMMED_SHARE = 0.025  # the paper's share of outliers
 
 
 class TargetScore(msgspec.Struct, frozen=True):
@@ -30,15 +30,15 @@ class TargetScore(msgspec.Struct, frozen=True):
     precision: float
 
 
-def settled(samples: Samples, target: Target) -> Samples:
+def settled_samples(samples: Samples, target: Target) -> Samples:
     """A sample for each millisecond of a target's last half second, without blinks and outliers. May be empty."""
     times = np.arange(max(target.start, target.end - SETTLED_US), target.end, STEP_US)
     samples = between(samples, target.start - AFTER_BLINK_US, target.end + BEFORE_BLINK_US)
     rows = held(samples, times[clear_of_blinks(samples, times)])
-    if len(rows) * STEP_US < SHORTEST_US or samples["t"][-1] < target.start:
+    if len(rows) * STEP_US < MIN_FIXATION_US or samples["t"][-1] < target.start:
         return rows[:0]
     distance = np.linalg.norm(centres(rows) - np.median(centres(rows), axis=0), axis=1)
-    return rows[np.argsort(distance)[: len(rows) - int(TRIMMED * len(rows))]]
+    return rows[np.argsort(distance)[: len(rows) - int(TRIMMED_SHARE * len(rows))]]
 
 
 def score_target(gaze_x: Floats, gaze_y: Floats, target: Target, screen: Screen) -> TargetScore:

@@ -1,4 +1,4 @@
-"""`pyeye bridge`: a headset's gaze for programs that speak Pupil Core's API, LSL or VRChat's OSC."""
+"""`pyeye bridge`: a headset's gaze for programs that use Pupil Core's API, LSL or VRChat's OSC."""
 
 import logging
 import signal

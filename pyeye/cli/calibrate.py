@@ -1,4 +1,4 @@
-"""`pyeye calibrate`: of a headset in the browser, or from a recording that has targets."""
+"""`pyeye calibrate`: calibrates a headset in the browser, or one eye from a recording that has targets."""
 
 from pathlib import Path
 from statistics import fmean
@@ -56,11 +56,11 @@ def calibrate(name: str, wearer: str | None, targets: str | None, port: int, no_
     """Calibrate a headset in the browser, or one eye from a recording that has targets."""
     paired = NAME.fullmatch(name) and pairing_path(name).exists()
     is_headset = paired or not (Path(name).exists() or Path(name).name != name or Path(name).suffix[1:].isalpha())
-    ours = {"wearer", "targets", "port", "no_browser"}
+    headset_options = {"wearer", "targets", "port", "no_browser"}
     context = click.get_current_context()
     for option in context.command.params[1:]:
         if context.get_parameter_source(option.name or "") == ParameterSource.COMMANDLINE and (
-            option.name in ours
+            option.name in headset_options
         ) != bool(is_headset):
             raise click.UsageError(f"{option.opts[-1]} is not for a {'headset' if is_headset else 'recording'}.")
     if is_headset:

@@ -55,7 +55,7 @@ def _write(remote: Remote, names: list[str], text: str, before: str) -> None:
 
 
 def _edit(remote: Remote, names: list[str], text: str, before: str) -> None:
-    """The draft outlives anything that goes wrong, a reboot of the host included."""
+    """The draft is kept after any failure, even a reboot of the host."""
     drafts = user_folder("config") / "drafts"
     drafts.mkdir(parents=True, exist_ok=True, mode=0o700)
     with tempfile.NamedTemporaryFile(dir=drafts, prefix=f"{names[0]}-", suffix=".toml", delete=False) as file:

@@ -1,4 +1,4 @@
-"""`pyeye demo`: the whole system on a simulated wearer."""
+"""`pyeye demo`: runs the whole system on a simulated wearer."""
 
 import asyncio
 import sys
@@ -15,7 +15,7 @@ from pyeye.analysis.evaluation.rates import RateMeter
 from pyeye.analysis.evaluation.tables import rates_table, table
 from pyeye.analysis.evaluation.trace import Trace
 from pyeye.calibration import Calibration
-from pyeye.calibration.validation import score_target, settled
+from pyeye.calibration.validation import score_target, settled_samples
 from pyeye.cli.progress import with_progress
 from pyeye.cli.view import page_options, present
 from pyeye.config import CameraConfig, Config, StorageConfig, StreamConfig, TrackerConfig
@@ -75,7 +75,7 @@ def print_summary(seed: int, method: str) -> None:
     scores = [
         score_target(rows["gaze_x"].astype(float), rows["gaze_y"].astype(float), target, targets.screen)
         for target in fresh
-        if len(rows := settled(trace.samples(), target))
+        if len(rows := settled_samples(trace.samples(), target))
     ]
     if not scores:
         raise click.ClickException("the pupil was not tracked on any fresh target; try another --seed or --method")

@@ -1,4 +1,4 @@
-"""`pyeye doctor`: what is wrong with a headset, and what to do about it."""
+"""`pyeye doctor`: lists a headset's problems, each with its remedy."""
 
 import socket
 import sys
@@ -55,7 +55,7 @@ def _check_this_machine(path: Path | None, seconds: int) -> list[str]:
         pairing = local_service(config)
     except InputError as error:
         return [f"The settings cannot be used: {error}"]
-    if _is_listening(pairing):  # then it has the camera, which must be left alone
+    if _is_listening(pairing):  # the service holds the camera, so it must not be opened here
         return _check_service(pairing, seconds)
     return [
         f"No service is running at {pairing.address}; start it with `sudo systemctl start pyeye` or `pyeye serve`",
@@ -72,9 +72,9 @@ def _is_listening(pairing: Pairing) -> bool:
 
 
 def _check_hardware(config: Config) -> Iterator[str]:
-    # Imported here because a host that only looks at a headset may not run Linux.
+    # Imported here because a host that only connects to a headset may not run Linux.
     from pyeye.headset.cameras import Cameras
-    from pyeye.headset.power import Power
+    from pyeye.headset.power import PowerMonitor
 
     try:
         with Cameras(config.camera, config.tracker.method, config.tracker.settings) as cameras:
@@ -86,4 +86,4 @@ def _check_hardware(config: Config) -> Iterator[str]:
                 yield from diagnosis.camera_problems(camera)
     except (InputError, OSError) as error:
         yield f"The camera cannot be used: {error}"
-    yield from diagnosis.power_problems(Power(config).read(time.monotonic()))
+    yield from diagnosis.power_problems(PowerMonitor(config).read(time.monotonic()))

@@ -1,4 +1,4 @@
-"""`pyeye evaluate`: the paper's measures of a recording, or of a whole data set."""
+"""`pyeye evaluate`: prints the paper's measures for a recording, or for a whole data set."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import click
 from pyeye.analysis.evaluation.report import Report, Result, summarise
 from pyeye.analysis.evaluation.run import EVENTS_PER_FIT, Run, in_batches
 from pyeye.analysis.evaluation.tables import describe
-from pyeye.cli import report as tell
+from pyeye.cli import report
 from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import with_progress
 from pyeye.cli.recording_options import open_every_eye, recording_options
@@ -35,7 +35,7 @@ def measure(recording: Recording, method: str, sweep: Sequence[int], degree: int
     # Read first, so that a damaged one is refused before the long part.
     targets, truth = recording.targets, load_truth(recording.path, recording.eye)
     if truth is not None and any(recording.orientation.axes()):
-        tell(f"warning: the truth of {name} is for the stored picture, so it is not used with a rotation or a flip")
+        report(f"warning: the truth of {name} is for the stored picture, so it is not used with a rotation or a flip")
         truth = None
     run = Run(recording.width, recording.height, recording.eye, method, sweep)
     for packets in in_batches(with_progress(recording, f"{name}, {recording.eye.name.lower()} eye")):
@@ -83,14 +83,14 @@ def evaluate(
             if not subjects:
                 raise
             unreadable[click.format_filename(subject)] = click.format_filename(str(error))
-            tell(f"warning: {error}")
+            report(f"warning: {error}")
     if not results:
-        raise InputError(f"no subject in {path} could be read; mend the above, or name one recording")
+        raise InputError(f"no subject in {path} could be read; fix the above, or name one recording")
 
-    report = Report(method=method, summary=summarise(results), results=results, unreadable=unreadable)
-    click.echo(report.to_json() if as_json else describe(report))
+    evaluation = Report(method=method, summary=summarise(results), results=results, unreadable=unreadable)
+    click.echo(evaluation.to_json() if as_json else describe(evaluation))
     if plot:
         from pyeye.analysis.evaluation.plots import draw
 
         with replace_atomically(plot) as file:
-            draw(report, file, plot.suffix[1:].lower())
+            draw(evaluation, file, plot.suffix[1:].lower())

@@ -1,4 +1,4 @@
-"""`pyeye export`: a gaze recording or a CSV of samples in another format."""
+"""`pyeye export`: converts a gaze recording or a CSV of samples to another format."""
 
 import re
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`pyeye flash`: from a stock Raspberry Pi to a paired headset."""
+"""`pyeye flash`: installs or upgrades pyeye on a Raspberry Pi over ssh, and pairs with it."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""`pyeye info`: what a recording holds."""
+"""`pyeye info`: prints a summary of a recording, as text or JSON."""
 
 from pathlib import Path
 from typing import Any

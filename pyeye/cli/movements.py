@@ -1,4 +1,4 @@
-"""`pyeye movements`: the fixations, saccades, pursuits and blinks of a camera's or a gaze recording, or of a CSV."""
+"""`pyeye movements`: writes a CSV of the fixations, saccades, pursuits and blinks in a recording or a CSV."""
 
 import math
 import re
@@ -18,7 +18,7 @@ from pyeye.host.exports.gaze import Gaze
 from pyeye.host.exports.table import write_movements_csv
 from pyeye.host.gaze_files.reader import is_arrow_stream
 from pyeye.movements.detector import labelled
-from pyeye.movements.table import tabled
+from pyeye.movements.table import movement_rows
 from pyeye.recordings.formats import open_recording
 from pyeye.samples import Eye, Movement, Samples
 from pyeye.storage import find_encoding, replace_atomically
@@ -67,7 +67,7 @@ def movements(
     elif not has_gaze:
         warnings.warn(f"{path} has no gaze, only the pupil; --calibration or --px-per-degree adds it", stacklevel=1)
     with replace_atomically(output) as file:
-        counts = write_movements_csv(file, (rows for stream in streams for rows in tabled(labelled(stream))))
+        counts = write_movements_csv(file, (rows for stream in streams for rows in movement_rows(labelled(stream))))
     click.echo(f"{output}: {', '.join(f'{kind.name.lower()}s: {n:,}' for kind, n in counts.items())}", err=True)
 
 

@@ -1,4 +1,4 @@
-"""Whether a command may write a file, asked before the work that fills it."""
+"""Checks that a command may write its output file, before the work starts."""
 
 from collections.abc import Callable
 from pathlib import Path

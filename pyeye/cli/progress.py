@@ -22,7 +22,7 @@ def progress_bars(*more_columns: ProgressColumn) -> Progress:
 
 
 @contextmanager
-def shown(bars: Progress, label: str) -> Iterator[Callable[[float], None]]:
+def progress_bar(bars: Progress, label: str) -> Iterator[Callable[[float], None]]:
     """One bar, and the function that sets it to a share from 0 to 1."""
     task = bars.add_task(label.replace("[", r"\["), total=1.0)
     try:
@@ -32,7 +32,7 @@ def shown(bars: Progress, label: str) -> Iterator[Callable[[float], None]]:
 
 
 def with_progress(recording: PacketSource, label: str) -> Iterator[bytes]:
-    with progress_bars() as bars, shown(bars, label) as show:
+    with progress_bars() as bars, progress_bar(bars, label) as show:
         for packets in recording:
             yield packets
             show(recording.progress)

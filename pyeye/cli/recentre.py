@@ -1,4 +1,4 @@
-"""`pyeye recentre`: one target puts gaze right again."""
+"""`pyeye recentre`: corrects a headset's gaze offset from one target."""
 
 import time
 

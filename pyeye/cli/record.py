@@ -1,4 +1,4 @@
-"""`pyeye record`: gaze to a file, and with --raw the cameras' packets too."""
+"""`pyeye record`: records a headset's gaze to a file, and with --raw the cameras' packets too."""
 
 import math
 import signal
@@ -24,19 +24,19 @@ POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
 @click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="Such as gaze.arrows.")
 @click.option("--seconds", type=float, help="Stop after this long  [default: at Ctrl-C]")
 @click.option("--raw", is_flag=True, help="Also record the cameras' packets, and move them beside OUTPUT, as .aedat.")
-@click.option("--fetch", "left_behind", metavar="NAME", help="Only move this raw recording from the headset to OUTPUT.")
+@click.option("--fetch", "fetch_name", metavar="NAME", help="Only move this raw recording from the headset to OUTPUT.")
 @click.option("--force", is_flag=True, help="Replace files that exist.")
-def record(headset: str, output: Path, seconds: float | None, raw: bool, left_behind: str | None, force: bool) -> None:
+def record(headset: str, output: Path, seconds: float | None, raw: bool, fetch_name: str | None, force: bool) -> None:
     """Record a headset's samples, markers, gaps, calibration and clock."""
     if seconds is not None and not seconds > 0:
         raise click.UsageError(f"--seconds must be above 0, not {seconds:g}.")
     check_output(output, force)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if left_behind is not None:
+    if fetch_name is not None:
         if raw or seconds:
             raise click.UsageError("--fetch records nothing, so leave out --raw and --seconds.")
         with connect(headset, samples=False) as connection:
-            _move_raw(connection, left_behind, output, force)
+            _move_raw(connection, fetch_name, output, force)
     elif raw:
         _record_with_raw(headset, output, seconds, force)
     else:
@@ -63,7 +63,7 @@ def _record_with_raw(headset: str, output: Path, seconds: float | None, force: b
             click.echo(f"The headset keeps the raw packets as {name} until they are fetched.", err=True)
             summary = _record(headset, output, seconds, force)
         finally:
-            with suppress(HeadsetError, InputError):  # it is away, or has restarted
+            with suppress(HeadsetError, InputError):  # it is unreachable, or has restarted
                 _stop_raw(connection, name)
         later = f"get the raw packets with `pyeye record {headset} --fetch {name} -o {raw_path}`"
         _report(summary, f", then {later}")

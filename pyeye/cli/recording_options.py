@@ -43,7 +43,7 @@ def recording_options_with_both(command: Callable[..., Any]) -> Callable[..., An
 
 
 def open_every_eye(path: Path, reading: dict[str, Any]) -> list[Recording]:
-    """Whichever eye `reading` names."""
+    """Ignores the eye that `reading` names."""
     others = {name: value for name, value in reading.items() if name != "eye"}
     first = open_recording(path, **others)
     return [first, *(open_recording(path, eye=eye, **others) for eye in first.eyes if eye != first.eye)]

@@ -1,4 +1,4 @@
-"""`pyeye serve`: the headset's service."""
+"""`pyeye serve`: runs the headset's service."""
 
 import asyncio
 import logging

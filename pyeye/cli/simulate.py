@@ -1,4 +1,4 @@
-"""`pyeye simulate`: a simulated recording, with its targets and its truth beside it."""
+"""`pyeye simulate`: writes a simulated recording, with its targets and ground truth beside it."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`pyeye status`: what a headset is doing. It leaves an idle camera idle."""
+"""`pyeye status`: prints a headset's status, without starting an idle camera."""
 
 import math
 from collections.abc import Iterator

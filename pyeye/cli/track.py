@@ -1,4 +1,4 @@
-"""`pyeye track`: recordings to CSV files of samples, several at once."""
+"""`pyeye track`: tracks recordings to CSV files of samples, several at once."""
 
 import os
 import sys
@@ -13,13 +13,13 @@ from typing import Any
 import click
 import msgspec
 
-from pyeye.analysis.offline.job import Job, Tracking
+from pyeye.analysis.offline.job import Job, TrackingOptions
 from pyeye.analysis.offline.names import distinct_names
 from pyeye.analysis.offline.plot import is_track_plot
 from pyeye.calibration import Calibration
 from pyeye.cli import report
 from pyeye.cli.outputs import check_output
-from pyeye.cli.progress import progress_bars, shown
+from pyeye.cli.progress import progress_bar, progress_bars
 from pyeye.cli.recording_options import BOTH, open_every_eye, recording_options_with_both
 from pyeye.errors import InputError, describe
 from pyeye.recordings.formats import open_recording
@@ -72,7 +72,7 @@ def track(
         raise click.UsageError("--events-only and --frames-only leave nothing to track; choose one.")
     if plot and len(paths) > 1:
         raise click.UsageError("Several recordings cannot share a plot; put --plot last, with no name.")
-    tracking = Tracking(
+    tracking = TrackingOptions(
         method, _parse_settings(changes), _load_calibrations(calibration_paths), not frames_only, not events_only
     )
     to_folder = len(paths) > 1 or output.endswith(("/", os.sep)) or Path(output).is_dir()
@@ -105,12 +105,14 @@ def track(
         raise InputError(f"{len(failed)} of {len(outputs)} recordings failed, as said above: {', '.join(failed)}")
 
 
-def _run(jobs: Sequence[Job], tracking: Tracking, at_once: int) -> Generator[tuple[Job, Future[list[str]]], None, None]:
-    """Each job as it ends. Closing it stops the others, which then leave no file."""
+def _run(
+    jobs: Sequence[Job], tracking: TrackingOptions, at_once: int
+) -> Generator[tuple[Job, Future[list[str]]], None, None]:
+    """Yields each job as it ends. Closing the generator stops the others, which then leave no file."""
     stopping = threading.Event()
 
     def run(job: Job) -> list[str]:
-        with shown(bars, f"Tracking {job.eyes[0].path.name}") as show:
+        with progress_bar(bars, f"Tracking {job.eyes[0].path.name}") as show:
 
             def progress(share: float) -> None:
                 if stopping.is_set():

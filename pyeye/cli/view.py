@@ -1,4 +1,4 @@
-"""`pyeye view`: the live page."""
+"""`pyeye view`: serves the live page for a headset, and opens it in the browser."""
 
 import threading
 from collections.abc import Callable

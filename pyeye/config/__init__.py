@@ -1,4 +1,4 @@
-"""The headset's one TOML file. docs/configuration.md is its manual."""
+"""Finds and parses the headset's TOML file into a `Config`. docs/configuration.md describes the keys."""
 
 import os
 import tomllib

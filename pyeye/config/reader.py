@@ -1,4 +1,4 @@
-"""TOML tables to sections. Each refusal names the key in full and says what it may be."""
+"""Converts TOML tables to config sections. Each error gives the full key and its allowed values."""
 
 import difflib
 import json
@@ -21,13 +21,13 @@ def overlay(base: Table, given: dict[str, Any], prefix: str = "", root: msgspec.
     for name, value in given.items():
         key = prefix + name
         if name not in types:
-            raise InputError(f"unknown key {_shown(key)}; {_suggestion(prefix, name, list(types), root)}")
+            raise InputError(f"unknown key {_quoted(key)}; {_suggestion(prefix, name, list(types), root)}")
         if not isinstance(values[name], msgspec.Struct):
             values[name] = _convert(key, value, types[name])
         elif isinstance(value, dict):
             values[name] = overlay(values[name], value, f"{key}.", root)
         else:
-            raise InputError(f"{key} must be a section, headed [{key}], not {_shown(value)}")
+            raise InputError(f"{key} must be a section, headed [{key}], not {_quoted(value)}")
     try:
         return type(base)(**values)
     except ValueError as error:
@@ -50,7 +50,7 @@ def _convert(key: str, value: object, annotation: Any) -> object:
     try:
         return msgspec.convert(value, annotation)
     except msgspec.ValidationError:
-        raise InputError(f"{key} must be {_describe(inspect.type_info(annotation))}, not {_shown(value)}") from None
+        raise InputError(f"{key} must be {_describe(inspect.type_info(annotation))}, not {_quoted(value)}") from None
 
 
 def _suggestion(prefix: str, name: str, siblings: list[str], root: msgspec.Struct) -> str:
@@ -75,7 +75,7 @@ def _describe(kind: inspect.Type) -> str:
         case inspect.BoolType():
             return "true or false"
         case inspect.LiteralType():
-            return f"one of {', '.join(map(_shown, kind.values))}"
+            return f"one of {', '.join(map(_quoted, kind.values))}"
         case inspect.UnionType():
             return " or ".join(_describe(each) for each in kind.types if not isinstance(each, inspect.NoneType))
         case inspect.TupleType():
@@ -97,6 +97,6 @@ def _describe(kind: inspect.Type) -> str:
             return "text in quotes"
 
 
-def _shown(value: object) -> str:
+def _quoted(value: object) -> str:
     text = json.dumps(value, default=str)
     return text if len(text) <= 60 else f"{text[:57]}..."

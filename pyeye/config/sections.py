@@ -23,7 +23,7 @@ ProfileName = Literal["full", "saver", "critical"]
 Budget = Annotated[float, Meta(ge=1, le=MAX_BUDGET_MBIT)]
 Percent = Annotated[float, Meta(ge=0, le=90)]
 Celsius = Annotated[float, Meta(ge=30, le=120)]
-# Broadcom numbers. 0 and 1 belong to a HAT's memory chip, which leaves 0 free to mean none.
+# Broadcom numbers. 0 and 1 belong to a HAT's EEPROM, which leaves 0 free to mean none.
 Pin = Annotated[int, Meta(ge=0, le=27)]
 
 

@@ -1,4 +1,4 @@
-"""The DAVIS346, through libcaer. The register addresses are those of its `devices/davis.h`."""
+"""The DAVIS346's driver, through libcaer. The register addresses are those of its `devices/davis.h`."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -39,7 +39,7 @@ BIASES = {
 }
 DAVIS346_CHIPS = (4, 5, 9)
 USB_DELAY_STEP_US = 125
-LONGEST_USB_DELAY_US = 1000  # libcaer's default
+MAX_USB_DELAY_US = 1000  # libcaer's default
 RESET_WAIT_S = 1.0  # both cameras report a reset within milliseconds, unless USB stalls
 RESET_POLL_S = 0.002
 COUNT_DROPS_EVERY_S = 2.0
@@ -109,7 +109,7 @@ davis_biases = {}           # name = [coarse, fine]
     def __init__(self, keys: DavisKeys, serial: str, camera: EyeCamera) -> None:
         self._camera = camera
         self._dropped: int | None = None
-        self._asked_at = 0.0
+        self._drops_read_at = 0.0
         self._name = f"the DAVIS {serial}" if serial else "the DAVIS"
         library = libcaer.load(keys.library)
         try:
@@ -140,7 +140,7 @@ davis_biases = {}           # name = [coarse, fine]
         self._set(AUTO_EXPOSURE, keys.exposure_us == 0)
         if keys.exposure_us:
             self._set(EXPOSURE, keys.exposure_us)
-        # A drifting eye makes lone events, which the tracker uses. Not every camera has this filter, or the next.
+        # A drifting eye makes isolated events, which the tracker uses. Not every camera has this filter, or the next.
         self._device.set(*BACKGROUND_FILTER, 0)
         if keys.roi:
             size = self._camera.orientation.size(width, height)
@@ -165,7 +165,7 @@ davis_biases = {}           # name = [coarse, fine]
 
     def set_intervals(self, intervals: Intervals) -> None:
         self._set(PACKET_INTERVAL, intervals.packet_interval_us)
-        self._set(USB_DELAY, max(min(intervals.packet_interval_us, LONGEST_USB_DELAY_US) // USB_DELAY_STEP_US, 1))
+        self._set(USB_DELAY, max(min(intervals.packet_interval_us, MAX_USB_DELAY_US) // USB_DELAY_STEP_US, 1))
         if intervals.frame_interval_us is not None:
             self._set(FRAME_INTERVAL, intervals.frame_interval_us)
         self._set(RUN_FRAMES, intervals.frame_interval_us is not None)
@@ -178,8 +178,8 @@ davis_biases = {}           # name = [coarse, fine]
             raise self._disconnected()
         if running and self._camera.channel.silent_us() > SILENT_US:
             raise SilentError(f"{self._name} sends nothing; check its biases and its roi, or plug it in again")
-        if running and time.monotonic() - self._asked_at > COUNT_DROPS_EVERY_S:
-            self._asked_at, dropped = time.monotonic(), self._device.count(*EVENTS_DROPPED)
+        if running and time.monotonic() - self._drops_read_at > COUNT_DROPS_EVERY_S:
+            self._drops_read_at, dropped = time.monotonic(), self._device.count(*EVENTS_DROPPED)
             if dropped is not None and self._dropped is not None:
                 self._camera.events_lost += max(dropped - self._dropped, 0)
             self._dropped = dropped
@@ -189,7 +189,7 @@ davis_biases = {}           # name = [coarse, fine]
 
     @classmethod
     def synchronise(cls, cameras: Sequence[Self]) -> bool:
-        """A camera turns slave by itself when it sees the other's clock. The master's reset then reaches both."""
+        """A camera becomes the slave when it detects the other's clock. The master's reset then reaches both."""
         devices = [each._device for each in cameras]
         masters = [device for device in devices if device.is_master()]
         before = [device.clock_resets() for device in devices]

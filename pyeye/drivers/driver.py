@@ -15,7 +15,7 @@ SILENT_US = 2_000_000  # any sensor's noise makes events more often than this
 
 
 class SilentError(InputError):
-    """The camera is there, but sends nothing that can be used."""
+    """The camera is connected, but sends nothing that can be used."""
 
 
 class Intervals(NamedTuple):
@@ -64,7 +64,7 @@ class Driver(ABC, Generic[DriverKeys]):
 
     @abstractmethod
     def __init__(self, keys: DriverKeys, address: str, camera: EyeCamera) -> None:
-        """Opens and configures the device, and tells `camera` its size. It is left stopped."""
+        """Opens and configures the device, and sets `camera`'s size. It is left stopped."""
 
     @abstractmethod
     def start(self, intervals: Intervals) -> None: ...

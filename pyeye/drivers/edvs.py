@@ -1,4 +1,4 @@
-"""The eDVS4337 and mini-eDVS, on a serial port. This sends the commands; the events are read and decoded in Rust."""
+"""The driver of the eDVS4337 and mini-eDVS, on a serial port. It sends the commands; Rust reads and decodes events."""
 
 import errno
 import re
@@ -99,7 +99,7 @@ edvs_biases = {}            # name = value
     def __init__(self, keys: EdvsKeys, path: str, camera: EyeCamera) -> None:
         self._keys, self._path, self._camera = keys, path, camera
         self._biases = list((BIASES | keys.edvs_biases).values())
-        self._reading: _native.EdvsPort | None = None
+        self._reader: _native.EdvsPort | None = None
         camera.set_size(SIDE_PX, SIDE_PX)
         try:
             self._port = serial.Serial(
@@ -148,7 +148,7 @@ edvs_biases = {}            # name = value
 
     def _reset(self) -> None:
         """Commands are lost until the board has booted. No banner is required, since a mini-eDVS's is undocumented."""
-        self._send("", "E-", "R")  # the empty line ends any half command
+        self._send("", "E-", "R")  # the empty line ends any partial command
         reply, deadline = b"", time.monotonic() + RESET_S
         with self._using_port():
             while not BANNER.search(reply) and time.monotonic() < deadline:
@@ -166,55 +166,55 @@ edvs_biases = {}            # name = value
                 yield f"the USB adapter holds events back for up to {milliseconds} ms; as root, write 1 to {timer}"
 
     def start(self, intervals: Intervals) -> None:
-        self._asked, self._text, self._skipped, self._alive_us = False, b"", 0, 0
+        self._query_sent, self._text, self._skipped, self._alive_us = False, b"", 0, 0
         baud, format_number = self._keys.baud, int(self._keys.format[1])
         with self._using_port():
             self._port.reset_input_buffer()
             self._send_settings()  # again, in case the board was reset while idle
             self._send("E+")
-            self._reading = _native.EdvsPort(self._port.fileno(), baud, format_number, self._camera.channel)
+            self._reader = _native.EdvsPort(self._port.fileno(), baud, format_number, self._camera.channel)
 
     def source(self) -> _native.PacketSource:
-        assert self._reading
-        return self._reading.source()
+        assert self._reader
+        return self._reader.source()
 
     def stop(self) -> None:
-        if self._reading:
-            self._reading.close()
-            self._reading = None
+        if self._reader:
+            self._reader.close()
+            self._reader = None
         self._send("E-")
 
     def check(self, running: bool) -> None:
-        if not self._reading:
+        if not self._reader:
             with self._using_port():
                 self._port.reset_input_buffer()
-        elif self._reading.is_disconnected():
+        elif self._reader.is_disconnected():
             raise self._disconnected()
         else:
-            self._check_silence(*self._reading.take_messages())
+            self._check_silence(*self._reader.take_messages())
 
     def _check_silence(self, text: bytes, skipped: int) -> None:
-        """A board that sees nothing move still answers a question. One that was reset echoes it too."""
+        """A board that sends no events still answers a query. One that was reset also echoes the query."""
         self._camera.skipped_bytes += skipped
         silent_us = self._camera.channel.silent_us()
         if silent_us < self._alive_us or silent_us < SILENT_US:
-            self._asked, self._skipped, self._alive_us = False, 0, 0
-        self._text, self._skipped = self._text + text if self._asked else b"", self._skipped + skipped
-        if not self._asked and silent_us - self._alive_us > SILENT_US:
+            self._query_sent, self._skipped, self._alive_us = False, 0, 0
+        self._text, self._skipped = self._text + text if self._query_sent else b"", self._skipped + skipped
+        if not self._query_sent and silent_us - self._alive_us > SILENT_US:
             self._send("?B0")  # the only query that both boards document
-            self._asked, self._alive_us = True, silent_us
-        elif self._asked and silent_us - self._alive_us > REPLY_US:
+            self._query_sent, self._alive_us = True, silent_us
+        elif self._query_sent and silent_us - self._alive_us > REPLY_US:
             if self._skipped:
                 raise SilentError(f"what comes from {self._path} is not an eDVS's events; check `baud` and `format`")
             if b"?" in self._text or not re.search(rb"\b%d\s*$" % self._biases[0], self._text):
                 raise SilentError(f"the eDVS on {self._path} sends nothing or was reset; check `baud` and its power")
-            self._asked = False
+            self._query_sent = False
 
     def close(self) -> None:
         with suppress(InputError):
             self.stop()
             time.sleep(FLUSH_S)
-        # Closing would wait for ever to send what a dead board does not take.
+        # Closing would wait for ever to send what an unresponsive board does not accept.
         with suppress(OSError, TerminalError):
             self._port.reset_output_buffer()
         with suppress(OSError):

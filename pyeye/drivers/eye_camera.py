@@ -1,4 +1,4 @@
-"""One eye's camera as the service sees it: its tracking thread's channel, and what its driver reports."""
+"""The state of one eye's camera: its tracking thread's channel, and what its driver reports."""
 
 import logging
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Finds libcaer, which pyeye neither carries nor builds."""
+"""Finds and loads libcaer, which pyeye neither ships nor builds."""
 
 from collections.abc import Iterator
 from functools import cache

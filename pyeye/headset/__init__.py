@@ -1,1 +1,1 @@
-"""What runs on the glasses."""
+"""The service that runs on the glasses: cameras in, a stream of samples out."""

@@ -1,4 +1,4 @@
-"""The status LED, the button and the infrared enable line. A pin that cannot be had is a warning.
+"""Drives the status LED, the button and the infrared enable line. An unavailable pin gives a warning.
 
 The infrared is only ever on or off: an event camera would see every edge of a dimmed light.
 `python -m pyeye.headset.pins [CONFIG]` turns it off after a service that was killed.
@@ -16,10 +16,10 @@ from typing import Any, Literal
 from pyeye.config import GpioConfig, load_config
 from pyeye.errors import InputError
 
-Light = Literal["idle", "tracking", "searching", "problem", "low_battery"]
+LedPattern = Literal["idle", "tracking", "searching", "problem", "low_battery"]
 
 # Seconds on, and off. Tracking is steady, so that no blink shows in the events while they matter most.
-BLINKS: dict[Light, tuple[float, float]] = {
+BLINKS: dict[LedPattern, tuple[float, float]] = {
     "idle": (0.05, 2.95),
     "searching": (0.5, 0.5),
     "problem": (0.1, 0.1),
@@ -37,7 +37,7 @@ class Pins:
     def __init__(self, config: GpioConfig, on_press: Callable[[], None], on_long_press: Callable[[], None]) -> None:
         self._config, self._on_press, self._on_long_press = config, on_press, on_long_press
         self._problems: dict[str, str] = {}
-        self._shown: Light | None = None
+        self._shown: LedPattern | None = None
         self._is_short_press = False
         self._infrared = self._open("infrared_pin", "DigitalOutputDevice", initial_value=False)
         self._led = self._open("led_pin", "LED")
@@ -48,9 +48,9 @@ class Pins:
             self._button.when_pressed = self._pressed
             self._button.when_held = self._held
             self._button.when_released = self._released
-        if self._infrared is not None and (note := _pin_note()):
+        if self._infrared is not None and (pin_file := _pin_file()):
             with suppress(OSError):
-                note.write_text(str(config.infrared_pin))
+                pin_file.write_text(str(config.infrared_pin))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -61,14 +61,14 @@ class Pins:
             with self._guard("infrared_pin"):
                 self._infrared.value = on
 
-    def show(self, light: Light) -> None:
-        if self._led is not None and light != self._shown:
-            self._shown = light
+    def show(self, pattern: LedPattern) -> None:
+        if self._led is not None and pattern != self._shown:
+            self._shown = pattern
             with self._guard("led_pin"):
-                if light == "tracking":
+                if pattern == "tracking":
                     self._led.on()
                 else:
-                    self._led.blink(*BLINKS[light])
+                    self._led.blink(*BLINKS[pattern])
 
     def close(self) -> None:
         self.infrared(False)
@@ -135,8 +135,8 @@ def _runtime_folder() -> Path | None:
     return Path(folders.split(os.pathsep)[0]) if folders else None
 
 
-def _pin_note() -> Path | None:
-    """Where the service notes the pin it drives, since the config file may be changed or broken by the time it dies."""
+def _pin_file() -> Path | None:
+    """Where the service saves its infrared pin, since the config may be changed or broken by the time it is killed."""
     folder = _runtime_folder()
     return folder / "infrared_pin" if folder else None
 
@@ -144,9 +144,9 @@ def _pin_note() -> Path | None:
 def turn_infrared_off(config_path: Path | None = None) -> str | None:
     """Returns the problem, if there is one."""
     pin = 0
-    if note := _pin_note():
+    if pin_file := _pin_file():
         with suppress(OSError, ValueError):
-            pin = int(note.read_text())
+            pin = int(pin_file.read_text())
     try:
         config = GpioConfig(infrared_pin=pin or load_config(config_path).gpio.infrared_pin)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Cameras joined to the stream, for one set of camera, tracker, address and storage settings."""
+"""Connects the cameras to the stream, for one set of camera, tracker, address and storage settings."""
 
 import asyncio
 import logging
@@ -13,7 +13,7 @@ from pyeye import _native
 from pyeye.config import Config
 from pyeye.headset.cameras import Cameras
 from pyeye.headset.control.raw_files import RawFiles
-from pyeye.headset.control.requests import Controls
+from pyeye.headset.control.requests import RequestHandler
 from pyeye.headset.stream.outbox import Outbox
 from pyeye.headset.stream.previews import encode_preview
 from pyeye.headset.stream.server import StreamServer
@@ -26,7 +26,7 @@ log = logging.getLogger("pyeye")
 
 
 class Service:
-    """Bad settings raise InputError from the constructor or from `start`. Once made, it must be closed.
+    """Bad settings raise InputError from the constructor or from `start`. Once constructed, it must be closed.
 
     The constructor reads files, and may run in any thread. Only `start` opens devices and sockets.
     """
@@ -42,7 +42,7 @@ class Service:
         self._resources = AsyncExitStack()
         self.cameras = Cameras(config.camera, config.tracker.method, config.tracker.settings)
         self._resources.push_async_callback(asyncio.to_thread, self.cameras.close)
-        self.controls = Controls(config, self.cameras, self.tell, self.refresh)
+        self.requests = RequestHandler(config, self.cameras, self.notify, self.refresh)
         self._wants_events = False
         self._previewing: asyncio.Task[None] | None = None
         self._camera_states: dict[str, str] = {}
@@ -55,13 +55,13 @@ class Service:
         loop.add_reader(self.cameras.fileno(), self._on_samples)
         resources.callback(loop.remove_reader, self.cameras.fileno())
         self._dispatcher.eyes = len(self.cameras.eyes)
-        self.controls.apply_calibrations()
+        self.requests.apply_calibrations()
         self.refresh()
         self.address = await self.server.start(earlier_port)
-        # A recording is ended while clients can still be told, and again in case one of them began another.
-        resources.push_async_callback(self.controls.close)
+        # A recording is ended while clients can still be notified, and again in case one of them began another.
+        resources.push_async_callback(self.requests.close)
         resources.push_async_callback(self.server.close)
-        resources.push_async_callback(self.controls.close)
+        resources.push_async_callback(self.requests.close)
         self.cameras.start()
         self.is_open = True
 
@@ -80,14 +80,14 @@ class Service:
         if len(samples):
             self._dispatcher.offer_samples(samples)
             self.server.pump()
-            self.controls.watch(samples)
+            self.requests.add_samples(samples)
         if self._wants_events:
             for eye, packets in self.cameras.take_events():
                 self._dispatcher.offer_events(eye, packets)
             self.server.pump()
-        if (problems := self.cameras.problems()) != self._problems:  # a fault can be over before the next round
+        if (problems := self.cameras.problems()) != self._problems:  # a fault can be over before the next poll
             self._problems = problems
-            self._tell_of_cameras()
+            self._notify_camera_changes()
 
     def set_power(self, power: PowerStatus) -> None:
         before, self.power = self.power, power
@@ -97,12 +97,12 @@ class Service:
     def refresh(self) -> None:
         """Sets cameras and stream by the config, the power profile and what the clients want."""
         profile, wants = self.config.profiles[self.power.profile], [box.wants for box in self._dispatcher.outboxes]
-        self.server.config, self.controls.config = self.config.stream, self.config
+        self.server.config, self.requests.config = self.config.stream, self.config
         self._dispatcher.budget.set(self.config.budget_mbit(self.power.profile))
         self._dispatcher.rate_hz = profile.output_rate_hz
         self._wants_events = any(want.events for want in wants)
         preview = profile.preview_fps > 0 and any(want.preview for want in wants)
-        self.active = self.controls.is_busy or any(want.samples or want.events or want.preview for want in wants)
+        self.active = self.requests.is_busy or any(want.samples or want.events or want.preview for want in wants)
         self._on_activity(self.active)
         self.cameras.set_rates(profile.frame_rate_hz, profile.packet_interval_us)
         self.cameras.want_events(self._wants_events)
@@ -120,22 +120,22 @@ class Service:
                     self._dispatcher.offer_preview(eye, body)
                     self.server.pump()
 
-    def look_around(self) -> None:
-        """Tells the clients of what has changed by itself. Called about once a second."""
+    def poll(self) -> None:
+        """Notifies clients of camera faults, an ended recording and drops. Called about once a second."""
         self._sent.append((time.monotonic(), self._dispatcher.budget.total))
-        self._tell_of_cameras()
-        self.controls.look_around()
+        self._notify_camera_changes()
+        self.requests.check_recorder()
         self._dispatcher.report_drops()
         self.server.pump()
 
-    def _tell_of_cameras(self) -> None:
+    def _notify_camera_changes(self) -> None:
         for camera in self.cameras.status():
             text = camera.problem or "it works"
             if camera.state != "opening" and text != self._camera_states.get(camera.eye, "it works"):
                 self._camera_states[camera.eye] = text
-                self.tell("camera", f"The {camera.eye} camera: {text}")
+                self.notify("camera", f"The {camera.eye} camera: {text}")
 
-    def tell(self, topic: Topic, text: str, t: int | None = None) -> None:
+    def notify(self, topic: Topic, text: str, t: int | None = None) -> None:
         if topic not in ("marker", "button"):
             log.info(text)
         self._dispatcher.offer_text(Notice(topic, text, self.cameras.now() if t is None else t))
@@ -155,18 +155,18 @@ class Service:
                 self.refresh()
                 return None
             case _ if isinstance(request, RawFileRequest):
-                running = self.controls.raw.status().name if self.controls.raw and self.controls.is_recording else None
-                return await RawFiles(self.controls.raw_folder, running, self.server.pump).answer(request, client)
+                running = self.requests.raw.status().name if self.requests.raw and self.requests.is_recording else None
+                return await RawFiles(self.requests.raw_folder, running, self.server.pump).answer(request, client)
             case _:
-                return await self.controls.answer(request, client)
+                return await self.requests.answer(request, client)
 
     def client_left(self, client: Outbox) -> None:
-        self.controls.cancel_calibration(client)
+        self.requests.cancel_calibration(client)
         self.refresh()
 
     def status(self) -> Status:
         (then, before), (now, after) = self._sent[0], self._sent[-1]
-        dropped, wearers = self._dispatcher.dropped(), self.controls.wearers
+        dropped, wearers = self._dispatcher.dropped(), self.requests.wearers
         return Status(
             release=_native.RELEASE,
             method=self.config.tracker.method,
@@ -177,7 +177,7 @@ class Service:
                 for item in wearers.calibrations
                 if item.eye in self.cameras.eyes and self.cameras.size(item.eye) in (None, (item.width, item.height))
             ],
-            calibrating=self.controls.calibrating is not None,
+            calibrating=self.requests.session is not None,
             power=self.power,
             stream=StreamStatus(
                 budget_mbit=self._dispatcher.budget.mbit,
@@ -187,6 +187,6 @@ class Service:
                 dropped_events=dropped["events"],
                 dropped_previews=dropped["previews"],
             ),
-            raw=self.controls.raw.status() if self.controls.raw else None,
+            raw=self.requests.raw.status() if self.requests.raw else None,
             warnings=[*self.warnings, *filter(None, [wearers.warning])],
         )

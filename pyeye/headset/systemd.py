@@ -1,4 +1,4 @@
-"""Tells systemd how the service is doing (sd_notify). Outside systemd it does nothing; it never blocks or raises."""
+"""Notifies systemd of the service's state (sd_notify). Outside systemd it does nothing; it never blocks or raises."""
 
 import os
 import socket
@@ -15,7 +15,7 @@ class Notifier:
         microseconds = os.environ.get("WATCHDOG_USEC", "")
         is_ours = os.environ.get("WATCHDOG_PID") in (None, str(os.getpid()))
         watched = path and is_ours and microseconds.isdecimal() and int(microseconds)
-        # The time after which systemd kills the service; feed it at least twice as often.
+        # The time after which systemd kills the service; ping it at least twice as often.
         self.watchdog_seconds: float | None = int(microseconds) / 1e6 if watched else None
 
     def ready(self) -> None:
@@ -38,6 +38,6 @@ class Notifier:
 
     def _send(self, message: str) -> None:
         if self._path:
-            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
-                channel.setblocking(False)
-                channel.sendto(message.encode(errors="replace"), self._path)
+            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
+                sock.setblocking(False)
+                sock.sendto(message.encode(errors="replace"), self._path)

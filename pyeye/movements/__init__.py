@@ -1,4 +1,4 @@
-"""Fixations, saccades and pursuit: labels as they happen, and a table of the finished ones."""
+"""Classifies gaze as fixation, saccade or pursuit: a label for each sample, and a table of finished movements."""
 
 from pyeye.movements.detector import Movements
 from pyeye.movements.table import TABLE_DTYPE, Kind, MovementTable

@@ -1,4 +1,4 @@
-"""The tracker's movement detector, for gaze from anywhere."""
+"""Runs the tracker's causal movement detector on gaze from any source. Times and angles in, labels out."""
 
 from collections.abc import Iterable, Iterator
 
@@ -11,7 +11,7 @@ from pyeye.samples import LABEL_FIELDS, Movement, Samples, State
 
 LABEL_DTYPE = np.dtype(LABEL_FIELDS)
 # Half of int64's range, so that no difference of two times overflows.
-_LATEST_US = 2**62
+_MAX_TIME_US = 2**62
 
 
 class Movements:
@@ -19,7 +19,7 @@ class Movements:
 
     def __init__(self) -> None:
         self._core = _native.Movements()
-        self._last_t = -_LATEST_US
+        self._last_t = -_MAX_TIME_US
 
     def feed(self, t: ArrayLike, x: ArrayLike, y: ArrayLike) -> NDArray[np.void]:
         """Takes microseconds and degrees, NaN where lost. Gives `movement` and the landing fields of each sample."""
@@ -28,7 +28,7 @@ class Movements:
             raise InputError(f"t, x and y must be equally long, not {len(times)}, {len(right)} and {len(up)}")
         if not len(times):
             return np.empty(0, LABEL_DTYPE)
-        if not -_LATEST_US < times.min().item() <= times.max().item() < _LATEST_US:
+        if not -_MAX_TIME_US < times.min().item() <= times.max().item() < _MAX_TIME_US:
             raise InputError("t must be finite microseconds; mark a lost sample by NaN in x and y")
         whole = np.concatenate([[self._last_t], (times.round() if times.dtype.kind == "f" else times).astype(np.int64)])
         if len(back := np.flatnonzero(whole[1:] < whole[:-1])):

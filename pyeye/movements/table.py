@@ -1,4 +1,4 @@
-"""Finished fixations, saccades, pursuits and blinks, from a stream of samples, in bounded memory.
+"""Turns a stream of samples into rows of finished fixations, saccades, pursuits and blinks, in bounded memory.
 
 A row comes about 40 ms after its end; one that a saccade ends comes with that saccade.
 """
@@ -22,22 +22,22 @@ class Kind(IntEnum):
     BLINK = 5
 
 
-_PLACES = ("mean_x", "mean_y", "start_x", "start_y", "end_x", "end_y")
+_POSITIONS = ("mean_x", "mean_y", "start_x", "start_y", "end_x", "end_y")
 TABLE_DTYPE = np.dtype(
     [
         ("eye", "u1"),
         ("kind", "u1"),
         *((name, "<i8") for name in ("start", "end", "duration")),
-        *((name, "<f4") for name in (*_PLACES, "amplitude", "peak_velocity", "dispersion", "pupil_size")),
+        *((name, "<f4") for name in (*_POSITIONS, "amplitude", "peak_velocity", "dispersion", "pupil_size")),
     ]
 )
 
-# A lid drags the pupil's outline for about this long before it hides it, and after.
+# A lid distorts the pupil's outline for about this long before it hides it, and after.
 BLINK_EDGE_US = 40_000
-# A shorter fixation or pursuit is a sliver between two other things.
-SHORTEST_LOOK_US = 40_000
+# A shorter fixation or pursuit is only the transition between two other movements.
+MIN_FIXATION_OR_PURSUIT_US = 40_000
 # Longer than any saccade. It bounds the samples that wait.
-LONGEST_SACCADE_US = 500_000
+MAX_SACCADE_US = 500_000
 # A saccade's last sample holds no longer: the eye has stopped, and so have its samples.
 LAST_HOLD_US = 4_000
 
@@ -65,7 +65,7 @@ class MovementTable:
         return _in_order([table.finish() for table in tables])
 
 
-def tabled(batches: Iterable[Samples]) -> Iterator[Rows]:
+def movement_rows(batches: Iterable[Samples]) -> Iterator[Rows]:
     table = MovementTable()
     yield from map(table.feed, batches)
     yield table.finish()
@@ -80,21 +80,21 @@ class _EyeTable:
     def __init__(self, eye: Eye) -> None:
         self.eye = eye
         self._waiting: Samples = np.empty(0, SAMPLE_DTYPE)
-        self._done = 0  # so many of the waiting samples are only there to look back on
+        self._done = 0  # this many of the waiting samples are already processed, and kept only as history
         self._open = np.empty(0, _RUN)
 
     def feed(self, samples: Samples) -> Rows:
         if not len(samples):
             return np.empty(0, TABLE_DTYPE)
         self._waiting = join([self._waiting, samples])
-        runs = self._settle(final=False)
+        runs = self._final_runs(final=False)
         self._open = runs[-1:]
         return _rows(self.eye, runs[:-1])
 
     def finish(self) -> Rows:
-        return _rows(self.eye, self._settle(final=True) if len(self._waiting) else self._open)
+        return _rows(self.eye, self._final_runs(final=True) if len(self._waiting) else self._open)
 
-    def _settle(self, final: bool) -> Rows:
+    def _final_runs(self, final: bool) -> Rows:
         """The open run and those after it, as far as no later sample can change them."""
         samples = self._waiting
         t = np.ascontiguousarray(samples["t"])
@@ -107,9 +107,9 @@ class _EyeTable:
 
         now = (after > self._done) & (first < cut)
         first, after = first[now], after[now]
-        sound = _are_sound(t, samples["state"], first, after) & (first >= self._done)
-        kinds[_within(first[~sound], after[~sound], len(t))] = Movement.UNKNOWN
-        first, after = first[sound], after[sound]
+        valid = _are_valid(t, samples["state"], first, after) & (first >= self._done)
+        kinds[_within(first[~valid], after[~valid], len(t))] = Movement.UNKNOWN
+        first, after = first[valid], after[valid]
         peaks = np.full(len(t), np.nan)
         if len(first):
             # A start goes back over fixation and pursuit alone, and leaves one sample of them.
@@ -128,17 +128,17 @@ class _EyeTable:
 
     @staticmethod
     def _cut(t: NDArray[np.int64], first: NDArray[np.intp], after: NDArray[np.intp]) -> int:
-        """The first sample that must wait: a saccade may yet claim it, or a blink the saccade that it is in."""
+        """The first sample that is not final: a saccade may yet include it, or a blink invalidate its saccade."""
         cut = int(np.searchsorted(t, t[-1] - BLINK_EDGE_US))
         for begins, ends in zip(first[::-1], after[::-1], strict=True):
             if ends < cut:
                 break
-            if t[ends - 1] - t[begins] <= LONGEST_SACCADE_US:
+            if t[ends - 1] - t[begins] <= MAX_SACCADE_US:
                 cut = min(cut, int(np.searchsorted(t, t[begins] - BACKDATE_US)))
         return cut
 
 
-def _are_sound(
+def _are_valid(
     t: NDArray[np.int64], states: NDArray[np.uint8], first: NDArray[np.intp], after: NDArray[np.intp]
 ) -> NDArray[np.bool_]:
     """Whether each saccade is clear of blinks, and was seen to its end."""
@@ -146,8 +146,8 @@ def _are_sound(
     since = np.maximum(np.searchsorted(t, t[first] - BLINK_EDGE_US) - 1, 0)
     until = np.maximum(np.searchsorted(t, t[after - 1] + BLINK_EDGE_US), np.minimum(after + 1, len(t)))
     landed = states[np.minimum(after, len(t) - 1)] == State.TRACKING
-    sound: NDArray[np.bool_] = (blinks[since] == blinks[until]) & landed
-    return sound & (t[after - 1] - t[first] <= LONGEST_SACCADE_US)
+    valid: NDArray[np.bool_] = (blinks[since] == blinks[until]) & landed
+    return valid & (t[after - 1] - t[first] <= MAX_SACCADE_US)
 
 
 def _within(first: NDArray[np.intp], after: NDArray[np.intp], length: int) -> NDArray[np.bool_]:
@@ -188,8 +188,8 @@ def _merge(runs: Rows) -> Rows:
 
 
 def _rows(eye: Eye, runs: Rows) -> Rows:
-    least_us = np.where(np.isin(runs["kind"], (Kind.FIXATION, Kind.PURSUIT)), SHORTEST_LOOK_US, 1)
-    runs = runs[np.isin(runs["kind"], list(Kind)) & (runs["end"] - runs["start"] >= least_us)]
+    min_us = np.where(np.isin(runs["kind"], (Kind.FIXATION, Kind.PURSUIT)), MIN_FIXATION_OR_PURSUIT_US, 1)
+    runs = runs[np.isin(runs["kind"], list(Kind)) & (runs["end"] - runs["start"] >= min_us)]
     rows = np.zeros(len(runs), TABLE_DTYPE)
     rows["eye"], rows["kind"], rows["start"], rows["end"] = eye, runs["kind"], runs["start"], runs["end"]
     rows["duration"], rows["peak_velocity"] = runs["end"] - runs["start"], runs["peak"]

@@ -1,1 +1,1 @@
-"""Camera files of every format, read as libcaer packets with the origin top left and 1 = ON."""
+"""Reads camera files of every format as libcaer packets, with the origin top left and 1 = ON."""

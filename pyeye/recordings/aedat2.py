@@ -1,4 +1,4 @@
-"""AEDAT 2.0 from a DVS128, an eDVS or a DAVIS: text lines, then big-endian pairs of address and time.
+"""Reads AEDAT 2.0 from a DVS128, an eDVS or a DAVIS: text lines, then big-endian pairs of address and time.
 
 Addresses are read as jAER reads them, since it writes these files, and then turned so that row 0 is the top one.
 """
@@ -63,8 +63,8 @@ class Aedat2(Recording):
     def _davis_events(self, addresses: Addresses, t: Times) -> Events:
         kept = addresses & (_DAVIS_NOT_EVENT | _DAVIS_EXTERNAL) == 0
         addresses = addresses[kept]
-        x, y = _davis_place(addresses)
-        # Events are stored mirrored, and frames are not. A place off the sensor stays off it.
+        x, y = _davis_position(addresses)
+        # Events are stored mirrored, and frames are not. A position off the sensor stays off it.
         column, row = (self.width - 1 - x).astype(np.uint16), (self.height - 1 - y).astype(np.uint16)
         return Events(t[kept], column, row, addresses & _DAVIS_ON != 0)
 
@@ -86,8 +86,8 @@ class Aedat2(Recording):
             kept = addresses & (_DAVIS_NOT_EVENT | _DAVIS_IMU) == _DAVIS_NOT_EVENT
             held, held_t = np.concatenate([held, addresses[kept]]), np.concatenate([held_t, t[kept]])
             resets = np.flatnonzero(held & _DAVIS_SIGNAL_READ == 0)
-            x, y = _davis_place(held[resets])
-            # Reads go line by line, from whichever corner: only a new frame leaps in both directions.
+            x, y = _davis_position(held[resets])
+            # Reads go line by line, from whichever corner: only a new frame jumps in both directions.
             starts = resets[1:][(abs(np.diff(x)) > 1) & (abs(np.diff(y)) > 1)]
             *ended, (held, held_t) = zip(np.split(held, starts), np.split(held_t, starts), strict=True)
             yield from ended
@@ -101,7 +101,7 @@ class Aedat2(Recording):
         is_signal = addresses & _DAVIS_SIGNAL_READ != 0
         if not len(addresses) or 2 * np.count_nonzero(is_signal) != len(addresses):
             return None
-        x, y = _davis_place(addresses)
+        x, y = _davis_position(addresses)
         y = self.height - 1 - y
         left, top = int(x.min()), int(y.min())
         shape = (2, int(y.max()) + 1 - top, int(x.max()) + 1 - left)
@@ -117,7 +117,7 @@ class Aedat2(Recording):
         return Frame(int(np.median(t[~is_signal])), int(np.median(t[is_signal])), image, left, top)
 
 
-def _davis_place(addresses: Addresses) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+def _davis_position(addresses: Addresses) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     return (addresses >> 12 & 0x3FF).astype(np.int32), (addresses >> 22 & 0x1FF).astype(np.int32)
 
 

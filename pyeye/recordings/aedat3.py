@@ -18,7 +18,7 @@ _READ_BYTES = 1 << 20
 
 
 class _Source(NamedTuple):
-    id: int | None  # None takes every packet: a lone camera's packets do not always carry its header's number
+    id: int | None  # None takes every packet: a single camera's packets do not always carry its header's number
     size: Size | None
 
 
@@ -75,7 +75,7 @@ def _read_header(path: Path) -> tuple[str, int]:
 
 
 def _eye_sources(path: Path, header: str) -> dict[Eye, _Source]:
-    """Each eye's source. Of two that another program wrote the first is the left; a lone one is of no known eye."""
+    """Each eye's source. Of two that another program wrote the first is the left; a single one is of no known eye."""
     ours = re.findall(r"^#pyeye-source (\d{1,4}): (left|right) (\d{1,9})x(\d{1,9})$", header, re.M)
     if ours:
         return {Eye.parse(eye): _Source(int(id), (int(width), int(height))) for id, eye, width, height in ours}

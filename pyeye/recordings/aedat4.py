@@ -1,4 +1,4 @@
-"""AEDAT 4, decoded by the `aedat` library. Of two cameras, the one whose streams have the lower numbers is the left."""
+"""Reads AEDAT 4 with the `aedat` library. Of two cameras, the one with the lower stream numbers is the left."""
 
 import struct
 import warnings
@@ -121,7 +121,7 @@ def _find_packets(path: Path) -> tuple[int, int | None]:
 
 
 def _read_header(header: bytes) -> tuple[int, str]:
-    """The index's place and the XML that lists the streams. The library trusts these and can crash on bad ones."""
+    """The index's offset and the XML that lists the streams. The library trusts these and can crash on bad ones."""
 
     def read(kind: str, at: int) -> int:
         if not 0 <= at <= len(header) - struct.calcsize(kind):

@@ -1,4 +1,4 @@
-"""Which column of a table is which, and in what unit its times are."""
+"""Identifies a table's t, x, y and p columns and its time unit, from its header, its values or the user's options."""
 
 import re
 from collections.abc import Sequence
@@ -69,7 +69,7 @@ def _unit_in(name: str) -> str | None:
 
 
 def guess_time_unit(path: Path, times: Floats) -> str:
-    """Whole numbers are microseconds, and numbers with over three decimals seconds. Unix times tell by their size."""
+    """Whole numbers are microseconds, and numbers with over three decimals seconds. Unix times go by magnitude."""
     typical = float(np.median(times))
     if _UNIX_SECONDS[0] <= typical / 1e9 < _UNIX_SECONDS[1]:
         return "ns"

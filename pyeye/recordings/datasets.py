@@ -1,4 +1,4 @@
-"""Two public data sets that keep a DAVIS346's events in one file and its frames as pictures in a folder beside it.
+"""Reads two public data sets that keep a DAVIS346's events in one file and its frames as pictures beside it.
 
 The paper's:  userN/{0,1}/events.aerdat and frames/INDEX_ROW_COLUMN_STIMULUS_TIME.png
 EV-Eye:       userN/{left,right}/session_*/events/events.txt and frames/INDEX_TIME.png
@@ -16,7 +16,7 @@ from pyeye.calibration.screen import PAPER_SCREEN
 from pyeye.calibration.targets import Target, Targets
 from pyeye.errors import InputError
 from pyeye.recordings.options import COLUMNS, Options
-from pyeye.recordings.pictures import frame_names, read_frames, without_wild_times
+from pyeye.recordings.pictures import frame_names, read_frames, without_outlier_times
 from pyeye.recordings.recording import Recording
 from pyeye.recordings.sensors import SIZES
 from pyeye.recordings.stream import Events, interleave, read_records, starting_time
@@ -74,7 +74,7 @@ def open_data_set(path: Path, options: Options) -> Recording:
         raise InputError(f"{path} holds {len(found)} recordings; name one of them, such as {example}")
     eyes = [eye for eye in by_eye if eye is not None]
     events = by_eye[options.choose_eye(path, eyes)] if eyes else found[0]
-    return (Paper if events.suffix == ".aerdat" else EvEye)(path, options, events, eyes)
+    return (PaperDataSet if events.suffix == ".aerdat" else EvEyeDataSet)(path, options, events, eyes)
 
 
 def _eye_of(events: Path) -> Eye | None:
@@ -84,7 +84,7 @@ def _eye_of(events: Path) -> Eye | None:
     return _EYE_FOLDERS.get(folder.name)
 
 
-class Paper(Recording):
+class PaperDataSet(Recording):
     format = "event-based gaze data set"
 
     def __init__(self, path: Path, options: Options, events: Path, eyes: list[Eye]) -> None:
@@ -94,13 +94,13 @@ class Paper(Recording):
         with events.open("rb") as file:
             head = file.read(1000 * _PAPER_RECORD.itemsize)
         first = np.frombuffer(head, _PAPER_RECORD, len(head) // _PAPER_RECORD.itemsize)
-        sound = (first["p"] <= 1) & (first["x"] < self.width) & (first["y"] < self.height)
-        if 2 * sound.sum() < len(sound):
+        valid = (first["p"] <= 1) & (first["x"] < self.width) & (first["y"] < self.height)
+        if 2 * valid.sum() < len(valid):
             raise InputError(f"{events} does not hold the data set's 9-byte events; check that it is the right file")
         stamps = np.array([int(name["t"]) for name in self._names], np.int64).astype(np.uint32)
         opening = first["t"] if len(first) else stamps
         self._start = starting_time(opening) if len(opening) else 0
-        self._times = without_wild_times(events.parent, _native.Unwrapper(self._start).widen(stamps))
+        self._times = without_outlier_times(events.parent, _native.Unwrapper(self._start).widen(stamps))
 
     def _read(self) -> Iterator[bytes]:
         clock = _native.Unwrapper(self._start)
@@ -127,7 +127,7 @@ class Paper(Recording):
         return Targets(PAPER_SCREEN, tuple(shown)) if shown else None
 
 
-class EvEye(Recording):
+class EvEyeDataSet(Recording):
     format = "EV-Eye"
 
     def __init__(self, path: Path, options: Options, events: Path, eyes: list[Eye]) -> None:
@@ -137,7 +137,7 @@ class EvEye(Recording):
         stamps = np.array([int(name["t"]) for name in self._names], np.int64)
         latest = np.maximum.accumulate(np.maximum(stamps, starting_time(self._table.head[:, 0])))
         stamps[np.rint((latest - stamps) / _EV_EYE_FAULT_US) == 1] += _EV_EYE_FAULT_US
-        self._times = without_wild_times(events.parent, stamps)
+        self._times = without_outlier_times(events.parent, stamps)
 
     def _read(self) -> Iterator[bytes]:
         frames = read_frames(self._table.path.parent / "frames", self._names, self._times, _EV_EYE_EXPOSURE_US, _SIZE)

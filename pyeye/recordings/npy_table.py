@@ -1,4 +1,4 @@
-"""The rows of a .npy file: an array with named fields, or a plain one with an event in each row."""
+"""Reads rows of t, x, y, p from a .npy file: an array with named fields, or a plain one with an event in each row."""
 
 import tokenize
 from collections.abc import Iterator, Sequence

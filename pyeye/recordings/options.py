@@ -1,4 +1,4 @@
-"""What a user can say about a recording that does not say it itself."""
+"""Parses and checks the user's options for what a recording does not state: eye, size, time unit and columns."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Frames kept as PNG files in a folder, with their index and time in their names. A bad one is left out."""
+"""Reads frames from a folder of PNG files, whose names give their index and time. A bad one is left out."""
 
 import re
 import warnings
@@ -24,14 +24,14 @@ def frame_names(folder: Path, pattern: re.Pattern[str]) -> list[re.Match[str]]:
     return sorted(names, key=lambda name: int(name["index"]))
 
 
-def without_wild_times(folder: Path, times: NDArray[np.int64]) -> dict[int, int]:
-    """The times that rise, by index: one that leapt ahead would hold back every frame behind it."""
+def without_outlier_times(folder: Path, times: NDArray[np.int64]) -> dict[int, int]:
+    """The increasing times, by index. A time far in the future would delay every later frame, so it is dropped."""
     kept: dict[int, int] = {}
     latest = -1
     for index, t in enumerate(times.tolist()):
         following = times[index + 1 : index + 3]
-        leapt = len(following) > 0 and bool(((latest < following) & (following < t)).all())
-        if t > latest and not leapt:
+        is_outlier = len(following) > 0 and bool(((latest < following) & (following < t)).all())
+        if t > latest and not is_outlier:
             kept[index] = latest = t
     if len(kept) < len(times):
         warnings.warn(f"{folder}: frames with times out of order are left out: {len(times) - len(kept)}", stacklevel=2)

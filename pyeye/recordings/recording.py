@@ -1,4 +1,4 @@
-"""What every format's reader is."""
+"""The base class of every format's reader: a file in, one eye's libcaer packets out."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -59,7 +59,7 @@ def warn_cut_off(path: Path, piece: str) -> None:
 
 
 def report_damage(path: Path, at: int, fault: object, is_first_packet: bool) -> None:
-    """What comes before the damage is worth reading, if there is any."""
+    """Warns, so that the packets before the damage can be used. Raises if there are none."""
     damage = f"{path} is damaged at byte {at} of {path.stat().st_size} ({fault})"
     if is_first_packet:
         raise InputError(f"{damage}; restore it from a copy") from None

@@ -1,4 +1,4 @@
-"""Files beside a recording and named after it: the targets that were shown, and a simulated eye's truth."""
+"""Reads and writes the files beside a recording: the targets that were shown, and a simulation's ground truth."""
 
 import math
 import os
@@ -86,6 +86,6 @@ def load_truth(recording_path: str | os.PathLike[str], eye: Eye | str) -> NDArra
                 version = int(arrays["version"])
                 truth: NDArray[np.void] | None = arrays.get(name) if version <= TRUTH_VERSION else None
         except Exception:  # zipfile and numpy raise a dozen kinds at a damaged file, and promise none
-            raise InputError(f"{path} is not a sound truth file; delete it or simulate the recording again") from None
+            raise InputError(f"{path} is not a valid truth file; delete it or simulate the recording again") from None
     refuse_newer(path, version, TRUTH_VERSION)
     return truth

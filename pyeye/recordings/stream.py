@@ -1,4 +1,4 @@
-"""Blocks of events, and frames, made into one stream of packets in order of time."""
+"""Merges blocks of events with frames into one stream of libcaer packets, in order of time."""
 
 import struct
 from collections.abc import Callable, Iterable, Iterator
@@ -13,8 +13,8 @@ from pyeye.recordings.recording import warn_cut_off
 
 BLOCK_EVENTS = 1 << 16  # half a megabyte of packets: long enough to hide Python's cost, short enough for the cache
 MAX_TIME_US = (1 << 62) - 1
-_FRAME_PLACE_AT = 56  # the offset of positionX and positionY in a packet of one frame
-_WITNESSES = 15  # the median of these many times in a row is sound though a few of them are wild
+_FRAME_POSITION_AT = 56  # the offset of positionX and positionY in a packet of one frame
+_MEDIAN_WINDOW = 15  # the median of this many consecutive times is valid even if a few are outliers
 
 Progress: TypeAlias = Callable[[float], None]
 
@@ -45,13 +45,13 @@ class Frame(NamedTuple):
 
     def encode(self) -> bytes:
         packet = bytearray(_native.encode_frame(self.exposure_start, self.exposure_end, self.image))
-        struct.pack_into("<ii", packet, _FRAME_PLACE_AT, self.left, self.top)
+        struct.pack_into("<ii", packet, _FRAME_POSITION_AT, self.left, self.top)
         return bytes(packet)
 
 
 def starting_time(times: NDArray[Any]) -> int:
-    """A time among the first few that is not a wild one."""
-    first = np.sort(times[:_WITNESSES])
+    """The median of the first few times, which ignores outliers."""
+    first = np.sort(times[:_MEDIAN_WINDOW])
     return int(first[len(first) // 2])
 
 
@@ -60,7 +60,7 @@ def read_records(
 ) -> Iterator[NDArray[np.void]]:
     """The fixed-size records from `offset` to the file's end, in blocks that are not empty.
 
-    A side pass has no `progress`, and leaves it to the main one to warn as well.
+    A secondary pass has no `progress` and gives no warning, since the main pass does.
     """
     length = max(path.stat().st_size, 1)
     with path.open("rb") as file:
@@ -68,23 +68,23 @@ def read_records(
         while block := file.read(BLOCK_EVENTS * record.itemsize):
             if progress:
                 progress(file.tell() / length)
-            count, spare = divmod(len(block), record.itemsize)
+            count, remainder = divmod(len(block), record.itemsize)
             if count:
                 yield np.frombuffer(block, record, count)
-            if spare:
+            if remainder:
                 if progress:
                     warn_cut_off(path, "event")
                 return
 
 
 def interleave(blocks: Iterable[Events], frames: Iterable[Frame]) -> Iterator[bytes]:
-    """Packets with each frame ahead of the first event that is no older than the middle of its exposure."""
+    """Packets with each frame before the first event that is no older than the middle of its exposure."""
     frames = iter(frames)
     frame = next(frames, None)
-    for events, horizon in _with_horizons(blocks):
+    for events, end_time in _with_end_times(blocks):
         done, ordered = 0, None
-        while frame is not None and frame.t <= horizon:
-            # Counting the earlier events, unlike searching among them, is off by just one for each wild time.
+        while frame is not None and frame.t <= end_time:
+            # Counting the earlier events, unlike searching among them, is off by just one for each outlier.
             ordered = np.sort(events.t, kind="stable") if ordered is None else ordered
             place = max(done, int(ordered.searchsorted(frame.t)))
             yield events.part(done, place).encode() + frame.encode()
@@ -92,13 +92,13 @@ def interleave(blocks: Iterable[Events], frames: Iterable[Frame]) -> Iterator[by
         yield events.part(done).encode()
 
 
-def _with_horizons(blocks: Iterable[Events]) -> Iterator[tuple[Events, int]]:
-    """The same events, each block with the time at which the next begins. The last block reaches to the end of time."""
+def _with_end_times(blocks: Iterable[Events]) -> Iterator[tuple[Events, int]]:
+    """The same events, each block with the time at which the next begins. The last block has `MAX_TIME_US`."""
     held = Events(np.empty(0, np.int64), np.empty(0, np.uint16), np.empty(0, np.uint16), np.empty(0, np.bool))
     for block in blocks:
         held = Events._make(np.concatenate([held[column], block[column]]) for column in range(len(block)))
-        if len(held.t) > _WITNESSES:
-            middle = len(held.t) - 1 - _WITNESSES // 2
-            yield held.part(0, middle), starting_time(held.t[-_WITNESSES:])
+        if len(held.t) > _MEDIAN_WINDOW:
+            middle = len(held.t) - 1 - _MEDIAN_WINDOW // 2
+            yield held.part(0, middle), starting_time(held.t[-_MEDIAN_WINDOW:])
             held = held.part(middle)
     yield held, MAX_TIME_US

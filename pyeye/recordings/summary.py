@@ -1,4 +1,4 @@
-"""Counts, duration, rates and hot pixels of a stream of packets, in memory that does not grow with it."""
+"""Computes the counts, duration, rates and hot pixels of a stream of packets, in bounded memory."""
 
 from collections.abc import Iterable
 
@@ -11,8 +11,8 @@ from pyeye import _native
 
 PEAK_WINDOW_US = 10_000
 _RESET_US = 1_000_000  # a lasting step back of more than this is the sensor's clock starting again
-_WILD_US = 10_000_000  # a first or last time this far from its neighbour is taken as wild
-# A hot pixel fires steadily and alone; an edge that moves also lights the pixels around it.
+_OUTLIER_US = 10_000_000  # a first or last time this far from its neighbour is an outlier
+# A hot pixel fires steadily and alone; an edge that moves also triggers the pixels around it.
 _HOT_RATE_HZ = 50
 _HOT_EVENTS = 100
 _HOT_OVER_NEIGHBOURS = 20
@@ -37,8 +37,8 @@ class Summary(msgspec.Struct, frozen=True):
     hot_pixel_share: float
 
 
-class _Timeline:
-    """Follows times through the median of each three in a row, which a lone wild one does not move."""
+class _TimeStatistics:
+    """Count, duration and peak rate of a series of times. A median of three removes isolated outliers."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -67,8 +67,8 @@ class _Timeline:
     def ends(self) -> tuple[int, int]:
         first, last = self._head[0], self._tail[-1]
         early, late = (np.sort(times)[len(times) // 2] for times in (self._head, self._tail))
-        return int(first if abs(first - early) < _WILD_US else early), int(
-            last if abs(last - late) < _WILD_US else late
+        return int(first if abs(first - early) < _OUTLIER_US else early), int(
+            last if abs(last - late) < _OUTLIER_US else late
         )
 
     def duration_us(self) -> int:
@@ -77,7 +77,7 @@ class _Timeline:
 
 
 def summarise(stream: Iterable[bytes], width: int, height: int) -> Summary:
-    events, frames, on_events = _Timeline(), _Timeline(), 0
+    events, frames, on_events = _TimeStatistics(), _TimeStatistics(), 0
     counts = np.zeros(width * height, np.int64)
     for packets in stream:
         t, x, y, on = _native.decode_events(packets)
@@ -87,9 +87,9 @@ def summarise(stream: Iterable[bytes], width: int, height: int) -> Summary:
         np.add.at(counts, y[inside].astype(np.intp) * width + x[inside], 1)
         frames.add(np.array([when for when, _ in _native.decode_frames(packets)], np.int64))
 
-    timelines = [timeline for timeline in (events, frames) if timeline.count]
-    start = min((timeline.ends()[0] for timeline in timelines), default=0)
-    seconds = max((line.ends()[0] - start + line.duration_us() for line in timelines), default=0) / 1e6
+    statistics = [each for each in (events, frames) if each.count]
+    start = min((each.ends()[0] for each in statistics), default=0)
+    seconds = max((each.ends()[0] - start + each.duration_us() for each in statistics), default=0) / 1e6
     frames_us = frames.duration_us() if frames.count else 0
     hot = _find_hot_pixels(counts.reshape(height, width), seconds)
     event_rate = events.count / seconds if seconds else 0.0
@@ -97,7 +97,7 @@ def summarise(stream: Iterable[bytes], width: int, height: int) -> Summary:
         events=events.count,
         on_events=on_events,
         frames=frames.count,
-        start_us=start if timelines else None,
+        start_us=start if statistics else None,
         duration_s=seconds,
         event_rate_hz=event_rate,
         peak_event_rate_hz=event_rate if 0 < seconds * 1e6 < PEAK_WINDOW_US else events.peak * 1e6 / PEAK_WINDOW_US,

@@ -1,4 +1,4 @@
-"""Plain tables of t, x, y, p, as text or .npy. Unless it is given, the sensor's size costs one pass to find."""
+"""Reads plain tables of t, x, y, p, as text or .npy. If the sensor's size is not given, an extra pass finds it."""
 
 import warnings
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from pyeye.recordings.stream import MAX_TIME_US, Events, Progress
 from pyeye.recordings.text_table import TextTable
 from pyeye.samples import Floats
 
-_LARGEST_TIME = 1e100  # too large in any unit, and small enough to compute with
+_MAX_TIME = 1e100  # too large in any unit, and small enough to compute with
 _OTHER_ORDER = "if the columns are in another order, give it with --columns, such as --columns x,y,p,t"
 
 
@@ -77,15 +77,15 @@ def read_events(
 
 def _check_values(path: Path, rows: Floats, rows_before: int) -> None:
     t, x, y, p = rows.T
-    for name, values, sound, expected in (
+    for name, values, valid, expected in (
         ("p", p, (p == 0) | (abs(p) == 1), "1, 0 or -1"),
         ("x", x, (x >= 0) & (x == np.rint(x)), "a whole number from 0 up"),
         ("y", y, (y >= 0) & (y == np.rint(y)), "a whole number from 0 up"),
-        ("t", t, (t >= 0) & (t < _LARGEST_TIME), "a time from 0 up"),
+        ("t", t, (t >= 0) & (t < _MAX_TIME), "a time from 0 up"),
     ):
-        if not sound.all():
-            row = int(sound.argmin())
+        if not valid.all():
+            row = int(valid.argmin())
             raise InputError(
                 f"{path}, event {rows_before + row + 1}: expected {name} to be {expected}, got {values[row]:.16g}; "
-                f"mend it, or {_OTHER_ORDER}"
+                f"fix it, or {_OTHER_ORDER}"
             )

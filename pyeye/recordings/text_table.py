@@ -1,4 +1,4 @@
-"""The rows of a text table as people and spreadsheets save it. numpy parses them, a block of lines at a time."""
+"""Reads rows of t, x, y, p from text as people and spreadsheets save it. numpy parses a block of lines at a time."""
 
 import csv
 import io
@@ -66,13 +66,13 @@ class TextTable:
             lines = block.removesuffix("\n").split("\n")[skip:]
             number, skip = number + skip, 0
             rows = self._parse(lines)
-            # A last line that lacks its newline may lack digits too: in a time, that shows as a fall.
+            # A last line that lacks its newline may lack digits too: in a time, that shows as a decrease.
             ends_in_time = self._places[0] == max(self._places)
             if not block.endswith("\n") and (rows is None or (ends_in_time and (rows[:, 0] < latest).any())):
                 warn_cut_off(self.path, "line")
                 return
             if rows is None:
-                raise self._name_fault(lines, number)
+                raise self._locate_error(lines, number)
             number += len(lines)
             if len(rows):
                 latest = rows[-1, 0]
@@ -124,7 +124,7 @@ class TextTable:
         text = re.sub(r'(?<![^\n,;\t|]) +(?=")|""', "", text) if self._delimiter and '"' in text else text
         return [line.rstrip(" \t,;|\N{NO-BREAK SPACE}") for line in text.split("\n")]
 
-    def _name_fault(self, lines: list[str], number: int) -> InputError:
+    def _locate_error(self, lines: list[str], number: int) -> InputError:
         while len(lines) > 1:
             half = len(lines) // 2
             if self._parse(lines[:half]) is None:
@@ -133,7 +133,7 @@ class TextTable:
                 lines, number = lines[half:], number + half
         return InputError(
             f"{self.path}, line {number}: expected numbers for t, x, y and p, got {lines[0][:80]!r}; "
-            "mend the line, or start it with # to skip it"
+            "fix the line, or start it with # to skip it"
         )
 
 
@@ -143,7 +143,7 @@ def _find_delimiter(line: str) -> str | None:
     for delimiter in ";|,":
         if bare.count(delimiter) >= 3:
             return delimiter
-    # Single tabs part cells that may be empty or hold spaces; more than that only line the columns up.
+    # Single tabs separate cells that may be empty or hold spaces. Repeated tabs only align the columns.
     return "\t" if bare.count("\t") >= 3 and "\t\t" not in bare.rstrip() else None
 
 

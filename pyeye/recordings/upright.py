@@ -1,4 +1,4 @@
-"""A recording whose events and frames are rotated or mirrored as they are read."""
+"""Wraps a recording, and rotates or mirrors its events and frames as they are read."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""What a tracker puts out. Fields may be appended; names, types and enum values never change."""
+"""The sample type that a tracker outputs. Fields may be appended; names, types and enum values never change."""
 
 from collections.abc import Sequence
 from enum import IntEnum
@@ -23,7 +23,7 @@ class Eye(IntEnum):
 
 
 class State(IntEnum):
-    """Whether a sample claims a position: only `TRACKING` does."""
+    """Whether a sample has a position: only `TRACKING` does."""
 
     LOST = 0
     TRACKING = 1
@@ -31,7 +31,7 @@ class State(IntEnum):
 
 
 class Source(IntEnum):
-    """What brought a sample about. `HOLD` repeats the last value and is no update."""
+    """What caused a sample. `HOLD` repeats the last value and is not an update."""
 
     EVENT = 0
     FRAME = 1
@@ -73,7 +73,7 @@ Floats: TypeAlias = NDArray[np.float64]
 
 
 def lost_samples(eyes: Sequence[Eye], t: int) -> Samples:
-    """A `LOST` sample for each eye, which claims nothing."""
+    """A `LOST` sample for each eye, with no position."""
     samples = np.zeros(len(eyes), SAMPLE_DTYPE)
     for name in SAMPLE_DTYPE.names or ():
         if SAMPLE_DTYPE[name].kind == "f" and name != "confidence":

@@ -1,4 +1,4 @@
-"""Samples as CSV: a column a field, enums by their numbers, four decimals, and NaN where there is no value."""
+"""Formats samples as CSV: one column per field, enums as numbers, four decimals, and NaN where there is no value."""
 
 from pathlib import Path
 

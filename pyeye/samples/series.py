@@ -1,4 +1,4 @@
-"""Reading one eye's samples, which come unevenly and in order of time. Each is in force until the next."""
+"""Looks up one eye's samples by time. They are sorted and unevenly spaced; each holds until the next."""
 
 from bisect import bisect_right
 

@@ -1,4 +1,4 @@
-"""Fewer samples that tell the same story: evenly spread, with every change of state and each eye's newest."""
+"""Downsamples a batch, keeping every change of state and each eye's newest sample. The rest are evenly spread."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +13,17 @@ def join(batches: list[Samples]) -> Samples:
     return np.frombuffer(bytearray().join(batch.tobytes() for batch in batches), SAMPLE_DTYPE)
 
 
-def thin(samples: Samples, most: int, states_before: dict[int, int]) -> Samples:
-    """At most `most` samples, or more if that many must stay. `states_before` has each eye's state ahead of them."""
-    if len(samples) <= most:
+def thin(samples: Samples, limit: int, states_before: dict[int, int]) -> Samples:
+    """At most `limit` samples, unless more must be kept. `states_before` has each eye's state before the batch."""
+    if len(samples) <= limit:
         return samples
     keep = np.zeros(len(samples), bool)
     eyes = [(eye, rows) for eye in Eye if len(rows := np.flatnonzero(samples["eye"] == eye))]
     for eye, rows in eyes:
         states = samples["state"][rows]
         keep[rows[np.diff(states, prepend=states_before.get(eye, -1)) != 0]] = keep[rows[-1]] = True
-    spare = most - int(np.count_nonzero(keep))
-    # The quieter eye goes first, so that what it does not need is left for the other.
+    spare = limit - int(np.count_nonzero(keep))
+    # The eye with fewer samples goes first, so that what it does not need is left for the other.
     for others, (_, rows) in zip(range(len(eyes), 0, -1), sorted(eyes, key=lambda item: len(item[1])), strict=True):
         free = rows[~keep[rows]]
         count = min(max(spare, 0) // others, len(free))
@@ -45,10 +45,10 @@ def note_states(samples: Samples, states: dict[int, int]) -> None:
 
 
 class Backlog:
-    """Samples that wait for a reader, in bounded memory: too many are thinned, and counted."""
+    """A bounded queue of samples. When it is full it is thinned, and the dropped samples are counted."""
 
-    def __init__(self, most: int) -> None:
-        self._most = most
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
         self._batches: list[Samples] = []
         self._states: dict[int, int] = {}
         self.count = 0
@@ -58,29 +58,29 @@ class Backlog:
         self._batches.append(samples)
         self.count += len(samples)
         # Each array costs a few hundred bytes besides its rows.
-        if self.count > self._most or len(self._batches) > 1000:
-            self.thin(self._most // 2 if self.count > self._most else self._most)
+        if self.count > self._limit or len(self._batches) > 1000:
+            self.thin(self._limit // 2 if self.count > self._limit else self._limit)
 
     @property
     def is_overfull(self) -> bool:
         """Whether changes of state alone fill it."""
-        return self.count > self._most
+        return self.count > self._limit
 
     @property
     def span_us(self) -> int:
         return int(self._batches[-1]["t"][-1] - self._batches[0]["t"][0])
 
-    def thin(self, most: int) -> None:
-        kept = thin(join(self._batches), most, self._states)
+    def thin(self, limit: int) -> None:
+        kept = thin(join(self._batches), limit, self._states)
         self.dropped += self.count - len(kept)
         self._batches, self.count = [kept], len(kept)
 
-    def take(self, most: int | None = None) -> Samples:
+    def take(self, limit: int | None = None) -> Samples:
         """The oldest samples; there must be some."""
         samples = join(self._batches)
         self._batches = []
-        if most is not None and most < len(samples):
-            samples, self._batches = samples[:most], [samples[most:]]
+        if limit is not None and limit < len(samples):
+            samples, self._batches = samples[:limit], [samples[limit:]]
         self.count -= len(samples)
         note_states(samples, self._states)
         return samples

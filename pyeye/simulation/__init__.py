@@ -1,4 +1,4 @@
-"""A simulated wearer and camera: a recording whose truth is known. docs/simulator.md describes the model."""
+"""Simulates a wearer and a camera: a seed in, libcaer packets and ground truth out. See docs/simulator.md."""
 
 import math
 from collections import deque

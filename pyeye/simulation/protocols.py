@@ -1,4 +1,4 @@
-"""What a simulated wearer is shown, on the paper's screen."""
+"""Turns protocol names into the targets that a simulated wearer is shown on the paper's screen, and their timing."""
 
 import math
 import random
@@ -60,7 +60,7 @@ def _pursuit() -> list[Target]:
 
 
 _FIXED: dict[str, Callable[[], list[Target]]] = {"grid": _grid, "pursuit": _pursuit, "calibration": _calibration}
-# These can last any time; this many seconds unless told.
+# These can last any time; the values are the default seconds.
 _OPEN_ENDED = {"free": 60, "fixation": 10, "interactive": MAX_SECONDS}
 PROTOCOLS = (*_FIXED, *_OPEN_ENDED)
 

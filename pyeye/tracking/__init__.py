@@ -1,1 +1,1 @@
-"""The tracker as Python sees it: its settings, the orientation of its picture, and `Tracker`."""
+"""The tracker's Python interface: its settings, the orientation of its picture, and `Tracker`."""

@@ -1,4 +1,4 @@
-"""How a sensor's picture is rotated and mirrored to make it upright. All else sees only the upright picture."""
+"""How a sensor's picture is rotated and mirrored to make it upright. All other code uses the upright picture."""
 
 from typing import Literal, TypeAlias, get_args
 

@@ -1,4 +1,4 @@
-"""What a user may choose about tracking. The defaults and bounds are the core's."""
+"""The tracker's public settings. The defaults and bounds come from the core."""
 
 import msgspec
 

@@ -1,4 +1,4 @@
-"""A host and a port, as people type them."""
+"""Parses "HOST:PORT" text into an `Address`."""
 
 import ipaddress
 import re
@@ -33,7 +33,7 @@ def parse_address(text: str) -> Address:
         return Address(text, DEFAULT_PORT)
     if match := _FORM.fullmatch(text):
         host, port = match["bracketed"] or match["plain"], int(match["port"] or DEFAULT_PORT)
-        # A number alone is a forgotten host, which the resolver would take for an IPv4 address.
+        # A number alone is a port without its host, which the resolver would read as an IPv4 address.
         is_name = match["plain"] and _NAME.fullmatch(host) and not host.replace(".", "").isdigit()
         if port <= 65535 and (is_name or _ip_address(host)):
             return Address(host, port)

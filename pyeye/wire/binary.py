@@ -29,7 +29,7 @@ class Kind(IntEnum):
 
 
 class Message(NamedTuple):
-    """`dropped` counts the samples, previews or events that this connection has been spared so far."""
+    """`dropped` counts the samples, previews or events dropped for this connection so far."""
 
     kind: int
     eye: int
@@ -53,28 +53,28 @@ class Message(NamedTuple):
 
 
 class SampleReader:
-    """Reads rows of the fields that a headset announced, which an older or newer release has fewer or more of."""
+    """Reads rows of the fields that a headset announced, which may be fewer or more in another release."""
 
     def __init__(self, fields: Sequence[tuple[str, str]]) -> None:
         try:
-            self._theirs = np.dtype(list(fields))
+            self._remote_dtype = np.dtype(list(fields))
         except (TypeError, ValueError, SyntaxError, OverflowError) as error:
             raise WireError(f"expected numpy field types, got {error}") from None
         self._shared = [name for name, kind in fields if (name, kind) in FIELDS]
-        if self._theirs.hasobject or not {"t", "eye", "state"} <= set(self._shared):
+        if self._remote_dtype.hasobject or not {"t", "eye", "state"} <= set(self._shared):
             raise WireError("expected plain fields with t, eye and state among them")
-        self._same = self._theirs == SAMPLE_DTYPE
-        assert self._theirs.fields
-        self._eye_at = self._theirs.fields["eye"][1]
+        self._same = self._remote_dtype == SAMPLE_DTYPE
+        assert self._remote_dtype.fields
+        self._eye_at = self._remote_dtype.fields["eye"][1]
 
     def read(self, body: bytes) -> Samples:
-        if len(body) % self._theirs.itemsize:
-            raise WireError(f"expected rows of {self._theirs.itemsize} bytes, got {len(body)} bytes")
-        if body[self._eye_at :: self._theirs.itemsize].translate(None, _EYES):
+        if len(body) % self._remote_dtype.itemsize:
+            raise WireError(f"expected rows of {self._remote_dtype.itemsize} bytes, got {len(body)} bytes")
+        if body[self._eye_at :: self._remote_dtype.itemsize].translate(None, _EYES):
             raise WireError("expected samples of eye 0 or 1")
         if self._same:
             return np.frombuffer(bytearray(body), SAMPLE_DTYPE)
-        rows = np.frombuffer(body, self._theirs)
+        rows = np.frombuffer(body, self._remote_dtype)
         samples = np.zeros(len(rows), SAMPLE_DTYPE)
         for name, kind in FIELDS:
             samples[name] = rows[name] if name in self._shared else np.nan if "f" in kind else 0
@@ -107,14 +107,14 @@ class Preview(NamedTuple):
         return cls(Eye(eye), t, width, height, from_events, model, body[_PREVIEW.size :])
 
 
-def cut_packets(packets: bytes, most_events: int) -> Iterator[tuple[int, bytes]]:
-    """Polarity packets as packets of at most so many events, each with its count."""
+def split_event_packets(packets: bytes, max_events: int) -> Iterator[tuple[int, bytes]]:
+    """Splits polarity packets into packets of at most `max_events`, each given with its count."""
     at = 0
     while at < len(packets):
         start, capacity, number, _ = _PACKET.unpack_from(packets, at)
         at += _PACKET.size
-        for first in range(0, number, most_events):
-            count = min(most_events, number - first)
+        for first in range(0, number, max_events):
+            count = min(max_events, number - first)
             slots = packets[at + EVENT_BYTES * first : at + EVENT_BYTES * (first + count)]
             valid = int(np.count_nonzero(np.frombuffer(slots, "u1")[::EVENT_BYTES] & 1))
             yield count, _PACKET.pack(start, count, count, valid) + slots

@@ -1,4 +1,4 @@
-"""JSON messages. Each has a `type`; readers pass over fields and notices that they do not know."""
+"""The protocol's JSON messages. Each has a `type`; readers ignore unknown fields and notices."""
 
 from typing import Annotated, Any, Literal
 
@@ -165,7 +165,7 @@ class Notice(msgspec.Struct, frozen=True, tag_field="type", tag="notice"):
 
 
 class Dropped(msgspec.Struct, frozen=True, tag_field="type", tag="dropped"):
-    """What this connection has been spared so far. Batches tell that too, but only those that get through."""
+    """Counts of what was dropped for this connection. Batches carry them too, but a batch may itself be dropped."""
 
     samples: Count = 0
     events: Count = 0

@@ -1,4 +1,4 @@
-"""What a headset says of itself. Later releases may add fields."""
+"""The status that a headset reports. Later releases may add fields."""
 
 from typing import Literal, TypeAlias
 
@@ -33,7 +33,7 @@ class CameraStatus(msgspec.Struct, frozen=True, kw_only=True):
     reopenings: int = 0
     advice: tuple[str, ...] = ()
     slip_px: tuple[float, float] = (0.0, 0.0)  # the correction in force
-    slip_error_degrees: float = 0.0  # what slips have probably left in the gaze
+    slip_error_degrees: float = 0.0  # the estimated gaze error that remains after slips
 
 
 class RawRecordingStatus(msgspec.Struct, frozen=True, kw_only=True):

@@ -64,7 +64,7 @@ def test_the_chosen_camera_is_set_up_tracked_and_put_away(usb, packets, simulati
 
 
 def test_an_idle_camera_stays_open_until_it_is_unplugged(usb, camera, monkeypatch):
-    monkeypatch.setattr("pyeye.headset.cameras.devices.WATCH_IDLE_S", 0.01)
+    monkeypatch.setattr("pyeye.headset.cameras.devices.POLL_IDLE_S", 0.01)
     with Watched() as cameras:
         cameras.until_states("idle")
         requests = camera.requests

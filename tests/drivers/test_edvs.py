@@ -23,7 +23,7 @@ def _hurry(monkeypatch):
     monkeypatch.setattr("pyeye.drivers.edvs.RESET_S", PATIENCE_S)
     monkeypatch.setattr("pyeye.drivers.edvs.SILENT_US", 300_000)
     monkeypatch.setattr("pyeye.drivers.edvs.REPLY_US", 1_500_000)
-    monkeypatch.setattr("pyeye.headset.cameras.devices.WATCH_RUNNING_S", 0.05)
+    monkeypatch.setattr("pyeye.headset.cameras.devices.POLL_RUNNING_S", 0.05)
 
 
 @pytest.fixture

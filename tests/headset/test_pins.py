@@ -117,7 +117,7 @@ def test_libraries_are_loaded_only_for_hardware_that_is_configured():
 import sys
 from pyeye.config import Config
 from pyeye.headset import pins, power
-pins.Pins(Config().gpio, print, print), power.Power(Config()).read(0)
+pins.Pins(Config().gpio, print, print), power.PowerMonitor(Config()).read(0)
 print({"gpiozero", "smbus2"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

@@ -24,7 +24,7 @@ from pyeye import Eye, State, _native
 from pyeye.config import parse_config
 from pyeye.headset.control.wearers import Wearers
 from pyeye.headset.service import Service
-from pyeye.headset.stream.server import MOST_HANDSHAKES
+from pyeye.headset.stream.server import MAX_HANDSHAKES
 from pyeye.simulation import Simulation
 from pyeye.wire.control import StartRaw
 from pyeye.wire.status import PowerStatus
@@ -226,7 +226,7 @@ def test_tls_handshakes_that_never_end_are_limited_and_closed_and_do_not_hold_up
     served = serve(SMALL, secure=True)
     address = ("127.0.0.1", int(served.address.split(":")[1]))
     with ExitStack() as stack, served.connect() as headset:
-        silent = [stack.enter_context(socket.create_connection(address, 30)) for _ in range(MOST_HANDSHAKES + 1)]
+        silent = [stack.enter_context(socket.create_connection(address, 30)) for _ in range(MAX_HANDSHAKES + 1)]
         assert silent.pop().recv(1) == b""
         assert not select.select(silent, [], [], 0)[0]
         assert all(each.recv(1) == b"" for each in silent)
@@ -244,8 +244,8 @@ def test_a_raw_recording_that_begins_as_the_service_closes_is_ended(tmp_path):
         await service.start(0)
         closing = asyncio.create_task(service.close())
         await asyncio.sleep(0)
-        await service.controls.answer(StartRaw(), None)
+        await service.requests.answer(StartRaw(), None)
         await closing
-        return service.controls.raw.status()
+        return service.requests.raw.status()
 
     assert not asyncio.run(close_and_record()).running

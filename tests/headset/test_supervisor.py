@@ -10,7 +10,7 @@ import pytest
 from pyeye.config import parse_config
 from pyeye.headset import cameras, supervisor
 from pyeye.headset.cameras import keeper
-from pyeye.headset.power import Power
+from pyeye.headset.power import PowerMonitor
 from pyeye.headset.stream.server import StreamServer
 from pyeye.headset.systemd import Notifier
 from pyeye.wire.status import PowerStatus
@@ -49,10 +49,10 @@ class Rig:
             return self.charge
 
         monkeypatch.setattr(cameras, "keeper_for", lambda _, slots: Camera(slots))
-        monkeypatch.setattr(Power, "read", read)
+        monkeypatch.setattr(PowerMonitor, "read", read)
         monkeypatch.setattr(Notifier, "watchdog", lambda _: self.counts.update(["feedings"]))
         monkeypatch.setattr(Notifier, "ready", lambda _: self.counts.update(["ready"]))
-        monkeypatch.setattr(supervisor, "ROUND_SECONDS", 0.01)
+        monkeypatch.setattr(supervisor, "POLL_SECONDS", 0.01)
 
     def configure(self, more="", status=0):
         """The power-off command adds a line to `tries` and exits with `status`. With None there is no command."""
@@ -115,10 +115,10 @@ def test_a_refused_reload_opens_no_camera(rig):
         signal.raise_signal(signal.SIGHUP)
         await rig.more("ready")
         rig.config = parse_config(f"stream.listen = '127.0.0.1:0'\n{RESTARTING}")
-        rig.services[0].controls.is_recording = True
+        rig.services[0].requests.is_recording = True
         signal.raise_signal(signal.SIGHUP)
         await rig.more("ready")
-        rig.services[0].controls.is_recording = False
+        rig.services[0].requests.is_recording = False
 
     rig.run(script)
     assert (rig.counts["openings"], len(rig.services)) == (1, 1)

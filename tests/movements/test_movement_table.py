@@ -4,7 +4,7 @@ from gaze_paths import saccade, samples_of
 
 from pyeye import Eye, Movement
 from pyeye.movements import Kind, MovementTable
-from pyeye.movements.table import tabled
+from pyeye.movements.table import movement_rows
 
 T = np.arange(0, 1_500_000, 500)
 
@@ -19,7 +19,7 @@ def story(eye=Eye.LEFT):
 
 
 def table(*batches):
-    return np.concatenate(list(tabled(batches)))
+    return np.concatenate(list(movement_rows(batches)))
 
 
 def test_each_movement_is_measured():

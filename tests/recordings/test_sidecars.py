@@ -66,5 +66,5 @@ def test_truth(tmp_path):
     with pytest.raises(InputError, match="upgrade pyeye"):
         load_truth(recording, Eye.RIGHT)
     path.write_bytes(path.read_bytes()[:-30])
-    with pytest.raises(InputError, match="not a sound truth file"):
+    with pytest.raises(InputError, match="not a valid truth file"):
         load_truth(recording, Eye.RIGHT)

@@ -1,4 +1,7 @@
-"""The estimate just before each frame against the pupil in that frame, and the same without events."""
+"""Compares the estimate just before each frame with the pupil in that frame, with and without events.
+
+Samples go in. Distributions of centre error and intersection over union (IoU) come out.
+"""
 
 from collections import deque
 
@@ -9,14 +12,14 @@ from pyeye.analysis.evaluation.statistics import Distribution, UnmeasurableError
 from pyeye.samples import SAMPLE_DTYPE, Floats, Samples, State
 from pyeye.samples.series import centres, held
 
-LATEST_FRAME_US = 1_000_000  # samples are kept this long for a frame that is on its way
-SACCADE_RADII = 0.15  # of the pupil between two frames; at 25 frames a second, about 40 degrees a second
+MAX_FRAME_DELAY_US = 1_000_000  # samples are kept this long, because a frame arrives after newer events
+SACCADE_RADII = 0.15  # pupil movement between two frames; at 25 frames a second, about 40 degrees a second
 STRIPS = 128  # gives the IoU to about 0.001
 CLOSE_PX, CLOSE_IOU = 3.0, 0.8  # the paper's bounds
 
 
 class NextFrame(msgspec.Struct, frozen=True):
-    """`frames` show a pupil; the rest is of those at which the tracker claimed one too."""
+    """`frames` counts those that show a pupil. The other fields cover those at which the tracker had one too."""
 
     frames: int
     centre_error_px: Distribution
@@ -26,7 +29,7 @@ class NextFrame(msgspec.Struct, frozen=True):
 
 
 class Ablation(msgspec.Struct, frozen=True):
-    """Centre errors on frames taken in a saccade. `gain_px` is that of frames only, less that with events."""
+    """Centre errors on frames taken in a saccade. `gain_px` is the frames-only error minus that with events."""
 
     frames_only_px: Distribution
     with_events_px: Distribution
@@ -35,21 +38,21 @@ class Ablation(msgspec.Struct, frozen=True):
 
 
 def intersection_over_union(first: Samples, second: Samples) -> Floats:
-    """Of each pair of pupils, by summing the overlap of their chords in horizontal strips."""
+    """The IoU of each pair of pupils, by summing the overlap of their chords in horizontal strips."""
 
     def shape(rows: Samples) -> tuple[Floats, ...]:
         x, y, a, b, angle = (rows[f"pupil_{name}"].astype(float) for name in ("x", "y", "a", "b", "angle"))
         half_height = np.hypot(a * np.sin(angle), b * np.cos(angle))
-        lean = (a**2 - b**2) * np.sin(angle) * np.cos(angle) / half_height**2
-        return x, y, half_height, a * b / half_height, lean
+        shear = (a**2 - b**2) * np.sin(angle) * np.cos(angle) / half_height**2
+        return x, y, half_height, a * b / half_height, shear
 
-    x, y, half_height, half_width, lean = np.stack([shape(first), shape(second)], axis=1)
+    x, y, half_height, half_width, shear = np.stack([shape(first), shape(second)], axis=1)
     top = (y - half_height).max(axis=0)
     strip = np.maximum((y + half_height).min(axis=0) - top, 0) / STRIPS
     shared = np.zeros(len(first))
     for index in range(STRIPS):
         down = top + (index + 0.5) * strip - y
-        middle, half = x + lean * down, half_width * np.sqrt(np.maximum(1 - (down / half_height) ** 2, 0))
+        middle, half = x + shear * down, half_width * np.sqrt(np.maximum(1 - (down / half_height) ** 2, 0))
         shared += strip * np.maximum((middle + half).min(axis=0) - (middle - half).max(axis=0), 0)
     ratio: Floats = np.minimum(shared / ((np.pi * half_height * half_width).sum(axis=0) - shared), 1)
     return ratio
@@ -62,7 +65,7 @@ class FrameMeter:
         self._estimates = bytearray()
 
     def add(self, samples: Samples, frames: Samples) -> None:
-        """A tracker's samples, and those of one that saw only the frames among the same packets."""
+        """`frames` are the samples of a second tracker that was given only the frames of the same packets."""
         if len(samples):
             self._recent.append(samples)
         if len(frames) and self._recent:
@@ -75,7 +78,7 @@ class FrameMeter:
                     break
             self._frames += frames.tobytes()
             self._estimates += held(np.concatenate(needed), times).tobytes()
-        while len(self._recent) > 1 and self._recent[1]["t"][0] < self._recent[-1]["t"][0] - LATEST_FRAME_US:
+        while len(self._recent) > 1 and self._recent[1]["t"][0] < self._recent[-1]["t"][0] - MAX_FRAME_DELAY_US:
             self._recent.popleft()
 
     def _pairs(self) -> tuple[Samples, Samples]:

@@ -1,4 +1,4 @@
-"""Accuracy and precision in degrees against targets, by the paper's protocol."""
+"""Measures accuracy and precision in degrees from samples and targets, by the paper's two-fold cross-validation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,24 +12,24 @@ from pyeye.calibration import Calibration
 from pyeye.calibration.fixations import (
     AFTER_BLINK_US,
     BEFORE_BLINK_US,
-    LONGEST_US,
-    SHORTEST_US,
+    MAX_FIXATION_US,
+    MIN_FIXATION_US,
     Fixation,
     Miss,
     clear_of_blinks,
     measure_fixation,
 )
 from pyeye.calibration.targets import Target, Targets
-from pyeye.calibration.validation import TargetScore, score_target, settled
+from pyeye.calibration.validation import TargetScore, score_target, settled_samples
 from pyeye.errors import InputError
 from pyeye.samples import Eye, Floats, Samples
 from pyeye.samples.series import between, held
 
 # Width and height in degrees: on the paper's grid, the middle 5x5, 7x7 and 9x9 targets, then all.
 FIELDS = {"central": (40, 20), "middle": (60, 30), "wide": (75, 40), "whole": (360, 180)}
-FIELD_SLACK = 1.05  # the paper's "20 x 40" is 20.4 x 41.0
+FIELD_TOLERANCE = 1.05  # the paper's "20 x 40" is 20.4 x 41.0
 CATCH_UP_US = 500_000  # the eye must first find a target that starts to move
-STRETCH_US = 2_000_000  # of pursuit: far longer than the eye's lag, far shorter than a sweep of the screen
+PURSUIT_FOLD_US = 2_000_000  # far longer than the eye's lag, far shorter than a sweep of the screen
 PURSUIT_POINTS = 200  # enough for any degree
 ERROR_EDGES = np.linspace(0, 10, 51)
 
@@ -42,7 +42,7 @@ class Score(msgspec.Struct, frozen=True):
 
 
 class Field(msgspec.Struct, frozen=True):
-    """`targets` has each of the `shown` that could be scored, by the half that was not calibrated on it."""
+    """`targets` has each of the `shown` that could be scored, under the calibration that did not include it."""
 
     name: str
     width_degrees: float
@@ -64,17 +64,17 @@ def mean_score(scores: Sequence[TargetScore]) -> Score:
     return Score(float(np.mean([s.accuracy for s in scores])), float(np.mean([s.precision for s in scores])))
 
 
-def chequer(targets: Sequence[Target]) -> list[int]:
-    """0 or 1 for each target, alternating along the rows and back, which makes a chessboard of any grid."""
+def checkerboard_split(targets: Sequence[Target]) -> list[int]:
+    """Each target's fold, 0 or 1. They alternate along a serpentine path, so any grid becomes a checkerboard."""
     places = sorted({(target.y, target.x) for target in targets})
     rows = [list(row) for _, row in groupby(places, key=lambda place: place[0])]
     path = [place for number, row in enumerate(rows) for place in (row[::-1] if number % 2 else row)]
-    colour = {place: index % 2 for index, place in enumerate(path)}
-    return [colour[target.y, target.x] for target in targets]
+    fold_of = {place: index % 2 for index, place in enumerate(path)}
+    return [fold_of[target.y, target.x] for target in targets]
 
 
 @dataclass(frozen=True)
-class GazeTest:
+class GazeEvaluation:
     """One eye's samples, and the targets that it was shown."""
 
     samples: Samples
@@ -99,8 +99,10 @@ class GazeTest:
         return still
 
     def fixations(self, targets: Sequence[Target]) -> list[Fixation | Miss]:
-        reach = LONGEST_US + AFTER_BLINK_US
-        return [measure_fixation(between(self.samples, t.end - reach, t.end + BEFORE_BLINK_US), t) for t in targets]
+        history_us = MAX_FIXATION_US + AFTER_BLINK_US
+        return [
+            measure_fixation(between(self.samples, t.end - history_us, t.end + BEFORE_BLINK_US), t) for t in targets
+        ]
 
     def calibrate_on_all(self) -> Calibration:
         return self.calibrate(self.fixations(self.still_targets()))
@@ -112,18 +114,18 @@ class GazeTest:
         yaw, _ = screen.to_angles([target.x for target in still], 0)
         _, pitch = screen.to_angles(screen.width_px / 2, [target.y for target in still])
         angles = np.column_stack([yaw, pitch])
-        within = np.all(2 * abs(angles) <= FIELD_SLACK * np.array(FIELDS[name]), axis=1)
+        within = np.all(2 * abs(angles) <= FIELD_TOLERANCE * np.array(FIELDS[name]), axis=1)
         inside = [still[index] for index in np.flatnonzero(within)]
-        colours, fixations = chequer(inside), self.fixations(inside)
+        folds, fixations = checkerboard_split(inside), self.fixations(inside)
         halves = [
-            self.calibrate([fixation for fixation, colour in zip(fixations, colours, strict=True) if colour == half])
+            self.calibrate([fixation for fixation, fold in zip(fixations, folds, strict=True) if fold == half])
             for half in (0, 1)
         ]
         seen: list[TargetScore] = []
         unseen: list[TargetScore] = []
-        for target, colour in zip(inside, colours, strict=True):
-            if len(rows := settled(self.samples, target)):
-                for scores, calibration in ((seen, halves[colour]), (unseen, halves[1 - colour])):
+        for target, fold in zip(inside, folds, strict=True):
+            if len(rows := settled_samples(self.samples, target)):
+                for scores, calibration in ((seen, halves[fold]), (unseen, halves[1 - fold])):
                     scores.append(
                         score_target(
                             *calibration.to_gaze(rows["pupil_x"], rows["pupil_y"], rows["pupil_a"]), target, screen
@@ -144,8 +146,8 @@ class GazeTest:
         if not moving:
             raise UnmeasurableError("no target moves")
         starts, ends = np.array([(target.start, target.end) for target in moving]).T
-        sets_off = np.concatenate([[True], starts[1:] - ends[:-1] > SHORTEST_US])
-        caught_up = starts - np.maximum.accumulate(np.where(sets_off, starts, starts[0])) >= CATCH_UP_US
+        starts_moving = np.concatenate([[True], starts[1:] - ends[:-1] > MIN_FIXATION_US])
+        caught_up = starts - np.maximum.accumulate(np.where(starts_moving, starts, starts[0])) >= CATCH_UP_US
         recorded = starts <= (self.samples["t"][-1] if len(self.samples) else -1)
         used = np.flatnonzero(caught_up & recorded & clear_of_blinks(self.samples, starts))
         if not len(used):
@@ -168,7 +170,7 @@ class GazeTest:
         try:
             source, error = "the still targets", errors(self.calibrate_on_all())
         except UnmeasurableError:
-            odd = starts[used] // STRETCH_US % 2 == 1
+            odd = starts[used] // PURSUIT_FOLD_US % 2 == 1
             by_even, by_odd = (errors(calibrate_on(np.flatnonzero(half).tolist())) for half in (~odd, odd))
             source, error = "alternate stretches of the pursuit", np.where(odd, by_even, by_odd)
         return Pursuit(source, Distribution.of(error, ERROR_EDGES))

@@ -1,4 +1,4 @@
-"""A report as one figure. Histograms pool all eyes; a map of targets shows the eye of median accuracy."""
+"""Draws a report as one figure. Histograms pool all eyes; a target map shows the eye of median accuracy."""
 
 from collections.abc import Sequence
 from typing import BinaryIO
@@ -79,7 +79,7 @@ def draw(report: Report, file: BinaryIO, image_format: str) -> None:
         ("Error in pursuit", "°", pursuits),
         ("Centre against the next frame", "px", [frame.centre_error_px for frame in frames]),
         ("IoU with the next frame", "IoU", [frame.iou for frame in frames]),
-        ("Frames-only ablation, in saccades", "error without events less error with, px", gains),
+        ("Frames-only ablation, in saccades", "error without events minus error with, px", gains),
         ("Gaze against the truth", "°", gaze),
         ("Lag in saccades", "ms", [result.lag.lag_ms for result in results if result.lag]),
     ]

@@ -1,4 +1,4 @@
-"""How often the estimate is updated, counted in short windows of the sensor's time."""
+"""Measures the update rate of a stream of samples, by counting updates in short windows of sensor time."""
 
 from collections import Counter
 
@@ -8,7 +8,7 @@ import numpy as np
 from pyeye.analysis.evaluation.statistics import Histogram, UnmeasurableError
 from pyeye.samples import Samples, Source, State
 
-WINDOW_US = 10_000  # short against a saccade, long enough that a few events at once are no peak
+WINDOW_US = 10_000  # shorter than a saccade, but long enough that a few simultaneous events make no peak
 FAST_HZ = 10_000  # the paper's claim
 EDGES_HZ = np.array([0, *(digit * 10.0**power for power in range(2, 6) for digit in (2, 5, 10))])
 
@@ -30,7 +30,7 @@ class Rates(msgspec.Struct, frozen=True):
 
 class RateMeter:
     def __init__(self) -> None:
-        self._windows_with: Counter[int] = Counter()
+        self._windows_by_count: Counter[int] = Counter()
         self._open = np.empty(0, np.int64)  # a window number for each update in the newest window
         self._first = 0
         self._last: Samples | None = None
@@ -48,18 +48,18 @@ class RateMeter:
         updates = samples["t"][(samples["state"] == State.TRACKING) & (samples["source"] != Source.HOLD)]
         windows = np.concatenate([self._open, updates // WINDOW_US])
         closed = windows < samples["t"][-1] // WINDOW_US
-        self._windows_with.update(np.unique_counts(windows[closed]).counts.tolist())
+        self._windows_by_count.update(np.unique_counts(windows[closed]).counts.tolist())
         self._open = windows[~closed]
 
     def result(self) -> Rates:
-        windows_with = self._windows_with + Counter([len(self._open)])
-        updates = sum(count * windows for count, windows in windows_with.items())
+        windows_by_count = self._windows_by_count + Counter([len(self._open)])
+        updates = sum(count * windows for count, windows in windows_by_count.items())
         if self._last is None or not updates:
             raise UnmeasurableError("the pupil was never tracked")
         last = int(self._last["t"][0])
         total = last // WINDOW_US - self._first // WINDOW_US + 1
-        windows_with[0] += total - windows_with.total()
-        counts, windows = np.array(sorted(windows_with.items()), float).T
+        windows_by_count[0] += total - windows_by_count.total()
+        counts, windows = np.array(sorted(windows_by_count.items()), float).T
         rates = counts * 1e6 / WINDOW_US
         median, p90, p99 = rates[np.searchsorted(windows.cumsum(), np.array([0.5, 0.9, 0.99]) * total)].tolist()
         return Rates(

@@ -1,4 +1,4 @@
-"""What an evaluation found. A measure that could not be taken is None, with the reason in `left_out`."""
+"""The results of an evaluation. A measure that could not be taken is None, with the reason in `left_out`."""
 
 from collections.abc import Sequence
 from statistics import median
@@ -14,7 +14,7 @@ from pyeye.analysis.evaluation.truth import Lag, Truth
 
 
 class Result(msgspec.Struct, frozen=True, kw_only=True):
-    """Of one eye in one recording."""
+    """The measures of one eye in one recording."""
 
     recording: str
     eye: str
@@ -29,7 +29,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     left_out: dict[str, str]
 
 
-class Across(msgspec.Struct, frozen=True):
+class MedianAndBest(msgspec.Struct, frozen=True):
     median: float
     best: float
 
@@ -43,10 +43,10 @@ class FieldSummary(msgspec.Struct, frozen=True):
 
     name: str
     eyes: int
-    accuracy: Across
-    held_out_accuracy: Across
-    precision: Across
-    held_out_precision: Across
+    accuracy: MedianAndBest
+    held_out_accuracy: MedianAndBest
+    precision: MedianAndBest
+    held_out_precision: MedianAndBest
 
 
 class Report(msgspec.Struct, frozen=True, kw_only=True):
@@ -68,10 +68,10 @@ def summarise(results: Sequence[Result]) -> list[FieldSummary]:
         FieldSummary(
             name=name,
             eyes=len(fields),
-            accuracy=Across.of([field.all_targets.accuracy for field in fields]),
-            held_out_accuracy=Across.of([field.held_out.accuracy for field in fields]),
-            precision=Across.of([field.all_targets.precision for field in fields]),
-            held_out_precision=Across.of([field.held_out.precision for field in fields]),
+            accuracy=MedianAndBest.of([field.all_targets.accuracy for field in fields]),
+            held_out_accuracy=MedianAndBest.of([field.held_out.accuracy for field in fields]),
+            precision=MedianAndBest.of([field.all_targets.precision for field in fields]),
+            held_out_precision=MedianAndBest.of([field.held_out.precision for field in fields]),
         )
         for name in FIELDS
         if (fields := [field for result in results for field in result.fields if field.name == name])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pyeye import _native
 from pyeye.analysis.evaluation.frames import FrameMeter
-from pyeye.analysis.evaluation.gaze import FIELDS, Field, GazeTest
+from pyeye.analysis.evaluation.gaze import FIELDS, Field, GazeEvaluation
 from pyeye.analysis.evaluation.rates import RateMeter
 from pyeye.analysis.evaluation.report import Result
 from pyeye.analysis.evaluation.smoothness import Smoothness, SmoothnessMeter
@@ -70,7 +70,7 @@ class Run:
     ) -> None:
         self._width, self._height, self._eye = width, height, eye
         self._tracker = make_tracker(width, height, method=method, eye=eye)
-        # The reference must owe nothing to earlier frames.
+        # The reference must not depend on earlier frames.
         self._frames_only = make_tracker(width, height, method=method, eye=eye, settings=Settings(frame_gamma=0.0))
         self._sweep = [SweepPoint(width, height, events_per_fit) for events_per_fit in sweep]
         self._trace, self._rates, self._frames = Trace(), RateMeter(), FrameMeter()
@@ -103,11 +103,11 @@ class Run:
         if targets is None:
             left_out["accuracy and precision"] = left_out["pursuit"] = "the recording has no targets"
         else:
-            test = GazeTest(samples, targets, self._width, self._height, self._eye, degree)
-            fields = [field for key in FIELDS if (field := attempt(f"{key} field", partial(test.field, key)))]
-            pursuit = attempt("pursuit", test.pursuit)
+            evaluation = GazeEvaluation(samples, targets, self._width, self._height, self._eye, degree)
+            fields = [field for key in FIELDS if (field := attempt(f"{key} field", partial(evaluation.field, key)))]
+            pursuit = attempt("pursuit", evaluation.pursuit)
             if truth is not None:
-                calibration = attempt("gaze error against the truth", test.calibrate_on_all)
+                calibration = attempt("gaze error against the truth", evaluation.calibrate_on_all)
         if truth is not None:
             against = attempt("error against the truth", partial(against_truth, samples, truth, calibration))
             lag = attempt("lag", partial(saccade_lag, samples, truth))

@@ -1,4 +1,4 @@
-"""The paper's two measures of smoothness, on the pupil's centre read once a millisecond."""
+"""Computes the paper's two measures of smoothness from samples, with the pupil's centre resampled at 1 kHz."""
 
 import math
 
@@ -12,7 +12,7 @@ TICK_US = 1_000
 
 
 class Smoothness(msgspec.Struct, frozen=True):
-    """In 1/px. A stuck tracker is smooth too, so the error against the next frame stands beside it."""
+    """In 1/px. A stuck tracker is smooth too, so the error against the next frame is given too."""
 
     events_per_fit: int
     mean_inverse_step: float
@@ -31,7 +31,7 @@ class SmoothnessMeter:
         if not len(samples):
             return
         rows = last_of_each_tick(np.concatenate([self._tail, samples]), TICK_US)
-        # The newest row waits, as a later sample may yet take its tick.
+        # The newest row is held back, because a later sample may fall in the same tick.
         rows, self._tail = rows[:-1], rows[-2:]
         tracking = rows["state"] == State.TRACKING
         both = tracking[:-1] & tracking[1:]

@@ -1,4 +1,4 @@
-"""Summaries of many values that are small enough to print, store and plot."""
+"""Reduces many values to histograms and percentiles, which are small enough to print, store and plot."""
 
 from typing import Self
 

@@ -1,4 +1,4 @@
-"""Results as plain text."""
+"""Formats an evaluation's results as plain-text tables."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,7 @@ from pyeye.analysis.evaluation.statistics import Distribution
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    """The first column to the left and the rest to the right. Nothing is cut to fit a terminal."""
+    """Aligns the first column left and the rest right. Nothing is cut to fit a terminal."""
     cells = [[f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells)

@@ -1,4 +1,4 @@
-"""A stream of samples cut down to one a tick, so that its size does not depend on the update rate."""
+"""Downsamples a stream of samples to one per tick, so that its size does not depend on the update rate."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Errors against a simulation's truth: of the pupil, of gaze, and in time."""
+"""Compares samples with a simulation's ground truth, and gives pupil error, gaze error and lag."""
 
 import msgspec
 import numpy as np
@@ -11,13 +11,13 @@ from pyeye.calibration import Calibration
 from pyeye.samples import Floats, Movement, Samples, State
 from pyeye.samples.series import between, centres, held, stretches
 
-SMALLEST_SACCADE_DEGREES = 2.0  # a smaller one moves the pupil too little to be timed
-SACCADE_MARGIN_US = 50_000  # the rest on each side tells a lag from a constant offset
+MIN_SACCADE_DEGREES = 2.0  # a smaller one moves the pupil too little to be timed
+SACCADE_MARGIN_US = 50_000  # the fixation on each side distinguishes a lag from a constant offset
 LAGS_US = np.arange(-10_000, SACCADE_MARGIN_US + 1, 100)
 
 
 class Truth(msgspec.Struct, frozen=True):
-    """Over the time that the eye is open. Errors are of the part of it that was tracked."""
+    """`tracked_share` is of the time that the eye is open. The errors cover the tracked part of that time."""
 
     tracked_share: float
     pupil_error_px: Distribution | None
@@ -53,13 +53,13 @@ def against_truth(samples: Samples, truth: NDArray[np.void], calibration: Calibr
 
 
 def best_lag_us(times: NDArray[np.int64], estimate: Floats, truth: NDArray[np.void]) -> int:
-    """The delay of the true path that leaves the least error, a constant offset aside."""
+    """The delay of the true path that minimises the error, ignoring a constant offset."""
     earlier = times - LAGS_US[:, None]
-    misfit = sum(
+    residual = sum(
         (np.interp(earlier, truth["t"], truth[name]) - estimate[:, axis]).var(axis=1)
         for axis, name in enumerate(("pupil_x", "pupil_y"))
     )
-    return int(LAGS_US[np.argmin(misfit)])
+    return int(LAGS_US[np.argmin(residual)])
 
 
 def saccade_lag(samples: Samples, truth: NDArray[np.void]) -> Lag:
@@ -67,7 +67,7 @@ def saccade_lag(samples: Samples, truth: NDArray[np.void]) -> Lag:
     for first, last in stretches(truth["movement"] == Movement.SACCADE) - [0, 1]:
         amplitude = np.hypot(*(truth[name][last] - truth[name][first] for name in ("gaze_x", "gaze_y")))
         start, end = int(truth["t"][first]) - SACCADE_MARGIN_US, int(truth["t"][last]) + SACCADE_MARGIN_US
-        if amplitude < SMALLEST_SACCADE_DEGREES or between(truth, start, end)["blink"].any():
+        if amplitude < MIN_SACCADE_DEGREES or between(truth, start, end)["blink"].any():
             continue
         saccades += 1
         times = np.arange(start - start % TICK_US, end, TICK_US)

@@ -1,4 +1,4 @@
-"""One recording to one CSV in fixed memory. Each eye is read on one thread and tracked on another."""
+"""Tracks one recording to one CSV in fixed memory. Each eye is read on one thread and tracked on another."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -9,8 +9,8 @@ from statistics import fmean
 import numpy as np
 
 from pyeye import _native
-from pyeye.analysis.offline.overlap import ahead
 from pyeye.analysis.offline.plot import TrackPlot
+from pyeye.analysis.offline.prefetch import prefetch
 from pyeye.calibration import Calibration
 from pyeye.recordings.recording import Recording
 from pyeye.samples import Eye, Samples, State
@@ -20,7 +20,7 @@ from pyeye.storage import replace_atomically
 from pyeye.tracking.settings import Settings
 from pyeye.tracking.tracker import Tracker
 
-FAULTS = {
+DROP_REASONS = {
     "off_sensor": "events off the sensor",
     "backward": "events back in time",
     "future": "events alone in the future",
@@ -29,7 +29,7 @@ FAULTS = {
 
 
 @dataclass(frozen=True)
-class Tracking:
+class TrackingOptions:
     """How every recording of a run is tracked."""
 
     method: str
@@ -41,14 +41,14 @@ class Tracking:
 
 @dataclass(frozen=True)
 class Job:
-    """`eyes` are of one recording."""
+    """One recording to track. `eyes` has a reader for each of its eyes."""
 
     eyes: Sequence[Recording]
     output: Path
     plots: Mapping[Eye, Path]
 
-    def run(self, tracking: Tracking, progress: Callable[[float], None]) -> list[str]:
-        """Gives lines for the user. If `progress` raises, nothing is written."""
+    def run(self, tracking: TrackingOptions, progress: Callable[[float], None]) -> list[str]:
+        """Returns lines to print. If `progress` raises, nothing is written."""
         calibrations = [tracking.calibrations.get(recording.eye) for recording in self.eyes]
         if not any(calibrations):  # the tracker refuses one of the other eye, and says why
             calibrations[0] = next(iter(tracking.calibrations.values()), None)
@@ -60,8 +60,8 @@ class Job:
             file.write(HEADER)
             streams = []
             for run in runs:
-                packets = threads.enter_context(closing(ahead(run.packets())))
-                streams.append(threads.enter_context(closing(ahead(map(run.feed, packets)))))
+                packets = threads.enter_context(closing(prefetch(run.packets())))
+                streams.append(threads.enter_context(closing(prefetch(map(run.feed, packets)))))
             for samples in in_order_of_time(*streams) if len(streams) == len(Eye) else streams[0]:
                 file.write(csv_rows(samples))
                 progress(fmean(recording.progress for recording in self.eyes))
@@ -74,7 +74,7 @@ def in_order_of_time(left: Iterable[Samples], right: Iterable[Samples]) -> Itera
     held: Samples | None = None  # of `other`
     while (batch := next(behind, None)) is not None:
         if not len(batch):
-            yield batch  # a silent eye must not stall whoever follows the progress
+            yield batch  # so that progress is still reported while an eye gives no samples
         elif held is None:
             held, behind, other = batch, other, behind
         else:
@@ -92,7 +92,7 @@ def in_order_of_time(left: Iterable[Samples], right: Iterable[Samples]) -> Itera
 
 class _EyeRun:
     def __init__(
-        self, recording: Recording, tracking: Tracking, calibration: Calibration | None, plot: Path | None
+        self, recording: Recording, tracking: TrackingOptions, calibration: Calibration | None, plot: Path | None
     ) -> None:
         self._recording, self._tracking = recording, tracking
         self._tracker = Tracker(
@@ -123,8 +123,8 @@ class _EyeRun:
             f"{output}: {self._count:,} samples of the {self._recording.eye.name.lower()} eye "
             f"from {counters['events']:,} events and {counters['frames']:,} frames"
         )
-        if faults := [f"{counters[key]:,} {what}" for key, what in FAULTS.items() if counters[key]]:
-            yield f"Dropped: {', '.join(faults)}"
+        if drops := [f"{counters[key]:,} {what}" for key, what in DROP_REASONS.items() if counters[key]]:
+            yield f"Dropped: {', '.join(drops)}"
         if not self._found_pupil:
             needs_frames = self._tracking.method == "paper" and not counters["frames"]
             reason = "the paper's method needs frames" if needs_frames else "check with --plot that the eye is in view"

@@ -1,4 +1,4 @@
-"""A picture of a tracked recording: traces over time, and the fitted eye at its busiest moments. Memory is bounded."""
+"""Plots a tracked recording in bounded memory: traces over time, and the fitted eye where updates are most frequent."""
 
 import threading
 from pathlib import Path
@@ -18,14 +18,14 @@ from pyeye.tracking.tracker import Model, Tracker
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_POINTS = 100_000
-MOST_MOMENTS = 6
+MAX_POINTS = 100_000
+MAX_SNAPSHOTS = 6
 RECENT_EVENTS = 800
-FRAME_AGE_US = 200_000  # an older frame would show the pupil in another place
+MAX_FRAME_AGE_US = 200_000  # an older frame would show the pupil in another place
 FORMATS = (".png", ".pdf", ".svg")
 CREATOR = "pyeye track --plot"  # all three formats keep this as plain text, near their start or their end
 METADATA_BYTES = 1 << 16
-_DRAWING = threading.Lock()  # matplotlib is not safe on several threads
+_DRAWING_LOCK = threading.Lock()  # matplotlib is not thread-safe
 
 
 def is_track_plot(path: Path) -> bool:
@@ -35,7 +35,7 @@ def is_track_plot(path: Path) -> bool:
         return CREATOR.encode() in start + file.read()
 
 
-class Moment(NamedTuple):
+class Snapshot(NamedTuple):
     t: int
     updates: int
     model: Model
@@ -44,16 +44,16 @@ class Moment(NamedTuple):
 
 
 class TrackPlot:
-    """Feeds a tracker and keeps what the picture needs."""
+    """Wraps a tracker, and keeps what the plot needs from its input and output."""
 
     def __init__(self, path: Path, tracker: Tracker, recording: Recording) -> None:
         if path.suffix.lower() not in FORMATS:
             raise InputError(f"the plot's name must end in {', '.join(FORMATS)}, not {path.name}")
         self.path, self._tracker, self._recording = path, tracker, recording
-        with _DRAWING:
+        with _DRAWING_LOCK:
             self._figure = import_extra("matplotlib.figure", "--plot").Figure(figsize=(14, 9), layout="constrained")
         self._trace, self._step_us = np.empty(0, SAMPLE_DTYPE), 250
-        self._moments: dict[int, Moment] = {}
+        self._snapshots: dict[int, Snapshot] = {}
         self._span_us, self._start = 50_000, 0
         self._image_time = 0
         self._image: NDArray[np.uint8] | None = None
@@ -62,7 +62,7 @@ class TrackPlot:
     def feed(self, packets: bytes) -> Samples:
         samples = np.concatenate([self._trace[:0], *map(self._feed_one, _native.split_packets(packets))])
         self._trace = np.concatenate([self._trace, self._thin(samples)])
-        while len(self._trace) > MOST_POINTS and self._step_us < np.ptp(self._trace["t"]):
+        while len(self._trace) > MAX_POINTS and self._step_us < np.ptp(self._trace["t"]):
             self._step_us *= 2
             self._trace = self._thin(self._trace)
         return samples
@@ -80,21 +80,21 @@ class TrackPlot:
         self._events = np.c_[self._events, np.array(_native.decode_events(packet)[1:])][:, -RECENT_EVENTS:]
         if len(samples) and samples["state"][-1] == State.TRACKING:
             t = int(samples["t"][-1])
-            image = self._image if t - self._image_time < FRAME_AGE_US else None
-            self._offer(Moment(t, len(samples), self._tracker.model, image, self._events))
+            image = self._image if t - self._image_time < MAX_FRAME_AGE_US else None
+            self._offer(Snapshot(t, len(samples), self._tracker.model, image, self._events))
         return samples
 
-    def _offer(self, moment: Moment) -> None:
-        if not self._moments:
-            self._start = moment.t
-        candidates = [*self._moments.values(), moment]
-        while moment.t - self._start >= MOST_MOMENTS * self._span_us:
+    def _offer(self, snapshot: Snapshot) -> None:
+        if not self._snapshots:
+            self._start = snapshot.t
+        candidates = [*self._snapshots.values(), snapshot]
+        while snapshot.t - self._start >= MAX_SNAPSHOTS * self._span_us:
             self._span_us += self._span_us // 4
         by_updates = sorted(candidates, key=lambda candidate: candidate.updates)
-        self._moments = {(kept.t - self._start) // self._span_us: kept for kept in by_updates}
+        self._snapshots = {(kept.t - self._start) // self._span_us: kept for kept in by_updates}
 
     def save(self) -> None:
-        with _DRAWING, replace_atomically(self.path) as file:
+        with _DRAWING_LOCK, replace_atomically(self.path) as file:
             self._draw()
             self._figure.savefig(file, format=self.path.suffix[1:].lower(), dpi=110, metadata={"Creator": CREATOR})
 
@@ -111,13 +111,13 @@ class TrackPlot:
             self._draw_trace(axes, label, fields, start)
         rows[-1].set(xlabel="seconds", ylim=(0, 1.05))
 
-        moments = sorted(self._moments.values(), key=lambda moment: moment.t)
-        last = Moment(start, 0, self._tracker.model, self._image, self._events)
-        for axes, moment in zip(
-            bottom.subplots(1, len(moments) or 1, squeeze=False)[0], moments or [last], strict=True
+        snapshots = sorted(self._snapshots.values(), key=lambda snapshot: snapshot.t)
+        last = Snapshot(start, 0, self._tracker.model, self._image, self._events)
+        for axes, snapshot in zip(
+            bottom.subplots(1, len(snapshots) or 1, squeeze=False)[0], snapshots or [last], strict=True
         ):
-            self._draw_eye(axes, moment)
-            axes.set_title(f"{(moment.t - start) / 1e6:.3f} s" if moments else "no pupil found", fontsize=9)
+            self._draw_eye(axes, snapshot)
+            axes.set_title(f"{(snapshot.t - start) / 1e6:.3f} s" if snapshots else "no pupil found", fontsize=9)
 
     def _draw_trace(self, axes: "Axes", label: str, fields: list[str], start: int) -> None:
         seconds = (self._trace["t"] - start) / 1e6
@@ -132,13 +132,13 @@ class TrackPlot:
         if axes.get_legend_handles_labels()[0]:
             axes.legend(loc="lower right", ncols=2)
 
-    def _draw_eye(self, axes: "Axes", moment: Moment) -> None:
+    def _draw_eye(self, axes: "Axes", snapshot: Snapshot) -> None:
         width, height = self._recording.width, self._recording.height
-        if moment.image is not None:
-            axes.imshow(moment.image, cmap="gray")
-        x, y, on = moment.events
+        if snapshot.image is not None:
+            axes.imshow(snapshot.image, cmap="gray")
+        x, y, on = snapshot.events
         axes.scatter(x, y, c=np.where(on, "tomato", "dodgerblue"), s=1, linewidths=0)
-        pupil, lid, glint = moment.model
+        pupil, lid, glint = snapshot.model
         cosine, sine = np.cos(np.linspace(0, 2 * np.pi, 100)), np.sin(np.linspace(0, 2 * np.pi, 100))
         if pupil:
             outline = (pupil.a * cosine + 1j * pupil.b * sine) * np.exp(1j * pupil.angle)

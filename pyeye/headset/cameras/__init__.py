@@ -1,4 +1,7 @@
-"""The headset's cameras, tracked on threads of their own. docs/cameras.md describes each source."""
+"""Runs the headset's cameras and trackers on their own threads, and gives their samples, events and previews.
+
+docs/cameras.md describes each source.
+"""
 
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Cameras", "Preview"]
 
-LONGEST_FRAME_INTERVAL_US = 8_000_000  # about what a DAVIS can be set to
+MAX_FRAME_INTERVAL_US = 8_000_000  # about what a DAVIS can be set to
 
 
 class Preview(NamedTuple):
@@ -33,9 +36,9 @@ class Preview(NamedTuple):
 
 
 class Cameras:
-    """Making it checks the settings and opens no device; `start` or `with` opens them, idle.
+    """The constructor checks the settings and opens no device; `start` or `with` opens them, idle.
 
-    Once made, only `close` waits for anything, and `recentre` for a moment.
+    After that only `close` blocks, and `recentre` briefly.
     """
 
     def __init__(self, config: CameraConfig, method: str, settings: Settings) -> None:
@@ -89,11 +92,11 @@ class Cameras:
         return [camera.problem for camera in self._cameras.values()]
 
     def now(self) -> int | None:
-        """The present on the samples' timeline, or None until a sensor has sent something."""
+        """The current time on the samples' timeline, or None until a sensor has sent something."""
         return self._core.now()
 
     def clock_offset(self, eye: Eye) -> int | None:
-        """The timeline less the sensor's own time, while the camera runs."""
+        """The timeline minus the sensor's own time, while the camera runs."""
         return self._cameras[eye].channel.clock_offset()
 
     def size(self, eye: Eye) -> tuple[int, int] | None:
@@ -115,7 +118,7 @@ class Cameras:
         self._calibrations[eye] = calibration
 
     def recentre(self, eye: Eye, yaw: float, pitch: float) -> None:
-        """The eye has been resting there. The correction outlasts idling and reopening, until the next `calibrate`."""
+        """Takes the eye to be fixating there. The correction survives idling and reopening, until `calibrate`."""
         try:
             self._cameras[eye].channel.recentre(yaw, pitch)
         except ValueError as error:
@@ -150,7 +153,7 @@ class Cameras:
 
     def set_rates(self, frame_rate_hz: float, packet_interval_us: int) -> None:
         """0 Hz means no frames. A recording's frames can only be thinned."""
-        frame_us = min(round(1e6 / frame_rate_hz), LONGEST_FRAME_INTERVAL_US) if frame_rate_hz > 0 else None
+        frame_us = min(round(1e6 / frame_rate_hz), MAX_FRAME_INTERVAL_US) if frame_rate_hz > 0 else None
         self.source.intervals = intervals = Intervals(frame_us, max(packet_interval_us, 1))
         for camera in self._cameras.values():
             camera.channel.set_intervals(*intervals)
@@ -162,7 +165,7 @@ class Cameras:
         self.source.notify()
 
     def show_target(self, yaw: float | None, pitch: float | None) -> None:
-        """A simulated wearer looks there until told None. A real one is not told."""
+        """A simulated wearer looks there until it is called with None. Other sources ignore it."""
         self.source.show_target(yaw, pitch)
 
     def is_alive(self) -> bool:

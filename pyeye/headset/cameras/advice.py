@@ -1,4 +1,4 @@
-"""What to tell the user when a camera's picture looks the wrong way round."""
+"""Turns a detected error in a camera's rotation, mirroring or polarity into advice on the config."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

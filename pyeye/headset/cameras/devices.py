@@ -11,10 +11,10 @@ from pyeye.config.camera import CameraConfig
 from pyeye.drivers.driver import Driver, Intervals, SilentError
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
-from pyeye.headset.cameras.source_thread import FIRST_RETRY_S, LAST_RETRY_S, SourceThread
+from pyeye.headset.cameras.source_thread import MAX_RETRY_S, MIN_RETRY_S, SourceThread
 
-WATCH_RUNNING_S = 0.5  # only for the status: the tracking thread itself says at once that a camera is gone
-WATCH_IDLE_S = 2.0
+POLL_RUNNING_S = 0.5  # only for the status: the tracking thread reports a disconnection at once
+POLL_IDLE_S = 2.0
 STABLE_S = 5.0  # a camera that fails sooner after opening does not end the back-off
 
 
@@ -27,7 +27,7 @@ class _DeviceState:
     inputs_at_start: int = 0
     opened_at: float | None = None
     retry_at: float = 0.0
-    back_off_s: float = FIRST_RETRY_S
+    back_off_s: float = MIN_RETRY_S
 
     def inputs(self) -> int:
         """Events and frames so far."""
@@ -38,7 +38,7 @@ class _DeviceState:
 class Devices(SourceThread):
     def __init__(self, cameras: Sequence[EyeCamera], driver: type[Driver[Any]], config: CameraConfig) -> None:
         super().__init__(cameras)
-        self._kind, self._keys = driver, config.keys_of(driver)
+        self._driver_class, self._keys = driver, config.keys_of(driver)
         addresses = driver.addresses(config.source, self._keys, [camera.eye for camera in cameras])
         self._devices = [_DeviceState(camera, address) for camera, address in zip(cameras, addresses, strict=True)]
 
@@ -50,9 +50,9 @@ class Devices(SourceThread):
                     self._stop()
                 else:
                     self._start()
-                self._watch()
-                watch_s = WATCH_IDLE_S if self.idle else WATCH_RUNNING_S
-                self.wait(min(watch_s if each.driver else each.retry_at - time.monotonic() for each in self._devices))
+                self._poll()
+                poll_s = POLL_IDLE_S if self.idle else POLL_RUNNING_S
+                self.wait(min(poll_s if each.driver else each.retry_at - time.monotonic() for each in self._devices))
         finally:
             for each in self._devices:
                 self._close(each)
@@ -64,10 +64,10 @@ class Devices(SourceThread):
             yield
         except InputError as error:
             if each.driver and each.opened_at and time.monotonic() - each.opened_at > STABLE_S:
-                each.back_off_s = FIRST_RETRY_S
+                each.back_off_s = MIN_RETRY_S
             self._close(each)
             each.retry_at = time.monotonic() + each.back_off_s
-            each.back_off_s = min(2 * each.back_off_s, LAST_RETRY_S)
+            each.back_off_s = min(2 * each.back_off_s, MAX_RETRY_S)
             each.camera.set_state("silent" if isinstance(error, SilentError) else "missing", str(error))
 
     def _close(self, each: _DeviceState) -> None:
@@ -82,7 +82,7 @@ class Devices(SourceThread):
         for each in self._devices:
             if not each.driver and time.monotonic() >= each.retry_at:
                 with self._handling_failure(each):
-                    each.driver = self._kind(self._keys, each.address, each.camera)
+                    each.driver = self._driver_class(self._keys, each.address, each.camera)
                     each.camera.reopenings += each.opened_at is not None
                     each.opened_at = time.monotonic()
 
@@ -115,12 +115,12 @@ class Devices(SourceThread):
         started = [each.driver for each in self._devices if each.driver]
         if restarted and len(started) > 1:
             synchronised = False
-            if self._kind.can_synchronise:
+            if self._driver_class.can_synchronise:
                 # Both clocks start again, so the camera that was running starts afresh as well.
                 restarted = self._devices
                 for camera in self.cameras:
                     camera.channel.stop()
-                synchronised = self._kind.synchronise(started)
+                synchronised = self._driver_class.synchronise(started)
             for camera in self.cameras:
                 camera.synchronised = synchronised
         for each in restarted:
@@ -130,7 +130,7 @@ class Devices(SourceThread):
                 if each.camera.state != "silent":
                     each.camera.set_state("running")
 
-    def _watch(self) -> None:
+    def _poll(self) -> None:
         for each in self._devices:
             with self._handling_failure(each):
                 if each.driver:

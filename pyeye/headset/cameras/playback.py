@@ -7,10 +7,10 @@ from typing import Protocol
 from pyeye import _native
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
-from pyeye.headset.cameras.source_thread import LAST_RETRY_S, SourceThread
+from pyeye.headset.cameras.source_thread import MAX_RETRY_S, SourceThread
 
-AHEAD_US = 60_000  # covers the rendering of a blink, and is short beside a wearer's reaction to a target
-PAUSE_US = 20_000  # between a recording's end and its start, so that the shortest cannot spin
+READ_AHEAD_US = 60_000  # covers the rendering of a blink, and is much shorter than a wearer's reaction to a target
+PAUSE_US = 20_000  # between a recording's end and its start, so that a very short one cannot busy-loop
 SAME_CLOCK_US = 1_000_000  # eyes that start further apart were not recorded on one clock
 
 
@@ -19,7 +19,7 @@ class Playable(Iterable[bytes], Protocol):
     height: int
 
 
-class _Pass:
+class _Cursor:
     """One eye's position in its recording."""
 
     def __init__(self, camera: EyeCamera, recording: Playable) -> None:
@@ -70,12 +70,12 @@ class Playback(SourceThread):
                 for camera in self.cameras:
                     camera.channel.stop()
                     camera.set_state("missing", str(error))
-                self.wait(LAST_RETRY_S)
+                self.wait(MAX_RETRY_S)
 
     def _play(self) -> None:
-        passes = [_Pass(camera, recording) for camera, recording in zip(self.cameras, self.recordings, strict=True)]
-        starts = [t for each in passes if (t := each.next_time()) is not None]
-        if len(starts) < len(passes):
+        cursors = [_Cursor(camera, recording) for camera, recording in zip(self.cameras, self.recordings, strict=True)]
+        starts = [t for each in cursors if (t := each.next_time()) is not None]
+        if len(starts) < len(cursors):
             raise InputError("the recording has no events and no frames; choose another")
         one_clock, running = max(starts) - min(starts) < SAME_CLOCK_US, False
         while not self.closing:
@@ -87,29 +87,29 @@ class Playback(SourceThread):
                 self.wait(None)
                 continue
             if not running:
-                self._start(passes, one_clock)
+                self._start(cursors, one_clock)
                 running = True
-            if unread := [each for each in passes if not each.finished]:
+            if unread := [each for each in cursors if not each.finished]:
                 shortest = min(unread, key=lambda each: each.player.lead_us())
-                spare_us = shortest.player.lead_us() - AHEAD_US
+                spare_us = shortest.player.lead_us() - READ_AHEAD_US
                 self.wait(max(spare_us, 0) / 1e6)
-                if shortest.player.lead_us() <= AHEAD_US:
+                if shortest.player.lead_us() <= READ_AHEAD_US:
                     self.before_reading()
                     shortest.read_chunk()
                 continue
-            left_us = max(each.player.lead_us() for each in passes) + PAUSE_US
-            if left_us <= 0 and all(each.player.next_time() is None for each in passes):
+            left_us = max(each.player.lead_us() for each in cursors) + PAUSE_US
+            if left_us <= 0 and all(each.player.next_time() is None for each in cursors):
                 break
             self.wait(max(left_us, PAUSE_US) / 1e6)
         for camera in self.cameras:
             camera.channel.stop()
 
-    def _start(self, passes: Sequence[_Pass], one_clock: bool) -> None:
-        times = [(each.player, t) for each in passes if (t := each.next_time()) is not None]
+    def _start(self, cursors: Sequence[_Cursor], one_clock: bool) -> None:
+        times = [(each.player, t) for each in cursors if (t := each.next_time()) is not None]
         earliest = min((t for _, t in times), default=0)
         _native.Player.play_from([(player, earliest if one_clock else t) for player, t in times])
-        for camera, each, recording in zip(self.cameras, passes, self.recordings, strict=True):
+        for camera, each, recording in zip(self.cameras, cursors, self.recordings, strict=True):
             camera.set_size(recording.width, recording.height)
-            camera.synchronised = one_clock if len(passes) > 1 else None
+            camera.synchronised = one_clock if len(cursors) > 1 else None
             camera.start(each.player.source())
             camera.set_state("running")

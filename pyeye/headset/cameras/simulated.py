@@ -25,7 +25,7 @@ class Simulated(Playback):
         return self._simulations
 
     def before_reading(self) -> None:
-        # Both eyes must be told at the same moment of their own time, or they would look at different points.
+        # Both eyes must get the target at the same simulated time, or they would look at different points.
         target = self._target
         if target != self._shown and len({each.progress for each in self._simulations}) == 1:
             self._shown = target
@@ -38,7 +38,7 @@ class Simulated(Playback):
                     simulation.look_at(0, 0)
 
     def show_target(self, yaw: float | None, pitch: float | None) -> None:
-        """The wearer looks there, as far as an eye turns, until told None."""
+        """The wearer looks there, as far as an eye turns, until it is called with None."""
         if yaw is None or pitch is None or not math.isfinite(yaw + pitch):
             self._target = None
         else:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pyeye.drivers.driver import Intervals
 from pyeye.drivers.eye_camera import EyeCamera
 
-FIRST_RETRY_S = 0.25
-LAST_RETRY_S = 4.0  # the longest that someone who plugs a camera in has to wait
+MIN_RETRY_S = 0.25
+MAX_RETRY_S = 4.0  # the longest that someone who plugs a camera in has to wait
 HUNG_S = 30.0  # opening two cameras takes a few seconds at worst
 
 
@@ -43,7 +43,7 @@ class SourceThread(ABC):
         self._busy_since = time.monotonic()
 
     def show_target(self, yaw: float | None, pitch: float | None) -> None:  # noqa: B027
-        """Only a simulated wearer needs to be told where to look."""
+        """Only the simulator uses the target's position."""
 
     def is_running(self) -> bool:
         return self._thread.is_alive()

@@ -1,1 +1,1 @@
-"""The requests that change a headset: markers, wearers, calibration, recentring and raw recording."""
+"""Handles the requests that change a headset: markers, wearers, calibration, recentring and raw recording."""

@@ -1,4 +1,4 @@
-"""One client's calibration, from its first target until it is accepted. Until then the old one stays in use."""
+"""One client's calibration: shows targets, fits and validates. The old one stays in use until this is accepted."""
 
 import asyncio
 import math
@@ -9,18 +9,18 @@ import msgspec
 from pyeye.calibration import Calibration
 from pyeye.calibration.fixations import Fixation, Miss
 from pyeye.calibration.screen import Screen
-from pyeye.calibration.validation import score_target, settled
+from pyeye.calibration.validation import score_target, settled_samples
 from pyeye.errors import InputError
 from pyeye.headset.cameras import Cameras
-from pyeye.headset.control.fixation_wait import Watch, target_angles
+from pyeye.headset.control.fixation_wait import FixationWait, target_angles
 from pyeye.samples import Eye
 
-MOST_TARGETS = 121
-WORST_DEGREES = 3.0  # well above the paper's 1.75 over its whole field
-DISTINCT_DEGREES = 2.0  # the eye need not be seen to move to a nearer target
+MAX_TARGETS = 121
+MAX_ERROR_DEGREES = 3.0  # well above the paper's 1.75 over its whole field
+DISTINCT_DEGREES = 2.0  # between closer targets, no eye movement is required
 
 
-class Look(msgspec.Struct, frozen=True):
+class TargetResult(msgspec.Struct, frozen=True):
     """One eye on one target. A validation adds where it looked, and its accuracy and precision, in degrees."""
 
     eye: Eye
@@ -31,7 +31,7 @@ class Look(msgspec.Struct, frozen=True):
     precision: float | None = None
 
 
-class Fitted(msgspec.Struct, frozen=True):
+class FitResult(msgspec.Struct, frozen=True):
     """`error` is the mean in degrees at a target that the fit had not seen; `targets` has x, y and that error."""
 
     eye: Eye
@@ -40,47 +40,47 @@ class Fitted(msgspec.Struct, frozen=True):
     left_out: list[tuple[float, float, str]]
 
 
-class Calibrating:
+class CalibrationSession:
     def __init__(self, owner: object, wearer: str, screen: Screen, cameras: Cameras) -> None:
         self.owner, self.wearer, self._screen, self._cameras = owner, wearer, screen, cameras
-        self.watch: Watch | None = None
-        self._looks: dict[tuple[float, float], dict[Eye, Fixation | Miss]] = {}
+        self.fixation_wait: FixationWait | None = None
+        self._measured: dict[tuple[float, float], dict[Eye, Fixation | Miss]] = {}
         self._last: dict[Eye, Fixation] = {}
         self._fitted: list[Calibration] = []
         self._accuracies: dict[Eye, dict[tuple[float, float], float]] = {}
 
-    async def _show(self, x: float, y: float) -> tuple[Watch, dict[Eye, Fixation | Miss]]:
-        if self.watch:
+    async def _show(self, x: float, y: float) -> tuple[FixationWait, dict[Eye, Fixation | Miss]]:
+        if self.fixation_wait:
             raise InputError("a target is still showing; wait for its reply")
         angles = target_angles(self._screen, x, y)
-        elsewhere = {
+        previous = {
             eye: last
             for eye, last in self._last.items()
             if math.dist(angles, target_angles(self._screen, last.target.x, last.target.y)) > DISTINCT_DEGREES
         }
         self._cameras.show_target(*angles)
-        watch = self.watch = Watch(x, y, self._cameras.eyes, elsewhere)
+        fixation_wait = self.fixation_wait = FixationWait(x, y, self._cameras.eyes, previous)
         try:
-            found = await watch.settle()
+            found = await fixation_wait.result()
         finally:
-            self.watch = None
+            self.fixation_wait = None
         self._last |= {eye: item for eye, item in found.items() if isinstance(item, Fixation)}
-        return watch, found
+        return fixation_wait, found
 
-    async def target(self, x: float, y: float) -> list[Look]:
-        """Showing a place again replaces what it gave, unless this time went worse."""
-        if len(self._looks) >= MOST_TARGETS and (x, y) not in self._looks:
-            raise InputError(f"a calibration takes at most {MOST_TARGETS} targets")
+    async def target(self, x: float, y: float) -> list[TargetResult]:
+        """Showing a target again replaces its fixation, unless the new attempt is a miss."""
+        if len(self._measured) >= MAX_TARGETS and (x, y) not in self._measured:
+            raise InputError(f"a calibration takes at most {MAX_TARGETS} targets")
         _, found = await self._show(x, y)
-        kept = self._looks.setdefault((x, y), {})
+        kept = self._measured.setdefault((x, y), {})
         kept |= {eye: item for eye, item in found.items() if isinstance(item, Fixation) or eye not in kept}
-        return [Look(eye, item.reason if isinstance(item, Miss) else None) for eye, item in found.items()]
+        return [TargetResult(eye, item.reason if isinstance(item, Miss) else None) for eye, item in found.items()]
 
-    async def fit(self) -> list[Fitted]:
+    async def fit(self) -> list[FitResult]:
         self._fitted, self._accuracies = [], {}
         self._fitted = [await asyncio.to_thread(self._fit_eye, eye) for eye in self._cameras.eyes]
         return [
-            Fitted(
+            FitResult(
                 calibration.eye,
                 fmean(calibration.held_out_errors),
                 [
@@ -98,25 +98,27 @@ class Calibrating:
             raise InputError(f"the {eye.name.lower()} eye's camera is not open; see `pyeye doctor`")
         try:
             return Calibration.from_fixations(
-                [looks[eye] for looks in self._looks.values()], self._screen, *size, eye=eye
+                [results[eye] for results in self._measured.values()], self._screen, *size, eye=eye
             )
         except InputError as error:
             raise InputError(f"{eye.name.lower()} eye: {error}") from None
 
-    async def validate(self, x: float, y: float) -> list[Look]:
+    async def validate(self, x: float, y: float) -> list[TargetResult]:
         calibrations = self._require_fit()
-        watch, found = await self._show(x, y)
-        looks = []
+        fixation_wait, found = await self._show(x, y)
+        results = []
         for calibration in calibrations:
             eye, item = calibration.eye, found[calibration.eye]
-            if isinstance(item, Miss) or not len(rows := settled(watch.recent(eye), item.target)):
-                looks.append(Look(eye, item.reason if isinstance(item, Miss) else "the eye was shut or not tracked"))
+            if isinstance(item, Miss) or not len(rows := settled_samples(fixation_wait.recent(eye), item.target)):
+                results.append(
+                    TargetResult(eye, item.reason if isinstance(item, Miss) else "the eye was shut or not tracked")
+                )
                 continue
             gaze = calibration.to_gaze(rows["pupil_x"], rows["pupil_y"], rows["pupil_a"])
             score = score_target(*gaze, item.target, self._screen)
             self._accuracies.setdefault(eye, {})[x, y] = score.accuracy
-            looks.append(Look(eye, None, score.gaze_x, score.gaze_y, score.accuracy, score.precision))
-        return looks
+            results.append(TargetResult(eye, None, score.gaze_x, score.gaze_y, score.accuracy, score.precision))
+        return results
 
     def _require_fit(self) -> list[Calibration]:
         if not self._fitted:
@@ -124,12 +126,12 @@ class Calibrating:
         return self._fitted
 
     def result(self) -> list[Calibration]:
-        """The calibrations, if they are good enough on the validation's targets, or without any on left-out ones."""
+        """The calibrations, if their validation error is within the limit. Without one, the held-out error is used."""
         for calibration in self._require_fit():
             error = fmean(self._accuracies.get(calibration.eye, {}).values() or calibration.held_out_errors)
-            if error > WORST_DEGREES:
+            if error > MAX_ERROR_DEGREES:
                 raise InputError(
                     f"the {calibration.eye.name.lower()} eye is off by {error:.1f} degrees, over the limit of "
-                    f"{WORST_DEGREES:g}; aim the camera at the pupil, keep the head still and calibrate again"
+                    f"{MAX_ERROR_DEGREES:g}; aim the camera at the pupil, keep the head still and calibrate again"
                 )
         return self._fitted

@@ -1,4 +1,4 @@
-"""Waits for the eyes to settle on a target that a client has just shown."""
+"""Waits for the eyes to fixate a target that a client has just shown. Samples in, a fixation or a miss per eye out."""
 
 import asyncio
 import math
@@ -14,11 +14,11 @@ from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
 from pyeye.samples.thinning import join
 
 # A first saccade comes within 300 ms and its correction within 600; then the eye must rest for a while.
-EARLIEST_US = 1_100_000
+MIN_WAIT_US = 1_100_000
 RESTING_US = 500_000
-LEAST_SEEN_US = 350_000
-LATEST_US = 3_500_000
-STEP_SECONDS = 0.05
+MIN_TRACKED_US = 350_000
+MAX_WAIT_US = 3_500_000
+POLL_SECONDS = 0.05
 # In pupil radii, of about ten degrees each.
 STEADY_RADII = 0.02
 LATE_STEADY_RADII = 0.06  # some eyes, and some sensors, never do better
@@ -32,8 +32,8 @@ def target_angles(screen: Screen, x: float, y: float) -> tuple[float, float]:
     return float(yaw), float(pitch)
 
 
-class Watch:
-    """Takes the samples of the time in which one target shows."""
+class FixationWait:
+    """Collects the samples while one target is shown."""
 
     def __init__(self, x: float, y: float, eyes: Sequence[Eye], before: Mapping[Eye, Fixation]) -> None:
         """`before` is where each eye was on another target, which it must have left."""
@@ -51,28 +51,28 @@ class Watch:
         rows: Samples = samples[samples["eye"] == eye]
         return rows
 
-    async def settle(self) -> dict[Eye, Fixation | Miss]:
-        """Returns once every eye has settled, or when it is too late."""
+    async def result(self) -> dict[Eye, Fixation | Miss]:
+        """Returns once every eye has settled, or after `MAX_WAIT_US`."""
         loop = asyncio.get_running_loop()
-        deadline = loop.time() + 2 * LATEST_US / 1e6  # only for a sensor whose clock has stopped
+        deadline = loop.time() + 2 * MAX_WAIT_US / 1e6  # only for a sensor whose clock has stopped
         while True:
-            await asyncio.sleep(STEP_SECONDS)
+            await asyncio.sleep(POLL_SECONDS)
             samples = join(self._batches)
             now = int(samples["t"].max(initial=0))
             self._batches = [samples[samples["t"] > now - 2 * RESTING_US]]
             shown_us = 0 if self._start is None else now - self._start
-            late = shown_us >= LATEST_US or loop.time() > deadline
-            if late or shown_us >= EARLIEST_US:
+            late = shown_us >= MAX_WAIT_US or loop.time() > deadline
+            if late or shown_us >= MIN_WAIT_US:
                 target = Target(now - RESTING_US - REACTION_US, now, *self._place)
-                found = {eye: self._judge(eye, measure_fixation(self.recent(eye), target), late) for eye in self._eyes}
+                found = {eye: self._check(eye, measure_fixation(self.recent(eye), target), late) for eye in self._eyes}
                 if late or all(isinstance(item, Fixation) for item in found.values()):
                     return found
 
-    def _judge(self, eye: Eye, found: Fixation | Miss, late: bool) -> Fixation | Miss:
+    def _check(self, eye: Eye, found: Fixation | Miss, late: bool) -> Fixation | Miss:
         if isinstance(found, Miss):
             return found
         if (
-            found.duration < LEAST_SEEN_US
+            found.duration < MIN_TRACKED_US
             or found.spread > (LATE_STEADY_RADII if late else STEADY_RADII) * found.pupil_a
         ):
             return Miss(found.target, "the eye did not settle")

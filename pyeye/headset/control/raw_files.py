@@ -10,8 +10,8 @@ from pyeye.errors import InputError
 from pyeye.headset.stream.outbox import Outbox
 from pyeye.wire import control
 
-MOST_LISTED = 50  # so that the list fits a small budget
-HASH_STEP_BYTES = 4 << 20  # a check that nobody waits for any more ends after one step
+MAX_LISTED = 50  # so that the list fits a small budget
+HASH_STEP_BYTES = 4 << 20  # a cancelled check stops after one step
 
 
 class RawFiles:
@@ -26,9 +26,9 @@ class RawFiles:
         path = await asyncio.to_thread(self._find, request.name)
         match request:
             case control.ReadRaw():
-                count, size, packed = await asyncio.to_thread(_pack, path, request.offset)
+                count, size, compressed = await asyncio.to_thread(_read_compressed, path, request.offset)
                 sent = asyncio.Event()
-                client.raw.append((request.id, packed, sent.set))
+                client.raw.append((request.id, compressed, sent.set))
                 self._pump()
                 await sent.wait()
                 return {"bytes": count, "size": size}
@@ -48,11 +48,11 @@ class RawFiles:
     def _list(self) -> list[dict[str, object]]:
         return [
             {"name": path.name, "bytes": path.stat().st_size, "running": path.name == self._running}
-            for path in self._paths()[-MOST_LISTED:]
+            for path in self._paths()[-MAX_LISTED:]
         ]
 
     def _find(self, name: str) -> Path:
-        """A client's name is only ever compared with the folder's own, so it cannot lead out of it."""
+        """The name is only compared with the folder's entries, which prevents path traversal."""
         if name == self._running:
             raise InputError(f"{name} is still being recorded; stop that first")
         paths = {path.name: path for path in self._paths()}
@@ -63,7 +63,7 @@ class RawFiles:
         return paths[name]
 
 
-def _pack(path: Path, offset: int) -> tuple[int, int, bytes]:
+def _read_compressed(path: Path, offset: int) -> tuple[int, int, bytes]:
     size = path.stat().st_size
     with path.open("rb") as file:
         file.seek(min(offset, size))

@@ -1,4 +1,4 @@
-"""Records the cameras' packets whole as AEDAT 3.1. The disk is touched only by a thread of its own."""
+"""Records all the cameras' packets to an AEDAT 3.1 file. Only its own thread writes to the disk."""
 
 import errno
 import os
@@ -19,11 +19,11 @@ WRITE_EVERY_S = 0.05  # the most that a killed service loses
 SYNC_EVERY_S = 2.0  # about the most that a power cut loses
 _FULL = "the disk is nearly full; copy recordings off the headset and delete them there"
 
-_latest: "WeakKeyDictionary[Cameras, RawRecording]" = WeakKeyDictionary()
+_latest: "WeakKeyDictionary[Cameras, RawRecorder]" = WeakKeyDictionary()
 
 
-class RawRecording:
-    """Runs from its making until `stop`, or until less than `keep_free_bytes` would be left on the disk."""
+class RawRecorder:
+    """Runs from construction until `stop`, or until less than `keep_free_bytes` would be left on the disk."""
 
     def __init__(self, cameras: Cameras, path: str | os.PathLike[str], keep_free_bytes: int) -> None:
         self._path, self._keep_free_bytes = Path(path), keep_free_bytes
@@ -84,7 +84,7 @@ class RawRecording:
                 channel.enable_packets(False)
                 channel.take_packets()
         try:
-            self._seal()
+            self._finalise()
         except OSError as error:
             self._problem = self._problem or self._explain(error)
 
@@ -104,8 +104,8 @@ class RawRecording:
                 os.fsync(file.fileno())
                 synced = time.monotonic()
 
-    def _seal(self) -> None:
-        """Cuts off what a failed write left of a packet, and makes the file and its name outlast a power cut."""
+    def _finalise(self) -> None:
+        """Truncates a partly written packet, and syncs the file and its folder to survive a power cut."""
         if not self._bytes:
             self._path.unlink()
             return

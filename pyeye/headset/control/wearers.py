@@ -1,4 +1,4 @@
-"""Calibrations on the headset's disk: one file a wearer, with both eyes, so that they are replaced together."""
+"""Stores calibrations on the headset's disk. Each wearer has one file, so that both eyes are replaced together."""
 
 import logging
 from pathlib import Path
@@ -16,7 +16,7 @@ from pyeye.tracking.orientation import Orientation
 VERSION = 2
 SELECTION_VERSION = 1
 DEFAULT_WEARER = "default"
-LONGEST_FILE_NAME = 240
+MAX_FILE_NAME_CHARACTERS = 240
 
 log = logging.getLogger("pyeye")
 
@@ -38,7 +38,7 @@ class _Selection(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 class Wearers:
     """`name` and `calibrations` are those of the selected wearer.
 
-    A file that cannot be read is a `warning`, and so is a calibration that was made with the picture another way round.
+    An unreadable file sets `warning`, and so does a calibration that was made with another orientation.
     """
 
     def __init__(self, folder: Path, camera: CameraConfig | None = None) -> None:
@@ -57,7 +57,7 @@ class Wearers:
 
     def path(self, name: str) -> Path:
         stem = quote(name, safe="").replace(".", "%2E")
-        if len(stem) > LONGEST_FILE_NAME:
+        if len(stem) > MAX_FILE_NAME_CHARACTERS:
             raise InputError("that wearer's name is too long; choose a shorter one")
         return self._folder / "wearers" / f"{stem}.json"
 
@@ -67,7 +67,7 @@ class Wearers:
 
     def _use(self, name: str, wearer: _Wearer) -> None:
         camera = self._camera
-        # When version 1 was written, there was no rotation, and only an eDVS obeyed the flips.
+        # When version 1 was written, there was no rotation, and only an eDVS applied the flips.
         unrecorded = (
             Orientation(0, camera.flip_x, camera.flip_y) if camera.source.startswith("edvs:") else Orientation()
         )

@@ -1,6 +1,6 @@
-"""The battery, the temperature, the profile that they call for, and powering off. See docs/power.md."""
+"""Monitors the battery and the temperature, chooses the power profile, and powers off. See docs/power.md."""
 
-from pyeye.headset.power.monitor import Power
+from pyeye.headset.power.monitor import PowerMonitor
 from pyeye.headset.power.shutdown import power_off, why_not_power_off
 
-__all__ = ["Power", "power_off", "why_not_power_off"]
+__all__ = ["PowerMonitor", "power_off", "why_not_power_off"]

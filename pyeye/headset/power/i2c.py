@@ -1,4 +1,4 @@
-"""Battery gauges on the I2C bus. They are only read, so other programs may share them."""
+"""Reads a battery gauge on the I2C bus into a `Reading`. It never writes, so other programs may share the gauge."""
 
 import errno
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from pyeye.headset.power.reading import GaugeError, Reading, from_voltage
 
 # A lithium cell that can run the board is within these; anything else is a wrong chip, cell count or transfer.
 CELL_VOLTS = (2.5, 4.6)
-# 30 mA through 0.01 ohm. No Pi runs on so little, so a charger must be carrying it.
+# 30 mA through 0.01 ohm. No Pi runs on so little, so a charger must be supplying it.
 RESTING_SHUNT_VOLTS = 300e-6
 CHARGING_PERCENT_PER_HOUR = 2.0  # above the drift of a cell at rest
 
@@ -35,7 +35,7 @@ def _max17040(chip: Chip, config: BatteryConfig) -> Reading:
 
 
 def _max17048(chip: Chip, config: BatteryConfig) -> Reading:
-    # The rate is a slow average that stays negative for a while on a charger, so only a rise is believed.
+    # The rate is a slow average that stays negative for a while on a charger, so only a rise is used.
     rising = chip.word(0x16, signed=True) * 0.208 > CHARGING_PERCENT_PER_HOUR
     return Reading(chip.word(0x04) / 256, chip.word(0x02) * 78.125e-6 * config.cells, rising or None)
 
@@ -48,7 +48,7 @@ def _ina219(chip: Chip, config: BatteryConfig) -> Reading:
 
 
 def _pisugar3(chip: Chip, config: BatteryConfig) -> Reading:
-    # Like the vendor's daemon, this goes by the voltage. A median drops a value that changed between its two bytes.
+    # Like the vendor's daemon, this uses the voltage. A median drops a value that changed between its two bytes.
     volts = median(chip.byte(0x22) << 8 | chip.byte(0x23) for _ in range(5)) / 1000
     return from_voltage(volts, config.cells, bool(chip.byte(0x02) & 0x80))
 

@@ -1,39 +1,39 @@
-"""Reads the gauge and the temperature, and chooses the profile."""
+"""Reads the gauge and the temperature, and gives a `PowerStatus` with the profile to use."""
 
 from pyeye.config import BatteryConfig, Config, ProfileName
 from pyeye.headset.power import sysfs
 from pyeye.headset.power.policy import (
     CHARGE_MARGIN_PERCENT,
     HEAT_MARGIN_CELSIUS,
-    Emptiness,
-    Ladder,
-    Trend,
+    ChargeTrend,
+    EmptyDetector,
+    Hysteresis,
     VoltageAverage,
 )
 from pyeye.headset.power.reading import GaugeError, Reading
 from pyeye.wire.status import UNLIMITED, PowerStatus
 
 PROFILES: tuple[ProfileName, ...] = ("full", "saver", "critical")
-STALE_SECONDS = 60.0  # how long a sensor that has failed keeps its say in the profile
+STALE_SECONDS = 60.0  # how long a failed sensor's last reading still affects the profile
 MAX_PERCENT = 125.0  # gauges overshoot when full; a bus that is stuck high gives 255
 FLAT_PERCENT, CHARGED_CELL_VOLTS = 5.0, (3.9, 4.6)  # no cell is both
 UNDER_VOLTAGE = "the board's supply is under 4.63 V; use a stronger supply or a shorter cable"
 
 
-class Power:
+class PowerMonitor:
     """`read` runs in one thread at a time; `reconfigure` may come from any."""
 
     def __init__(self, config: Config) -> None:
         self._config = config.battery
-        self._charge, self._heat = Ladder(CHARGE_MARGIN_PERCENT), Ladder(HEAT_MARGIN_CELSIUS)
-        self._average, self._trend, self._emptiness = VoltageAverage(), Trend(), Emptiness()
+        self._charge, self._heat = Hysteresis(CHARGE_MARGIN_PERCENT), Hysteresis(HEAT_MARGIN_CELSIUS)
+        self._average, self._trend, self._empty_detector = VoltageAverage(), ChargeTrend(), EmptyDetector()
         self._charge_read_at = self._heat_read_at = 0.0
 
     def reconfigure(self, config: Config) -> None:
         self._config = config.battery
 
     def close(self) -> None:
-        """Lets go of the gauge: later readings leave the bus alone and are never empty."""
+        """Releases the gauge: later readings do not use the bus, and never report an empty battery."""
         self._config = BatteryConfig()
 
     def read(self, now: float) -> PowerStatus:
@@ -51,28 +51,28 @@ class Power:
         if sysfs.is_under_voltage():
             warnings.append(UNDER_VOLTAGE)
 
-        charging = self._follow_charge(reading, now, config)
-        self._follow_heat(celsius, now, config)
+        charging = self._update_charge(reading, now, config)
+        self._update_heat(celsius, now, config)
         if reading is None:
-            self._emptiness.reset()
+            self._empty_detector.reset()
         causes = (("the battery is low", self._charge), ("the board is hot", self._heat))
         return PowerStatus(
             profile=PROFILES[max(self._charge.level, self._heat.level)],
-            reason=" and ".join(cause for cause, ladder in causes if ladder.level) or UNLIMITED,
+            reason=" and ".join(cause for cause, hysteresis in causes if hysteresis.level) or UNLIMITED,
             percent=round(float(reading.percent), 1) if reading else None,
             volts=round(reading.volts, 3) if reading and reading.volts else None,
             charging=charging,
             temperature_c=celsius,
-            # A falling trend is old news, so it does not count as knowing that there is no charger.
+            # A falling trend may be out of date, so it does not prove that there is no charger.
             empty=reading is not None
-            and self._emptiness.update(reading._replace(charging=charging or reading.charging), now, config),
+            and self._empty_detector.update(reading._replace(charging=charging or reading.charging), now, config),
             warnings=tuple(warnings),
         )
 
-    def _follow_charge(self, reading: Reading | None, now: float, config: BatteryConfig) -> bool | None:
+    def _update_charge(self, reading: Reading | None, now: float, config: BatteryConfig) -> bool | None:
         if reading is None:
             if config.gauge == "none" or now - self._charge_read_at > STALE_SECONDS:
-                self._charge.level, self._trend = 0, Trend()
+                self._charge.level, self._trend = 0, ChargeTrend()
             return None
         self._charge_read_at = now
         self._trend.update(reading.percent)
@@ -83,7 +83,7 @@ class Power:
             self._charge.update(-reading.percent, (-config.saver_percent, -config.critical_percent))
         return charging
 
-    def _follow_heat(self, celsius: float | None, now: float, config: BatteryConfig) -> None:
+    def _update_heat(self, celsius: float | None, now: float, config: BatteryConfig) -> None:
         if celsius is not None:
             self._heat_read_at = now
             self._heat.update(celsius, (config.saver_celsius, config.critical_celsius))

@@ -1,4 +1,4 @@
-"""Judges a run of readings: which profile, whether on a charger, whether empty. No I/O; time is passed in."""
+"""Derives the profile level, charging and an empty battery from successive readings. No I/O; time is passed in."""
 
 from statistics import fmean
 
@@ -8,14 +8,14 @@ from pyeye.headset.power.reading import Reading, from_voltage
 # How far a measure must recover before its profile is left. A lighter load alone lifts a voltage-based charge by 5.
 CHARGE_MARGIN_PERCENT = 10.0
 HEAT_MARGIN_CELSIUS = 5.0
-TREND_PERCENT = 2.0  # a change that is more than a gauge's wander
+TREND_PERCENT = 2.0  # a change that is larger than a gauge's noise
 EMPTY_READINGS = 4
 STEP_VOLTS = 0.04  # less than plugging a charger in gives, more than noise
 AVERAGE_SECONDS = 30.0
 
 
 class VoltageAverage:
-    """Steadies a charge that is estimated from the voltage, where a dip of 40 mV can be 10 points."""
+    """Smooths a charge that is estimated from the voltage, where a dip of 40 mV can be 10 points."""
 
     def __init__(self) -> None:
         self._volts: list[tuple[float, float]] = []
@@ -30,8 +30,8 @@ class VoltageAverage:
         return from_voltage(cells * fmean(volts for _, volts in self._volts), cells, reading.charging)
 
 
-class Ladder:
-    """Level 0, 1 or 2 of a measure that is worse when higher. It climbs at once and comes down only by a margin."""
+class Hysteresis:
+    """Level 0, 1 or 2 of a measure that is worse when higher. It rises at once and falls only past a margin."""
 
     def __init__(self, margin: float) -> None:
         self._margin = margin
@@ -43,8 +43,8 @@ class Ladder:
         self.level = max(reached, min(self.level, not_left))
 
 
-class Trend:
-    """Whether the charge last moved up or down, which stands in for a charger that the gauge cannot see."""
+class ChargeTrend:
+    """Whether the charge last moved up or down, for a gauge that cannot detect a charger."""
 
     def __init__(self) -> None:
         self._turning_point: float | None = None
@@ -58,8 +58,8 @@ class Trend:
             self.rising, self._turning_point = change > 0, percent
 
 
-class Emptiness:
-    """Powering off by mistake ends a session, so any doubt starts the count again."""
+class EmptyDetector:
+    """Requires several empty readings in a row. A false power-off ends a session, so any doubt restarts the count."""
 
     def __init__(self) -> None:
         self._first: Reading | None = None

@@ -1,4 +1,4 @@
-"""What every battery gauge gives."""
+"""The reading that every battery gauge gives, and the estimate of charge from voltage by a discharge curve."""
 
 from typing import NamedTuple
 

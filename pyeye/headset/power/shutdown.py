@@ -1,4 +1,4 @@
-"""Has the board power off."""
+"""Powers the board off with the configured command."""
 
 import shlex
 import subprocess

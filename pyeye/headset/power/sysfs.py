@@ -1,4 +1,4 @@
-"""What Linux knows of the battery, the temperature and the supply voltage. Any of its files may be absent."""
+"""Reads the battery, the temperature and the under-voltage alarm from Linux's sysfs. Any file may be absent."""
 
 from pathlib import Path
 
@@ -37,7 +37,7 @@ def read_supply(name: str) -> Reading:
 
 
 def read_celsius(file: str) -> float | None:
-    """From `file`, or else from a Raspberry Pi's processor. A laptop's sensors are left alone: it may run hot."""
+    """From `file`, or else from a Raspberry Pi's processor. A laptop's sensors are ignored: laptops run hot."""
     paths = [Path(file)] if file else [zone / "temp" for zone in _named("thermal", "type", "cpu-thermal")]
     thousandths = _number(paths[0]) if paths else None
     return thousandths / 1000 if thousandths is not None and -60_000 < thousandths < 200_000 else None

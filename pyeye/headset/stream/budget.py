@@ -1,13 +1,13 @@
-"""The limit on what all clients together are sent, counted as it will be on the wire. Time is passed in.
+"""Limits the bytes sent to all clients together, including protocol overhead. Time is passed in.
 
-A token bucket spreads the bytes evenly, and a record of the last 100 ms makes the limit exact.
+A token bucket spreads the bytes evenly, and a sliding window of 100 ms makes the limit exact.
 """
 
 from collections import deque
 
 WINDOW_SECONDS = 0.1
 GUARD_SECONDS = 0.002  # for a message that reaches the wire later than it was counted
-SHARE = 0.98  # the rest is for handshakes and keep-alives
+USABLE_SHARE = 0.98  # the rest is for handshakes and keep-alives
 BURST_SECONDS = 0.01
 
 WEBSOCKET_BYTES = 10
@@ -41,12 +41,12 @@ class Budget:
 
     def set(self, mbit: float) -> None:
         self.mbit = mbit
-        self.window = SHARE * mbit * 1e6 / 8 * WINDOW_SECONDS
-        self.bytes_a_second = self.window / (WINDOW_SECONDS + GUARD_SECONDS)
-        self.depth = self.bytes_a_second * BURST_SECONDS
+        self.window = USABLE_SHARE * mbit * 1e6 / 8 * WINDOW_SECONDS
+        self.bytes_per_second = self.window / (WINDOW_SECONDS + GUARD_SECONDS)
+        self.depth = self.bytes_per_second * BURST_SECONDS
 
     def available(self, now: float) -> float:
-        self._tokens = min(self._tokens + (now - self._time) * self.bytes_a_second, self.depth)
+        self._tokens = min(self._tokens + (now - self._time) * self.bytes_per_second, self.depth)
         self._time = now
         while self._spent and self._spent[0][0] < now - WINDOW_SECONDS - GUARD_SECONDS:
             self._in_window -= self._spent.popleft()[1]

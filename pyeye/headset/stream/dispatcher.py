@@ -1,25 +1,28 @@
-"""Shares the budget: control messages, then samples, events, previews and files. It knows no socket and no clock."""
+"""Shares the budget among clients by strict priority: control messages, samples, events, previews, then files.
+
+It uses no socket and no clock; connections and the time are passed in.
+"""
 
 from collections import Counter
 
 import msgspec
 
 from pyeye.headset.stream.budget import Budget, cost, largest_size
-from pyeye.headset.stream.outbox import Line, Outbox, events_a_packet
+from pyeye.headset.stream.outbox import Connection, Outbox, events_per_packet
 from pyeye.samples import Eye, Samples
-from pyeye.wire.binary import HEADER, cut_packets
+from pyeye.wire.binary import HEADER, split_event_packets
 from pyeye.wire.control import Dropped
 
-# Shares of a burst. Under the first, messages are gathered for a while, which saves their headers.
-CROWDED = 0.5
+# Shares of a burst. Under the first, messages are coalesced for a while, which saves headers.
+CONGESTED_SHARE = 0.5
 SAMPLE_RESERVE = 0.25
 PREVIEW_SHARE = 0.6
 RAW_SHARE = 0.3
-GATHER_SECONDS = 0.004
+COALESCE_SECONDS = 0.004
 STALL_POLL_SECONDS = 0.02
-# After samples or events had to wait or go, what ranks below them stays off for this long.
+# After samples or events were delayed or dropped, lower priorities are not sent for this long.
 HOLD_OFF_SECONDS = 0.1
-CROWDED_SECONDS = 1.0
+CONGESTED_SECONDS = 1.0
 
 
 class Dispatcher:
@@ -28,20 +31,20 @@ class Dispatcher:
         self.outboxes: list[Outbox] = []
         self.eyes = 1
         self.rate_hz = 0.0  # the profile's limit; 0 for none
-        self._departed: Counter[str] = Counter()
-        self._samples_short = self._events_short = self._gather_until = float("-inf")
+        self._past_drops: Counter[str] = Counter()
+        self._samples_limited_at = self._events_limited_at = self._coalesce_until = float("-inf")
 
-    def add(self, line: Line) -> Outbox:
-        self.outboxes.append(Outbox(line, self.budget))
+    def add(self, connection: Connection) -> Outbox:
+        self.outboxes.append(Outbox(connection, self.budget))
         return self.outboxes[-1]
 
     def remove(self, outbox: Outbox) -> None:
         if outbox in self.outboxes:
             self.outboxes.remove(outbox)
-            self._departed += _drops(outbox)
+            self._past_drops += _drops(outbox)
 
     def dropped(self) -> Counter[str]:
-        return sum(map(_drops, self.outboxes), self._departed.copy())
+        return sum(map(_drops, self.outboxes), self._past_drops.copy())
 
     @property
     def preview_bytes(self) -> int:
@@ -68,7 +71,7 @@ class Dispatcher:
                 outbox.samples.add(samples)
 
     def offer_events(self, eye: Eye, packets: bytes) -> None:
-        for count, packet in cut_packets(packets, events_a_packet(self.budget)):
+        for count, packet in split_event_packets(packets, events_per_packet(self.budget)):
             for outbox in self.outboxes:
                 if outbox.wants.events:
                     outbox.add_events(eye, count, packet)
@@ -81,33 +84,33 @@ class Dispatcher:
                 outbox.add_preview(eye, body)
 
     def pump(self, now: float) -> float | None:
-        """Sends what may go. Gives the time to be called again, if anything is left."""
-        if now < self._gather_until:
-            return self._gather_until
+        """Sends what the budget allows. Returns when to call it again, if anything is still queued."""
+        if now < self._coalesce_until:
+            return self._coalesce_until
         ready, texts_sent = [], True
         for outbox in list(self.outboxes):
-            if outbox.is_hopeless:
+            if outbox.is_overfull:
                 self.remove(outbox)
-                outbox.line.hang_up()
-            elif not (outbox.is_empty or outbox.line.is_stalled()):
+                outbox.connection.abort()
+            elif not (outbox.is_empty or outbox.connection.is_stalled()):
                 ready.append(outbox)
                 texts_sent &= outbox.send_texts(now)
         if texts_sent:
             self._send_samples(ready, now)
-            self._send_extras([outbox for outbox in ready if outbox.events or outbox.previews], now)
+            self._send_events_and_previews([outbox for outbox in ready if outbox.events or outbox.previews], now)
             self._send_raw(ready, now)
-        was_short = now - max(self._samples_short, self._events_short) < CROWDED_SECONDS
-        is_crowded = self.budget.available(now) < CROWDED * self.budget.depth
-        if is_crowded if was_short else self.budget.is_nearly_spent:
-            self._gather_until = now + GATHER_SECONDS
-        return min((self._next_turn(outbox, now) for outbox in self.outboxes if not outbox.is_empty), default=None)
+        was_limited = now - max(self._samples_limited_at, self._events_limited_at) < CONGESTED_SECONDS
+        is_congested = self.budget.available(now) < CONGESTED_SHARE * self.budget.depth
+        if is_congested if was_limited else self.budget.is_nearly_spent:
+            self._coalesce_until = now + COALESCE_SECONDS
+        return min((self._next_send_time(outbox, now) for outbox in self.outboxes if not outbox.is_empty), default=None)
 
-    def _next_turn(self, outbox: Outbox, now: float) -> float:
-        if outbox.line.is_stalled():
+    def _next_send_time(self, outbox: Outbox, now: float) -> float:
+        if outbox.connection.is_stalled():
             return now + STALL_POLL_SECONDS
         due = outbox.samples_due(self._rate_for(outbox))
         others = outbox.texts or outbox.events or outbox.previews or outbox.raw
-        return due if due > now and not others else now + GATHER_SECONDS
+        return due if due > now and not others else now + COALESCE_SECONDS
 
     def _rate_for(self, outbox: Outbox) -> float:
         own = outbox.wants.rate_hz
@@ -117,36 +120,36 @@ class Dispatcher:
         due = [
             outbox for outbox in outboxes if outbox.samples.count and now >= outbox.samples_due(self._rate_for(outbox))
         ]
-        # The modest go first, so that what they leave is shared among the rest.
+        # Max-min fairness: the smallest demands go first, and what they leave is shared among the rest.
         if len(due) > 1:
             due.sort(key=lambda outbox: 0 if outbox.wants.latest or self._rate_for(outbox) else outbox.samples.count)
         for index, outbox in enumerate(due):
-            share, fair_rate = self.budget.available(now) / (len(due) - index), self.budget.bytes_a_second / len(due)
+            share, fair_rate = self.budget.available(now) / (len(due) - index), self.budget.bytes_per_second / len(due)
             if not outbox.send_samples(share, fair_rate, self._rate_for(outbox), self.eyes, now):
-                self._samples_short = now
+                self._samples_limited_at = now
 
-    def _send_extras(self, outboxes: list[Outbox], now: float) -> None:
+    def _send_events_and_previews(self, outboxes: list[Outbox], now: float) -> None:
         for outbox in outboxes:
-            if now - self._samples_short < HOLD_OFF_SECONDS:
+            if now - self._samples_limited_at < HOLD_OFF_SECONDS:
                 outbox.drop_events()
             while count := len(outbox.events):
                 outbox.send_events(self._spare(now), now)
                 if len(outbox.events) == count:
-                    self._events_short = now
+                    self._events_limited_at = now
                     break
         for outbox in outboxes:
-            if now - max(self._samples_short, self._events_short) < HOLD_OFF_SECONDS:
+            if now - max(self._samples_limited_at, self._events_limited_at) < HOLD_OFF_SECONDS:
                 outbox.drop_previews()
             elif outbox.previews:
                 outbox.send_preview(self._spare(now), now)
-        if outboxes and len(self.outboxes) > 1:  # the first place goes round
+        if outboxes and len(self.outboxes) > 1:  # round robin
             self.outboxes.append(self.outboxes.pop(0))
 
     def _send_raw(self, outboxes: list[Outbox], now: float) -> None:
         fetching = [outbox for outbox in outboxes if outbox.raw]
-        if not fetching or now - max(self._samples_short, self._events_short) < HOLD_OFF_SECONDS:
+        if not fetching or now - max(self._samples_limited_at, self._events_limited_at) < HOLD_OFF_SECONDS:
             return
-        # A waiting preview needs the bucket to fill, and crumbs would be mostly headers.
+        # A waiting preview needs the bucket to fill, and small pieces would be mostly headers.
         if not any(outbox.previews for outbox in outboxes) and self._spare(now) >= RAW_SHARE * self.budget.depth:
             min(fetching, key=lambda outbox: len(outbox.raw[0][1])).send_raw(self._spare(now), now)
 

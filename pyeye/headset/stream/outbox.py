@@ -1,4 +1,4 @@
-"""What waits for one client, in bounded memory."""
+"""One client's send queues, in bounded memory. Samples are downsampled, and events and previews dropped, to fit."""
 
 from collections import deque
 from collections.abc import Callable
@@ -10,22 +10,22 @@ from pyeye.samples.thinning import Backlog
 from pyeye.wire.binary import EVENT_BYTES, HEADER, REQUEST_ID_BYTES, Kind, Message
 from pyeye.wire.control import Dropped, Subscribe
 
-MOST_SAMPLES = 16_384
-MOST_EVENTS = 16_384
-MOST_TEXTS = 256
+MAX_SAMPLES = 16_384
+MAX_EVENTS = 16_384
+MAX_TEXTS = 256
 # Samples that the budget could have carried, had they come evenly, may wait this long instead of being thinned.
-LONGEST_WAIT_US = 100_000
-CRUMB_SECONDS = 0.001  # thinning a batch to less than this much of the budget would leave a hole, so it waits
+MAX_WAIT_US = 100_000
+MIN_BATCH_SECONDS = 0.001  # thinning a batch to less of the budget than this would leave a gap, so it waits
 
 
-class Line(Protocol):
-    """A connection that never makes its sender wait."""
+class Connection(Protocol):
+    """A connection whose `send` never blocks."""
 
     def send(self, message: bytes | str) -> None: ...
 
     def is_stalled(self) -> bool: ...
 
-    def hang_up(self) -> None: ...
+    def abort(self) -> None: ...
 
 
 def rows_within(allowed: float) -> int:
@@ -33,14 +33,14 @@ def rows_within(allowed: float) -> int:
 
 
 class Outbox:
-    def __init__(self, line: Line, budget: Budget) -> None:
-        self.line, self._budget = line, budget
+    def __init__(self, connection: Connection, budget: Budget) -> None:
+        self.connection, self._budget = connection, budget
         self.wants = Subscribe(samples=False)
         self.texts: deque[bytes] = deque()
-        self.samples = Backlog(MOST_SAMPLES)
+        self.samples = Backlog(MAX_SAMPLES)
         self.events: deque[tuple[Eye, int, bytes]] = deque()
         self.previews: dict[Eye, bytes] = {}
-        # Pieces of raw recordings: the request's id, what is left to send, and whom to tell when it has gone.
+        # Pieces of raw recordings: the request's id, the bytes left to send, and a callback for when all are sent.
         self.raw: deque[tuple[int, bytes, Callable[[], None]]] = deque()
         self.dropped_events = self.dropped_previews = 0
         self.reported = Dropped()
@@ -53,42 +53,42 @@ class Outbox:
         return not (self.samples.count or self.texts or self.events or self.previews or self.raw)
 
     @property
-    def is_hopeless(self) -> bool:
-        """Whether what must not be dropped has filled it."""
-        return self.samples.is_overfull or len(self.texts) > MOST_TEXTS
+    def is_overfull(self) -> bool:
+        """Whether messages that cannot be dropped exceed their limit. The client is then disconnected."""
+        return self.samples.is_overfull or len(self.texts) > MAX_TEXTS
 
     def _send(self, kind: Kind, eye: int, dropped: int, body: bytes, now: float) -> None:
         message = Message(kind, eye, self._sequence, dropped, body).encode()
         self._sequence += 1
         self._budget.spend(len(message), now)
-        self.line.send(message)
+        self.connection.send(message)
 
     def send_texts(self, now: float) -> bool:
         """False if one has to wait for the budget."""
         while self.texts and self._budget.allows(len(self.texts[0]), now):
             self._budget.spend(len(self.texts[0]), now)
-            self.line.send(self.texts.popleft().decode())
+            self.connection.send(self.texts.popleft().decode())
         return not self.texts
 
     def samples_due(self, rate_hz: float) -> float:
-        """When a client that is held to a rate may have its next batch."""
+        """When a rate-limited client may get its next batch."""
         return self._last_batch + 1 / rate_hz if rate_hz else self._last_batch
 
     def send_samples(self, allowed: float, fair_rate: float, rate_hz: float, eyes: int, now: float) -> bool:
-        """Sends what fits in `allowed` bytes. False if the budget, not the client's own wish, held any back."""
+        """Sends what fits in `allowed` bytes. False if the budget, not the client's own rate limit, held any back."""
         backlog = self.samples
         if self.wants.latest:
             backlog.thin(0)
         elif rate_hz:
             backlog.thin(eyes * int(min(now - self._last_batch, 1 / rate_hz + 0.02) * rate_hz))
         room, wanted = rows_within(allowed), backlog.count
-        if room < 1 or (room < wanted and allowed < CRUMB_SECONDS * fair_rate):
+        if room < 1 or (room < wanted and allowed < MIN_BATCH_SECONDS * fair_rate):
             return False
         if wanted > room:
-            carried = rows_within(fair_rate * min(backlog.span_us, LONGEST_WAIT_US) / 1e6)
-            # Samples that come late and all at once, after a busy moment, are no sign of a slow line.
+            carried = rows_within(fair_rate * min(backlog.span_us, MAX_WAIT_US) / 1e6)
+            # Samples that come late and all at once, after a busy moment, are no sign of a slow link.
             self._behind_since = now if self._behind_since is None else self._behind_since
-            if wanted > room + carried or min(backlog.span_us, 1e6 * (now - self._behind_since)) > LONGEST_WAIT_US:
+            if wanted > room + carried or min(backlog.span_us, 1e6 * (now - self._behind_since)) > MAX_WAIT_US:
                 backlog.thin(room)
         if backlog.count <= room:
             self._behind_since = None
@@ -99,7 +99,7 @@ class Outbox:
     def add_events(self, eye: Eye, count: int, packet: bytes) -> None:
         self.events.append((eye, count, packet))
         self._event_count += count
-        self.drop_events(keep=MOST_EVENTS)
+        self.drop_events(keep=MAX_EVENTS)
 
     def drop_events(self, keep: int = 0) -> None:
         while self.events and (self._event_count > keep or len(self.events) > keep // 16):
@@ -117,7 +117,7 @@ class Outbox:
             packets.append(packet)
         if packets:
             self._send(Kind.EVENTS, eye, self.dropped_events, b"".join(packets), now)
-        elif len(self.events[0][2]) > self._budget.depth / 2:  # cut for a larger budget than today's
+        elif len(self.events[0][2]) > self._budget.depth / 2:  # cut for a larger budget than the current one
             self.drop_events()
 
     def add_preview(self, eye: Eye, body: bytes) -> None:
@@ -143,6 +143,6 @@ class Outbox:
                 on_sent()
 
 
-def events_a_packet(budget: Budget) -> int:
+def events_per_packet(budget: Budget) -> int:
     """Packets this small fit beside the samples' reserve."""
     return int(budget.depth / 4 / EVENT_BYTES)

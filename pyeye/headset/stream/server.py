@@ -1,4 +1,4 @@
-"""The WebSocket server: who may connect, and each client's requests. What is sent is up to the dispatcher."""
+"""The WebSocket server: authenticates clients and reads their requests. The dispatcher decides what is sent."""
 
 import asyncio
 import hmac
@@ -29,16 +29,16 @@ from pyeye.wire.address import Address
 from pyeye.wire.control import REQUESTS, Hello, Reply, Request, RequestId
 
 HANDSHAKE_SECONDS = 3.0
-MOST_HANDSHAKES = 32
-LAST_WORDS_SECONDS = 0.5
-SHORTEST_TOKEN = 16
-MOST_OPEN_REQUESTS = 16
+MAX_HANDSHAKES = 32
+FLUSH_SECONDS = 0.5
+MIN_TOKEN_CHARACTERS = 16
+MAX_OPEN_REQUESTS = 16
 REPLY_SHARE = 0.1  # of the budget, for one client's replies; past it the client's requests are read more slowly
 # Linux doubles it, and calls a socket unwritable at two thirds of that: 32 kB. More would only hide stale samples.
 SEND_BUFFER_BYTES = 24_576
 
 log = logging.getLogger("pyeye")
-# The library would log a traceback for each stranger's garbage.
+# The library would log a traceback for every malformed handshake.
 _library_log = logging.getLogger("pyeye.websockets")
 _library_log.setLevel(logging.CRITICAL)
 
@@ -51,13 +51,13 @@ class Service(Protocol):
     def client_left(self, client: Outbox) -> None: ...
 
 
-class _Line:
+class _Connection:
     def __init__(self, connection: ServerConnection) -> None:
         self._connection, self._transport = connection, connection.transport
-        channel = self._transport.get_extra_info("socket")
-        channel.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+        sock = self._transport.get_extra_info("socket")
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
         self._writable = select.poll()
-        self._writable.register(channel, select.POLLOUT)
+        self._writable.register(sock, select.POLLOUT)
 
     def send(self, message: bytes | str) -> None:
         broadcast((self._connection,), message)
@@ -66,7 +66,7 @@ class _Line:
         # A TLS transport does not count the 64 kB that may wait in the transport beneath it, so ask the kernel too.
         return self._transport.is_closing() or self._transport.get_write_buffer_size() > 0 or not self._writable.poll(0)
 
-    def hang_up(self) -> None:
+    def abort(self) -> None:
         log.warning("Dropped a client that had stopped reading.")
         self._transport.abort()
 
@@ -93,7 +93,7 @@ class StreamServer:
                 address.port,
                 ssl=self._tls,
                 process_request=self._admit,
-                create_connection=_limited(lambda: len(self._admitted)),
+                create_connection=_limited_connection_class(lambda: len(self._admitted)),
                 compression=None,
                 server_header=None,
                 open_timeout=HANDSHAKE_SECONDS,
@@ -107,13 +107,13 @@ class StreamServer:
 
     async def close(self) -> None:
         if self._server:
-            await self._send_last_words()
+            await self._flush_texts()
             self._server.close()
             await self._server.wait_closed()
 
-    async def _send_last_words(self) -> None:
+    async def _flush_texts(self) -> None:
         """Notices and replies may be waiting for the budget. A client that does not read is not waited for long."""
-        deadline = time.monotonic() + LAST_WORDS_SECONDS
+        deadline = time.monotonic() + FLUSH_SECONDS
         while any(outbox.texts for outbox in self.dispatcher.outboxes) and time.monotonic() < deadline:
             await asyncio.sleep(0.01)
             self.pump()
@@ -144,23 +144,23 @@ class StreamServer:
         return None
 
     async def _serve_client(self, connection: ServerConnection) -> None:
-        client = self.dispatcher.add(_Line(connection))
-        working: set[asyncio.Task[int]] = set()
+        client = self.dispatcher.add(_Connection(connection))
+        open_requests: set[asyncio.Task[int]] = set()
         try:
             self.dispatcher.offer_text(self._service.hello(), client)
             self.pump()
             async for message in connection:
-                busy = len(working) >= MOST_OPEN_REQUESTS
+                busy = len(open_requests) >= MAX_OPEN_REQUESTS
                 task = asyncio.create_task(self._reply(message, client, busy))
-                working.add(task)
-                task.add_done_callback(working.discard)
+                open_requests.add(task)
+                task.add_done_callback(open_requests.discard)
                 await asyncio.sleep(0)
                 spent = len(message) + (task.result() if task.done() else 0)
-                await asyncio.sleep(spent / (REPLY_SHARE * self.dispatcher.budget.bytes_a_second))
+                await asyncio.sleep(spent / (REPLY_SHARE * self.dispatcher.budget.bytes_per_second))
         except ConnectionClosed:
             pass
         finally:
-            for task in working:
+            for task in open_requests:
                 task.cancel()
             self._admitted.discard(connection)
             self.dispatcher.remove(client)
@@ -171,7 +171,7 @@ class StreamServer:
         try:
             number = msgspec.json.decode(message, type=_Numbered).id
             if busy:
-                raise InputError(f"more than {MOST_OPEN_REQUESTS} requests are open; wait for their replies")
+                raise InputError(f"more than {MAX_OPEN_REQUESTS} requests are open; wait for their replies")
             result = await self._service.answer(REQUESTS.decode(message), client)
             spent = self.dispatcher.offer_text(Reply(number, result), client)
         except (msgspec.DecodeError, ValueError, RecursionError, OSError) as error:
@@ -189,19 +189,20 @@ class _Numbered(msgspec.Struct):
     id: RequestId = 0
 
 
-def _limited(admitted: Callable[[], int]) -> type[ServerConnection]:
-    """A connection class that hangs up at once while too many strangers are in their handshakes."""
+def _limited_connection_class(admitted: Callable[[], int]) -> type[ServerConnection]:
+    """A connection class that closes new connections at once while too many handshakes are in progress."""
     accepted: dict[object, float] = {}
 
     class Limited(ServerConnection):
         count = 0
 
         def __init__(self, *arguments: Any, **options: Any) -> None:
-            # Made as a socket is accepted, but told nothing more unless TLS succeeds, which has a large buffer.
+            # Created when a socket is accepted. No callback follows unless the TLS handshake succeeds, and each
+            # handshake holds a large buffer.
             now = time.monotonic()
             for key in [key for key, since in accepted.items() if now - since > HANDSHAKE_SECONDS]:
                 del accepted[key]
-            if len(accepted) >= MOST_HANDSHAKES:
+            if len(accepted) >= MAX_HANDSHAKES:
                 raise ConnectionRefusedError  # asyncio drops the socket
             super().__init__(*arguments, **options)
             accepted[self.id] = now
@@ -210,7 +211,7 @@ def _limited(admitted: Callable[[], int]) -> type[ServerConnection]:
             super().connection_made(transport)
             accepted.pop(self.id, None)
             Limited.count += 1
-            if Limited.count > admitted() + MOST_HANDSHAKES:
+            if Limited.count > admitted() + MAX_HANDSHAKES:
                 self.transport.abort()
 
         def connection_lost(self, exc: Exception | None) -> None:
@@ -222,9 +223,11 @@ def _limited(admitted: Callable[[], int]) -> type[ServerConnection]:
 
 def _read_token(path: str) -> bytes:
     token = read_text(Path(path)).strip()
-    if len(token) < SHORTEST_TOKEN or not (token.isascii() and token.isprintable()):
+    if len(token) < MIN_TOKEN_CHARACTERS or not (token.isascii() and token.isprintable()):
         example = secrets.token_urlsafe(24)
-        raise InputError(f"the token in {path} must be {SHORTEST_TOKEN} or more ASCII characters, such as {example}")
+        raise InputError(
+            f"the token in {path} must be {MIN_TOKEN_CHARACTERS} or more ASCII characters, such as {example}"
+        )
     return token.encode()
 
 

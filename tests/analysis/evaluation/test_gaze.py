@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from wearer import SHOWN_US, grid, looking_at, pupil_at, samples_at, targets_at
 
-from pyeye.analysis.evaluation.gaze import FIELDS, GazeTest, chequer
+from pyeye.analysis.evaluation.gaze import FIELDS, GazeEvaluation, checkerboard_split
 from pyeye.analysis.evaluation.statistics import UnmeasurableError
 from pyeye.calibration.screen import PAPER_SCREEN
 from pyeye.calibration.targets import Target, Targets
@@ -12,7 +12,7 @@ GRID = grid(11, 11)
 
 
 def on_grid(samples):
-    return GazeTest(samples, targets_at(GRID), 346, 260, Eye.LEFT)
+    return GazeEvaluation(samples, targets_at(GRID), 346, 260, Eye.LEFT)
 
 
 def test_the_fields_have_the_papers_diagonals():
@@ -24,7 +24,7 @@ def test_the_fields_have_the_papers_diagonals():
 
 @pytest.mark.parametrize("columns", [4, 5])
 def test_the_halves_are_a_chessboard(columns):
-    colours = np.reshape(chequer(targets_at(grid(columns, 3)).shown), (3, columns))
+    colours = np.reshape(checkerboard_split(targets_at(grid(columns, 3)).shown), (3, columns))
     assert np.array_equal(colours, np.indices((3, columns)).sum(axis=0) % 2)
 
 
@@ -72,6 +72,6 @@ def test_pursuit_error_is_the_distance_from_the_target(still, behind_px, degrees
     if still:
         samples = np.concatenate([looking_at(still), samples])
     targets = Targets(PAPER_SCREEN, (*targets_at(still).shown, *moving))
-    pursuit = GazeTest(samples, targets, 346, 260, Eye.LEFT).pursuit()
+    pursuit = GazeEvaluation(samples, targets, 346, 260, Eye.LEFT).pursuit()
     assert pursuit.error_degrees.mean == pytest.approx(degrees, abs=0.1)
     assert ("still" in pursuit.calibrated_on) == bool(still)

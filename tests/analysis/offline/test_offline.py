@@ -7,23 +7,23 @@ import pytest
 from scenes import SIZE, eye, frame
 
 import pyeye
-from pyeye.analysis.offline.job import Job, Tracking, in_order_of_time
+from pyeye.analysis.offline.job import Job, TrackingOptions, in_order_of_time
 from pyeye.analysis.offline.names import distinct_names
-from pyeye.analysis.offline.overlap import ITEMS_AHEAD, ahead
+from pyeye.analysis.offline.prefetch import PREFETCHED_ITEMS, prefetch
 from pyeye.recordings.aedat3_writer import Writer
 from pyeye.samples import SAMPLE_DTYPE
 
 
-def test_ahead_keeps_order_passes_errors_and_reads_only_a_little_ahead():
-    stream = ahead(6 // n for n in (3, 2, 0, 1))
+def test_ahead_keeps_order_passes_errors_and_reads_only_a_little_prefetch():
+    stream = prefetch(6 // n for n in (3, 2, 0, 1))
     assert [next(stream), next(stream)] == [2, 3]
     with pytest.raises(ZeroDivisionError):
         next(stream)
     source = count()
-    stream = ahead(source)
+    stream = prefetch(source)
     assert next(stream) == 0
     stream.close()
-    assert next(source) <= ITEMS_AHEAD + 1
+    assert next(source) <= PREFETCHED_ITEMS + 1
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -60,6 +60,6 @@ def test_a_stopped_job_leaves_no_file_and_no_thread(tmp_path):
         Writer(file, {pyeye.Eye.LEFT: SIZE}).write(pyeye.Eye.LEFT, packets)
     job, threads = Job([pyeye.open(tmp_path / "eye.aedat")], tmp_path / "out.csv", {}), set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        job.run(Tracking("default", pyeye.Settings(), {}, events=True, frames=True), stop)
+        job.run(TrackingOptions("default", pyeye.Settings(), {}, events=True, frames=True), stop)
     assert [path.name for path in tmp_path.iterdir()] == ["eye.aedat"]
     assert set(threading.enumerate()) <= threads

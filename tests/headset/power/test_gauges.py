@@ -11,12 +11,12 @@ import itertools
 import pytest
 
 from pyeye.config import parse_config
-from pyeye.headset.power import Power
+from pyeye.headset.power import PowerMonitor
 from pyeye.wire.status import PowerStatus
 
 
 def power(gauge, more=""):
-    return Power(parse_config(f"[battery]\ngauge = '{gauge}'\n{more}"))
+    return PowerMonitor(parse_config(f"[battery]\ngauge = '{gauge}'\n{more}"))
 
 
 def measures(status):
@@ -135,5 +135,5 @@ def test_a_weak_supply_and_a_missing_thermometer_are_warnings(write_sysfs, tmp_p
 def test_a_hot_laptop_with_a_flat_battery_is_left_alone(write_sysfs):
     write_sysfs("power_supply/BAT0", type="Battery", capacity=1, status="Discharging")
     write_sysfs("thermal/thermal_zone0", type="x86_pkg_temp", temp=95000)
-    monitor = Power(parse_config(""))
+    monitor = PowerMonitor(parse_config(""))
     assert {monitor.read(now) for now in range(0, 100, 5)} == {PowerStatus()}

@@ -3,14 +3,14 @@ import itertools
 import pytest
 
 from pyeye.config import parse_config
-from pyeye.headset.power import Power
+from pyeye.headset.power import PowerMonitor
 
 CONFIG = "[battery]\ngauge = 'power_supply'\n"
 
 
 @pytest.fixture
 def monitor():
-    return Power(parse_config(CONFIG))
+    return PowerMonitor(parse_config(CONFIG))
 
 
 @pytest.fixture

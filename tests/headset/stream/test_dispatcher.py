@@ -7,7 +7,7 @@ from scenes import polarity
 from pyeye import Eye, State, _native
 from pyeye.headset.stream.budget import cost, largest_size
 from pyeye.headset.stream.dispatcher import Dispatcher
-from pyeye.headset.stream.outbox import MOST_SAMPLES
+from pyeye.headset.stream.outbox import MAX_SAMPLES
 from pyeye.samples import SAMPLE_DTYPE
 from pyeye.wire.binary import Kind, Message
 from pyeye.wire.control import Notice, Subscribe
@@ -27,7 +27,7 @@ class Client:
     def is_stalled(self):
         return self.stalled
 
-    def hang_up(self):
+    def abort(self):
         self.hung_up = True
 
     def of(self, kind):
@@ -140,7 +140,7 @@ def test_a_stalled_client_costs_the_others_nothing_and_misses_no_change():
     rig = Rig()
     stalled, other = Client(rig, stalled=True, events=True), Client(rig)
     rig.run(3, 10_000, 100_000)
-    assert stalled.outbox.samples.count <= MOST_SAMPLES
+    assert stalled.outbox.samples.count <= MAX_SAMPLES
     assert other.outbox.samples.dropped == 0
     stalled.stalled = False
     rig.run(0.3)

@@ -39,7 +39,7 @@ def test_a_stall_is_seen_before_anything_piles_up_beyond_the_kernel(tmp_path, se
         tls = Pairing(str(address), "", credentials.certificate).tls_context() if secure else None
         async with asyncio.timeout(30), connect(f"ws{'s' * secure}://{address}", sock=channel, ssl=tls) as client:
             await client.recv()
-            line, sent = server.dispatcher.outboxes[0].line, 0
+            line, sent = server.dispatcher.outboxes[0].connection, 0
             while not line.is_stalled() and sent < 1000:  # the client shares this event loop, so it reads nothing
                 line.send(MESSAGE)
                 sent += 1

@@ -12,18 +12,18 @@ from watched import Watched
 import pyeye
 from pyeye import _native
 from pyeye.errors import InputError
-from pyeye.headset.control.raw_recorder import RawRecording
+from pyeye.headset.control.raw_recorder import RawRecorder
 from pyeye.simulation import Simulation
 
 RECORDER = """
 import sys, time
 from pyeye.config.camera import CameraConfig
 from pyeye.headset.cameras import Cameras
-from pyeye.headset.control.raw_recorder import RawRecording
+from pyeye.headset.control.raw_recorder import RawRecorder
 from pyeye.tracking.settings import Settings
 
 with Cameras(CameraConfig(source="sim"), "default", Settings()) as cameras:
-    recording = RawRecording(cameras, sys.argv[1], 0)
+    recording = RawRecorder(cameras, sys.argv[1], 0)
     cameras.idle(False)
     while recording.status().running:
         print(recording.status().bytes, flush=True)
@@ -48,14 +48,14 @@ def assert_starts_the_simulation(path, eye="left"):
 def test_both_eyes_are_recorded_whole_and_nothing_is_overwritten(tmp_path):
     path = tmp_path / "raw.aedat"
     with Watched(source="sim", eyes=("left", "right")) as cameras:
-        recording = RawRecording(cameras, path, 0)
+        recording = RawRecorder(cameras, path, 0)
         with pytest.raises(InputError, match="being recorded"):
-            RawRecording(cameras, tmp_path / "second.aedat", 0)
+            RawRecorder(cameras, tmp_path / "second.aedat", 0)
         cameras.idle(False)
         cameras.run_for(0.3)
         recording.stop()
         with pytest.raises(InputError, match="exists already"):
-            RawRecording(cameras, path, 0)
+            RawRecorder(cameras, path, 0)
     status = recording.status()
     assert (status.bytes, status.running, status.packets_dropped, status.problem) == (
         path.stat().st_size,
@@ -72,8 +72,8 @@ def test_it_stops_before_the_disk_is_full(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=5_000_000 - used()))
     with Watched(source="sim") as cameras:
         with pytest.raises(InputError, match="nearly full"):
-            RawRecording(cameras, path, 5_000_000)
-        recording = RawRecording(cameras, path, 3_000_000)
+            RawRecorder(cameras, path, 5_000_000)
+        recording = RawRecorder(cameras, path, 3_000_000)
         cameras.idle(False)
         cameras.until(lambda: not recording.status().running)
         cameras.run_for(0.05)
