@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from pyeye.errors import InputError
-from pyeye.host.bridges.feed import Batch, Feed
+from pyeye.host.bridges.batches import BatchReader, TimedBatch
 from pyeye.host.bridges.lsl import LslBridge
 from pyeye.host.bridges.osc import RATE_HZ as OSC_RATE_HZ
 from pyeye.host.bridges.osc import OscBridge
@@ -71,7 +71,7 @@ def bridge(
     logging.getLogger("pyeye").setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a recording is finished properly
     # Each has its own connection and thread, so none waits for another and the headset thins for each.
-    routes: list[tuple[Headset, Callable[[Batch], None]]] = []
+    routes: list[tuple[Headset, Callable[[TimedBatch], None]]] = []
     lines = []
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         if pupil:
@@ -92,17 +92,17 @@ def bridge(
         _run(routes)
 
 
-def _run(routes: list[tuple[Headset, Callable[[Batch], None]]]) -> None:
-    def relay(feed: Feed, send: Callable[[Batch], None]) -> None:
-        for batch in feed:
+def _run(routes: list[tuple[Headset, Callable[[TimedBatch], None]]]) -> None:
+    def relay(reader: BatchReader, send: Callable[[TimedBatch], None]) -> None:
+        for batch in reader:
             send(batch)
 
     with ThreadPoolExecutor(len(routes)) as pool, ExitStack() as stack:
         relays: list[Future[None]] = []
         for connection, send in routes:
-            feed = Feed(connection, reports=not relays)
-            stack.callback(feed.stop)
-            relays.append(pool.submit(relay, feed, send))
+            reader = BatchReader(connection, logs_changes=not relays)
+            stack.callback(reader.stop)
+            relays.append(pool.submit(relay, reader, send))
         while not (ended := wait(relays, WAKE_SECONDS, FIRST_COMPLETED).done):
             pass
         ended.pop().result()

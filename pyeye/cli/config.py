@@ -35,12 +35,14 @@ def config(headset: str, action: str, words: tuple[str, ...]) -> None:
         raise InputError(f"{headset} was not flashed from here; edit its config file, or pair it with `pyeye flash`")
     names = [name for name, other in pairings.flashed().items() if other.certificate == pairing.certificate]
     with Remote(pairing.ssh, pairing.ssh_options, Terminal()) as remote:
-        text = before = remote.ask("read_config")
+        text = before = remote.request("read_config")
         if action == "get":
-            click.echo(printable(config_text.shown(config_text.value_of(text, words[0])) if words else text.rstrip()))
+            click.echo(
+                printable(config_text.format_value(config_text.value_of(text, words[0])) if words else text.rstrip())
+            )
         elif action == "set":
             for key, word in zip(words[::2], words[1::2], strict=True):
-                text = config_text.with_value(text, key, config_text.typed_value(key, word))
+                text = config_text.with_value(text, key, config_text.parse_value(key, word))
             _write(remote, names, text, before)
         else:
             _edit(remote, names, read_text(Path(words[0])) if words else text, before)
@@ -50,7 +52,7 @@ def _write(remote: Remote, names: list[str], text: str, before: str) -> None:
     if text == before:
         click.echo("Nothing changed.")
         return
-    pairings.pair(names, remote, remote.ask("write_config", text=text, replaces=before), Terminal())
+    pairings.pair(names, remote, remote.request("write_config", text=text, replaces=before), Terminal())
     click.echo("The settings are in use.")
 
 

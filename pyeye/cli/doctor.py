@@ -79,8 +79,8 @@ def _check_hardware(config: Config) -> Iterator[str]:
     try:
         with Cameras(config.camera, config.tracker.method, config.tracker.settings) as cameras:
             cameras.idle(False)
-            deadline = time.monotonic() + diagnosis.WAKE_SECONDS
-            while any(map(diagnosis.is_waking, cameras.status())) and time.monotonic() < deadline:
+            deadline = time.monotonic() + diagnosis.START_SECONDS
+            while any(map(diagnosis.is_starting, cameras.status())) and time.monotonic() < deadline:
                 time.sleep(diagnosis.STEP_SECONDS)
             for camera in cameras.status():
                 yield from diagnosis.camera_problems(camera)

@@ -10,9 +10,9 @@ from pyeye.cli.outputs import check_output
 from pyeye.errors import InputError
 from pyeye.host.exports.asc import write_asc
 from pyeye.host.exports.bids import BidsRun
-from pyeye.host.exports.gaze import Gaze
-from pyeye.host.exports.grid import MOST_RATE_HZ, Grid
-from pyeye.host.exports.table import write_csv
+from pyeye.host.exports.csv_writer import write_csv
+from pyeye.host.exports.gaze_input import GazeInput
+from pyeye.host.exports.grid import MAX_RATE_HZ, Grid
 from pyeye.storage import replace_atomically
 
 DEFAULT_RATE_HZ = 1000
@@ -31,7 +31,7 @@ def _label(_context: click.Context, _option: click.Parameter, value: str | None)
 @click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="A file; for BIDS, a folder.")
 @click.option(
     "--rate",
-    type=click.IntRange(1, MOST_RATE_HZ),
+    type=click.IntRange(1, MAX_RATE_HZ),
     help=f"Rows a second  [default: {DEFAULT_RATE_HZ}; for CSV, every sample]",
 )
 @click.option("--calibration", "calibration_path", type=FILE, help="Gives the screen, and gaze if FILE has none.")
@@ -56,7 +56,7 @@ def export(
         raise InputError(f"{output} is a file; BIDS needs a folder")
     for target in run.existing_files() if form == "bids" else [output]:
         check_output(target, force, None, path, calibration_path)
-    gaze = Gaze(path, Calibration.load(calibration_path) if calibration_path else None)
+    gaze = GazeInput(path, Calibration.load(calibration_path) if calibration_path else None)
     grid = Grid(gaze, rate or DEFAULT_RATE_HZ) if rate or form != "csv" else None
     if grid and form == "bids":
         run.write(gaze, grid)

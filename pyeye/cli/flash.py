@@ -53,7 +53,7 @@ def flash(
         pairing_path(choices["name"])
     for module in ("cryptography", "packaging", "tomlkit"):
         import_extra(module, "flashing")
-    from pyeye.host.flashing.flash import Choices, Flasher
+    from pyeye.host.flashing.flash import Flasher, InstallOptions
 
     options = (f"Port={port}", *options) if port else options
     if known := pairings.flashed().get(destination):
@@ -65,4 +65,4 @@ def flash(
         if uninstall:
             click.echo(flasher.uninstall(purge))
         else:
-            click.echo(flasher.rollback() if rollback else flasher.install(Choices(**choices)))
+            click.echo(flasher.rollback() if rollback else flasher.install(InstallOptions(**choices)))

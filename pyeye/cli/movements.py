@@ -13,9 +13,9 @@ from pyeye.calibration import Calibration
 from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import with_progress
 from pyeye.cli.recording_options import recording_options
-from pyeye.host.exports.episodes import lost_in_silences
-from pyeye.host.exports.gaze import Gaze
-from pyeye.host.exports.table import write_movements_csv
+from pyeye.host.exports.csv_writer import write_movements_csv
+from pyeye.host.exports.gaze_input import GazeInput
+from pyeye.host.exports.movements import mark_gaps_lost
 from pyeye.host.gaze_files.reader import is_arrow_stream
 from pyeye.movements.detector import labelled
 from pyeye.movements.table import movement_rows
@@ -53,11 +53,11 @@ def movements(
     if _holds_samples(path):
         if unusable := next((name for name, value in reading.items() if value and name != "eye"), None):
             raise click.UsageError(f"--{unusable.replace('_', '-')} is for a camera's recording; {path} holds samples.")
-        gaze = Gaze(path, calibration)
+        gaze = GazeInput(path, calibration)
         eyes = [Eye.parse(reading["eye"])] if reading["eye"] else gaze.eyes
         if not set(eyes) <= set(gaze.eyes):
             raise click.UsageError(f"{path} has no {reading['eye']} eye; leave out --eye.")
-        streams, has_gaze = [lost_in_silences(gaze.samples_of(eye), eye) for eye in eyes], gaze.has_gaze
+        streams, has_gaze = [mark_gaps_lost(gaze.samples_of(eye), eye) for eye in eyes], gaze.has_gaze
     else:
         recording = open_recording(path, **reading)
         tracker = Tracker(recording.width, recording.height, eye=recording.eye, calibration=calibration)

@@ -19,8 +19,8 @@ from pyeye.config import CameraConfig, load_config
 from pyeye.errors import InputError
 from pyeye.headset.control.wearers import Wearers
 from pyeye.host.client.pairing import find_pairing
-from pyeye.host.exports.gaze import Gaze
-from pyeye.host.page.room import Room, load_room
+from pyeye.host.exports.gaze_input import GazeInput
+from pyeye.host.page.screen_geometry import ScreenGeometry, load_geometry
 from pyeye.recordings.sidecars import load_truth
 
 SCREEN = pyeye.Screen(width_px=1920, height_px=1080, width_mm=530, height_mm=300, distance_mm=600)
@@ -123,7 +123,7 @@ def test_the_pairing_and_the_screen():
     assert (pairing.address, pairing.token) == ("127.0.0.1:7878", "made-up-token-for-tests")
     assert (pairing.ssh, pairing.ssh_options) == ("pi@glasses.invalid", ("-p", "2222"))
     assert pairing.tls_context().cert_store_stats()["x509"] == 1
-    assert load_room() == Room(diagonal_inches=27, distance_cm=60)
+    assert load_geometry() == ScreenGeometry(diagonal_inches=27, distance_cm=60)
 
 
 def test_the_raw_recording_with_its_targets_and_truth(stored):
@@ -140,7 +140,7 @@ def test_the_raw_recording_with_its_targets_and_truth(stored):
 
 def test_the_gaze_recording_and_the_table(stored):
     gaze = pyeye.read_gaze(stored / "gaze.arrows")
-    for samples in (gaze.samples, *Gaze(stored / "track.csv", None).samples()):
+    for samples in (gaze.samples, *GazeInput(stored / "track.csv", None).samples()):
         np.testing.assert_equal({name: samples[name].tolist() for name in SAMPLES}, SAMPLES)
     assert (gaze.markers, gaze.gaps) == ([(1500, "trial é")], [(1200, 1800, "thinned", 3)])
     assert (gaze.calibrations, gaze.clock.tolist()) == ([(1000, Eye.RIGHT, CALIBRATION)], [(1000, 7.5, 1.7e9)])
@@ -150,7 +150,7 @@ def test_a_later_releases_table_has_no_version_but_more_columns(stored):
     path = stored / "track.csv"
     header, *rows = path.read_text().splitlines()
     path.write_text("".join(f"{line}\n" for line in [f"{header},new", *(f"{row},1" for row in rows)]))
-    assert next(Gaze(path, None).samples())["landing_t"].tolist() == [31_000, 0]
+    assert next(GazeInput(path, None).samples())["landing_t"].tolist() == [31_000, 0]
 
 
 @pytest.mark.parametrize(
@@ -184,4 +184,4 @@ def test_a_newer_wearer_is_a_warning_so_that_the_headset_still_starts(stored, na
 def test_a_newer_screen_is_asked_for_again_with_a_warning(stored):
     make_newer(stored / "pyeye/screen.json")
     with pytest.warns(UserWarning, match=NEWER):
-        assert load_room() is None
+        assert load_geometry() is None

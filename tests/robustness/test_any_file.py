@@ -19,7 +19,7 @@ import pyeye
 from pyeye.config import load_config
 from pyeye.errors import InputError
 from pyeye.headset.control.wearers import Wearers
-from pyeye.host.exports.gaze import Gaze
+from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.recordings.sidecars import load_targets, load_truth
 from pyeye.recordings.summary import summarise
 
@@ -62,7 +62,7 @@ def use_targets(path):
 
 def use_gaze(path):
     with suppress(InputError):
-        Gaze(path, None)
+        GazeInput(path, None)
     assert pyeye.read_gaze(path).samples.dtype.names[0] == "t"
 
 
@@ -74,7 +74,7 @@ USES = {
     "wearers/Ada.json": use_wearer,
     "config.toml": load_config,
     "gaze.arrows": use_gaze,
-    "track.csv": lambda path: Gaze(path, None),
+    "track.csv": lambda path: GazeInput(path, None),
 }
 
 

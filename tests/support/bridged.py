@@ -9,7 +9,7 @@ from served import wait_for
 
 import pyeye
 from pyeye.headset.control.wearers import Wearers
-from pyeye.host.bridges.feed import Batch
+from pyeye.host.bridges.batches import TimedBatch
 from pyeye.samples import lost_samples
 
 SCREEN = pyeye.Screen(1920, 1080, 530, 300, 600)
@@ -38,7 +38,7 @@ def batch_of(*rows):
             for name, value in zip(names, (*gaze, 1, 173, 65, 20, 15, 0), strict=True):
                 sample[name] = value
     sensors, screens = dict.fromkeys(pyeye.Eye, (346, 260)), dict.fromkeys(pyeye.Eye, SCREEN)
-    return Batch(samples, np.arange(len(rows), dtype=float), sensors, screens)
+    return TimedBatch(samples, np.arange(len(rows), dtype=float), sensors, screens)
 
 
 class Bridged:

@@ -5,7 +5,7 @@ import numpy as np
 
 import pyeye
 from pyeye.headset.control.wearers import Wearers
-from pyeye.host.gaze_files.table import batch_of
+from pyeye.host.gaze_files.schema import batch_of
 from pyeye.host.gaze_files.writer import StreamWriter
 from pyeye.samples import lost_samples
 

@@ -34,7 +34,7 @@ def own_cgroup():
     return mount and mount / Path("/proc/self/cgroup").read_text().partition("0::/")[2].strip()
 
 
-def why_not():
+def skip_reason():
     if sys.platform != "linux" or os.geteuid() != 0:
         return "booting a container needs root on Linux"
     if missing := [name for name in ("mmdebstrap", "ssh", "unshare", "nsenter") if not shutil.which(name)]:

@@ -48,12 +48,12 @@ def opened(tab, *arguments):
             process.kill()
 
 
-def photograph(tab, name):
+def screenshot(tab, name):
     if folder := os.environ.get("PYEYE_SCREENSHOTS"):
         tab.screenshot(path=f"{folder}/{name}.png")
 
 
-def sees(tab, view, colour, pixels=50):
+def shows_colour(tab, view, colour, pixels=50):
     canvas = tab.locator(f"#{view} canvas")
     return any(canvas.evaluate(COUNT_PIXELS, colour) > pixels or tab.wait_for_timeout(30) for _ in range(300))
 
@@ -66,13 +66,13 @@ def test_calibrate_validate_lose_the_headset_and_recover(tab, serve, tmp_path, m
         tab.keyboard.type("24")
         tab.keyboard.press("Tab")
         tab.keyboard.type("60")
-        photograph(tab, "setup")
+        screenshot(tab, "setup")
         tab.keyboard.press("Enter")
         expect(tab.locator("#hint")).to_contain_text("Calibrating, 2 of 13")
-        photograph(tab, "target")
-        expect(tab.locator("#verdict h2")).to_contain_text("Accuracy", timeout=CALIBRATION_MS)
-        photograph(tab, "map")
-        accuracy = float(re.search(r"[\d.]+", tab.locator("#verdict h2").text_content())[0])
+        screenshot(tab, "target")
+        expect(tab.locator("#outcome h2")).to_contain_text("Accuracy", timeout=CALIBRATION_MS)
+        screenshot(tab, "map")
+        accuracy = float(re.search(r"[\d.]+", tab.locator("#outcome h2").text_content())[0])
         print(f"validated to {accuracy} degrees")
         assert accuracy < 0.5
         assert tab.locator("#map .spot").count() == 8
@@ -82,17 +82,17 @@ def test_calibrate_validate_lose_the_headset_and_recover(tab, serve, tmp_path, m
 
     with opened(tab, "view", served.address), served.connect(samples=False) as program:
         expect(tab.locator("#calibrated")).to_contain_text("<b>P01</b>: calibrated to")
-        assert sees(tab, "eye-0", GREEN)
-        assert sees(tab, "gaze", GREEN)
+        assert shows_colour(tab, "eye-0", GREEN)
+        assert shows_colour(tab, "gaze", GREEN)
         tab.wait_for_timeout(8000 if "PYEYE_SCREENSHOTS" in os.environ else 0)
-        photograph(tab, "live")
+        screenshot(tab, "live")
         program.mark("<img src=x onerror=fail()>")
-        expect(tab.locator("#news dd")).to_have_text("Marker: <img src=x onerror=fail()>")
+        expect(tab.locator("#notice dd")).to_have_text("Marker: <img src=x onerror=fail()>")
 
         served.stop(signal.SIGKILL)
         expect(tab.locator("#connection")).to_have_text("Not connected")
         expect(tab.locator("#problems")).to_contain_text("does not answer")
-        photograph(tab, "lost")
+        screenshot(tab, "lost")
         served.start()
         expect(tab.locator("#connection")).to_have_text("Connected")
         expect(tab.locator("#eye-0 .state")).to_have_text("Tracking")
@@ -101,10 +101,10 @@ def test_calibrate_validate_lose_the_headset_and_recover(tab, serve, tmp_path, m
         tab.keyboard.press("r")
         expect(tab.locator("#target")).to_be_visible()
         expect(tab.locator("#stage")).to_be_hidden()
-        expect(tab.locator("#news dd")).to_have_text("Gaze was recentred.")
+        expect(tab.locator("#notice dd")).to_have_text("Gaze was recentred.")
 
         tab.keyboard.press("c")
-        expect(tab.locator("#room summary")).to_have_text("Screen: 24 inches, 60 cm away")
+        expect(tab.locator("#geometry summary")).to_have_text("Screen: 24 inches, 60 cm away")
         tab.keyboard.press("Enter")
         expect(tab.locator("#hint")).to_contain_text("Calibrating, 1 of 13")
         tab.keyboard.press("Escape")
@@ -120,20 +120,20 @@ def test_a_calibration_with_no_pupil_repeats_then_says_why(tab, serve):
         tab.get_by_label("Eye to screen").fill("60")
         tab.keyboard.press("Enter")
         expect(tab.locator("#hint")).to_have_text("Once more: the eye was shut or not tracked")
-        expect(tab.locator("#verdict p")).to_contain_text("camera sees the pupil", timeout=CALIBRATION_MS)
+        expect(tab.locator("#outcome p")).to_contain_text("camera sees the pupil", timeout=CALIBRATION_MS)
         expect(tab.locator("#accept")).to_be_disabled()
         tab.keyboard.press("Escape")
-        photograph(tab, "problems")
+        screenshot(tab, "problems")
         assert "it was cancelled" in command.communicate(timeout=30)[1]
 
 
 def test_the_demo_shows_a_simulated_eye_as_frames_and_as_events(tab):
     with opened(tab, "demo") as command:
         expect(tab.locator("#problems")).to_contain_text("press C to calibrate")
-        assert sees(tab, "eye-0", GREEN)
+        assert shows_colour(tab, "eye-0", GREEN)
         tab.keyboard.press("e")
-        assert sees(tab, "eye-0", BLUE, 500)
-        photograph(tab, "events")
+        assert shows_colour(tab, "eye-0", BLUE, 500)
+        screenshot(tab, "events")
         command.send_signal(signal.SIGINT)
         assert command.communicate(timeout=30)[1] == ""
         assert command.returncode == 0

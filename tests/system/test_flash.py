@@ -17,11 +17,11 @@ from functools import cached_property
 from pathlib import Path
 
 import pytest
-from system.container import BOOT_CONFIG, GOVERNOR_FILE, PASSWORD, Container, wait_for, why_not
+from system.container import BOOT_CONFIG, GOVERNOR_FILE, PASSWORD, Container, skip_reason, wait_for
 
 from pyeye.host.flashing import board
 from pyeye.host.flashing.config_text import with_value
-from pyeye.host.flashing.target import Target
+from pyeye.host.flashing.system_info import SystemInfo
 
 ROOT = Path(__file__).parents[2]
 EARLIER_RELEASE = "8a75629"
@@ -158,18 +158,18 @@ class Lab:
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
-    if reason := why_not():
+    if reason := skip_reason():
         pytest.skip(reason)
     folder = tmp_path_factory.mktemp("flash")
     pi = Container(folder)
     try:
         pi.boot()
         python, glibc = pi.run("python3 -V; getconf GNU_LIBC_VERSION").split()[1::2]
-        target = Target(platform.machine(), *(tuple(map(int, each.split(".")[:2])) for each in (python, glibc)))
+        system = SystemInfo(platform.machine(), *(tuple(map(int, each.split(".")[:2])) for each in (python, glibc)))
         download = [sys.executable, "-m", "pip", "download", "--quiet", "--dest", folder / "wheels"]
         project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
         libraries = [*project["dependencies"], *project["optional-dependencies"]["libcaer"]]
-        subprocess.run([*download, *target.pip_options, *libraries], check=True)
+        subprocess.run([*download, *system.pip_options, *libraries], check=True)
         subprocess.run([*download, *runpy.run_path(str(ROOT / "board/build-wheel"))["TOOLS"]], check=True)
         yield Lab(pi)
     finally:
@@ -297,10 +297,10 @@ def test_gaze_comes_back_after_a_reboot(lab):
 
 
 def test_the_service_may_power_off_and_no_more(lab):
-    ask = (
+    request = (
         "runuser -u pyeye -- busctl call org.freedesktop.login1 /org/freedesktop/login1 org.freedesktop.login1.Manager"
     )
-    assert lab.pi.run(f"{ask} CanReboot") == 's "no"'
+    assert lab.pi.run(f"{request} CanReboot") == 's "no"'
     lab.pi.run("mkdir /run/cell; cd /run/cell; echo 80 > capacity; echo Discharging > status")
     gauge = ["battery.gauge", "power_supply", "battery.supply", "/run/cell", "battery.poll_seconds", "0.2"]
     lab.pyeye("config", "glasses", "set", *gauge)

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from pyeye.calibration.screen import Screen
 from pyeye.errors import MissingExtraError, import_extra
-from pyeye.host.bridges.feed import Batch
+from pyeye.host.bridges.batches import TimedBatch
 from pyeye.samples import Eye, Samples
 
-MOST_WAITING = 300_000  # samples for each inlet: over 10 s of a full stream
+MAX_QUEUED = 300_000  # samples for each inlet: over 10 s of a full stream
 # Label, type, unit and coordinate system. XDF's Gaze types have no angles and no state, so those three are our own.
 # The object of the angles' `object-space` is the head.
 CHANNELS = (
@@ -41,7 +41,7 @@ class LslBridge:
     def close(self) -> None:
         self._outlets.clear()  # pylsl closes an outlet with its last reference
 
-    def send(self, batch: Batch) -> None:
+    def send(self, batch: TimedBatch) -> None:
         seconds = batch.seconds + self._clock_offset()
         for eye in Eye:
             if (own := batch.samples["eye"] == eye).any():
@@ -56,17 +56,19 @@ class LslBridge:
     def _open(self, eye: Eye) -> Any:
         side = eye.name.lower()
         # A steady source id lets a recorder pick the stream up again after the bridge restarts.
-        source = f"pyeye-{self._headset_name}-{side}"
-        info = self._lsl.StreamInfo(f"pyeye {side}", "Gaze", len(CHANNELS), self._lsl.IRREGULAR_RATE, "float32", source)
+        source_id = f"pyeye-{self._headset_name}-{side}"
+        info = self._lsl.StreamInfo(
+            f"pyeye {side}", "Gaze", len(CHANNELS), self._lsl.IRREGULAR_RATE, "float32", source_id
+        )
         channels = info.desc().append_child("channels")
         for label, kind, unit, system in CHANNELS:
             channel = channels.append_child("channel")
-            facts = {"label": label, "eye": side, "type": kind, "unit": unit, "coordinate_system": system}
-            for key, value in facts.items():
+            metadata = {"label": label, "eye": side, "type": kind, "unit": unit, "coordinate_system": system}
+            for key, value in metadata.items():
                 if value:
                     channel.append_child_value(key, value)
         info.desc().append_child("acquisition").append_child_value("model", "pyeye")
-        return self._lsl.StreamOutlet(info, max_buffered=MOST_WAITING // 100)  # it counts in hundreds
+        return self._lsl.StreamOutlet(info, max_buffered=MAX_QUEUED // 100)  # it counts in hundreds
 
     def _clock_offset(self) -> float:
         """LSL's clock less `time.monotonic()`, by the quickest of three readings, as a thread can be held up in one."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from pyeye.host.bridges.feed import Batch
+from pyeye.host.bridges.batches import TimedBatch
 from pyeye.host.bridges.pupil_bus import PupilBus, encode, notification
 from pyeye.host.bridges.pupil_calibration import PupilCalibration
 from pyeye.host.bridges.pupil_data import PupilData
@@ -19,7 +19,7 @@ from pyeye.host.client.headset import Headset
 from pyeye.wire.address import Address
 
 API_VERSION = "3.5.1"  # of the Pupil Core whose messages these follow; clients compare it with theirs
-LARGEST_TIME = 1e10  # seconds: a float64 beyond this no longer holds microseconds
+MAX_TIME_SECONDS = 1e10  # seconds: a float64 beyond this no longer holds microseconds
 
 log = logging.getLogger("pyeye")
 
@@ -43,17 +43,17 @@ class PupilBridge:
         self._thread.join()
         self._resources.close()
 
-    def send(self, batch: Batch) -> None:
+    def send(self, batch: TimedBatch) -> None:
         for datum in self._data.convert(batch, self._bus.offset):
             self._bus.publish(datum)
 
     def _serve(self) -> None:
         while self._is_open:
-            self._bus.serve(self._answer, self._take)
+            self._bus.serve(self._on_request, self._on_message)
 
-    def _answer(self, frames: list[bytes]) -> str:
+    def _on_request(self, frames: list[bytes]) -> str:
         if len(frames) > 1:
-            self._take(frames)
+            self._on_message(frames)
             return "Message forwarded."
         request = frames[0].decode(errors="replace")
         match request.strip().partition(" "):
@@ -68,16 +68,16 @@ class PupilBridge:
             case "PUB_PORT", _, _:
                 return str(self._bus.pub_port)
             case "R", _, name:
-                wish = notification("recording.should_start", session_name=name)
+                command = notification("recording.should_start", session_name=name)
             case "r", _, _:
-                wish = notification("recording.should_stop")
+                command = notification("recording.should_stop")
             case "C", _, _:
-                wish = notification("calibration.should_start")
+                command = notification("calibration.should_start")
             case "c", _, _:
-                wish = notification("calibration.should_stop")
+                command = notification("calibration.should_stop")
             case _:
                 return "Unknown command."
-        self._take(encode(wish))
+        self._on_message(encode(command))
         return "OK"
 
     def _set_time(self, text: str) -> str:
@@ -85,12 +85,12 @@ class PupilBridge:
             seconds = float(text)
         except ValueError:
             seconds = math.nan
-        if not abs(seconds) <= LARGEST_TIME:
-            return f"{text[:40]!r} is not a time; send seconds up to {LARGEST_TIME:g}, as in 'T 12.5'."
+        if not abs(seconds) <= MAX_TIME_SECONDS:
+            return f"{text[:40]!r} is not a time; send seconds up to {MAX_TIME_SECONDS:g}, as in 'T 12.5'."
         self._bus.offset = seconds - time.monotonic()
         return "Timesync successful."
 
-    def _take(self, frames: list[bytes]) -> None:
+    def _on_message(self, frames: list[bytes]) -> None:
         """Passes a client's message on to the subscribers, and does what it asks."""
         if len(frames) < 2:  # subscribers would take the next topic for its payload
             return

@@ -13,8 +13,8 @@ from pyeye.errors import InputError, import_extra
 from pyeye.host.bridges.pupil_data import Datum
 from pyeye.wire.address import Address
 
-MOST_FRAME_BYTES = 1 << 20
-MOST_WAITING = 3000  # messages for each subscriber, who loses the rest: 2 s of every topic at the default rate
+MAX_FRAME_BYTES = 1 << 20
+MAX_QUEUED = 3000  # messages for each subscriber, who loses the rest: 2 s of every topic at the default rate
 SOCKET_BYTES = 1 << 16  # a large kernel buffer would only hide stale data
 POLL_MS = 100
 
@@ -29,9 +29,9 @@ class PupilBus:
         self._context = zmq.Context()
         self._context.linger = 0
         self._context.ipv6 = ":" in address.host
-        self._context.maxmsgsize = MOST_FRAME_BYTES
+        self._context.maxmsgsize = MAX_FRAME_BYTES
         self._requests, self._out, self._in = map(self._context.socket, (zmq.REP, zmq.PUB, zmq.SUB))
-        self._out.sndhwm, self._out.sndbuf = MOST_WAITING, SOCKET_BYTES
+        self._out.sndhwm, self._out.sndbuf = MAX_QUEUED, SOCKET_BYTES
         self._out.linger = POLL_MS  # for the last notifications
         self._in.subscribe(b"")
         host = "127.0.0.1" if address.host.lower() == "localhost" else address.host  # ZeroMQ binds to no names
@@ -63,16 +63,16 @@ class PupilBus:
     def notify(self, subject: str, **fields: object) -> None:
         self.publish(notification(subject, **fields))
 
-    def serve(self, answer: Callable[[list[bytes]], str], take: Callable[[list[bytes]], None]) -> None:
-        """Waits a moment for a request to `answer` or a published message to `take`."""
+    def serve(self, on_request: Callable[[list[bytes]], str], on_message: Callable[[list[bytes]], None]) -> None:
+        """Waits a moment for a request to `on_request` or a published message to `on_message`."""
         ready, _, _ = self._zmq.select([self._in, self._requests], [], [], POLL_MS / 1000)
         # What was published before a request goes first, so that an annotation precedes the end of its recording.
-        for _ in range(MOST_WAITING if self._in in ready else 0):
-            take(self._in.recv_multipart())
+        for _ in range(MAX_QUEUED if self._in in ready else 0):
+            on_message(self._in.recv_multipart())
             if not self._in.poll(0):
                 break
         if self._requests in ready:
-            self._requests.send_string(answer(self._requests.recv_multipart()))
+            self._requests.send_string(on_request(self._requests.recv_multipart()))
 
 
 def notification(subject: str, **fields: object) -> Datum:

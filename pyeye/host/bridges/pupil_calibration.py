@@ -41,19 +41,19 @@ class PupilCalibration:
         try:
             page = Page(self._headset_name)
         except (InputError, OSError) as error:
-            self._give_verdict(ended, str(error))
+            self._publish_outcome(ended, str(error))
             return
-        judge = threading.Thread(target=lambda: self._give_verdict(ended, page.wait_for_calibration()), daemon=True)
+        waiter = threading.Thread(target=lambda: self._publish_outcome(ended, page.wait_for_calibration()), daemon=True)
         with page:
             log.info(f"Calibrate at {page.link(calibrate=True)}")
             self._bus.notify("calibration.started")
-            judge.start()
+            waiter.start()
             # Some browsers' commands return only when their window is shut.
             threading.Thread(target=page.open_browser, kwargs={"calibrate": True}, daemon=True).start()
             ended.wait()
-        judge.join()
+        waiter.join()
 
-    def _give_verdict(self, ended: threading.Event, reason: str | None) -> None:
+    def _publish_outcome(self, ended: threading.Event, reason: str | None) -> None:
         if ended.is_set():
             return
         ended.set()

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pyeye.calibration.screen import Screen
-from pyeye.host.bridges.feed import Batch, is_blink
+from pyeye.host.bridges.batches import TimedBatch, is_blink
 from pyeye.movements.table import Kind, MovementTable
 from pyeye.samples import Eye, State
 
@@ -23,7 +23,7 @@ EYE_CENTRE_MM = (0.0, 0.0, 0.0)  # a calibration gives either eye's angles from 
 Datum: TypeAlias = dict[str, Any]
 
 
-class _Look(NamedTuple):
+class _GazeRay(NamedTuple):
     """One eye's part of a gaze datum. `point` is where it meets the screen: mm right, down and ahead."""
 
     pupil: Datum
@@ -34,12 +34,12 @@ class _Look(NamedTuple):
 class PupilData:
     def __init__(self) -> None:
         self._states: dict[int, int] = {}
-        self._looks: dict[Eye, _Look] = {}
+        self._rays: dict[Eye, _GazeRay] = {}
         self._newest = -math.inf
-        self._table = MovementTable()
+        self._movements = MovementTable()
         self._fixation_ids = itertools.count()
 
-    def convert(self, batch: Batch, offset: float) -> Iterator[Datum]:
+    def convert(self, batch: TimedBatch, offset: float) -> Iterator[Datum]:
         """`offset` is Pupil time less the host's."""
         fixations = list(self._fixations(batch, offset))
         yield from fixations
@@ -54,18 +54,18 @@ class PupilData:
             self._newest = max(self._newest, seconds)
             yield from self._blink(sample, pupil, self._newest + offset)
             if screen := batch.screens.get(eye):
-                self._looks[eye] = _look(sample, pupil, screen)
-                seen = [look for look in self._looks.values() if math.isfinite(look.point[0])]
-                gaze = _gaze(seen or [self._looks[eye]], screen, self._newest + offset)
+                self._rays[eye] = _gaze_ray(sample, pupil, screen)
+                valid = [ray for ray in self._rays.values() if math.isfinite(ray.point[0])]
+                gaze = _gaze(valid or [self._rays[eye]], screen, self._newest + offset)
                 yield gaze
                 yield _surface(gaze, screen, fixations)
                 fixations = []
             else:
-                self._looks.pop(eye, None)
+                self._rays.pop(eye, None)
 
-    def _fixations(self, batch: Batch, offset: float) -> Iterator[Datum]:
+    def _fixations(self, batch: TimedBatch, offset: float) -> Iterator[Datum]:
         """Each finished fixation, once. Of two calibrated eyes, the first speaks for both."""
-        rows = self._table.feed(batch.samples)
+        rows = self._movements.feed(batch.samples)
         for row in rows[(rows["kind"] == Kind.FIXATION) & (rows["eye"] == min(batch.screens, default=-1))]:
             screen = batch.screens[Eye(row["eye"])]
             x, y = screen.to_pixels(row["mean_x"], row["mean_y"])
@@ -114,12 +114,12 @@ def _pupil(sample: Datum, sensor: tuple[float, float], timestamp: float) -> Datu
     }
 
 
-def _look(sample: Datum, pupil: Datum, screen: Screen) -> _Look:
+def _gaze_ray(sample: Datum, pupil: Datum, screen: Screen) -> _GazeRay:
     yaw, pitch = math.radians(sample["gaze_x"]), math.radians(sample["gaze_y"])
     if not (abs(yaw) < math.pi / 2 and abs(pitch) < math.pi / 2):
         yaw = pitch = math.nan
     right, down, ahead = math.sin(yaw) * math.cos(pitch), -math.sin(pitch), math.cos(yaw) * math.cos(pitch)
-    reach = screen.distance_mm / ahead
+    length = screen.distance_mm / ahead
     # PsychoPy needs these keys. Nothing measures the eyeball; the angles are for a camera straight ahead of it.
     model = {
         "sphere": {"center": (math.nan,) * 3, "radius": math.nan},
@@ -127,24 +127,24 @@ def _look(sample: Datum, pupil: Datum, screen: Screen) -> _Look:
         "phi": -math.pi / 2 - yaw,
         "theta": math.pi / 2 + pitch,
     }
-    return _Look(pupil | model, (right * reach, down * reach, ahead * reach), (right, down, ahead))
+    return _GazeRay(pupil | model, (right * length, down * length, ahead * length), (right, down, ahead))
 
 
-def _gaze(looks: list[_Look], screen: Screen, timestamp: float) -> Datum:
-    by_id = {str(look.pupil["id"]): look for look in sorted(looks, key=lambda look: look.pupil["id"])}
-    point = [sum(parts) / len(looks) for parts in zip(*(look.point for look in looks), strict=True)]
-    confidence = sum(look.pupil["confidence"] for look in looks) / len(looks)
+def _gaze(rays: list[_GazeRay], screen: Screen, timestamp: float) -> Datum:
+    by_id = {str(ray.pupil["id"]): ray for ray in sorted(rays, key=lambda ray: ray.pupil["id"])}
+    point = [sum(parts) / len(rays) for parts in zip(*(ray.point for ray in rays), strict=True)]
+    confidence = sum(ray.pupil["confidence"] for ray in rays) / len(rays)
     gaze = {
         "topic": f"gaze.3d.{''.join(by_id)}.",
         "timestamp": timestamp,
         "confidence": confidence if math.isfinite(point[0]) else 0.0,
         "norm_pos": (0.5 + point[0] / screen.width_mm, 0.5 - point[1] / screen.height_mm),
         "gaze_point_3d": point,
-        "base_data": [look.pupil for look in by_id.values()],
+        "base_data": [ray.pupil for ray in by_id.values()],
     }
-    if len(looks) == 1:
-        return gaze | {"eye_center_3d": EYE_CENTRE_MM, "gaze_normal_3d": looks[0].normal}
-    normals = {number: look.normal for number, look in by_id.items()}
+    if len(rays) == 1:
+        return gaze | {"eye_center_3d": EYE_CENTRE_MM, "gaze_normal_3d": rays[0].normal}
+    normals = {number: ray.normal for number, ray in by_id.items()}
     return gaze | {"eye_centers_3d": dict.fromkeys(by_id, EYE_CENTRE_MM), "gaze_normals_3d": normals}
 
 

@@ -22,10 +22,10 @@ from pyeye.host.client.headset import Headset
 from pyeye.host.gaze_files.recorder import Recorder
 from pyeye.wire.control import MAX_MARKER_CHARACTERS
 
-MOST_WAITING = 10_000  # annotations, while the headset is away or slower than they come
+MAX_QUEUED = 10_000  # annotations, while the headset is away or slower than they come
 RETRY_SECONDS = 0.2
-FARTHEST_SECONDS = 3600  # an annotation dated further from now is on some other clock
-LONGEST_NAME = 50  # characters, of up to 4 bytes each in a file name of 255
+MAX_SKEW_SECONDS = 3600  # an annotation dated further from now is on some other clock
+MAX_NAME_CHARACTERS = 50  # characters, of up to 4 bytes each in a file name of 255
 
 log = logging.getLogger("pyeye")
 
@@ -37,7 +37,7 @@ class PupilRecording:
         self._markers: deque[tuple[str, float]] = deque()
         self._running: tuple[Recorder, Path] | None = None
         self._is_full = False
-        self._thread = threading.Thread(target=self._work, name="pyeye-pupil-recording", daemon=True)
+        self._thread = threading.Thread(target=self._run_thread, name="pyeye-pupil-recording", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
@@ -54,20 +54,20 @@ class PupilRecording:
         self._jobs.put(self._stop)
 
     def annotate(self, fields: dict[str, Any]) -> None:
-        was_full, self._is_full = self._is_full, self._jobs.qsize() + len(self._markers) >= MOST_WAITING
+        was_full, self._is_full = self._is_full, self._jobs.qsize() + len(self._markers) >= MAX_QUEUED
         if self._is_full:
             if not was_full:
-                log.warning(f"{MOST_WAITING:,} annotations are waiting for the headset, so new ones are left out")
+                log.warning(f"{MAX_QUEUED:,} annotations are waiting for the headset, so new ones are left out")
             return
         now, stamp = self._bus.now(), fields.get("timestamp")
-        if not (isinstance(stamp, int | float) and abs(stamp - now) <= FARTHEST_SECONDS):
+        if not (isinstance(stamp, int | float) and abs(stamp - now) <= MAX_SKEW_SECONDS):
             log.warning(
                 "An annotation is dated by its arrival, as its timestamp is not Pupil time; ask for that with t"
             )
             stamp = now
         self._jobs.put(partial(self._markers.append, (marker_text(fields), stamp - self._bus.offset)))
 
-    def _work(self) -> None:
+    def _run_thread(self) -> None:
         while True:
             with suppress(Empty):
                 if (job := self._jobs.get(timeout=RETRY_SECONDS)) is None:
@@ -108,7 +108,7 @@ class PupilRecording:
 
 def free_path(folder: Path, session_name: str) -> Path:
     """A new file directly in `folder`, whatever the name holds."""
-    stem = "_".join(re.findall(r"\w[\w-]*", session_name))[:LONGEST_NAME] or time.strftime("%Y-%m-%d")
+    stem = "_".join(re.findall(r"\w[\w-]*", session_name))[:MAX_NAME_CHARACTERS] or time.strftime("%Y-%m-%d")
     paths = (folder / f"{stem}-{number:03}.arrows" for number in itertools.count())
     return next(path for path in paths if not os.path.lexists(path))
 

@@ -15,7 +15,7 @@ class Binocular:
         self._held = {eye: np.full((1, 2), np.nan, np.float32) for eye in Eye}
         self._newest = np.iinfo(np.int64).min
 
-    def feed(self, samples: Samples) -> NDArray[np.void]:
+    def combine(self, samples: Samples) -> NDArray[np.void]:
         samples = samples[np.argsort(samples["t"], kind="stable")]
         gaze = np.column_stack([samples["gaze_x"], samples["gaze_y"]])
         held = []

@@ -16,19 +16,19 @@ from pyeye.wire.status import CameraStatus, PowerStatus, Status
 if TYPE_CHECKING:
     from pyeye.host.client.headset import Headset
 
-WAKE_SECONDS = 5.0  # for an idle camera to open
+START_SECONDS = 5.0  # for an idle camera to open
 STEP_SECONDS = 0.1
-LEAST_TRACKED = 0.5  # of the time: blinks and the first search fit well within the rest
-MOST_HOT_PIXELS = 0.01  # of the sensor
-MOST_CLAMPED = 10  # a lone event now and then waits for the next to confirm its time
-MOST_ERROR_DEGREES = 2.0
-MOST_SLIP_DEGREES = 2.0
+MIN_TRACKED_SHARE = 0.5  # of the time: blinks and the first search fit well within the rest
+MAX_HOT_PIXEL_SHARE = 0.01  # of the sensor
+MAX_CLAMPED = 10  # a lone event now and then waits for the next to confirm its time
+MAX_ERROR_DEGREES = 2.0
+MAX_SLIP_DEGREES = 2.0
 # A saccade gives more samples than the default budget carries, so thinning is a fault only below this.
-LEAST_THINNED_HZ = 5000
+MIN_THINNED_HZ = 5000
 RATE_WINDOW_US = 100_000
 
 
-class Tally:
+class TrackingStats:
     """How long each eye was tracked, and the best rate. A sample holds until the next, so it is weighed by time."""
 
     def __init__(self) -> None:
@@ -64,22 +64,22 @@ def parse_status(fields: dict[str, Any]) -> Status:
 
 def examine(headset: "Headset", seconds: float) -> tuple[Status, list[str]]:
     """`headset` must be subscribed to samples, which wakes its cameras."""
-    deadline = time.monotonic() + WAKE_SECONDS
-    while any(map(is_waking, (before := parse_status(headset.status())).cameras)) and time.monotonic() < deadline:
+    deadline = time.monotonic() + START_SECONDS
+    while any(map(is_starting, (before := parse_status(headset.status())).cameras)) and time.monotonic() < deadline:
         time.sleep(STEP_SECONDS)
-    tally, dropped, deadline = Tally(), headset.dropped["samples"], time.monotonic() + seconds
+    stats, dropped, deadline = TrackingStats(), headset.dropped["samples"], time.monotonic() + seconds
     while time.monotonic() < deadline:
         if (samples := next(headset.samples(STEP_SECONDS), None)) is not None:
-            tally.add(samples)
+            stats.add(samples)
     after = parse_status(headset.status())
-    return after, diagnose(before, after, tally, headset.dropped["samples"] - dropped)
+    return after, diagnose(before, after, stats, headset.dropped["samples"] - dropped)
 
 
-def is_waking(camera: CameraStatus) -> bool:
+def is_starting(camera: CameraStatus) -> bool:
     return camera.state in ("idle", "opening") and not camera.problem
 
 
-def diagnose(before: Status, after: Status, tally: Tally | None, dropped_samples: int) -> list[str]:
+def diagnose(before: Status, after: Status, stats: TrackingStats | None, dropped_samples: int) -> list[str]:
     """Losses count only if they came between the two, so that a fault that is over is not reported for ever.
 
     `dropped_samples` is this client's own: the headset's total includes what other clients asked to go without.
@@ -89,24 +89,24 @@ def diagnose(before: Status, after: Status, tally: Tally | None, dropped_samples
     for earlier, camera in zip(before.cameras, after.cameras, strict=False):
         eye = Eye.parse(camera.eye)
         problems += camera_problems(camera)
-        if camera.state == "running" and tally:
-            problems += _tracking_problems(earlier, camera, tally.tracked_share(eye))
+        if camera.state == "running" and stats:
+            problems += _tracking_problems(earlier, camera, stats.tracked_share(eye))
         if eye not in errors:
             problems.append(f"The {camera.eye} eye is not calibrated, so it gives no gaze; run `pyeye calibrate`")
-        elif camera.slip_error_degrees > MOST_SLIP_DEGREES:
+        elif camera.slip_error_degrees > MAX_SLIP_DEGREES:
             problems.append(
                 f"The glasses have moved, and the {camera.eye} eye's gaze may be off by "
                 f"{camera.slip_error_degrees:.0f} degrees; run `pyeye recentre`"
             )
-        elif errors[eye] > MOST_ERROR_DEGREES:
+        elif errors[eye] > MAX_ERROR_DEGREES:
             problems.append(
                 f"The {camera.eye} eye's calibration is off by {errors[eye]:.1f} degrees; "
                 "run `pyeye calibrate` again, with the head still"
             )
     # The other profiles thin the stream on purpose.
-    if tally and dropped_samples > 0 and tally.peak_rate_hz < LEAST_THINNED_HZ and after.power.profile == "full":
+    if stats and dropped_samples > 0 and stats.peak_rate_hz < MIN_THINNED_HZ and after.power.profile == "full":
         problems.append(
-            f"The stream was thinned to {tally.peak_rate_hz:,.0f} samples a second at best; "
+            f"The stream was thinned to {stats.peak_rate_hz:,.0f} samples a second at best; "
             f"raise its budget of {after.stream.budget_mbit:g} Mbit/s or profiles.full.output_rate_hz, "
             "use a faster link, or close other clients"
         )
@@ -127,7 +127,7 @@ def camera_problems(camera: CameraStatus) -> Iterator[str]:
     driver = driver_for(camera.source)
     if camera.state == "running" and camera.synchronised is False and driver and driver.can_synchronise:
         yield f"{name}'s clock is not tied to the other's; connect the cameras' synchronisation cable"
-    if camera.width and camera.height and camera.hot_pixels > MOST_HOT_PIXELS * camera.width * camera.height:
+    if camera.width and camera.height and camera.hot_pixels > MAX_HOT_PIXEL_SHARE * camera.width * camera.height:
         yield f"{name} has {camera.hot_pixels:,} hot pixels; shield it from flickering light, or check its biases"
 
 
@@ -139,14 +139,14 @@ def power_problems(power: PowerStatus) -> Iterator[str]:
 
 
 def _tracking_problems(before: CameraStatus, after: CameraStatus, tracked_share: float) -> Iterator[str]:
-    if tracked_share < LEAST_TRACKED:
+    if tracked_share < MIN_TRACKED_SHARE:
         yield (
             f"The {after.eye} pupil was tracked {tracked_share:.0%} of the time; put the glasses on and look around, "
             "then check the camera's aim and focus, and the infrared light"
         )
     if after.reopenings > before.reopenings:
         yield f"The {after.eye} camera had to be opened again; check its cable and the power supply"
-    if (late := after.counters.get("clamped", 0) - before.counters.get("clamped", 0)) > MOST_CLAMPED:
+    if (late := after.counters.get("clamped", 0) - before.counters.get("clamped", 0)) > MAX_CLAMPED:
         yield (
             f"{late:,} updates of the {after.eye} eye came too late to keep their times; "
             "check the camera's cable, and stop other programs on the board"

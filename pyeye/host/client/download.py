@@ -12,9 +12,9 @@ from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client.link import Link
 from pyeye.wire import control
 
-PATIENCE_SECONDS = 60.0  # for a headset that is away, or whose budget others fill
+TIMEOUT_SECONDS = 60.0  # for a headset that is away, or whose budget others fill
 RETRY_SECONDS = 0.2
-SLOWEST_CHECK_BYTES_A_SECOND = 2e6  # a worn SD card
+MIN_HASH_BYTES_PER_SECOND = 2e6  # a worn SD card
 
 Progress = Callable[[int, int], None]
 
@@ -27,8 +27,8 @@ def fetch(link: Link, name: str, path: Path, force: bool, progress: Progress | N
     for _ in range(1 + partial.exists()):  # an earlier part may be damaged
         size = _copy(link, name, partial, progress)
         with partial.open("rb") as file:
-            ours = hashlib.file_digest(file, "sha256").hexdigest()
-        if ours == _ask(link, control.CheckRaw(name), PATIENCE_SECONDS + size / SLOWEST_CHECK_BYTES_A_SECOND):
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        if digest == _request(link, control.CheckRaw(name), TIMEOUT_SECONDS + size / MIN_HASH_BYTES_PER_SECOND):
             partial.replace(path)
             return
         partial.unlink()
@@ -50,14 +50,14 @@ def _copy(link: Link, name: str, partial: Path, progress: Progress | None) -> in
 
 
 def _read(link: Link, name: str, offset: int) -> tuple[bytes, int]:
-    result, packed = _ask(link, control.ReadRaw(name, offset), PATIENCE_SECONDS)
+    result, packed = _request(link, control.ReadRaw(name, offset), TIMEOUT_SECONDS)
     try:
         return zlib.decompressobj().decompress(packed, control.RAW_PIECE_BYTES), result["size"]
     except zlib.error:
         raise HeadsetError(f"a piece of {name} came damaged; fetch it again") from None
 
 
-def _ask(link: Link, request: control.Request, seconds: float) -> Any:
+def _request(link: Link, request: control.Request, seconds: float) -> Any:
     deadline = time.monotonic() + seconds
     while True:
         try:

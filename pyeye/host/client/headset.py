@@ -92,7 +92,7 @@ class Headset:
 
     def gaze(self, timeout: float | None = None) -> Iterator[NDArray[np.void]]:
         """In place of `samples`: arrays of `t`, the eyes' mean `gaze_x` and `gaze_y`, and how many `eyes` gave them."""
-        return map(Binocular().feed, self.samples(timeout))
+        return map(Binocular().combine, self.samples(timeout))
 
     def events(self, timeout: float | None = None) -> Iterator[tuple[Eye, bytes]]:
         """Each eye's libcaer polarity packets, if asked for in `connect`."""
@@ -107,7 +107,7 @@ class Headset:
         return self._link.inbox.notices(timeout)
 
     def status(self) -> dict[str, Any]:
-        status: dict[str, Any] = self._ask(control.ReadStatus())
+        status: dict[str, Any] = self._request(control.ReadStatus())
         return status
 
     def host_time(self, t: ArrayLike) -> Floats:
@@ -130,38 +130,38 @@ class Headset:
             self._wait_for_clock(lambda: not self._link.awaits_offset)
         elif self.has_clock and not self._link.awaits_offset:
             t = self.sensor_time()
-        self._ask(control.Mark(text, None if t is None else int(t) - self._link.offset_us))
+        self._request(control.Mark(text, None if t is None else int(t) - self._link.offset_us))
 
     def calibration(self, eye: Eye | str | None = None) -> Calibration | None:
         """The calibration in use for an eye, by default the first."""
-        fields = self._ask(control.ReadCalibration(self.eyes[0] if eye is None else Eye.parse(eye)))
+        fields = self._request(control.ReadCalibration(self.eyes[0] if eye is None else Eye.parse(eye)))
         return None if fields is None else Calibration.from_fields(fields)
 
     def select_wearer(self, wearer: str) -> None:
         """Uses this wearer's stored calibration, if there is one, and stores the next under that name."""
-        self._ask(control.SelectWearer(wearer), slow=True)
+        self._request(control.SelectWearer(wearer), slow=True)
 
-    def calibrate(self, screen: Screen, wearer: str | None = None) -> "Calibrating":
+    def calibrate(self, screen: Screen, wearer: str | None = None) -> "CalibrationProcedure":
         """Begins a calibration. Use the result in a `with` block; leaving it without `accept` changes nothing."""
-        self._ask(control.BeginCalibration(screen, wearer))
-        return Calibrating(self)
+        self._request(control.BeginCalibration(screen, wearer))
+        return CalibrationProcedure(self)
 
     def recentre(self, x: float | None = None, y: float | None = None) -> None:
         """Corrects gaze from one target, a pixel of the calibration's screen or its middle, once the eyes rest."""
-        self._ask(control.Recentre(x and float(x), y and float(y)), slow=True)
+        self._request(control.Recentre(x and float(x), y and float(y)), slow=True)
 
     def start_raw(self) -> str:
         """Has the headset record its cameras' packets to its own disk. Gives the file's name."""
-        return str(self._ask(control.StartRaw(), slow=True)["name"])
+        return str(self._request(control.StartRaw(), slow=True)["name"])
 
     def stop_raw(self) -> dict[str, Any]:
         """Ends that recording, and describes it."""
-        status: dict[str, Any] = self._ask(control.StopRaw(), slow=True)
+        status: dict[str, Any] = self._request(control.StopRaw(), slow=True)
         return status
 
     def list_raw(self) -> list[dict[str, Any]]:
         """The `name`, `bytes` and `running` of the last raw recordings on the headset."""
-        return msgspec.convert(self._ask(control.ListRaw(), slow=True), list[dict[str, Any]])
+        return msgspec.convert(self._request(control.ListRaw(), slow=True), list[dict[str, Any]])
 
     def fetch_raw(
         self,
@@ -178,9 +178,9 @@ class Headset:
         """
         fetch(self._link, name, Path(path), force, progress)
         if delete:
-            self._ask(control.DeleteRaw(name), slow=True)
+            self._request(control.DeleteRaw(name), slow=True)
 
-    def _ask(self, request: control.Request, slow: bool = False) -> Any:
+    def _request(self, request: control.Request, slow: bool = False) -> Any:
         return self._link.request(request, max(self._timeout, SLOW_REQUEST_SECONDS) if slow else self._timeout)
 
     def _clock_line(self) -> tuple[int, float, float]:
@@ -196,11 +196,11 @@ class Headset:
             time.sleep(0.01)
 
 
-class Calibrating:
+class CalibrationProcedure:
     """A calibration under way. The caller draws each target and then names it here, in screen pixels."""
 
     def __init__(self, headset: Headset) -> None:
-        self._ask = headset._ask
+        self._request = headset._request
 
     def __enter__(self) -> Self:
         return self
@@ -210,7 +210,7 @@ class Calibrating:
             self.cancel()
 
     def _for_each_eye(self, request: control.Request) -> list[dict[str, Any]]:
-        return msgspec.convert(self._ask(request, slow=True), list[dict[str, Any]])
+        return msgspec.convert(self._request(request, slow=True), list[dict[str, Any]])
 
     def target(self, x: float, y: float) -> list[dict[str, Any]]:
         """Waits for the eyes to settle. For each `eye`, `problem` is None or says why to show the target again."""
@@ -226,7 +226,7 @@ class Calibrating:
 
     def accept(self) -> None:
         """Stores the fit and puts it to use, unless it is off by over 3 degrees."""
-        self._ask(control.AcceptCalibration(), slow=True)
+        self._request(control.AcceptCalibration(), slow=True)
 
     def cancel(self) -> None:
-        self._ask(control.CancelCalibration())
+        self._request(control.CancelCalibration())

@@ -10,9 +10,9 @@ from pyeye.samples.thinning import Backlog
 from pyeye.wire.binary import EVENT_BYTES, Preview
 from pyeye.wire.control import Notice
 
-MOST_SAMPLES = 500_000  # about 20 s of a full stream
-MOST_EVENT_BYTES = 16 << 20
-MOST_NOTICES = 10_000
+MAX_SAMPLES = 500_000  # about 20 s of a full stream
+MAX_EVENT_BYTES = 16 << 20
+MAX_NOTICES = 10_000
 
 Item = TypeVar("Item")
 
@@ -21,11 +21,11 @@ class Inbox:
     def __init__(self, latest: bool) -> None:
         self._latest = latest
         self._changed = threading.Condition(threading.Lock())
-        self._samples = Backlog(MOST_SAMPLES)
+        self._samples = Backlog(MAX_SAMPLES)
         self._events: deque[tuple[Eye, bytes]] = deque()
         self._event_bytes = 0
         self._previews: dict[Eye, Preview] = {}
-        self._notices: deque[Notice] = deque(maxlen=MOST_NOTICES)
+        self._notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
         self._dropped: Counter[str] = Counter()
         self._closed = False
         self._failure: Exception | None = None
@@ -42,7 +42,7 @@ class Inbox:
     def put_samples(self, samples: Samples) -> None:
         with self._changed:
             if self._samples.is_overfull:
-                self._dropped["samples"] += len(self._samples.take(MOST_SAMPLES // 2))
+                self._dropped["samples"] += len(self._samples.take(MAX_SAMPLES // 2))
             self._samples.add(samples)
             self._changed.notify_all()
 
@@ -50,7 +50,7 @@ class Inbox:
         with self._changed:
             self._events.append((eye, packets))
             self._event_bytes += len(packets)
-            while self._event_bytes > MOST_EVENT_BYTES:
+            while self._event_bytes > MAX_EVENT_BYTES:
                 self._dropped["events"] += len(self._pop_events()[1]) // EVENT_BYTES
             self._changed.notify_all()
 
@@ -62,7 +62,7 @@ class Inbox:
 
     def put_notice(self, notice: Notice) -> None:
         with self._changed:
-            self._dropped["notices"] += len(self._notices) == MOST_NOTICES
+            self._dropped["notices"] += len(self._notices) == MAX_NOTICES
             self._notices.append(notice)
             self._changed.notify_all()
 

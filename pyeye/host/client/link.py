@@ -13,10 +13,10 @@ import numpy as np
 
 from pyeye import _native
 from pyeye.errors import HeadsetError, InputError
-from pyeye.host.client.clock import GROUP, ClockFit
-from pyeye.host.client.inbox import MOST_NOTICES, Inbox
+from pyeye.host.client.clock import GROUP_TRIPS, ClockFit
+from pyeye.host.client.connection import Connection, RefusedError
+from pyeye.host.client.inbox import MAX_NOTICES, Inbox
 from pyeye.host.client.pairing import Pairing
-from pyeye.host.client.session import RefusedError, Session
 from pyeye.samples import Eye, Source, lost_samples
 from pyeye.wire import WireError
 from pyeye.wire.binary import Kind, Message, Preview, SampleReader
@@ -24,7 +24,7 @@ from pyeye.wire.control import Dropped, Notice, ReadClock, Request, Subscribe
 
 RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1.0)
 CLOCK_SECONDS = 0.5
-LATEST_US = 2**60  # leaves room in an int64 for the offset
+MAX_TIME_US = 2**60  # leaves room in an int64 for the offset
 RECENT_BATCHES = 64  # enough to hold the newest sample of either eye
 _COUNTED: dict[int, str] = {Kind.SAMPLES: "samples", Kind.PREVIEW: "previews", Kind.EVENTS: "events"}
 
@@ -40,19 +40,19 @@ class Link:
         self.offset_us = 0
         self.eyes: tuple[Eye, ...] = ()
         self._pairing, self._subscription, self._timeout = pairing, subscription, timeout
-        self._session: Session | None = None
+        self._connection: Connection | None = None
         self._run: str | None = None
         self._recent: deque[tuple[bytes, int, float]] = deque(maxlen=RECENT_BATCHES)
         self._floor: int | None = None
         self.awaits_offset = False
-        self._held: deque[Notice] = deque(maxlen=MOST_NOTICES)
+        self._waiting_notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
         self._dropped_earlier: Counter[str] = Counter()
         self._dropped_now: dict[str, int] = {}
         self._ready = threading.Event()
         self._failure: Exception | None = None
         self._loop = asyncio.new_event_loop()
         self._task = self._loop.create_task(self._keep_connected())
-        self._thread = threading.Thread(target=self._work, name="pyeye-link", daemon=True)
+        self._thread = threading.Thread(target=self._run_thread, name="pyeye-link", daemon=True)
         self._thread.start()
         try:
             self._ready.wait()
@@ -64,7 +64,7 @@ class Link:
 
     @property
     def is_connected(self) -> bool:
-        return self._session is not None
+        return self._connection is not None
 
     @property
     def is_closed(self) -> bool:
@@ -82,14 +82,14 @@ class Link:
         return max(float(np.median(delays)), 0.0) if delays else float("nan")
 
     def request(self, request: Request, timeout: float) -> Any:
-        session = self._session
-        if session is None:
+        connection = self._connection
+        if connection is None:
             raise self._failure or HeadsetError("the headset is not connected; try again when it is back")
-        asking = session.request(request)
+        coroutine = connection.request(request)
         try:
-            future = asyncio.run_coroutine_threadsafe(asking, self._loop)
+            future = asyncio.run_coroutine_threadsafe(coroutine, self._loop)
         except RuntimeError:  # another thread has just closed the link
-            asking.close()
+            coroutine.close()
             raise HeadsetError("the headset has been closed") from None
         try:
             return future.result(timeout)
@@ -102,7 +102,7 @@ class Link:
             self._loop.call_soon_threadsafe(self._task.cancel)
         self._thread.join()
 
-    def _work(self) -> None:
+    def _run_thread(self) -> None:
         try:
             self._loop.run_until_complete(self._task)
         except asyncio.CancelledError:
@@ -122,7 +122,7 @@ class Link:
         failures = 0
         while True:
             try:
-                await self._use(await Session.open(self._pairing, self._timeout))
+                await self._run_connection(await Connection.open(self._pairing, self._timeout))
                 failures = 0
             except HeadsetError as error:
                 if isinstance(error, RefusedError) or not self._ready.is_set():
@@ -130,43 +130,43 @@ class Link:
             await asyncio.sleep(RETRY_SECONDS[min(failures, len(RETRY_SECONDS) - 1)])
             failures += 1
 
-    async def _use(self, session: Session) -> None:
-        reading = asyncio.create_task(session.read(self._on_message, self._on_notice))
+    async def _run_connection(self, connection: Connection) -> None:
+        reading = asyncio.create_task(connection.read(self._on_message, self._on_notice))
         try:
-            self._reader, self.eyes = SampleReader(session.hello.fields), session.hello.eyes
-            self.awaits_offset |= self._run not in (None, session.hello.run)
-            self._run = session.hello.run
+            self._reader, self.eyes = SampleReader(connection.hello.fields), connection.hello.eyes
+            self.awaits_offset |= self._run not in (None, connection.hello.run)
+            self._run = connection.hello.run
             async with asyncio.timeout(self._timeout):
-                await session.request(self._subscription)
-                for _ in range(GROUP):
-                    await self._read_clock(session)
-            self._session = session
+                await connection.request(self._subscription)
+                for _ in range(GROUP_TRIPS):
+                    await self._read_clock(connection)
+            self._connection = connection
             if self._ready.is_set():
                 self.inbox.put_notice(Notice("connection", "connected again"))
             self._ready.set()
             while not (await asyncio.wait([reading], timeout=self._clock_interval()))[0]:
-                await self._read_clock(session)
+                await self._read_clock(connection)
             reading.result()
         except TimeoutError:
             raise HeadsetError("the headset connected but does not answer; see `pyeye doctor`") from None
         except WireError as error:
             raise HeadsetError(f"the headset breaks the protocol ({error}); use one release on both ends") from None
         finally:
-            was_up, self._session = self._session, None
-            await session.close()
+            was_connected, self._connection = self._connection, None
+            await connection.close()
             await asyncio.wait([reading])
             self._release_notices()
             self._dropped_earlier, self._dropped_now = self._dropped_earlier + Counter(self._dropped_now), {}
-            if was_up and not self._task.cancelling():
-                self._break_off()
+            if was_connected and not self._task.cancelling():
+                self._on_disconnect()
 
     def _clock_interval(self) -> float:
         return CLOCK_SECONDS if self.clock.line and not self.awaits_offset else 0.05
 
-    async def _read_clock(self, session: Session) -> None:
+    async def _read_clock(self, connection: Connection) -> None:
         sent = time.monotonic()
         try:
-            t = await session.request(ReadClock())
+            t = await connection.request(ReadClock())
         except InputError:  # the program has too many requests open; the next reading will do
             return
         if isinstance(t, int):
@@ -175,8 +175,8 @@ class Link:
 
     def _carried_on(self, t: int) -> int:
         """`t` is about the present on the headset."""
-        if abs(t) > LATEST_US:
-            raise WireError(f"expected a time within {LATEST_US} microseconds of 0")
+        if abs(t) > MAX_TIME_US:
+            raise WireError(f"expected a time within {MAX_TIME_US} microseconds of 0")
         if self.awaits_offset:
             if line := self.clock.line:
                 self.offset_us = line[0] + round((time.monotonic() - line[1]) / line[2] * 1e6) - t
@@ -186,7 +186,7 @@ class Link:
             self.awaits_offset = False
         return t + self.offset_us
 
-    def _break_off(self) -> None:
+    def _on_disconnect(self) -> None:
         """A sample holds until the next, so a broken connection must end the last position."""
         newest = [int(self._reader.read(body)["t"].max()) + offset for body, offset, _ in self._recent]
         self._recent.clear()
@@ -199,13 +199,13 @@ class Link:
         if isinstance(notice, Dropped):
             self._count_drops(**msgspec.structs.asdict(notice))
             return
-        self._held.append(notice)
+        self._waiting_notices.append(notice)
         if not self.awaits_offset:  # a marker may have any time, so notices wait for a reading of the clock
             self._release_notices()
 
     def _release_notices(self) -> None:
-        while self._held:
-            notice = self._held.popleft()
+        while self._waiting_notices:
+            notice = self._waiting_notices.popleft()
             t = None if notice.t is None or self.awaits_offset else notice.t + self.offset_us
             self.inbox.put_notice(Notice(notice.topic, notice.text, t))
 

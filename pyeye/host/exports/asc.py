@@ -9,10 +9,10 @@ import numpy as np
 
 from pyeye import _native
 from pyeye.calibration.screen import PAPER_SCREEN, Screen
-from pyeye.host.exports.episodes import EdgeQueue, Episode, episodes
-from pyeye.host.exports.gaze import Gaze
+from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.host.exports.grid import Grid
 from pyeye.host.exports.markers import MarkerQueue
+from pyeye.host.exports.movements import EdgeQueue, GridMovement, grid_movements
 from pyeye.host.exports.text import Column, fixed, lines, percent_escaped, scaled
 from pyeye.host.gaze_files.reader import Marker
 from pyeye.movements import Kind
@@ -24,7 +24,7 @@ _EVENT_NAMES = {Kind.FIXATION: "FIX", Kind.SACCADE: "SACC", Kind.BLINK: "BLINK"}
 _SPECIAL = r";|!(?=V|MODE|CAL)|^(?=DISPLAY_COORDS|GAZE_COORDS|RECCFG|ELCLCFG).|(?i:(?<=SAMPLES) (?=GAZE))"
 
 
-def write_asc(file: BinaryIO, gaze: Gaze, grid: Grid) -> None:
+def write_asc(file: BinaryIO, gaze: GazeInput, grid: Grid) -> None:
     asc = _Lines(gaze, grid)
     inside = range(grid.first, grid.last + 1)
     markers = MarkerQueue(marker for marker in gaze.notes.markers if marker.t in inside)
@@ -33,12 +33,16 @@ def write_asc(file: BinaryIO, gaze: Gaze, grid: Grid) -> None:
     if before or after:
         warnings.warn(f"markers far outside the samples, which MNE skips: {len(before + after)}", stacklevel=1)
     file.writelines(f"{line}\n".encode() for line in (*asc.preamble(), *before, *asc.start()))
-    queues = [EdgeQueue(each for each in episodes(gaze, grid, eye) if each.kind in _EVENT_NAMES) for eye in gaze.eyes]
+    queues = [
+        EdgeQueue(each for each in grid_movements(gaze, grid, eye) if each.kind in _EVENT_NAMES) for eye in gaze.eyes
+    ]
     for eyes in grid.blocks():
         times = eyes[0]["t"]
-        edges = [edge for queue in queues for edge in queue.among(times)]
-        between = [(at, asc.event(starts, episode)) for at, starts, episode in sorted(edges, key=lambda edge: edge[:2])]
-        between += [(at, asc.message(marker)) for at, marker in markers.among(times)]
+        edges = [edge for queue in queues for edge in queue.take_until(times)]
+        between = [
+            (at, asc.event(starts, movement)) for at, starts, movement in sorted(edges, key=lambda edge: edge[:2])
+        ]
+        between += [(at, asc.message(marker)) for at, marker in markers.take_until(times)]
         file.write(lines(asc.columns(eyes), "\t", between))
     file.writelines(f"{line}\n".encode() for line in (asc.end(), *after))
     if count := asc.events_out_of_range:
@@ -48,7 +52,7 @@ def write_asc(file: BinaryIO, gaze: Gaze, grid: Grid) -> None:
 class _Lines:
     """Without a screen, positions are the pupil's on the sensor."""
 
-    def __init__(self, gaze: Gaze, grid: Grid) -> None:
+    def __init__(self, gaze: GazeInput, grid: Grid) -> None:
         self._gaze, self._grid = gaze, grid
         self._screen = (gaze.screen or PAPER_SCREEN) if gaze.has_gaze else None
         self._origin = min(grid.first, 0)  # a line that starts with a minus is no sample
@@ -92,31 +96,35 @@ class _Lines:
                 x, y = self._screen.to_pixels(rows["gaze_x"], rows["gaze_y"])
             else:
                 x, y = rows["pupil_x"], rows["pupil_y"]
-            seen = np.where(rows["state"] == State.TRACKING, 1.0, np.nan)
-            columns += [fixed(seen * x, 2, "."), fixed(seen * y, 2, "."), fixed(seen * 2 * rows["pupil_a"], 2, "0.0")]
+            nan_if_untracked = np.where(rows["state"] == State.TRACKING, 1.0, np.nan)
+            columns += [
+                fixed(nan_if_untracked * x, 2, "."),
+                fixed(nan_if_untracked * y, 2, "."),
+                fixed(nan_if_untracked * 2 * rows["pupil_a"], 2, "0.0"),
+            ]
         return [*columns, "..." if len(eyes) == 1 else "....."]
 
-    def event(self, starts: bool, episode: Episode) -> str:
-        head = f"{_EVENT_NAMES[episode.kind]} {Eye(episode.row['eye']).name[0]} {self._time(episode.first)}"
+    def event(self, starts: bool, movement: GridMovement) -> str:
+        head = f"{_EVENT_NAMES[movement.kind]} {Eye(movement.row['eye']).name[0]} {self._time(movement.first)}"
         if starts:
             return f"S{head}"
-        values = self._measures(episode)
+        values = self._measures(movement)
         self.events_out_of_range += not all(value >= 0 for value in values)
         cells = [f"{value:.2f}" if np.isfinite(value) else "." for value in values]
-        duration = f"{1000 * episode.length / self._grid.rate_hz:.3f}"
-        return "\t".join([f"E{head}", self._time(episode.last), duration, *cells])
+        duration = f"{1000 * movement.length / self._grid.rate_hz:.3f}"
+        return "\t".join([f"E{head}", self._time(movement.last), duration, *cells])
 
-    def _measures(self, episode: Episode) -> list[float]:
-        row = episode.row
+    def _measures(self, movement: GridMovement) -> list[float]:
+        row = movement.row
 
-        def place(name: str) -> list[float]:
+        def position(name: str) -> list[float]:
             x, y = row[f"{name}_x"], row[f"{name}_y"]
             return list(map(float, self._screen.to_pixels(x, y) if self._screen else (x, y)))
 
-        if episode.kind == Kind.FIXATION:
-            return [*place("mean"), np.nan_to_num(row["pupil_size"])]
-        if episode.kind == Kind.SACCADE:
-            return [*place("start"), *place("end"), row["amplitude"], row["peak_velocity"]]
+        if movement.kind == Kind.FIXATION:
+            return [*position("mean"), np.nan_to_num(row["pupil_size"])]
+        if movement.kind == Kind.SACCADE:
+            return [*position("start"), *position("end"), row["amplitude"], row["peak_velocity"]]
         return []
 
     def message(self, marker: Marker) -> str:

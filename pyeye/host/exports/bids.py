@@ -13,9 +13,9 @@ import msgspec
 import numpy as np
 
 from pyeye import _native
-from pyeye.host.exports.episodes import episodes
-from pyeye.host.exports.gaze import Gaze
+from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.host.exports.grid import Grid
+from pyeye.host.exports.movements import grid_movements
 from pyeye.host.exports.text import fixed, lines, percent_escaped, scaled
 from pyeye.movements import Kind
 from pyeye.samples import Eye, State
@@ -65,7 +65,7 @@ class BidsRun:
         """What `write` would replace."""
         return [path for number in (1, 2) for path in self._paths(number) if path.exists()]
 
-    def write(self, gaze: Gaze, grid: Grid) -> None:
+    def write(self, gaze: GazeInput, grid: Grid) -> None:
         gaze.warn_if_pupil_is_position()
         self._folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:  # no file takes its place before all are written
@@ -91,12 +91,12 @@ def _gzipped(file: BinaryIO) -> gzip.GzipFile:
     return gzip.GzipFile("", "wb", compresslevel=4, fileobj=file, mtime=0)
 
 
-def _write_tables(samples: BinaryIO, events: BinaryIO, gaze: Gaze, grid: Grid, eye: Eye) -> None:
+def _write_tables(samples: BinaryIO, events: BinaryIO, gaze: GazeInput, grid: Grid, eye: Eye) -> None:
     x, y = ("gaze_x", "gaze_y") if gaze.has_gaze else ("pupil_x", "pupil_y")
     with _gzipped(samples) as table:
         for rows in grid.rows(eye):
-            seen = np.where(rows["state"] == State.TRACKING, 1.0, np.nan)
-            values = [fixed(seen * column, 4, "n/a") for column in (rows[x], rows[y], 2 * rows["pupil_a"])]
+            nan_if_untracked = np.where(rows["state"] == State.TRACKING, 1.0, np.nan)
+            values = [fixed(nan_if_untracked * column, 4, "n/a") for column in (rows[x], rows[y], 2 * rows["pupil_a"])]
             table.write(lines([scaled(rows["t"], 6), *values, fixed(rows["confidence"], 2, "n/a")], "\t"))
     with _gzipped(events) as table:
         notes = sorted(_notes(gaze), key=attrgetter("t"))
@@ -106,15 +106,15 @@ def _write_tables(samples: BinaryIO, events: BinaryIO, gaze: Gaze, grid: Grid, e
             table.write(("\t".join(cells) + "\n").encode())
 
 
-def _movements(gaze: Gaze, grid: Grid, eye: Eye) -> Iterator[_Event]:
-    for episode in episodes(gaze, grid, eye):
+def _movements(gaze: GazeInput, grid: Grid, eye: Eye) -> Iterator[_Event]:
+    for movement in grid_movements(gaze, grid, eye):
         measures = tuple(
-            episode.row[name] if episode.kind in kinds else np.nan for name, (kinds, _) in _MEASURES.items()
+            movement.row[name] if movement.kind in kinds else np.nan for name, (kinds, _) in _MEASURES.items()
         )
-        yield _Event(episode.first, episode.length / grid.rate_hz, episode.kind.name.lower(), measures=measures)
+        yield _Event(movement.first, movement.length / grid.rate_hz, movement.kind.name.lower(), measures=measures)
 
 
-def _event_sidecar(gaze: Gaze) -> dict[str, object]:
+def _event_sidecar(gaze: GazeInput) -> dict[str, object]:
     unit = "deg" if gaze.has_gaze else "pixel"
     columns = _EVENT_COLUMNS | {
         name: {"Description": description, "Units": f"{unit}/s" if name == "peak_velocity" else unit}
@@ -123,7 +123,7 @@ def _event_sidecar(gaze: Gaze) -> dict[str, object]:
     return {"Description": "Eye events and markers", "Columns": list(columns), "OnsetSource": "timestamp", **columns}
 
 
-def _notes(gaze: Gaze) -> Iterator[_Event]:
+def _notes(gaze: GazeInput) -> Iterator[_Event]:
     for marker in gaze.notes.markers:
         yield _Event(marker.t, 0.0, "marker", percent_escaped(marker.text, _SPECIAL) or "n/a")
     for gap in gaze.notes.gaps:
@@ -131,7 +131,7 @@ def _notes(gaze: Gaze) -> Iterator[_Event]:
             yield _Event(gap.t, (gap.t_end - gap.t) / 1e6, gap.reason)
 
 
-def _sidecar(gaze: Gaze, grid: Grid, eye: Eye) -> dict[str, object]:
+def _sidecar(gaze: GazeInput, grid: Grid, eye: Eye) -> dict[str, object]:
     unit, x, y = (
         ("deg", "Yaw of the eye in the head, right positive", "Pitch of the eye in the head, up positive")
         if gaze.has_gaze

@@ -5,30 +5,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyeye.errors import InputError
-from pyeye.host.exports.gaze import Gaze
+from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, State, lost_samples
 
-MOST_RATE_HZ = 100_000
-MOST_ROWS = 500_000_000  # about 14 hours at 10 kHz, and 20 GB of text
+MAX_RATE_HZ = 100_000
+MAX_ROWS = 500_000_000  # about 14 hours at 10 kHz, and 20 GB of text
 BLOCK_ROWS = 1 << 15
-LONGEST_HOLD_US = 250_000  # a still eye has a sample every 20 ms, so a silence this long is a gap
-MARKER_REACH_US = 10_000_000  # the grid is stretched to markers this near, as readers drop those outside it
+MAX_HOLD_US = 250_000  # a still eye has a sample every 20 ms, so a silence this long is a gap
+MARKER_MARGIN_US = 10_000_000  # the grid is stretched to markers this near, as readers drop those outside it
 
 
 class Grid:
     """Its times are the multiples of the period from `first` to `last`, to the microsecond."""
 
-    def __init__(self, gaze: Gaze, rate_hz: int) -> None:
+    def __init__(self, gaze: GazeInput, rate_hz: int) -> None:
         self._gaze, self.rate_hz = gaze, rate_hz
-        reach = range(gaze.first - MARKER_REACH_US, gaze.last + MARKER_REACH_US)
-        marked = [marker.t for marker in gaze.notes.markers if marker.t in reach]
+        in_range = range(gaze.first - MARKER_MARGIN_US, gaze.last + MARKER_MARGIN_US)
+        marked = [marker.t for marker in gaze.notes.markers if marker.t in in_range]
         start = min([self._step_after(gaze.first), *(t * rate_hz // 10**6 for t in marked)])
         end = max([start, gaze.last * rate_hz // 10**6, *map(self._step_after, marked)])
         self._steps = range(start, end + 1)
         self.first, self.last = self.time_of(start), self.time_of(end)
-        if end - start >= MOST_ROWS:
+        if end - start >= MAX_ROWS:
             raise InputError(
-                f"{(self.last - self.first) / 1e6:,.0f} s at {rate_hz:,} Hz is over the limit of {MOST_ROWS:,} rows; "
+                f"{(self.last - self.first) / 1e6:,.0f} s at {rate_hz:,} Hz is over the limit of {MAX_ROWS:,} rows; "
                 f"lower --rate, or check the times in {gaze.path}"
             )
 
@@ -47,7 +47,7 @@ class Grid:
         return zip(*map(self.rows, self._gaze.eyes), strict=True)
 
     def rows(self, eye: Eye) -> Iterator[Samples]:
-        source = self._gaze.samples_of(eye)
+        batches = self._gaze.samples_of(eye)
         lost = lost_samples([eye], min(self.first, self._gaze.first))
         known = lost
         for start in self._steps[::BLOCK_ROWS]:
@@ -55,14 +55,14 @@ class Grid:
             times = seconds * 10**6 + steps * 10**6 // self.rate_hz
             rows, done = np.empty(len(times), SAMPLE_DTYPE), 0
             while done < len(times):
-                if known["t"][-1] <= times[done] and (more := next(source, None)) is not None:
+                if known["t"][-1] <= times[done] and (more := next(batches, None)) is not None:
                     known = np.concatenate([known[-1:], more])
                     continue
                 # Rows from the newest sample on must wait for the next batch, unless there is none.
                 end = int(np.searchsorted(times, known["t"][-1])) if known["t"][-1] > times[done] else len(times)
                 rows[done:end] = known[np.searchsorted(known["t"], times[done:end], "right") - 1]
                 done = end
-            stale = (rows["state"] == State.TRACKING) & (times - rows["t"] > LONGEST_HOLD_US)
+            stale = (rows["state"] == State.TRACKING) & (times - rows["t"] > MAX_HOLD_US)
             rows[stale | (times > self._gaze.last)] = lost
             rows["t"] = times
             yield rows

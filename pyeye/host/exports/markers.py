@@ -13,11 +13,11 @@ class MarkerQueue:
     """Takes markers in order of time."""
 
     def __init__(self, markers: Iterable[Marker]) -> None:
-        self.left = deque(markers)
+        self.remaining = deque(markers)
 
-    def among(self, times: NDArray[np.int64]) -> Iterator[tuple[int, Marker]]:
+    def take_until(self, times: NDArray[np.int64]) -> Iterator[tuple[int, Marker]]:
         """Those up to the last of these times, each with the row before which it belongs."""
         rising = np.maximum.accumulate(times)  # two eyes' samples are only nearly in order
-        while self.left and self.left[0].t <= rising[-1]:
-            marker = self.left.popleft()
+        while self.remaining and self.remaining[0].t <= rising[-1]:
+            marker = self.remaining.popleft()
             yield int(np.searchsorted(rising, marker.t)), marker

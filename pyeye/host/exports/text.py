@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeye.host.gaze_files.table import arrow, compute
+from pyeye.host.gaze_files.schema import arrow, compute
 
 Column: TypeAlias = Any
 _DIGITS = 19  # of an int64
-_LARGEST = 1e18
+_MAX_MAGNITUDE = 1e18
 
 # Where a spreadsheet may begin a cell, whichever delimiter it assumes.
 _CELL_START = r"(?:^|(?<=[;\t\r\n]))"
@@ -25,7 +25,7 @@ def scaled(whole: NDArray[Any], places: int, missing: NDArray[np.bool_] | None =
 
 def fixed(values: NDArray[Any], places: int, absent: str) -> Column:
     whole = np.rint(values.astype(float) * 10**places)
-    missing = ~(abs(whole) < _LARGEST)
+    missing = ~(abs(whole) < _MAX_MAGNITUDE)
     return scaled(np.where(missing, 0, whole), places, missing).fill_null(absent)
 
 

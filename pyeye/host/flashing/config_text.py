@@ -24,14 +24,14 @@ def value_of(text: str, key: str) -> Any:
     return found
 
 
-def shown(value: Any) -> str:
+def format_value(value: Any) -> str:
     """Text bare, for scripts; anything else as TOML."""
     if isinstance(value, dict):
         return tomlkit.dumps(_without_unset(value)).rstrip()
     return "" if value is None else value if isinstance(value, str) else tomlkit.item(value).as_string()
 
 
-def typed_value(key: str, word: str) -> Any:
+def parse_value(key: str, word: str) -> Any:
     """A word from the command line as TOML. Text needs no quotes, even if it looks like a number."""
     default = _defaults()
     for name in key.split("."):

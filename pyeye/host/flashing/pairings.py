@@ -3,8 +3,8 @@
 from contextlib import suppress
 
 from pyeye.errors import HeadsetError, InputError
+from pyeye.host.client.connection import RefusedError
 from pyeye.host.client.pairing import Pairing, find_pairing, pairing_path, save_pairing
-from pyeye.host.client.session import RefusedError
 from pyeye.host.flashing.ssh import Console, Remote, service_log
 from pyeye.storage import user_folder
 from pyeye.wire.address import Address, parse_address
@@ -22,18 +22,18 @@ def flashed() -> dict[str, Pairing]:
 
 def names_of(remote: Remote, certificate: str) -> list[str]:
     """The pairings with this headset, known by its certificate or by the way to it."""
-    way = remote.destination, remote.options
+    login = remote.destination, remote.options
     return [
         name
         for name, pairing in flashed().items()
-        if (certificate and pairing.certificate == certificate) or (pairing.ssh, pairing.ssh_options) == way
+        if (certificate and pairing.certificate == certificate) or (pairing.ssh, pairing.ssh_options) == login
     ]
 
 
-def choose_names(remote: Remote, certificate: str, asked: str | None) -> list[str]:
+def choose_names(remote: Remote, certificate: str, requested: str | None) -> list[str]:
     """Every name to save the headset under, the chief one first."""
     known = names_of(remote, certificate)
-    name = asked or next(iter(known), DEFAULT_NAME)
+    name = requested or next(iter(known), DEFAULT_NAME)
     if name not in known and pairing_path(name).exists():
         raise InputError(f"another headset is paired as {name!r}; give --name NAME, or delete {pairing_path(name)}")
     return [name, *(other for other in known if other != name)]
@@ -43,7 +43,7 @@ def pair(names: list[str], remote: Remote, access: dict[str, str], console: Cons
     listening, host = parse_address(access["listen"]), remote.host_name()
     address = Address(host, listening.port)
     if listening.is_loopback and not address.is_loopback:
-        console.note(f"the headset listens only on {listening}; set stream.listen to 0.0.0.0:{listening.port}")
+        console.warn(f"the headset listens only on {listening}; set stream.listen to 0.0.0.0:{listening.port}")
     pairing = Pairing(str(address), access["token"], access["certificate"], remote.destination, remote.options)
     saved = flashed()
     for name in names:

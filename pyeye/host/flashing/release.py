@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pyeye.errors import InputError
 from pyeye.host.flashing import board
-from pyeye.host.flashing.target import Target
-from pyeye.host.flashing.wheels import Wheel, fill_site
+from pyeye.host.flashing.system_info import SystemInfo
+from pyeye.host.flashing.wheels import Wheel, install_site_packages
 
 VERSION = 1
 SPARE_BYTES = 100_000_000  # compiled modules, and room for the system to go on working
@@ -23,18 +23,18 @@ exec "${0%/*}/python" -I -m pyeye "$@"
 class Release:
     """Its name follows from all that goes into it but the libraries' versions, which are chosen when it is packed."""
 
-    def __init__(self, wheel: Wheel, target: Target, extras: list[str], usb_gadget: bool) -> None:
-        self._wheel, self._target, self._extras = wheel, target, extras
-        facts = {
+    def __init__(self, wheel: Wheel, system: SystemInfo, extras: list[str], usb_gadget: bool) -> None:
+        self._wheel, self._system, self._extras = wheel, system, extras
+        manifest = {
             "version": VERSION,
             "wheel": wheel.digest,
-            "python": target.python_version,
+            "python": system.python_version,
             "extras": extras,
             "usb_gadget": usb_gadget,
         }
         self.system_files = board.system_files(usb_gadget)
         self._files = {
-            "release.json": json.dumps(facts).encode(),
+            "release.json": json.dumps(manifest).encode(),
             "pyvenv.cfg": ENVIRONMENT,
             "bin/pyeye": LAUNCHER,
             "boot.txt": board.boot_lines(usb_gadget),
@@ -44,8 +44,8 @@ class Release:
 
     def pack(self, folder: Path) -> Path:
         tree, path = folder / "release", folder / "release.tar.gz"
-        fill_site(
-            tree / f"lib/python{self._target.python_version}/site-packages", self._wheel, self._extras, self._target
+        install_site_packages(
+            tree / f"lib/python{self._system.python_version}/site-packages", self._wheel, self._extras, self._system
         )
         for name, content in self._files.items():
             (tree / name).parent.mkdir(parents=True, exist_ok=True)
@@ -53,9 +53,9 @@ class Release:
         with tarfile.open(path, "w:gz", compresslevel=1, dereference=True) as archive:
             archive.add(tree, ".", filter=self._as_installed)
             needed = sum(member.size for member in archive.getmembers()) + path.stat().st_size + SPARE_BYTES
-        if needed > self._target.free_bytes:
+        if needed > self._system.free_bytes:
             raise InputError(
-                f"the headset has {self._target.free_bytes / 1e6:,.0f} MB free and needs {needed / 1e6:,.0f}; "
+                f"the headset has {self._system.free_bytes / 1e6:,.0f} MB free and needs {needed / 1e6:,.0f}; "
                 "remove recordings from /var/lib/pyeye, or use a larger card"
             )
         return path

@@ -20,27 +20,27 @@ from pyeye.errors import HeadsetError, InputError
 from pyeye.host.flashing import agent
 
 # Defaults that follow the user's own options, since the first value wins.
-PATIENCE = ("ConnectTimeout=15", "ServerAliveInterval=10")
+TIMEOUT_OPTIONS = ("ConnectTimeout=15", "ServerAliveInterval=10")
 # Whatever a config file says, there must be a clean pipe to our own command.
-PLAIN = ("RequestTTY=no", "RemoteCommand=none", "ClearAllForwardings=yes")
+FORCED_OPTIONS = ("RequestTTY=no", "RemoteCommand=none", "ClearAllForwardings=yes")
 LOG_SECONDS = 15.0
 MAX_SOCKET_BYTES = 86  # macOS allows a path of 103, and ssh adds 17 while it makes the socket
 
 # Skips a password that sudo did not ask for, then imports the agent from the next line.
-BOOT = (
+BOOTSTRAP = (
     "import base64, sys, tempfile; "
     "any(line == b'agent' + bytes([10]) for line in sys.stdin.buffer); "
     "code = tempfile.NamedTemporaryFile(); code.write(base64.b64decode(sys.stdin.buffer.readline())); code.flush(); "
     "sys.path.insert(0, code.name); import agent; agent.main()"
 )
 # In a scope of its own it outlives the login.
-AGENT = ("systemd-run", "--scope", "--quiet", "--collect", "/usr/bin/python3", "-Ic", BOOT)
-FIRST_LOOK = (
+AGENT = ("systemd-run", "--scope", "--quiet", "--collect", "/usr/bin/python3", "-Ic", BOOTSTRAP)
+PROBE = (
     "test -d /run/systemd/system || exit 10; "
     "/usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || exit 11; "
     'test "$(id -u)" = 0 && exit 0; command -v sudo || exit 12; sudo -n -k true && exit 20; exit 21'
 )
-UNFIT = {
+UNSUPPORTED = {
     10: "does not run systemd; install Raspberry Pi OS Lite (64-bit)",
     11: "has no Python 3.11 or newer; install Raspberry Pi OS Lite (64-bit), Bookworm or later",
     12: "has no sudo; install it, or log in as root",
@@ -52,7 +52,7 @@ class Console(Protocol):
     """The person who runs the command."""
 
     def step(self, text: str) -> None: ...
-    def note(self, text: str) -> None: ...
+    def warn(self, text: str) -> None: ...
     def log(self, text: str) -> None: ...
     def password(self, prompt: str) -> str: ...
     def upload(self, path: Path) -> Iterable[bytes]: ...
@@ -66,7 +66,7 @@ def ssh_command(destination: str, options: Sequence[str], *defaults: str) -> lis
             raise InputError(f"{option!r} is not an ssh option; write NAME=VALUE, such as IdentityFile=~/.ssh/pi")
     if not shutil.which("ssh"):
         raise InputError("ssh is not installed; install OpenSSH's client")
-    return ["ssh", *(f"-o{option}" for option in (*PLAIN, *options, *defaults)), "--", destination]
+    return ["ssh", *(f"-o{option}" for option in (*FORCED_OPTIONS, *options, *defaults)), "--", destination]
 
 
 def printable(text: str) -> str:
@@ -102,7 +102,7 @@ class Remote:
         sharing = ("ControlMaster=auto", f'ControlPath="{self._socket}"', "ControlPersist=60")
         if sys.platform == "win32" or len(os.fsencode(self._socket)) > MAX_SOCKET_BYTES:
             sharing = ("ControlMaster=no", "ControlPath=none", "ControlPersist=no")  # Windows' ssh cannot share
-        self._ssh = ssh_command(self.destination, self.options, *PATIENCE, *sharing)
+        self._ssh = ssh_command(self.destination, self.options, *TIMEOUT_OPTIONS, *sharing)
         try:
             self._become_root()
         except BaseException:
@@ -121,7 +121,7 @@ class Remote:
         found = re.search(r"^hostname (.+)$", settings.stdout, re.MULTILINE)
         return found[1] if found else self.destination.rpartition("@")[2]
 
-    def ask(self, action: str, upload: Path | None = None, **arguments: object) -> Any:
+    def request(self, action: str, upload: Path | None = None, **arguments: object) -> Any:
         """Has the agent do one thing. `upload` is sent when the agent calls for it."""
         request = b"\n".join([b"agent", _agent_code(), json.dumps([action, arguments]).encode(), b""])
         command = [*self._ssh, shlex.join([*self._sudo, *AGENT])]
@@ -133,13 +133,13 @@ class Remote:
             assert ssh.stdout
             _send(ssh.stdin, [self._password + request])
             for line in io.BufferedReader(ssh.stdout):  # type: ignore[type-var]
-                if not line.startswith(agent.MARK.encode()) or not line.endswith(b"\n"):
+                if not line.startswith(agent.REPLY_PREFIX.encode()) or not line.endswith(b"\n"):
                     continue
-                match json.loads(line[len(agent.MARK) :]):
+                match json.loads(line[len(agent.REPLY_PREFIX) :]):
                     case {"step": text}:
                         self._console.step(text)
-                    case {"note": text}:
-                        self._console.note(text)
+                    case {"warning": text}:
+                        self._console.warn(text)
                     case {"send": _} if upload:
                         _send(ssh.stdin, self._console.upload(upload))
                         ssh.stdin.close()
@@ -158,11 +158,11 @@ class Remote:
         )
 
     def _become_root(self) -> None:
-        status, complaint = self._run(["sh", "-c", FIRST_LOOK])
-        if status in UNFIT:
-            raise InputError(f"{self.destination} {UNFIT[status]}")
+        status, error_line = self._run(["sh", "-c", PROBE])
+        if status in UNSUPPORTED:
+            raise InputError(f"{self.destination} {UNSUPPORTED[status]}")
         if status not in SUDO:
-            raise HeadsetError(f"cannot log in ({complaint}); check that `ssh {self.destination}` works")
+            raise HeadsetError(f"cannot log in ({error_line}); check that `ssh {self.destination}` works")
         self._sudo = SUDO[status]
         if "-S" in self._sudo:
             self._password = self._console.password(f"Password for sudo on {self.destination}").encode() + b"\n"

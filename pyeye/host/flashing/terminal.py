@@ -15,7 +15,7 @@ class Terminal:
     def step(self, text: str) -> None:
         click.echo(text, err=True)
 
-    def note(self, text: str) -> None:
+    def warn(self, text: str) -> None:
         click.echo(f"pyeye: warning: {text}", err=True)
 
     def log(self, text: str) -> None:

@@ -16,14 +16,14 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name, parse_wheel_filename
 
 from pyeye.errors import InputError
-from pyeye.host.flashing.source import BUILD_SCRIPT, DISTRIBUTION
-from pyeye.host.flashing.target import Target
+from pyeye.host.flashing.source_tree import BUILD_SCRIPT, DISTRIBUTION
+from pyeye.host.flashing.system_info import SystemInfo
 
 
 class Wheel:
     """`digest` is of its contents, so that building the same source again gives the same release."""
 
-    def __init__(self, path: Path, target: Target) -> None:
+    def __init__(self, path: Path, system: SystemInfo) -> None:
         self.path = path.resolve()
         try:
             name, version, _, tags = parse_wheel_filename(path.name)
@@ -37,47 +37,47 @@ class Wheel:
             raise InputError(f"{path} is not a sound wheel ({error}); build it again, and keep its name") from None
         if name != DISTRIBUTION:
             raise InputError(f"{path} is a wheel of {name}; give one of {DISTRIBUTION}")
-        if not any(tag.platform in target.platforms for tag in tags):
-            system = "{} with glibc {}.{}".format(target.machine, *target.glibc)
-            raise InputError(f"{path.name} does not run on the headset, which is {system}; see `board/build-wheel`")
+        if not any(tag.platform in system.platforms for tag in tags):
+            platform = "{} with glibc {}.{}".format(system.machine, *system.glibc)
+            raise InputError(f"{path.name} does not run on the headset, which is {platform}; see `board/build-wheel`")
         self.version, self.digest = str(version), digest.hexdigest()
 
 
-def build_wheel(source: Path, target: Target, folder: Path) -> Path:
+def build_wheel(source: Path, system: SystemInfo, folder: Path) -> Path:
     script = source / BUILD_SCRIPT
-    command = [sys.executable, str(script), "--machine", target.machine, str(folder)]
+    command = [sys.executable, str(script), "--machine", system.machine, str(folder)]
     _run(command, "the wheel could not be built", f"run {script} with Python to see why, or give --wheel FILE")
     return next(folder.glob("*.whl"))
 
 
-def applying(requirements: Iterable[str], target: Target, extra: str = "") -> list[str]:
+def applicable(requirements: Iterable[str], system: SystemInfo, extra: str = "") -> list[str]:
     """Those that hold on the target, without their conditions."""
     found = []
     for requirement in map(Requirement, requirements):
-        if requirement.marker is None or requirement.marker.evaluate({**target.markers, "extra": extra}):
+        if requirement.marker is None or requirement.marker.evaluate({**system.markers, "extra": extra}):
             requirement.marker = None
             found.append(str(requirement))
     return found
 
 
-def libcaer_requirements(wheel: Wheel | None, target: Target) -> list[str]:
+def libcaer_requirements(wheel: Wheel | None, system: SystemInfo) -> list[str]:
     """Without a wheel, those of this install, which the wheel to be built has too."""
     requirements = wheel.requirements if wheel else metadata.requires(DISTRIBUTION) or []
-    return sorted(set(applying(requirements, target, "libcaer")) - set(applying(requirements, target)))
+    return sorted(set(applicable(requirements, system, "libcaer")) - set(applicable(requirements, system)))
 
 
-def fill_site(site: Path, wheel: Wheel, extras: list[str], target: Target) -> None:
+def install_site_packages(site: Path, wheel: Wheel, extras: list[str], system: SystemInfo) -> None:
     """Installs into `site` for the target. pip's own settings choose the index, or a folder of wheels."""
     wanted = [str(wheel.path), *extras]
     while True:
         # Two steps, because some versions of `pip install` judge Requires-Python by the host.
         with tempfile.TemporaryDirectory(prefix="pyeye-") as folder:
-            _pip("download", *target.pip_options, "--dest", folder, *wanted)
-            as_they_are = ("--no-deps", "--no-compile", "--ignore-requires-python")
-            _pip("install", *target.pip_options, *as_they_are, "--target", site, *Path(folder).glob("*.whl"))
+            _pip("download", *system.pip_options, "--dest", folder, *wanted)
+            unchecked = ("--no-deps", "--no-compile", "--ignore-requires-python")
+            _pip("install", *system.pip_options, *unchecked, "--target", site, *Path(folder).glob("*.whl"))
         installed = list(metadata.distributions(path=[str(site)]))
         names = {canonicalize_name(each.name) for each in installed}
-        needed = applying((line for each in installed for line in each.requires or ()), target)
+        needed = applicable((line for each in installed for line in each.requires or ()), system)
         missing = {each for each in needed if canonicalize_name(Requirement(each).name) not in names} - set(wanted)
         if not missing:
             break

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from pyeye.calibration import Calibration
 from pyeye.errors import InputError, refuse_newer
-from pyeye.host.gaze_files.table import FIELDS, FORMAT, SCHEMA, VERSION, Batch, arrow, compute
+from pyeye.host.gaze_files.schema import FIELDS, FORMAT, SCHEMA, VERSION, RecordBatch, arrow, compute
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, lost_samples
 
 CLOCK_DTYPE = np.dtype([("t", "<i8"), ("monotonic", "<f8"), ("unix_time", "<f8")])
-_NEEDED_CELLS = {
+_REQUIRED_CELLS = {
     "sample": [name for name in FIELDS if SAMPLE_DTYPE[name].kind != "f"],
     "marker": ["t", "text"],
     "gap": ["t", "t_end", "text"],
@@ -107,14 +107,14 @@ def _calibration(text: str | None, path: Path) -> Calibration | None:
         raise InputError(f"the calibration in {path} is damaged; restore the file from a copy") from None
 
 
-def _batches(path: Path, warn: bool) -> Iterator[Batch]:
+def _batches(path: Path, warn: bool) -> Iterator[RecordBatch]:
     with path.open("rb") as file:
         try:
             stream = arrow.ipc.open_stream(file) if is_arrow_stream(path) else None
-            is_ours = stream is not None and _is_ours(stream.schema, path)
+            is_gaze = stream is not None and _is_gaze_schema(stream.schema, path)
         except (arrow.ArrowException, OSError, UnicodeDecodeError, MemoryError):
-            stream, is_ours = None, False
-        if stream is None or not is_ours:
+            stream, is_gaze = None, False
+        if stream is None or not is_gaze:
             raise InputError(f"{path} is not a gaze recording; name a file that `pyeye record` wrote")
         while True:
             at = file.tell()
@@ -134,9 +134,9 @@ def _batches(path: Path, warn: bool) -> Iterator[Batch]:
             yield batch
 
 
-def _check_cells(batch: Batch) -> None:
+def _check_cells(batch: RecordBatch) -> None:
     """Arrow's own check knows nothing of the cells that each kind of row must have."""
-    for kind, names in _NEEDED_CELLS.items():
+    for kind, names in _REQUIRED_CELLS.items():
         is_kind = compute.equal(batch["kind"], kind)
         for name in set(names) & set(batch.schema.names):
             if batch[name].null_count and compute.any(compute.and_(is_kind, batch[name].is_null())).as_py():
@@ -145,7 +145,7 @@ def _check_cells(batch: Batch) -> None:
         raise arrow.ArrowInvalid("a row is of no known eye")
 
 
-def _is_ours(schema: Any, path: Path) -> bool:
+def _is_gaze_schema(schema: Any, path: Path) -> bool:
     metadata = schema.metadata or {}
     version = metadata.get(b"version", b"")
     if metadata.get(b"format") != FORMAT or not version.isdigit() or len(version) > 9:

@@ -16,7 +16,7 @@ import numpy as np
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client.headset import Headset, connect
 from pyeye.host.client.pairing import Pairing
-from pyeye.host.gaze_files.table import Note, batch_of
+from pyeye.host.gaze_files.schema import Note, batch_of
 from pyeye.host.gaze_files.writer import StreamWriter
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
 from pyeye.wire.control import Notice
@@ -52,13 +52,13 @@ class Recorder:
         self._summary = Summary(self.path)
         self._notes: list[Note] = []
         self._calibrations: dict[Eye, str | None] = {}
-        self._unread_calibration_at: int | None = None
+        self._calibration_stale_at: int | None = None
         self._lost_at: int | None = None
         self._first: int | None = None
         self._newest = self._dropped = 0
         self._clock_due = 0.0
         self._stopping, self._ended = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._work, name="pyeye-recorder", daemon=True)
+        self._thread = threading.Thread(target=self._run_thread, name="pyeye-recorder", daemon=True)
 
     def __enter__(self) -> Self:
         return self.start()
@@ -76,7 +76,7 @@ class Recorder:
         batch_of(np.empty(0, SAMPLE_DTYPE), [])  # Arrow's first use may import pandas, which would hold up a write
         with ExitStack() as undo:
             self.headset = undo.enter_context(connect(self._name))
-            self._note_calibrations(self._now())
+            self._add_calibrations(self._now())
             if missing := [eye.name.lower() for eye, text in self._calibrations.items() if text is None]:
                 warnings.warn(
                     f"there is no calibration for the {' or '.join(missing)} eye, so only its pupil is recorded; "
@@ -99,7 +99,7 @@ class Recorder:
             self._ended.wait()
         return self._summary
 
-    def _work(self) -> None:
+    def _run_thread(self) -> None:
         try:
             with ExitStack() as stack:
                 stack.enter_context(self.headset)
@@ -118,11 +118,11 @@ class Recorder:
             self._write()
             while not self._stopping.wait(WRITE_EVERY_SECONDS):
                 self._write()
-                self._follow_calibration()
+                self._refresh_calibrations()
             with suppress(HeadsetError):
                 self.headset.status()  # its reply comes behind every marker sent so far
             self._write()
-            self._follow_calibration()
+            self._refresh_calibrations()
         except HeadsetError as error:  # it came back and refused
             self._summary.problem = str(error)
         self._end_gap(self._now())
@@ -133,7 +133,7 @@ class Recorder:
 
     def _write(self) -> None:
         for notice in self.headset.notices(timeout=0):
-            self._note(notice)
+            self._add_notice(notice)
         if self.headset.has_clock and (now := time.monotonic()) >= self._clock_due:
             wall, self._clock_due = time.time(), now + CLOCK_EVERY_SECONDS
             self._notes.append(Note(kind="clock", t=self.headset.sensor_time(now), monotonic=now, unix_time=wall))
@@ -157,7 +157,7 @@ class Recorder:
         summary.markers += sum(note["kind"] == "marker" for note in notes)
         summary.gaps += sum(note["kind"] == "gap" and "dropped" not in note for note in notes)
 
-    def _note(self, notice: Notice) -> None:
+    def _add_notice(self, notice: Notice) -> None:
         t = self._now() if notice.t is None else notice.t
         if notice.topic == "marker":
             self._notes.append(Note(kind="marker", t=t, text=notice.text))
@@ -168,20 +168,20 @@ class Recorder:
         else:
             self._end_gap(t)
         if notice.topic in _MAY_CHANGE_CALIBRATION:
-            self._unread_calibration_at = t
+            self._calibration_stale_at = t
 
     def _end_gap(self, t: int) -> None:
         if self._lost_at is not None:
             self._notes.append(Note(kind="gap", t=self._lost_at, t_end=max(t, self._lost_at), text="disconnected"))
             self._lost_at = None
 
-    def _follow_calibration(self) -> None:
-        if self._unread_calibration_at is not None:
+    def _refresh_calibrations(self) -> None:
+        if self._calibration_stale_at is not None:
             with suppress(HeadsetError):  # asked again at the next write
-                self._note_calibrations(self._unread_calibration_at)
-                self._unread_calibration_at = None
+                self._add_calibrations(self._calibration_stale_at)
+                self._calibration_stale_at = None
 
-    def _note_calibrations(self, t: int) -> None:
+    def _add_calibrations(self, t: int) -> None:
         for eye in self.headset.eyes:
             calibration = self.headset.calibration(eye)
             text = msgspec.json.encode(calibration.to_fields()).decode() if calibration else None

@@ -9,7 +9,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from pyeye.host.gaze_files.table import SCHEMA, Batch, arrow
+from pyeye.host.gaze_files.schema import SCHEMA, RecordBatch, arrow
 
 END_MARK = b"\xff\xff\xff\xff\0\0\0\0"
 
@@ -27,7 +27,7 @@ class StreamWriter:
             raise
         self._mark_at = len(head)
 
-    def append(self, batch: Batch) -> None:
+    def append(self, batch: RecordBatch) -> None:
         """After an OSError the file is as it was."""
         message = _compressed(batch)
         try:
@@ -49,7 +49,7 @@ class StreamWriter:
             content = content[self._file.write(content) :]
 
 
-def _compressed(batch: Batch) -> bytes:
+def _compressed(batch: RecordBatch) -> bytes:
     """The batch's message alone: only a stream's writer compresses, and it puts the schema first."""
     sink = io.BytesIO()
     options = arrow.ipc.IpcWriteOptions(compression="zstd", use_threads=False)

@@ -22,7 +22,7 @@ from pyeye.host.client.pairing import Pairing, find_pairing
 from pyeye.host.page.tab import Tab
 from pyeye.wire import MAX_REQUEST_BYTES
 
-MOST_TABS = 4
+MAX_TABS = 4
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 _POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
@@ -44,13 +44,13 @@ class Page:
         self._secret = secrets.token_urlsafe(16)
         self._files = {file.name: file.read_bytes() for file in (files(__name__) / "static").iterdir()}
         self._tabs: set[Tab] = set()
-        self._verdicts: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._outcomes: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         try:
             self._server = serve(
                 self._serve_tab,
                 "127.0.0.1",
                 port,
-                process_request=self._answer,
+                process_request=self._on_request,
                 compression=None,
                 server_header=None,
                 close_timeout=1,
@@ -71,7 +71,7 @@ class Page:
         self.close()
 
     def close(self) -> None:
-        self._verdicts.put("the page was closed")
+        self._outcomes.put("the page was closed")
         for tab in list(self._tabs):
             tab.close()
         self._server.shutdown()
@@ -89,11 +89,11 @@ class Page:
     def wait_for_calibration(self, timeout: float | None = None) -> str | None:
         """None once a calibration has been accepted; otherwise why not."""
         try:
-            return self._verdicts.get(timeout=timeout)
+            return self._outcomes.get(timeout=timeout)
         except queue.Empty:
             return "it was not finished in time"
 
-    def _answer(self, connection: ServerConnection, request: Request) -> Response | None:
+    def _on_request(self, connection: ServerConnection, request: Request) -> Response | None:
         _, secret, name = [*urlsplit(request.path).path.split("/", 2), "", ""][:3]
         # Another site can send requests here, and can even point a name of its own at this address.
         if (
@@ -103,8 +103,8 @@ class Page:
         ):
             return connection.respond(HTTPStatus.FORBIDDEN, "Open the address that pyeye printed.\n")
         if name == "socket":
-            crowded = len(self._tabs) >= MOST_TABS
-            return connection.respond(HTTPStatus.SERVICE_UNAVAILABLE, "Too many tabs.\n") if crowded else None
+            is_full = len(self._tabs) >= MAX_TABS
+            return connection.respond(HTTPStatus.SERVICE_UNAVAILABLE, "Too many tabs.\n") if is_full else None
         name = name or "index.html"
         if name not in self._files:
             return connection.respond(HTTPStatus.NOT_FOUND, "No such file.\n")
@@ -120,7 +120,7 @@ class Page:
         return Response(HTTPStatus.OK, "OK", Headers(headers), self._files[name])
 
     def _serve_tab(self, connection: ServerConnection) -> None:
-        tab = Tab(connection, self._pairing, self._title, self._verdicts.put)
+        tab = Tab(connection, self._pairing, self._title, self._outcomes.put)
         self._tabs.add(tab)
         try:
             tab.run()

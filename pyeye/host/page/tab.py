@@ -12,17 +12,17 @@ from websockets.sync.server import ServerConnection
 
 from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError, InputError
-from pyeye.host.client.headset import Calibrating, Headset, connect
+from pyeye.host.client.headset import CalibrationProcedure, Headset, connect
 from pyeye.host.client.pairing import Pairing
-from pyeye.host.page.feed import Feed
-from pyeye.host.page.room import Room, load_room, save_room
+from pyeye.host.page.live_view import LiveView
+from pyeye.host.page.screen_geometry import ScreenGeometry, load_geometry, save_geometry
 
 TICK_SECONDS = 1 / 30
 RETRY_SECONDS = 1.0
 CONNECT_SECONDS = 3.0
 
 
-class Order(msgspec.Struct, frozen=True):
+class Command(msgspec.Struct, frozen=True):
     id: int
     do: str
     x: float = 0.0
@@ -30,16 +30,16 @@ class Order(msgspec.Struct, frozen=True):
     on: bool = False
     wearer: str | None = None
     screen: Screen | None = None
-    room: Room | None = None
+    geometry: ScreenGeometry | None = None
 
 
 class Tab:
     def __init__(
-        self, browser: ServerConnection, pairing: Pairing, title: str, on_verdict: Callable[[str | None], None]
+        self, browser: ServerConnection, pairing: Pairing, title: str, on_outcome: Callable[[str | None], None]
     ) -> None:
-        self._browser, self._pairing, self._title, self._on_verdict = browser, pairing, title, on_verdict
+        self._browser, self._pairing, self._title, self._on_outcome = browser, pairing, title, on_outcome
         self._headset: Headset | None = None
-        self._calibrating: Calibrating | None = None
+        self._procedure: CalibrationProcedure | None = None
         self._in_calibration = self._wants_events = False
         self._closed = threading.Event()
 
@@ -47,75 +47,75 @@ class Tab:
         self._browser.close()
 
     def run(self) -> None:
-        showing = threading.Thread(target=self._show, name="pyeye-tab", daemon=True)
-        showing.start()
+        streaming = threading.Thread(target=self._stream_view, name="pyeye-tab", daemon=True)
+        streaming.start()
         # A cancellation must be able to overtake a target that is still showing.
         with ThreadPoolExecutor(2) as workers, suppress(ConnectionClosed, msgspec.DecodeError):
             try:
-                self._send(type="hello", title=self._title, room=load_room())
+                self._send(type="hello", title=self._title, geometry=load_geometry())
                 for message in self._browser:
-                    workers.submit(self._reply, msgspec.json.decode(message, type=Order))
+                    workers.submit(self._reply, msgspec.json.decode(message, type=Command))
             finally:
                 self._closed.set()
-                showing.join()
+                streaming.join()
                 if self._in_calibration:
-                    self._on_verdict("the page was closed")
+                    self._on_outcome("the page was closed")
 
     def _send(self, **message: object) -> None:
         self._browser.send(msgspec.json.encode(message), text=True)
 
-    def _show(self) -> None:
+    def _stream_view(self) -> None:
         with suppress(ConnectionClosed):
             while not self._closed.is_set():
                 try:
                     with (
                         connect(self._pairing, preview=True, timeout=CONNECT_SECONDS) as self._headset,
-                        Feed(self._headset, self._pairing, self._send) as feed,
+                        LiveView(self._headset, self._pairing, self._send) as view,
                     ):
                         while not self._closed.wait(TICK_SECONDS):
-                            feed.tick(self._wants_events)
+                            view.tick(self._wants_events)
                 except (HeadsetError, InputError) as error:
                     self._headset = None
                     self._send(type="status", status=None, problems=[f"{str(error)[0].upper()}{str(error)[1:]}"])
                     self._closed.wait(RETRY_SECONDS)
 
-    def _reply(self, order: Order) -> None:
+    def _reply(self, command: Command) -> None:
         with suppress(ConnectionClosed):
             try:
-                self._send(type="reply", id=order.id, result=self._obey(order))
+                self._send(type="reply", id=command.id, result=self._execute(command))
             except (ValueError, OSError) as error:
-                self._send(type="reply", id=order.id, error=str(error))
+                self._send(type="reply", id=command.id, error=str(error))
 
-    def _obey(self, order: Order) -> Any:
-        calibrating = self._calibrating
-        match order.do:
+    def _execute(self, command: Command) -> Any:
+        procedure = self._procedure
+        match command.do:
             case "events":
-                self._wants_events = order.on
+                self._wants_events = command.on
             case "recentre":
                 self._require_headset().recentre()
             case "open":
                 self._in_calibration = True
             case "cancel":
-                self._calibrating = None
-                if calibrating:
+                self._procedure = None
+                if procedure:
                     with suppress(HeadsetError):
-                        calibrating.cancel()
+                        procedure.cancel()
                 self._end_calibration("it was cancelled")
-            case "begin" if order.screen and order.room:
-                save_room(order.room)
-                self._calibrating = self._require_headset().calibrate(order.screen, order.wearer or None)
-            case "target" if calibrating:
-                return calibrating.target(order.x, order.y)
-            case "fit" if calibrating:
-                return calibrating.fit()
-            case "validate" if calibrating:
-                return calibrating.validate(order.x, order.y)
-            case "accept" if calibrating:
-                calibrating.accept()
-                self._calibrating = None
+            case "begin" if command.screen and command.geometry:
+                save_geometry(command.geometry)
+                self._procedure = self._require_headset().calibrate(command.screen, command.wearer or None)
+            case "target" if procedure:
+                return procedure.target(command.x, command.y)
+            case "fit" if procedure:
+                return procedure.fit()
+            case "validate" if procedure:
+                return procedure.validate(command.x, command.y)
+            case "accept" if procedure:
+                procedure.accept()
+                self._procedure = None
                 self._end_calibration(None)
             case _:
-                raise InputError(f"cannot {order.do} now; start the calibration again")
+                raise InputError(f"cannot {command.do} now; start the calibration again")
         return None
 
     def _require_headset(self) -> Headset:
@@ -123,8 +123,8 @@ class Tab:
             raise HeadsetError("the headset is not connected; try again when it is back")
         return self._headset
 
-    def _end_calibration(self, verdict: str | None) -> None:
+    def _end_calibration(self, outcome: str | None) -> None:
         if self._in_calibration:
             self._in_calibration = False
             # Whoever waits for the verdict may close the page at once, so the reply gets a head start.
-            threading.Timer(0.3, self._on_verdict, [verdict]).start()
+            threading.Timer(0.3, self._on_outcome, [outcome]).start()

@@ -74,7 +74,11 @@ def markers(path):
 
 def test_the_client_gets_gaze_shares_the_clock_and_annotates_a_recording(serve):
     served = fix_gaze(serve())
-    with pupil(served) as (bridge, device), listening(device, "notify.recording") as news, served.connect() as headset:
+    with (
+        pupil(served) as (bridge, device),
+        listening(device, "notify.recording") as notifications,
+        served.connect() as headset,
+    ):
         assert abs(min((device.measure_one_client_to_remote_clock_offset() for _ in range(20)), key=abs)) < 0.001
         with device.subscribe("gaze.") as subscription:
             gaze = until(subscription, "gaze.3d.1.", is_seen)[-1]
@@ -82,7 +86,7 @@ def test_the_client_gets_gaze_shares_the_clock_and_annotates_a_recording(serve):
         assert 0 < device.request_current_pupil_time() - gaze["timestamp"] < 5
 
         assert device.request_recording_start("../../P01") == "OK"
-        path = Path(until(news, "notify.recording.started")[-1]["rec_path"])
+        path = Path(until(notifications, "notify.recording.started")[-1]["rec_path"])
         assert path == bridge.recordings / "P01-000.arrows"
         first = time.monotonic() - 0.25
         device.send_annotation("=before, Zoë", first, trial=3)
@@ -93,13 +97,13 @@ def test_the_client_gets_gaze_shares_the_clock_and_annotates_a_recording(serve):
         offset = np.median([device.measure_one_client_to_remote_clock_offset() for _ in range(21)])
         device.send_annotation("after", first + 0.1 + offset)
         device.request_recording_stop()
-        until(news, "notify.recording.stopped")
+        until(notifications, "notify.recording.stopped")
         t = headset.sensor_time(first)
         assert markers(path) == pytest.approx({'=before, Zoë {"trial":3}': t, "after": t + 100_000}, abs=2000)
 
         kept = path.read_bytes()
         device.request_recording_start("P01")
-        until(news, "notify.recording.started")
+        until(notifications, "notify.recording.started")
         device.send_annotation("last")
     assert path.read_bytes() == kept
     assert list(markers(bridge.recordings / "P01-001.arrows")) == ["last"]
@@ -175,30 +179,32 @@ def calibration_page(bridge):
     address = re.findall(r"Calibrate at http(\S+)\?calibrate", bridge.log)[-1]
     with connect(f"ws{address}socket", proxy=None, max_queue=None) as tab:
 
-        def order(do, **fields):
+        def send_command(do, **fields):
             tab.send(msgspec.json.encode({"id": 1, "do": do, **fields}), text=True)
             reply = next(message for message in map(json.loads, tab) if message["type"] == "reply")
             assert not reply.get("error")
             return reply["result"]
 
         next(message for message in map(json.loads, tab) if message.get("status"))
-        order("open")
-        yield order
+        send_command("open")
+        yield send_command
 
 
 def test_a_calibration_that_is_stopped_or_cancelled_says_so(serve):
     def subjects():
-        return [item["subject"] for item in until(news, "notify.calibration.stopped") if item["subject"] != "echo"]
+        return [
+            item["subject"] for item in until(notifications, "notify.calibration.stopped") if item["subject"] != "echo"
+        ]
 
-    with pupil(serve()) as (bridge, device), listening(device, "notify.calibration") as news:
+    with pupil(serve()) as (bridge, device), listening(device, "notify.calibration") as notifications:
         device.request_calibration_start()
-        until(news, "notify.calibration.started")
+        until(notifications, "notify.calibration.started")
         device.request_calibration_stop()
         assert subjects() == ["calibration.should_stop", "calibration.stopped"]
         device.request_calibration_start()
-        until(news, "notify.calibration.started")
-        with calibration_page(bridge) as order:
-            order("cancel")
+        until(notifications, "notify.calibration.started")
+        with calibration_page(bridge) as send_command:
+            send_command("cancel")
             assert subjects() == ["calibration.failed", "calibration.stopped"]
 
 
@@ -222,12 +228,12 @@ def experiment(bridge, home, *options):
 @pytest.mark.system
 def test_psychopy_calibrates_through_the_page(serve, tmp_path):
     with pupil(serve()) as (bridge, _), experiment(bridge, tmp_path, "calibrate") as result:
-        with calibration_page(bridge) as order:
-            order("begin", screen=SCREEN, room={"diagonal_inches": 24, "distance_cm": 60})
+        with calibration_page(bridge) as send_command:
+            send_command("begin", screen=SCREEN, geometry={"diagonal_inches": 24, "distance_cm": 60})
             for x, y in (960, 540), (200, 140), (1720, 140), (200, 940), (1720, 940), (960, 140), (960, 940):
-                assert any(order("target", x=x, y=y)[0]["problem"] is None for _ in range(3))
-            order("fit")
-            order("accept")
+                assert any(send_command("target", x=x, y=y)[0]["problem"] is None for _ in range(3))
+            send_command("fit")
+            send_command("accept")
         assert 0 <= result()["gaze_x"] <= 1920
 
 

@@ -4,7 +4,7 @@ import pytest
 from pyeye import Eye
 from pyeye.host.client.binocular import Binocular
 from pyeye.host.client.clock import ClockFit
-from pyeye.host.client.inbox import MOST_SAMPLES, Inbox
+from pyeye.host.client.inbox import MAX_SAMPLES, Inbox
 from pyeye.samples import SAMPLE_DTYPE
 from pyeye.wire import WireError
 from pyeye.wire.binary import FIELDS, SampleReader
@@ -30,7 +30,7 @@ def test_two_eyes_are_paired_by_time_and_one_stands_in_for_the_other():
     samples["t"], samples["eye"] = [10, 30, 20, 40, 39], [Eye.LEFT, Eye.LEFT, Eye.RIGHT, Eye.LEFT, Eye.RIGHT]
     samples["gaze_x"] = samples["gaze_y"] = [1, 3, 5, np.nan, np.nan]
     binocular = Binocular()
-    rows = np.concatenate([binocular.feed(samples[:4]), binocular.feed(samples[4:])])
+    rows = np.concatenate([binocular.combine(samples[:4]), binocular.combine(samples[4:])])
     assert (rows["t"].tolist(), rows["eyes"].tolist()) == ([10, 20, 30, 40, 40], [1, 2, 2, 1, 0])
     np.testing.assert_array_equal(rows["gaze_x"], [1, 3, 4, 5, np.nan])
 
@@ -42,7 +42,7 @@ def test_a_program_that_does_not_read_costs_bounded_memory_and_is_told():
         samples["t"] = second * 10**6 + 10 * np.arange(len(samples))
         inbox.put_samples(samples)
     (kept,) = inbox.samples(timeout=0)
-    assert len(kept) <= MOST_SAMPLES
+    assert len(kept) <= MAX_SAMPLES
     assert len(kept) + inbox.dropped()["samples"] == 1_200_000
     assert kept["t"][-1] == 11_999_990
 

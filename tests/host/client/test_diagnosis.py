@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from pyeye.host.client.diagnosis import Tally, diagnose
+from pyeye.host.client.diagnosis import TrackingStats, diagnose
 from pyeye.samples import SAMPLE_DTYPE, Eye, State
 from pyeye.wire.status import CalibrationStatus, CameraStatus, PowerStatus, RawRecordingStatus, Status, StreamStatus
 
@@ -22,8 +22,8 @@ HEALTHY = Status(
 )
 
 
-def tally(*batches):
-    counted = Tally()
+def stats(*batches):
+    counted = TrackingStats()
     for rows in batches:
         samples = np.zeros(len(rows), SAMPLE_DTYPE)
         samples["t"], samples["state"] = zip(*rows, strict=True)
@@ -31,7 +31,7 @@ def tally(*batches):
     return counted
 
 
-TRACKED = tally([(0, State.TRACKING), (1000, State.TRACKING)])
+TRACKED = stats([(0, State.TRACKING), (1000, State.TRACKING)])
 
 
 def camera(**changes):
@@ -69,14 +69,14 @@ def test_each_fault_is_one_problem(changes, expected):
 def test_only_unwanted_drops_are_a_problem():
     assert diagnose(HEALTHY, replace(HEALTHY, stream=StreamStatus(12, 1, 2, 900, 0, 0)), TRACKED, 0) == []
     assert "thinned to 20 samples a second" in diagnose(HEALTHY, HEALTHY, TRACKED, 20)[0]
-    saccade = tally([(t, State.TRACKING) for t in range(0, 50_000, 40)])
+    saccade = stats([(t, State.TRACKING) for t in range(0, 50_000, 40)])
     assert diagnose(HEALTHY, HEALTHY, saccade, 2000) == []
     (problem,) = diagnose(HEALTHY, replace(HEALTHY, power=PowerStatus(profile="saver")), TRACKED, 20)
     assert "saver profile" in problem
 
 
 def test_tracking_is_weighed_by_time_across_batches():
-    brief = tally([*((t, State.TRACKING) for t in range(100)), (100, State.LOST)], [(1000, State.TRACKING)])
+    brief = stats([*((t, State.TRACKING) for t in range(100)), (100, State.LOST)], [(1000, State.TRACKING)])
     (problem,) = diagnose(HEALTHY, HEALTHY, brief, 0)
     assert "tracked 10% of the time" in problem
-    assert "tracked 0% of the time" in diagnose(HEALTHY, HEALTHY, Tally(), 0)[0]
+    assert "tracked 0% of the time" in diagnose(HEALTHY, HEALTHY, TrackingStats(), 0)[0]

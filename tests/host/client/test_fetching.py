@@ -59,6 +59,6 @@ def test_only_finished_recordings_in_the_raw_folder_can_be_named(served, tmp_pat
             with pytest.raises(ValueError, match=r"no raw recording|still being recorded"):
                 headset.fetch_raw(name, tmp_path / "copy")
             with pytest.raises(ValueError, match=r"no raw recording|still being recorded"):
-                headset._ask(DeleteRaw(name))
+                headset._request(DeleteRaw(name))
     assert outside.exists()
     assert not list(tmp_path.glob("copy*"))

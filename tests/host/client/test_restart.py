@@ -31,7 +31,7 @@ MESSAGES = {
 }
 
 
-class Scripted:
+class ScriptedHeadset:
     """Its clock stands at `now`. The first request for the clock in each run is preceded by the `script`."""
 
     def __init__(self):
@@ -60,7 +60,7 @@ class Scripted:
 
 @pytest.fixture
 def scripted():
-    scripted = Scripted()
+    scripted = ScriptedHeadset()
     with listen(scripted.handle, "127.0.0.1", 0) as server:
         scripted.address = f"127.0.0.1:{server.socket.getsockname()[1]}"
         thread = threading.Thread(target=server.serve_forever)

@@ -22,7 +22,7 @@ from pyeye.cli.export import export as command
 from pyeye.cli.movements import movements
 from pyeye.errors import InputError
 from pyeye.host.exports import grid
-from pyeye.host.exports.gaze import Gaze
+from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.samples.csv import HEADER, csv_rows
 
 
@@ -201,7 +201,7 @@ def test_a_csv_has_every_sample_and_no_formula_and_reads_back(tmp_path):
     for delimiter in ",;\t":
         with path.open(newline="", encoding="utf-8-sig") as file:
             assert not [cell for row in csv.reader(file, delimiter=delimiter) for cell in row if cell.startswith("=")]
-    again = Gaze(path, None)
+    again = GazeInput(path, None)
     assert (again.count, [marker.text for marker in again.notes.markers]) == (len(samples), TEXTS)
 
 

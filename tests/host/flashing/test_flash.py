@@ -9,12 +9,12 @@ from msgspec.structs import asdict, replace
 from pyeye.errors import InputError
 from pyeye.host.client.pairing import Pairing, save_pairing
 from pyeye.host.flashing import flash
-from pyeye.host.flashing.flash import Choices, Flasher
+from pyeye.host.flashing.flash import Flasher, InstallOptions
 from pyeye.host.flashing.ssh import ssh_command
-from pyeye.host.flashing.target import Target
+from pyeye.host.flashing.system_info import SystemInfo
 from pyeye.host.flashing.wheels import Wheel, libcaer_requirements
 
-BOOKWORM = Target("aarch64", (3, 11), (2, 36), "Raspberry Pi 5 Model B Rev 1.0", has_polkit=True)
+BOOKWORM = SystemInfo("aarch64", (3, 11), (2, 36), "Raspberry Pi 5 Model B Rev 1.0", has_polkit=True)
 TRIXIE = replace(BOOKWORM, python=(3, 13), glibc=(2, 41))
 ZERO = replace(BOOKWORM, model="Raspberry Pi Zero 2 W Rev 1.0")
 OWN_LIBRARY = replace(TRIXIE, config='camera.library = "/opt/caer.so"', own_library_problem="no such file")
@@ -41,11 +41,13 @@ def wheel(tmp_path):
     return make
 
 
-def dry_run(target, **choices):
-    notes = []
-    remote = SimpleNamespace(destination="pi@pi", options=(), ask={"survey": asdict(target)}.get)
-    plan = Flasher(remote, SimpleNamespace(step=len, note=notes.append), dry_run=True).install(Choices(**choices))
-    return plan, " ".join(notes)
+def dry_run(system, **options):
+    warnings = []
+    remote = SimpleNamespace(destination="pi@pi", options=(), request={"survey": asdict(system)}.get)
+    plan = Flasher(remote, SimpleNamespace(step=len, warn=warnings.append), dry_run=True).install(
+        InstallOptions(**options)
+    )
+    return plan, " ".join(warnings)
 
 
 def test_a_release_is_named_by_its_contents(wheel):
@@ -62,7 +64,7 @@ def test_a_davis_gets_a_wheel_with_libcaer_where_there_is_one(wheel):
 
 
 @pytest.mark.parametrize(
-    ("target", "choices", "expected"),
+    ("system", "options", "expected"),
     [
         (TRIXIE, {}, "Python 3.13; install iniVation's .* --libcaer FILE, .* or give another --camera"),
         (
@@ -76,15 +78,15 @@ def test_a_davis_gets_a_wheel_with_libcaer_where_there_is_one(wheel):
         (replace(ZERO, model="Raspberry Pi 3 Model A Plus Rev 1.0"), {"usb_gadget": True}, "one USB data port"),
     ],
 )
-def test_a_camera_that_cannot_work_is_refused_before_anything_is_built(target, choices, expected, monkeypatch):
+def test_a_camera_that_cannot_work_is_refused_before_anything_is_built(system, options, expected, monkeypatch):
     monkeypatch.delattr(flash, "build_wheel")
-    remote = SimpleNamespace(destination="pi@pi", options=(), ask={"survey": asdict(target)}.get)
+    remote = SimpleNamespace(destination="pi@pi", options=(), request={"survey": asdict(system)}.get)
     with pytest.raises(InputError, match=expected):
-        Flasher(remote, SimpleNamespace(step=len, note=len), dry_run=False).install(Choices(**choices))
+        Flasher(remote, SimpleNamespace(step=len, warn=len), dry_run=False).install(InstallOptions(**options))
 
 
 @pytest.mark.parametrize(
-    ("target", "choices"),
+    ("system", "options"),
     [
         (TRIXIE, {"camera": "edvs"}),
         (replace(TRIXIE, has_libcaer=True), {}),
@@ -95,8 +97,8 @@ def test_a_camera_that_cannot_work_is_refused_before_anything_is_built(target, c
         (BOOKWORM, {"usb_gadget": True}),
     ],
 )
-def test_a_camera_that_can_work_gets_no_warning(target, choices, wheel):
-    assert not dry_run(target, wheel=wheel(), **choices)[1]
+def test_a_camera_that_can_work_gets_no_warning(system, options, wheel):
+    assert not dry_run(system, wheel=wheel(), **options)[1]
 
 
 def test_an_uploaded_libcaer_serves_if_it_is_for_the_headsets_processor(wheel, tmp_path):

@@ -6,7 +6,7 @@ from pyeye.config import DEFAULT_TEXT, parse_config
 from pyeye.errors import InputError
 from pyeye.host.flashing import board
 from pyeye.host.flashing.agent.system_files import BEGIN, with_block
-from pyeye.host.flashing.config_text import shown, typed_value, value_of, with_value
+from pyeye.host.flashing.config_text import format_value, parse_value, value_of, with_value
 
 
 @pytest.mark.parametrize("camera", board.CAMERAS)
@@ -35,14 +35,14 @@ def test_a_first_config_is_valid_and_keeps_the_comments(model, camera):
 )
 @pytest.mark.parametrize("text", [DEFAULT_TEXT, "", "camera.seed = 1\r\nbattery = {cells = 2}\r\n"])
 def test_a_typed_value_reads_back(text, key, word, expected):
-    text = with_value(text, key, typed_value(key, word))
+    text = with_value(text, key, parse_value(key, word))
     parse_config(text)
     assert value_of(text, key) == expected
 
 
 def test_what_is_left_out_reads_as_its_default():
-    assert shown(value_of("", "stream.max_clients")) == "8"
-    assert "exposure_us = 4000" in shown(value_of("", "camera"))
+    assert format_value(value_of("", "stream.max_clients")) == "8"
+    assert "exposure_us = 4000" in format_value(value_of("", "camera"))
     with pytest.raises(InputError, match=r"did you mean stream\.max_clients"):
         value_of("", "stream.max_client")
 

@@ -5,7 +5,7 @@ import pytest
 from gaze_files import GAP, TEXTS, calibration, make_recording, make_samples
 
 import pyeye
-from pyeye.host.gaze_files.table import batch_of
+from pyeye.host.gaze_files.schema import batch_of
 from pyeye.host.gaze_files.writer import StreamWriter
 
 

@@ -1,7 +1,7 @@
-"""What runs on the headset, as root. It is sent along with each request, so it may use only the standard library.
+"""The part of flashing that runs on the headset, as root. It is sent with each request, so it uses only the stdlib.
 
-A request is a line of JSON on standard input, followed by a release's archive if there is one. Each answer is a
-line of JSON after MARK. Once a request has arrived whole it is carried through, whether or not anyone still listens.
+A request is a line of JSON on standard input, followed by a release's archive if there is one. Each reply is a line
+of JSON after REPLY_PREFIX. A request that has arrived in full runs to its end, even if the host disconnects.
 """
 
 import json
@@ -12,9 +12,9 @@ from collections.abc import Callable
 from typing import Any
 
 from . import configure, install, survey
-from .machine import MARK, StepError, locked, tell
+from .machine import REPLY_PREFIX, StepError, emit, locked
 
-__all__ = ["MARK", "main"]
+__all__ = ["REPLY_PREFIX", "main"]
 
 CHANGES: dict[str, Callable[..., Any]] = {
     "install": install.install,
@@ -22,7 +22,7 @@ CHANGES: dict[str, Callable[..., Any]] = {
     "uninstall": install.uninstall,
     "write_config": configure.write_config,
 }
-QUESTIONS: dict[str, Callable[..., Any]] = {"survey": survey.survey, "read_config": survey.read_config}
+QUERIES: dict[str, Callable[..., Any]] = {"survey": survey.survey, "read_config": survey.read_config}
 
 
 def main() -> None:
@@ -31,12 +31,12 @@ def main() -> None:
     os.chdir("/")
     action, arguments = json.loads(sys.stdin.buffer.readline())
     try:
-        if action in QUESTIONS:
-            tell(result=QUESTIONS[action](**arguments))
+        if action in QUERIES:
+            emit(result=QUERIES[action](**arguments))
         else:
             with locked():
-                tell(result=CHANGES[action](**arguments))
+                emit(result=CHANGES[action](**arguments))
     except StepError as error:
-        tell(error=str(error), log=error.log)
+        emit(error=str(error), log=error.log)
     except OSError as error:
-        tell(error=f"on the headset: {error}; mend that and try again", log="")
+        emit(error=f"on the headset: {error}; mend that and try again", log="")

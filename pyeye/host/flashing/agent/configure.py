@@ -4,8 +4,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from . import service
-from .machine import CONFIG, CURRENT, StepError, attempt, read, write
-from .survey import access, read_config
+from .machine import CONFIG, CURRENT, StepError, read, try_run, write
+from .survey import client_settings, read_config
 
 # Run by a release's own Python, which knows that release's keys.
 CHECK = """
@@ -20,7 +20,7 @@ except InputError as error:
 
 
 def config_problem(release: Path, text: str) -> str | None:
-    accepted, output = attempt(release / "bin/python", "-Ic", CHECK, text=text)
+    accepted, output = try_run(release / "bin/python", "-Ic", CHECK, text=text)
     return None if accepted else output
 
 
@@ -41,7 +41,7 @@ def write_config(text: str, replaces: str) -> dict[str, str]:
             with suppress(StepError):
                 _apply()
         raise StepError(f"the service refused the settings, so the old ones stay: {error}", error.log) from None
-    return access()
+    return client_settings()
 
 
 def _apply() -> None:

@@ -18,23 +18,23 @@ from .machine import (
     CREDENTIALS,
     CURRENT,
     HOME,
+    LAST_GOOD,
     LIBCAER,
     PREVIOUS,
-    PROVEN,
     RELEASES,
     STATE,
     USER,
     StepError,
-    attempt,
-    point,
+    emit,
     read,
     release_at,
     remove_tree,
     run,
-    tell,
+    set_link,
+    try_run,
     write,
 )
-from .survey import access, library_problem, read_config
+from .survey import client_settings, library_problem, read_config
 
 STALL_SECONDS = 60.0  # a host that has vanished must not hold the lock until TCP notices
 CHUNK_BYTES = 1 << 16
@@ -65,36 +65,36 @@ def install(
         if renew or not all(path.exists() for path in CREDENTIALS.values()):
             files |= {path: credentials[name].encode() for name, path in CREDENTIALS.items()}
 
-        unchanged = not files and release_at(CURRENT) == release_at(PROVEN) == release
-        if unchanged and system_files.match(RELEASES / release):
+        unchanged = not files and release_at(CURRENT) == release_at(LAST_GOOD) == release
+        if unchanged and system_files.apply(RELEASES / release):
             unchanged = False
-        unchanged = unchanged and attempt("systemctl", "is-enabled", service.UNIT)[0] and service.answers()
+        unchanged = unchanged and try_run("systemctl", "is-enabled", service.UNIT)[0] and service.responds()
         if not unchanged:
             _switch(release, files, read_config() if CONFIG.exists() else config)
     finally:
         _prune()
-    return {"release": release, "changed": not unchanged, **access()}
+    return {"release": release, "changed": not unchanged, **client_settings()}
 
 
 def rollback() -> dict[str, Any]:
     # After a switch that lost power, the way back is to the release that it left.
-    release = release_at(PREVIOUS if release_at(CURRENT) == release_at(PROVEN) else PROVEN)
+    release = release_at(PREVIOUS if release_at(CURRENT) == release_at(LAST_GOOD) else LAST_GOOD)
     if release is None:
         raise StepError("the headset has no earlier release to go back to; flash one with --wheel")
     _switch(release, {}, read_config())
-    return {"release": release, "changed": True, **access()}
+    return {"release": release, "changed": True, **client_settings()}
 
 
 def uninstall(purge: bool) -> None:
-    _withdraw()
+    _remove_service()
     for path in CREDENTIALS.values():
         write(path, None)
     remove_tree(HOME)
     if purge:
         remove_tree(CONFIG.parent)
         remove_tree(STATE)
-        attempt("userdel", USER)
-        attempt("groupdel", USER)
+        try_run("userdel", USER)
+        try_run("groupdel", USER)
 
 
 def _receive(release: str, size: int, digest: str) -> None:
@@ -108,7 +108,7 @@ def _receive(release: str, size: int, digest: str) -> None:
             raise StepError("the upload was cut off or damaged, and nothing was changed; run the command again")
         if (RELEASES / release).exists():
             return
-        tell(step="Unpacking")
+        emit(step="Unpacking")
         file.seek(0)
         with tarfile.open(fileobj=file) as archive:
             # The host made it, of plain files and folders. Bookworm's Python may have no filters.
@@ -116,13 +116,13 @@ def _receive(release: str, size: int, digest: str) -> None:
             archive.extractall(staging)
     (staging / "bin/python").symlink_to(sys.executable)
     # The service cannot write here, and would compile everything at each start.
-    attempt(sys.executable, "-Im", "compileall", "-qq", "-j0", "-x", "/tests/", staging / "lib")
+    try_run(sys.executable, "-Im", "compileall", "-qq", "-j0", "-x", "/tests/", staging / "lib")
     run("sync", "--file-system", staging)
     staging.rename(RELEASES / release)
 
 
 def _download(file: IO[bytes], size: int) -> None:
-    tell(send=True)  # the host waits for this, so nothing lies in Python's own buffer
+    emit(send=True)  # the host waits for this, so nothing lies in Python's own buffer
     while file.tell() < size and select.select([0], [], [], STALL_SECONDS)[0] and (chunk := os.read(0, CHUNK_BYTES)):
         file.write(chunk)
 
@@ -140,47 +140,47 @@ def _switch(release: str, files: Files, config: str) -> None:
     """Makes `release` and `files` the ones in use, or leaves all as it was and raises."""
     if problem := config_problem(RELEASES / release, config):
         raise StepError(f"release {release} cannot run with the headset's settings, so nothing was changed: {problem}")
-    proven, before = release_at(PROVEN), {path: read(path) for path in files}
-    tell(step=f"Switching to {release} and checking its health")
+    last_good, before = release_at(LAST_GOOD), {path: read(path) for path in files}
+    emit(step=f"Switching to {release} and checking its health")
     try:
         _start(release, files)
     except (StepError, OSError) as error:
-        outcome = _go_back(proven, before)
+        outcome = _roll_back(last_good, before)
         raise StepError(f"release {release} failed, as {error}; {outcome}", getattr(error, "log", "")) from None
-    if proven and proven != release:
-        point(PREVIOUS, proven)
-    point(PROVEN, release)
+    if last_good and last_good != release:
+        set_link(PREVIOUS, last_good)
+    set_link(LAST_GOOD, release)
 
 
 def _start(release: str, files: Files) -> None:
     service.stop()  # first, or a late import would mix two releases
-    point(CURRENT, release)
-    system_files.match(RELEASES / release)
-    system_files.announce(RELEASES / release)
+    set_link(CURRENT, release)
+    system_files.apply(RELEASES / release)
+    system_files.reload_daemons(RELEASES / release)
     _write_all(files)
     run("systemctl", "enable", service.UNIT)
     service.restart()
 
 
-def _go_back(proven: str | None, files: Files) -> str:
+def _roll_back(last_good: str | None, files: Files) -> str:
     try:
-        if proven is None:
-            _withdraw()
+        if last_good is None:
+            _remove_service()
             _write_all(files)
             return "it was removed again"
-        tell(step=f"Going back to {proven}")
-        _start(proven, files)
+        emit(step=f"Going back to {last_good}")
+        _start(last_good, files)
     except (StepError, OSError) as error:
         return f"going back failed too, as {error}; see `pyeye doctor`"
-    return f"the headset went back to {proven}"
+    return f"the headset went back to {last_good}"
 
 
-def _withdraw() -> None:
+def _remove_service() -> None:
     service.stop()
-    attempt("systemctl", "disable", service.UNIT)
-    attempt("systemctl", "reset-failed", service.UNIT)
-    system_files.match(None)
-    system_files.announce(None)
+    try_run("systemctl", "disable", service.UNIT)
+    try_run("systemctl", "reset-failed", service.UNIT)
+    system_files.apply(None)
+    system_files.reload_daemons(None)
     CURRENT.unlink(missing_ok=True)
 
 
@@ -193,7 +193,7 @@ def _write_all(files: Files) -> None:
 
 
 def _prune() -> None:
-    kept = {release_at(link) for link in (CURRENT, PROVEN, PREVIOUS)}
+    kept = {release_at(link) for link in (CURRENT, LAST_GOOD, PREVIOUS)}
     discarded = RELEASES / ".discarded"
     remove_tree(discarded)
     for folder in list(RELEASES.glob("*")):

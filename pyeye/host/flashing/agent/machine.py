@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-MARK = "pyeye-agent "  # tells answers from whatever a login script prints
+REPLY_PREFIX = "pyeye-agent "  # tells answers from whatever a login script prints
 
 HOME = Path("/opt/pyeye")
 RELEASES = HOME / "releases"
 CURRENT = HOME / "current"  # what the service runs
-PROVEN = HOME / "proven"  # the last to pass its health check: the same as CURRENT, except during a switch
+LAST_GOOD = HOME / "proven"  # the last to pass its health check: the same as CURRENT, except during a switch
 PREVIOUS = HOME / "previous"  # the one before that
 LIBCAER = HOME / "lib/libcaer.so.3"
 CONFIG = Path("/etc/pyeye/config.toml")
@@ -40,14 +40,14 @@ class StepError(Exception):
         self.log = log
 
 
-def tell(**fields: object) -> None:
+def emit(**fields: object) -> None:
     with suppress(OSError):  # ssh has dropped
-        line = f"\n{MARK}{json.dumps(fields)}\n".encode()
+        line = f"\n{REPLY_PREFIX}{json.dumps(fields)}\n".encode()
         while line:
             line = line[os.write(1, line) :]
 
 
-def attempt(*command: str | Path, text: str = "", seconds: float = COMMAND_SECONDS) -> tuple[bool, str]:
+def try_run(*command: str | Path, text: str = "", seconds: float = COMMAND_SECONDS) -> tuple[bool, str]:
     """Whether it succeeded, with its output if so and else its last complaint."""
     try:
         result = subprocess.run(command, input=text.encode(), capture_output=True, timeout=seconds, check=False)
@@ -61,7 +61,7 @@ def attempt(*command: str | Path, text: str = "", seconds: float = COMMAND_SECON
 
 
 def run(*command: str | Path) -> str:
-    succeeded, output = attempt(*command)
+    succeeded, output = try_run(*command)
     if not succeeded:
         raise StepError(f"`{shlex.join(map(str, command))}` failed on the headset: {output}")
     return output
@@ -81,7 +81,7 @@ def locked() -> Iterator[None]:
                 raise StepError("another `pyeye flash` or `pyeye config` is changing the headset; try again later")
             if not waiting:
                 waiting = True
-                tell(step="Waiting for another change to the headset to finish")
+                emit(step="Waiting for another change to the headset to finish")
             time.sleep(0.2)
         yield
 
@@ -115,7 +115,7 @@ def release_at(link: Path) -> str | None:
     return link.readlink().name if link.is_dir() else None
 
 
-def point(link: Path, release: str) -> None:
+def set_link(link: Path, release: str) -> None:
     partial = link.with_name(f".{link.name}.partial")
     partial.unlink(missing_ok=True)
     partial.symlink_to(Path(RELEASES.name, release))

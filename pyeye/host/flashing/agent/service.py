@@ -3,7 +3,7 @@
 import json
 import time
 
-from .machine import CURRENT, StepError, attempt, run
+from .machine import CURRENT, StepError, run, try_run
 
 UNIT = "pyeye.service"
 SETTLE_SECONDS = 2.0  # four of the service's rounds, in each of which it feeds the watchdog
@@ -21,7 +21,7 @@ def stop() -> None:
         run("systemctl", "stop", UNIT)
 
 
-def answers() -> bool:
+def responds() -> bool:
     return is_active() and _status_problem() is None
 
 
@@ -49,7 +49,7 @@ def reload() -> None:
 
 
 def _start_problem() -> str | None:
-    if not attempt("systemctl", "restart", UNIT, seconds=2 * ANSWER_SECONDS)[0]:
+    if not try_run("systemctl", "restart", UNIT, seconds=2 * ANSWER_SECONDS)[0]:
         return "it did not start"
     invocation, fed = _property("InvocationID"), _property("WatchdogTimestampMonotonic")
     time.sleep(SETTLE_SECONDS)
@@ -60,7 +60,7 @@ def _start_problem() -> str | None:
 
 
 def _status_problem() -> str | None:
-    answered, output = attempt(CURRENT / "bin/pyeye", "status", "--json", seconds=ANSWER_SECONDS)
+    answered, output = try_run(CURRENT / "bin/pyeye", "status", "--json", seconds=ANSWER_SECONDS)
     if answered or "too many clients" in output:
         return None
     return f"it does not answer ({output.removeprefix('pyeye: ')})"

@@ -9,7 +9,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .machine import CONFIG, CURRENT, HOME, LIBCAER, PREVIOUS, RELEASES, StepError, attempt, read, release_at
+from .machine import CONFIG, CURRENT, HOME, LIBCAER, PREVIOUS, RELEASES, StepError, read, release_at, try_run
 
 # Some that pyeye calls and an old libcaer lacks, and the first that it calls.
 LOAD_LIBCAER = """
@@ -45,7 +45,7 @@ def survey() -> dict[str, Any]:
 
 def library_problem(name: str) -> str | None:
     """Looked for as the release's launcher has the service do."""
-    loaded, output = attempt("env", f"LD_LIBRARY_PATH={LIBCAER.parent}", sys.executable, "-Ic", LOAD_LIBCAER, name)
+    loaded, output = try_run("env", f"LD_LIBRARY_PATH={LIBCAER.parent}", sys.executable, "-Ic", LOAD_LIBCAER, name)
     return None if loaded else output
 
 
@@ -55,7 +55,7 @@ def read_config() -> str:
     return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
 
 
-def access() -> dict[str, str]:
+def client_settings() -> dict[str, str]:
     """What a client needs, as the config file has it."""
     return {
         "listen": str(_section("stream").get("listen", "127.0.0.1")),

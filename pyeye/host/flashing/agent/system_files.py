@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from .machine import HOME, attempt, read, run, tell, write
+from .machine import HOME, emit, read, run, try_run, write
 
 BOOT_CONFIG = Path("/boot/firmware/config.txt")
 BEGIN, END = b"# BEGIN pyeye: `pyeye flash` rewrites this block", b"# END pyeye"
@@ -21,7 +21,7 @@ def with_block(text: bytes, lines: bytes | None) -> bytes:
     return text + (b"\n" if block and text and not text.endswith(b"\n") else b"") + block
 
 
-def match(release: Path | None) -> bool:
+def apply(release: Path | None) -> bool:
     """None takes everything away. Gives whether anything changed."""
     wanted = {}
     if release:
@@ -38,19 +38,19 @@ def match(release: Path | None) -> bool:
 
     boot = read(BOOT_CONFIG)
     if boot is not None and write(BOOT_CONFIG, with_block(boot, read(release / "boot.txt") if release else None)):
-        tell(note=f"{BOOT_CONFIG} has changed; reboot the headset for I2C and USB settings to apply")
+        emit(warning=f"{BOOT_CONFIG} has changed; reboot the headset for I2C and USB settings to apply")
     return any(changes)
 
 
-def announce(release: Path | None) -> None:
+def reload_daemons(release: Path | None) -> None:
     """Has the system take the files up. A board may lack a driver or a daemon, and the next boot does it all again."""
     if release:
         run("systemd-sysusers", "pyeye.conf")  # first, as udev looks groups up when it reads its rules
     run("systemctl", "daemon-reload")
-    attempt("systemctl", "restart", "systemd-modules-load.service")
-    attempt("udevadm", "control", "--reload")
-    attempt("udevadm", "trigger", "--action=change", *(f"--subsystem-match={name}" for name in SUBSYSTEMS))
-    attempt("nmcli", "general", "reload", "conf")
-    attempt("nmcli", "connection", "reload")
+    try_run("systemctl", "restart", "systemd-modules-load.service")
+    try_run("udevadm", "control", "--reload")
+    try_run("udevadm", "trigger", "--action=change", *(f"--subsystem-match={name}" for name in SUBSYSTEMS))
+    try_run("nmcli", "general", "reload", "conf")
+    try_run("nmcli", "connection", "reload")
     for path in release.glob("system/**/tmpfiles.d/*.conf") if release else ():
-        attempt("systemd-tmpfiles", "--create", "--boot", path)
+        try_run("systemd-tmpfiles", "--create", "--boot", path)

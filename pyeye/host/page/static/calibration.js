@@ -1,23 +1,23 @@
-// The calibration, from its form to its verdict. The headset judges each target; this page only shows them.
+// The calibration, from its form to its outcome. The headset judges each target; this page only shows them.
 
 import { show } from "./drawing.js";
-import { ask, on } from "./link.js";
+import { request, on } from "./link.js";
 import { drawMap, tone } from "./map.js";
 
-const SHOWINGS = 3;
-const MOST_FAILURES = 2; // targets in a row that never worked; going on would only tire the wearer
+const MAX_PRESENTATIONS = 3;
+const MAX_FAILURES = 2; // targets in a row that never worked; going on would only tire the wearer
 const grid = (steps) => steps.flatMap((y) => steps.map((x) => [x, y]));
 const OUTER = [0.08, 0.5, 0.92];
-// Shares of the screen. The validation's are on none of the calibration's, and leave the middle to the verdict.
+// Shares of the screen. The validation's are on none of the calibration's, and leave the middle to the outcome.
 const LAYOUTS = {
   5: [[0.5, 0.5], ...grid([0.08, 0.92])],
   9: grid(OUTER),
   13: [...grid(OUTER), ...grid([0.29, 0.71])],
   25: grid([0.08, 0.29, 0.5, 0.71, 0.92]),
 };
-const FRESH = [...grid([0.17, 0.83]), [0.5, 0.2], [0.5, 0.78], [0.2, 0.5], [0.8, 0.5]];
+const VALIDATION_LAYOUT = [...grid([0.17, 0.83]), [0.5, 0.2], [0.5, 0.78], [0.2, 0.5], [0.8, 0.5]];
 
-const [stage, form, target, hint, verdict, accept] = ["stage", "setup", "target", "hint", "verdict", "accept"].map((id) => document.getElementById(id));
+const [stage, form, target, hint, outcome, accept] = ["stage", "setup", "target", "hint", "outcome", "accept"].map((id) => document.getElementById(id));
 const presets = new URLSearchParams(location.search);
 let wearer = presets.get("wearer");
 let attempt = null; // the run that may still draw; a cancelled one finds another here
@@ -26,23 +26,23 @@ let result = null;
 export const isCalibrating = () => !stage.hidden;
 
 /** The middle first, then in an order that the wearer cannot anticipate. */
-function shuffled(places) {
+function shuffled(positions) {
   const rank = ([x, y]) => (x === 0.5 && y === 0.5 ? -1 : Math.random());
-  return places.map((place) => [rank(place), place]).sort(([a], [b]) => a - b).map(([, place]) => place);
+  return positions.map((position) => [rank(position), position]).sort(([a], [b]) => a - b).map(([, position]) => position);
 }
 
-function setRoom(room) {
-  const details = document.getElementById("room");
-  details.open = !room;
-  show(details.querySelector("summary"), room ? `Screen: ${room.diagonal_inches} inches, ${room.distance_cm} cm away` : "Screen");
-  if (room) [form.diagonal.value, form.distance.value] = [room.diagonal_inches, room.distance_cm];
+function setGeometry(geometry) {
+  const details = document.getElementById("geometry");
+  details.open = !geometry;
+  show(details.querySelector("summary"), geometry ? `Screen: ${geometry.diagonal_inches} inches, ${geometry.distance_cm} cm away` : "Screen");
+  if (geometry) [form.diagonal.value, form.distance.value] = [geometry.diagonal_inches, geometry.distance_cm];
 }
 
 /** What the page covers, which in full screen is the whole display. */
-function measureScreen(room) {
-  const perPixel = (25.4 * room.diagonal_inches) / Math.hypot(window.screen.width, window.screen.height);
+function measureScreen(geometry) {
+  const perPixel = (25.4 * geometry.diagonal_inches) / Math.hypot(window.screen.width, window.screen.height);
   const [width_px, height_px] = [innerWidth, innerHeight].map((side) => Math.round(side * devicePixelRatio));
-  return { width_px, height_px, width_mm: perPixel * innerWidth, height_mm: perPixel * innerHeight, distance_mm: 10 * room.distance_cm };
+  return { width_px, height_px, width_mm: perPixel * innerWidth, height_mm: perPixel * innerHeight, distance_mm: 10 * geometry.distance_cm };
 }
 
 function setStage(step) {
@@ -52,7 +52,7 @@ function setStage(step) {
 }
 
 export function openCalibration() {
-  ask("open").catch(() => {});
+  request("open").catch(() => {});
   form.wearer.value = wearer ?? "default";
   setStage("setup");
   (form.diagonal.value ? form.querySelector(".primary") : form.diagonal).focus();
@@ -67,36 +67,36 @@ function leave() {
 function cancel() {
   if (!isCalibrating()) return;
   leave();
-  ask("cancel").catch(() => {});
+  request("cancel").catch(() => {});
 }
 
-function conclude(heading, shade, text, acceptable) {
-  setStage("verdict");
-  show(verdict.querySelector("h2"), heading, shade);
-  show(verdict.querySelector("p"), text);
+function showOutcome(heading, shade, text, acceptable) {
+  setStage("outcome");
+  show(outcome.querySelector("h2"), heading, shade);
+  show(outcome.querySelector("p"), text);
   accept.disabled = !acceptable;
   (acceptable ? accept : document.getElementById("redo")).focus();
 }
 
-const fail = (error) => conclude("The calibration failed", "bad", `${error.message[0].toUpperCase()}${error.message.slice(1)}.\nThe earlier one stays in use.`, false);
+const fail = (error) => showOutcome("The calibration failed", "bad", `${error.message[0].toUpperCase()}${error.message.slice(1)}.\nThe earlier one stays in use.`, false);
 
-async function showTargets(order, places, screen, own) {
+async function showTargets(command, positions, screen, thisAttempt) {
   const results = [];
   let failures = 0;
-  for (const [index, place] of shuffled(places).entries()) {
-    Object.assign(target.style, { left: `${100 * place[0]}%`, top: `${100 * place[1]}%` });
-    let looks;
+  for (const [index, position] of shuffled(positions).entries()) {
+    Object.assign(target.style, { left: `${100 * position[0]}%`, top: `${100 * position[1]}%` });
+    let measurements;
     let problem = null;
-    for (let showing = 0; showing < SHOWINGS && (!showing || problem); showing++) {
-      show(hint, problem ? `Once more: ${problem}` : `${order === "target" ? "Calibrating" : "Checking"}, ${index + 1} of ${places.length}`);
+    for (let presentation = 0; presentation < MAX_PRESENTATIONS && (!presentation || problem); presentation++) {
+      show(hint, problem ? `Once more: ${problem}` : `${command === "target" ? "Calibrating" : "Checking"}, ${index + 1} of ${positions.length}`);
       target.animate({ scale: [2.2, 1] }, { duration: 500, easing: "ease-out" });
-      looks = await ask(order, { x: place[0] * screen.width_px, y: place[1] * screen.height_px });
-      if (attempt !== own) throw new Error("cancelled");
-      problem = looks.find((look) => look.problem)?.problem;
+      measurements = await request(command, { x: position[0] * screen.width_px, y: position[1] * screen.height_px });
+      if (attempt !== thisAttempt) throw new Error("cancelled");
+      problem = measurements.find((each) => each.problem)?.problem;
     }
     failures = problem ? failures + 1 : 0;
-    if (failures === MOST_FAILURES) throw new Error(`${problem}; check on the live view that the camera sees the pupil`);
-    results.push({ place, looks });
+    if (failures === MAX_FAILURES) throw new Error(`${problem}; check on the live view that the camera sees the pupil`);
+    results.push({ position, measurements });
   }
   return results;
 }
@@ -111,37 +111,37 @@ async function showMiddle() {
 
 /** Corrects gaze from one target. It fails with the headset's reason. */
 export async function recentre() {
-  const own = (attempt = {});
+  const thisAttempt = (attempt = {});
   await showMiddle();
-  if (attempt === own) await ask("recentre").finally(() => attempt === own && leave());
+  if (attempt === thisAttempt) await request("recentre").finally(() => attempt === thisAttempt && leave());
 }
 
 async function run() {
-  const own = (attempt = {});
-  const room = { diagonal_inches: form.diagonal.valueAsNumber, distance_cm: form.distance.valueAsNumber };
-  setRoom(room);
+  const thisAttempt = (attempt = {});
+  const geometry = { diagonal_inches: form.diagonal.valueAsNumber, distance_cm: form.distance.valueAsNumber };
+  setGeometry(geometry);
   result = null;
   document.getElementById("map").replaceChildren();
   await showMiddle();
-  if (attempt !== own) return;
+  if (attempt !== thisAttempt) return;
   try {
-    const screen = measureScreen(room);
-    const places = LAYOUTS[form.targets.value];
-    await ask("begin", { screen, room, wearer: form.wearer.value.trim() });
-    await showTargets("target", places, screen, own);
-    const leftOut = Math.max(...(await ask("fit")).map((fit) => fit.left_out.length));
-    const results = await showTargets("validate", FRESH.slice(0, places.length > 9 ? 8 : 4), screen, own);
-    const looks = results.flatMap(({ looks }) => looks).filter((look) => !look.problem);
-    const [accuracy, precision] = ["accuracy", "precision"].map((name) => looks.reduce((sum, look) => sum + look[name], 0) / looks.length);
+    const screen = measureScreen(geometry);
+    const positions = LAYOUTS[form.targets.value];
+    await request("begin", { screen, geometry, wearer: form.wearer.value.trim() });
+    await showTargets("target", positions, screen, thisAttempt);
+    const leftOut = Math.max(...(await request("fit")).map((fit) => fit.left_out.length));
+    const results = await showTargets("validate", VALIDATION_LAYOUT.slice(0, positions.length > 9 ? 8 : 4), screen, thisAttempt);
+    const measurements = results.flatMap(({ measurements }) => measurements).filter((each) => !each.problem);
+    const [accuracy, precision] = ["accuracy", "precision"].map((name) => measurements.reduce((sum, each) => sum + each[name], 0) / measurements.length);
     const lines = [
-      `Precision ${precision.toFixed(2)}°. Worst target ${Math.max(...looks.map((look) => look.accuracy)).toFixed(2)}°. The dashed rings are 1°.`,
-      leftOut && `${leftOut} of the ${places.length} targets could not be used.`,
+      `Precision ${precision.toFixed(2)}°. Worst target ${Math.max(...measurements.map((each) => each.accuracy)).toFixed(2)}°. The dashed rings are 1°.`,
+      leftOut && `${leftOut} of the ${positions.length} targets could not be used.`,
     ];
     result = { screen, results };
     drawMap(document.getElementById("map"), screen, results);
-    conclude(`Accuracy ${accuracy.toFixed(2)}°`, tone(accuracy), lines.filter(Boolean).join("\n"), true);
+    showOutcome(`Accuracy ${accuracy.toFixed(2)}°`, tone(accuracy), lines.filter(Boolean).join("\n"), true);
   } catch (error) {
-    if (attempt === own) fail(error);
+    if (attempt === thisAttempt) fail(error);
   }
 }
 
@@ -149,8 +149,8 @@ form.addEventListener("submit", (event) => {
   event.preventDefault();
   run();
 });
-form.addEventListener("invalid", () => (document.getElementById("room").open = true), true);
-accept.addEventListener("click", () => ask("accept").then(leave, fail));
+form.addEventListener("invalid", () => (document.getElementById("geometry").open = true), true);
+accept.addEventListener("click", () => request("accept").then(leave, fail));
 document.getElementById("redo").addEventListener("click", run);
 for (const button of stage.querySelectorAll(".cancel")) button.addEventListener("click", cancel);
 // The browser keeps Escape for itself in full screen, and a window of another size moves every target.
@@ -158,7 +158,7 @@ document.addEventListener("fullscreenchange", () => document.fullscreenElement |
 addEventListener("resize", () => result && drawMap(document.getElementById("map"), result.screen, result.results));
 addEventListener("keydown", ({ key, ctrlKey, metaKey }) => {
   if (key === "Escape") cancel();
-  if (key.toLowerCase() === "r" && !ctrlKey && !metaKey && stage.dataset.step === "verdict") run();
+  if (key.toLowerCase() === "r" && !ctrlKey && !metaKey && stage.dataset.step === "outcome") run();
 });
 
 on("status", ({ status }) => {
@@ -166,8 +166,8 @@ on("status", ({ status }) => {
   if (wearer === null && form.wearer.value === "default") form.wearer.value = status.wearer;
   wearer = status.wearer;
 });
-on("hello", ({ room }) => {
-  setRoom(room);
+on("hello", ({ geometry }) => {
+  setGeometry(geometry);
   if (presets.get("targets") in LAYOUTS) form.targets.value = presets.get("targets");
   if (presets.has("calibrate")) openCalibration();
   presets.delete("calibrate");

@@ -22,7 +22,7 @@ export class EyeView {
     });
     on("events", (batch) => {
       const now = performance.now();
-      if (batch.eye === eye) this.events = [...this.events.filter(({ came }) => now - came < EVENT_FADE_MS), { ...batch, came: now }];
+      if (batch.eye === eye) this.events = [...this.events.filter(({ receivedAt }) => now - receivedAt < EVENT_FADE_MS), { ...batch, receivedAt: now }];
     });
   }
 
@@ -46,8 +46,8 @@ export class EyeView {
 
   drawEvents(context) {
     const fills = [colour("x"), colour("y")];
-    for (const { x, y, on, came } of this.events) {
-      context.globalAlpha = Math.max(1 - (performance.now() - came) / EVENT_FADE_MS, 0);
+    for (const { x, y, on, receivedAt } of this.events) {
+      context.globalAlpha = Math.max(1 - (performance.now() - receivedAt) / EVENT_FADE_MS, 0);
       x.forEach((column, index) => {
         context.fillStyle = fills[Number(on[index])];
         context.fillRect(column, y[index], 1, 1);

@@ -17,13 +17,13 @@ export function drawGaze(screen) {
   if (!screen) return label(context, "There is no gaze without a calibration. Press C.", width / 2, height / 2, "center");
 
   const scale = 0.78 * Math.min(width / screen.width_mm, height / screen.height_mm);
-  const place = (yaw, pitch) => onScreen(screen, yaw, pitch).map((mm, axis) => (axis ? -scale : scale) * mm);
+  const toCanvas = (yaw, pitch) => onScreen(screen, yaw, pitch).map((mm, axis) => (axis ? -scale : scale) * mm);
   const [halfWide, halfHigh] = [screen.width_mm, screen.height_mm].map((mm) => (scale * mm) / 2);
   context.translate(width / 2, height / 2);
   context.fillStyle = colour("panel");
   context.fillRect(-halfWide, -halfHigh, 2 * halfWide, 2 * halfHigh);
   for (let degrees = -60; degrees <= 60; degrees += 10) {
-    const [x] = place(degrees, 0);
+    const [x] = toCanvas(degrees, 0);
     if (Math.abs(x) < halfWide) {
       stroke(context, "line", 1, () => context.rect(x, -halfHigh, 0, 2 * halfHigh));
       label(context, `${degrees}°`, x, halfHigh + 12, "center");
@@ -36,7 +36,7 @@ export function drawGaze(screen) {
   context.globalAlpha = 0.55;
   for (const rows of history.eyes) {
     stroke(context, "good", 1.5, () => {
-      for (const row of rows) if (row.t > history.newest - TRAIL_US && row.gaze_x != null) context.lineTo(...place(row.gaze_x, row.gaze_y));
+      for (const row of rows) if (row.t > history.newest - TRAIL_US && row.gaze_x != null) context.lineTo(...toCanvas(row.gaze_x, row.gaze_y));
     });
   }
   context.globalAlpha = 1;
@@ -46,11 +46,11 @@ export function drawGaze(screen) {
     if (last < 0) continue;
     const first = rows.findLastIndex((row, index) => index < last && row.landing_x == null) + 1;
     const { landing_x, landing_y } = rows[(first + last) >> 1];
-    const [x, y] = place(landing_x, landing_y);
+    const [x, y] = toCanvas(landing_x, landing_y);
     stroke(context, "y", 1.5, () => context.rect(x - 6, y - 6, 12, 12));
   }
   if (present.length) {
-    stroke(context, "good", 2, () => context.arc(...place(yaw, pitch), 11, 0, 2 * Math.PI));
-    stroke(context, "text", 3, () => context.arc(...place(yaw, pitch), 1.5, 0, 2 * Math.PI));
+    stroke(context, "good", 2, () => context.arc(...toCanvas(yaw, pitch), 11, 0, 2 * Math.PI));
+    stroke(context, "text", 3, () => context.arc(...toCanvas(yaw, pitch), 1.5, 0, 2 * Math.PI));
   }
 }

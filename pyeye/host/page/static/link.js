@@ -9,15 +9,15 @@ export function on(type, handler) {
   handlers.set(type, [...(handlers.get(type) ?? []), handler]);
 }
 
-function tell(message) {
+function dispatch(message) {
   for (const handler of handlers.get(message.type) ?? []) handler(message);
 }
 
-export function ask(order, fields = {}) {
+export function request(command, fields = {}) {
   return new Promise((resolve, reject) => {
     if (socket.readyState !== WebSocket.OPEN) return reject(new Error("pyeye has stopped on this computer"));
     waiting.set(++lastId, { resolve, reject });
-    socket.send(JSON.stringify({ id: lastId, do: order, ...fields }));
+    socket.send(JSON.stringify({ id: lastId, do: command, ...fields }));
   });
 }
 
@@ -29,11 +29,11 @@ on("reply", ({ id, result, error }) => {
 
 export function connect() {
   socket = new WebSocket(`ws://${location.host}${location.pathname}socket`);
-  socket.onmessage = ({ data }) => tell(JSON.parse(data));
+  socket.onmessage = ({ data }) => dispatch(JSON.parse(data));
   socket.onclose = () => {
     for (const { reject } of waiting.values()) reject(new Error("pyeye has stopped on this computer"));
     waiting.clear();
-    tell({ type: "status", status: null, problems: ["pyeye has ended on this computer, or too many tabs show this page."] });
+    dispatch({ type: "status", status: null, problems: ["pyeye has ended on this computer, or too many tabs show this page."] });
     setTimeout(connect, 1000);
   };
 }

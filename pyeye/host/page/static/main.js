@@ -1,8 +1,8 @@
 import { isCalibrating, openCalibration, recentre } from "./calibration.js";
 import { EyeView } from "./eye.js";
 import { drawGaze } from "./gaze.js";
-import { ask, connect, on } from "./link.js";
-import { showNews } from "./readouts.js";
+import { request, connect, on } from "./link.js";
+import { showNotice } from "./readouts.js";
 import { drawTraces } from "./traces.js";
 
 const FRAME_MS = 30;
@@ -24,11 +24,11 @@ function draw(now) {
 function showEvents(wanted) {
   asEvents = wanted;
   eventsButton.setAttribute("aria-pressed", wanted);
-  ask("events", { on: wanted }).catch(() => {});
+  request("events", { on: wanted }).catch(() => {});
 }
 
 calibrateButton.addEventListener("click", openCalibration);
-recentreButton.addEventListener("click", () => recentre().catch((error) => showNews(error.message)));
+recentreButton.addEventListener("click", () => recentre().catch((error) => showNotice(error.message)));
 eventsButton.addEventListener("click", () => showEvents(!asEvents));
 addEventListener("keydown", (event) => {
   const button = { c: calibrateButton, e: eventsButton, r: recentreButton }[event.key.toLowerCase()];

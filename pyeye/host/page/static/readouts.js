@@ -23,9 +23,9 @@ on("hello", ({ title }) => {
   document.title = `${title} · pyeye`;
 });
 
-export const showNews = (text) => show(element("news").querySelector("dd"), text);
+export const showNotice = (text) => show(element("notice").querySelector("dd"), text);
 
-on("notice", ({ topic, text }) => showNews(topic === "marker" ? `Marker: ${text}` : text));
+on("notice", ({ topic, text }) => showNotice(topic === "marker" ? `Marker: ${text}` : text));
 
 on("status", ({ status, problems, peak_hz, latency_ms }) => {
   showProblems(problems.map((text) => text.replace("run `pyeye calibrate`", "press C to calibrate").replace("run `pyeye recentre`", "press R to recentre")));
@@ -37,8 +37,8 @@ on("status", ({ status, problems, peak_hz, latency_ms }) => {
   const { cameras, calibrations, stream, power, wearer } = status;
   ["left", "right"].forEach((eye, index) => (element(`eye-${index}`).hidden = !cameras.some((camera) => camera.eye === eye)));
   const error = Math.max(...calibrations.map(({ error }) => error));
-  const whole = calibrations.length === cameras.length;
-  show(element("calibrated"), `${wearer}: ${whole ? `calibrated to ${error.toFixed(2)}°` : "not calibrated"}`, whole ? "good" : "warn");
+  const allCalibrated = calibrations.length === cameras.length;
+  show(element("calibrated"), `${wearer}: ${allCalibrated ? `calibrated to ${error.toFixed(2)}°` : "not calibrated"}`, allCalibrated ? "good" : "warn");
 
   const slip = Math.max(...cameras.map(({ slip_px }) => Math.hypot(...slip_px)));
   element("slip").hidden = slip < 0.5;

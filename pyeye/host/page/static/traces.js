@@ -9,7 +9,7 @@ const canvas = document.querySelector("#traces canvas");
 
 export function drawTraces(calibrated) {
   const { context, width, height } = begin(canvas);
-  const across = (t) => Math.max(LEFT, width - ((history.newest - t) / SPAN_US) * (width - LEFT));
+  const toX = (t) => Math.max(LEFT, width - ((history.newest - t) / SPAN_US) * (width - LEFT));
   const eyes = history.eyes.filter((rows) => rows.length);
 
   context.globalAlpha = 0.18 / eyes.length;
@@ -17,7 +17,7 @@ export function drawTraces(calibrated) {
     for (const [field, value, name] of SHADED) {
       context.beginPath();
       rows.forEach((row, index) => {
-        if (row[field] === value) context.rect(across(row.t), 0, across(rows[index + 1]?.t ?? history.newest) - across(row.t), height);
+        if (row[field] === value) context.rect(toX(row.t), 0, toX(rows[index + 1]?.t ?? history.newest) - toX(row.t), height);
       });
       context.fillStyle = colour(name);
       context.fill();
@@ -32,29 +32,29 @@ export function drawTraces(calibrated) {
     }
     if (low > high) return;
     [low, high] = [Math.floor(low / step) * step, (Math.floor(high / step) + 1) * step];
-    const down = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
+    const toY = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
     for (const value of low < 0 && high > 0 ? [low, 0, high] : [low, high]) {
-      stroke(context, "line", 1, () => context.rect(LEFT, Math.round(down(value)) + 0.5, width, 0));
-      label(context, `${value}${unit}`, LEFT - 8, down(value), "right");
+      stroke(context, "line", 1, () => context.rect(LEFT, Math.round(toY(value)) + 0.5, width, 0));
+      label(context, `${value}${unit}`, LEFT - 8, toY(value), "right");
     }
     for (const [number, rows] of eyes.entries()) {
       context.globalAlpha = number ? 0.5 : 1;
       for (const [field, name] of fields) {
         stroke(context, name, 1.5, () => {
           rows.forEach((row, index) => {
-            if (row[field] != null) context[rows[index - 1]?.[field] == null ? "moveTo" : "lineTo"](across(row.t), down(row[field]));
+            if (row[field] != null) context[rows[index - 1]?.[field] == null ? "moveTo" : "lineTo"](toX(row.t), toY(row[field]));
           });
         });
       }
     }
     context.globalAlpha = 1;
   };
-  const [source, unit, step] = calibrated ? ["gaze", "°", 5] : ["pupil", " px", 20];
-  panel([[`${source}_x`, "x"], [`${source}_y`, "y"]], unit, step, 14, 0.66 * height);
+  const [signal, unit, step] = calibrated ? ["gaze", "°", 5] : ["pupil", " px", 20];
+  panel([[`${signal}_x`, "x"], [`${signal}_y`, "y"]], unit, step, 14, 0.66 * height);
   panel([["pupil_a", "size"]], " px", 2, 0.66 * height + 22, height - 14);
 
-  for (const { t, text } of history.markers.filter(({ t }) => across(t) > LEFT).slice(-40)) {
-    stroke(context, "dim", 1, () => context.rect(across(t), 0, 0, height));
-    label(context, text.slice(0, 30), across(t) + 4, 8, "left", "text");
+  for (const { t, text } of history.markers.filter(({ t }) => toX(t) > LEFT).slice(-40)) {
+    stroke(context, "dim", 1, () => context.rect(toX(t), 0, 0, height));
+    label(context, text.slice(0, 30), toX(t) + 4, 8, "left", "text");
   }
 }

@@ -5,11 +5,11 @@ import msgspec
 from pyeye.errors import InputError
 
 MACHINES = {"aarch64": 183, "x86_64": 62}  # with their numbers in an ELF header
-OLDEST_GLIBC_MINOR = 17  # manylinux2014, the first with aarch64
+MIN_GLIBC_MINOR = 17  # manylinux2014, the first with aarch64
 BOARDS = {"Zero 2": "zero2w", "Pi 4": "pi4", "Compute Module 4": "pi4", "Pi 5": "pi5", "Compute Module 5": "pi5"}
 
 
-class Target(msgspec.Struct, frozen=True):
+class SystemInfo(msgspec.Struct, frozen=True):
     machine: str
     python: tuple[int, int]
     glibc: tuple[int, int]
@@ -26,11 +26,11 @@ class Target(msgspec.Struct, frozen=True):
     has_polkit: bool = False
 
     def __str__(self) -> str:
-        facts = [self.model, self.machine, f"Python {self.python_version}", f"{self.free_bytes / 1e9:.1f} GB free"]
-        return ", ".join(filter(None, facts))
+        parts = [self.model, self.machine, f"Python {self.python_version}", f"{self.free_bytes / 1e9:.1f} GB free"]
+        return ", ".join(filter(None, parts))
 
     def check(self) -> None:
-        if self.machine not in MACHINES or self.glibc < (2, OLDEST_GLIBC_MINOR):
+        if self.machine not in MACHINES or self.glibc < (2, MIN_GLIBC_MINOR):
             kind = self.machine if self.machine not in MACHINES else "without glibc"
             raise InputError(f"the headset's system is {kind}; install Raspberry Pi OS Lite (64-bit)")
 
@@ -45,7 +45,7 @@ class Target(msgspec.Struct, frozen=True):
     @property
     def platforms(self) -> list[str]:
         """The wheel tags that it can run, best first."""
-        families = [f"manylinux_2_{minor}" for minor in range(self.glibc[1], OLDEST_GLIBC_MINOR - 1, -1)]
+        families = [f"manylinux_2_{minor}" for minor in range(self.glibc[1], MIN_GLIBC_MINOR - 1, -1)]
         return [f"{family}_{self.machine}" for family in (*families, "manylinux2014", "linux")]
 
     @property

@@ -14,22 +14,22 @@ import numpy as np
 from pyeye.errors import InputError, import_extra
 from pyeye.host.exports.text import Column, unguard_formulas
 from pyeye.host.gaze_files.reader import Marker
-from pyeye.host.gaze_files.table import FIELDS, arrow, compute
+from pyeye.host.gaze_files.schema import FIELDS, arrow, compute
 from pyeye.samples import SAMPLE_DTYPE, Eye, Floats, Samples, lost_samples
 from pyeye.storage import find_encoding
 
 arrow_csv: Any = import_extra("pyarrow.csv", "reading a CSV")
 
 BLOCK_CHARACTERS = 1 << 20
-MOST_LINE_CHARACTERS = 1 << 14
-MOST_TITLE_LINES = 50
-_NEEDED = ("t", "eye", "state")
+MAX_LINE_CHARACTERS = 1 << 14
+MAX_TITLE_LINES = 50
+_REQUIRED = ("t", "eye", "state")
 _BLANKS = " \t\N{NO-BREAK SPACE}\ufeff\u200b\x1a"
 _NO_VALUE = ["", "nan", "na", "n/a", "#n/a", "#num!", "null", "none"]
-_EXACT = 2**53  # whole numbers pass through float64
+_MAX_EXACT_INTEGER = 2**53  # whole numbers pass through float64
 
 
-class SampleTable:
+class CsvReader:
     """`markers` is complete once `samples` has run to its end."""
 
     def __init__(self, path: Path) -> None:
@@ -42,31 +42,31 @@ class SampleTable:
         with self._path.open(encoding=self._encoding, errors="replace", newline="") as file:
             self._read_header(file)
             while block := file.read(BLOCK_CHARACTERS):
-                block += file.readline(MOST_LINE_CHARACTERS)
-                if len(block) - max(block.rfind("\n"), block.rfind("\r")) > MOST_LINE_CHARACTERS:
+                block += file.readline(MAX_LINE_CHARACTERS)
+                if len(block) - max(block.rfind("\n"), block.rfind("\r")) > MAX_LINE_CHARACTERS:
                     raise InputError(
-                        f"{self._path} has a line over the limit of {MOST_LINE_CHARACTERS:,} characters; "
+                        f"{self._path} has a line over the limit of {MAX_LINE_CHARACTERS:,} characters; "
                         "put one sample on each line"
                     )
-                limit = len(block) + MOST_LINE_CHARACTERS
-                while block.count('"') % 2 and len(block) < limit and (more := file.readline(MOST_LINE_CHARACTERS)):
+                limit = len(block) + MAX_LINE_CHARACTERS
+                while block.count('"') % 2 and len(block) < limit and (more := file.readline(MAX_LINE_CHARACTERS)):
                     block += more  # a marker's text goes on
                 if len(samples := self._convert(self._split(block))):
                     yield samples
         self._is_first_pass = False
 
     def _read_header(self, file: TextIO) -> None:
-        for _ in range(MOST_TITLE_LINES):
-            line = file.readline(MOST_LINE_CHARACTERS).rstrip("\r\n")
+        for _ in range(MAX_TITLE_LINES):
+            line = file.readline(MAX_LINE_CHARACTERS).rstrip("\r\n")
             for delimiter in ",;\t|":
                 names = [re.sub(r"[\s-]+", "_", cell.strip(f"{_BLANKS}\"'#").lower()) for cell in line.split(delimiter)]
-                if set(_NEEDED) <= set(names):
+                if set(_REQUIRED) <= set(names):
                     if twice := [name for name in FIELDS if names.count(name) > 1]:
                         raise InputError(f"{self._path} has two columns named {twice[0]}; remove one")
                     if not ({"gaze_x", "gaze_y"} <= set(names) or {"pupil_x", "pupil_y"} <= set(names)):
                         raise InputError(f"{self._path} needs columns gaze_x and gaze_y, or pupil_x and pupil_y")
                     self._delimiter, self._width = delimiter, len(names)
-                    self._places = {name: names.index(name) for name in (*FIELDS, "marker") if name in names}
+                    self._indices = {name: names.index(name) for name in (*FIELDS, "marker") if name in names}
                     return
         raise InputError(
             f"{self._path} is no gaze recording and has no header with t, eye and state; "
@@ -74,7 +74,7 @@ class SampleTable:
         )
 
     def _split(self, block: str) -> dict[str, Column]:
-        numbers = [str(place) for place in range(self._width)]
+        numbers = [str(index) for index in range(self._width)]
         with suppress(arrow.ArrowInvalid):
             table = arrow_csv.read_csv(
                 arrow.BufferReader(block.encode()),
@@ -82,9 +82,9 @@ class SampleTable:
                 arrow_csv.ParseOptions(delimiter=self._delimiter, newlines_in_values=True),
                 arrow_csv.ConvertOptions(column_types=dict.fromkeys(numbers, arrow.string())),
             )
-            return {name: table[place].combine_chunks() for name, place in self._places.items()}
+            return {name: table[index].combine_chunks() for name, index in self._indices.items()}
         rows = list(self._ragged_rows(block))
-        return {name: arrow.array([row[at] for row in rows], arrow.string()) for name, at in self._places.items()}
+        return {name: arrow.array([row[at] for row in rows], arrow.string()) for name, at in self._indices.items()}
 
     def _ragged_rows(self, block: str) -> Iterator[list[str]]:
         """The slow way, for a block with comments or rows of another width."""
@@ -92,14 +92,14 @@ class SampleTable:
             rows = list(csv.reader(io.StringIO(block, newline=""), delimiter=self._delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise InputError(f"{self._path} is not a sound table ({error}); look for a stray quote") from None
-        fewest = 1 + max(place for name, place in self._places.items() if name != "marker")
+        min_cells = 1 + max(index for name, index in self._indices.items() if name != "marker")
         for row in rows:
             if not "".join(row).strip(_BLANKS) or row[0].startswith("#"):
                 continue
-            if len(row) < fewest and row is rows[-1] and not block.endswith(("\r", "\n")):
+            if len(row) < min_cells and row is rows[-1] and not block.endswith(("\r", "\n")):
                 if self._is_first_pass:
                     warnings.warn(f"{self._path} is cut off; its last line is left out", stacklevel=1)
-            elif len(row) < fewest or "".join(row[self._width :]).strip(_BLANKS):
+            elif len(row) < min_cells or "".join(row[self._width :]).strip(_BLANKS):
                 raise InputError(
                     f"{self._path}: expected {self._width} cells, got {len(row)} in "
                     f"{self._delimiter.join(row)[:60]!r}; mend or remove that line"
@@ -124,7 +124,9 @@ class SampleTable:
                 wrong = abs(column) > np.finfo(SAMPLE_DTYPE[name]).max
             else:
                 limits = np.iinfo(SAMPLE_DTYPE[name])
-                wrong = ~((column >= max(limits.min, -_EXACT)) & (column <= min(limits.max, _EXACT)))
+                wrong = ~(
+                    (column >= max(limits.min, -_MAX_EXACT_INTEGER)) & (column <= min(limits.max, _MAX_EXACT_INTEGER))
+                )
                 wrong |= column != np.rint(column)
             if (wrong := wrong & is_sample).any():
                 raise self._bad_cell(name, int(wrong.argmax()), cells)
@@ -140,7 +142,7 @@ class SampleTable:
         if self._find_decimal_mark(cells) == ".":
             with suppress(arrow.ArrowInvalid):
                 return _floats(compute.if_else(compute.equal(column, ""), None, column))
-        column = self._tidy(column)
+        column = self._normalise(column)
         with suppress(arrow.ArrowInvalid):
             return _floats(column)
         is_number = compute.match_substring_regex(column, r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
@@ -154,7 +156,7 @@ class SampleTable:
                 self._decimal_mark = re.sub(r"[-\d]", "", fractions[0].as_py()) if len(fractions) else None
         return self._decimal_mark or "."
 
-    def _tidy(self, column: Column) -> Column:
+    def _normalise(self, column: Column) -> Column:
         """Numbers as Arrow reads them, and null for no value."""
         column = compute.replace_substring(column, "\N{MINUS SIGN}", "-")
         comma = self._decimal_mark == ","

@@ -8,24 +8,24 @@ import numpy as np
 
 from pyeye.calibration import Calibration
 from pyeye.errors import InputError
-from pyeye.host.exports.sample_table import SampleTable
+from pyeye.host.exports.csv_reader import CsvReader
 from pyeye.host.gaze_files.reader import GazeRecording, is_arrow_stream, read_notes, read_samples
 from pyeye.samples import Eye, Samples, State
 
 
-class Gaze:
+class GazeInput:
     """`first` and `last` are sample times. A `calibration` names the screen, and maps an eye without gaze."""
 
     def __init__(self, path: Path, calibration: Calibration | None) -> None:
         if not path.is_file():
             raise InputError(f"{path} is a pipe or a device; save it to a file first")
         self.path = path
-        self._table = None if is_arrow_stream(path) else SampleTable(path)
+        self._csv = None if is_arrow_stream(path) else CsvReader(path)
         self._mapping: Calibration | None = None
-        self.notes = GazeRecording() if self._table else read_notes(path)
-        with_gaze = self._survey()
-        if self._table:
-            self.notes.markers = sorted(self._table.markers, key=lambda marker: marker.t)
+        self.notes = GazeRecording() if self._csv else read_notes(path)
+        with_gaze = self._scan()
+        if self._csv:
+            self.notes.markers = sorted(self._csv.markers, key=lambda marker: marker.t)
         self.calibrations = {item.eye: item.calibration for item in self.notes.calibrations if item.calibration}
         if calibration and calibration.eye in set(self.eyes) - with_gaze:
             self._mapping = self.calibrations[calibration.eye] = calibration
@@ -45,7 +45,7 @@ class Gaze:
             )
 
     def samples(self) -> Iterator[Samples]:
-        for samples in self._table.samples() if self._table else read_samples(self.path):
+        for samples in self._csv.samples() if self._csv else read_samples(self.path):
             if self._mapping:
                 own = samples["eye"] == self._mapping.eye
                 pupils = (samples[name][own] for name in ("pupil_x", "pupil_y", "pupil_a"))
@@ -55,7 +55,7 @@ class Gaze:
     def samples_of(self, eye: Eye) -> Iterator[Samples]:
         return (own for samples in self.samples() if len(own := samples[samples["eye"] == eye]))
 
-    def _survey(self) -> set[Eye]:
+    def _scan(self) -> set[Eye]:
         """Gives the eyes that have any gaze."""
         spans: dict[Eye, tuple[int, int]] = {}
         with_gaze, self.count = set(), 0

@@ -8,18 +8,18 @@ import numpy as np
 
 from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError
+from pyeye.host.client.connection import RefusedError
 from pyeye.host.client.diagnosis import parse_status
 from pyeye.host.client.headset import Headset
-from pyeye.host.client.session import RefusedError
 from pyeye.samples import Eye, Floats, Samples, State
 
-QUIET_SECONDS = 0.2  # notices are still read while no samples come
+POLL_SECONDS = 0.2  # notices are still read while no samples come
 _CHANGES = ("calibration", "camera", "config", "connection")
 
 log = logging.getLogger("pyeye")
 
 
-class Batch(NamedTuple):
+class TimedBatch(NamedTuple):
     """`seconds` are capture times on `time.monotonic()`. Only calibrated eyes have a screen."""
 
     samples: Samples
@@ -28,11 +28,11 @@ class Batch(NamedTuple):
     screens: dict[Eye, Screen]
 
 
-class Feed:
-    """Runs until stopped, through any loss of the headset. With `reports`, it logs what a user should know."""
+class BatchReader:
+    """Runs until stopped, through any loss of the headset. With `logs_changes`, it logs what a user should know."""
 
-    def __init__(self, headset: Headset, reports: bool) -> None:
-        self._headset, self._reports = headset, reports
+    def __init__(self, headset: Headset, logs_changes: bool) -> None:
+        self._headset, self._logs_changes = headset, logs_changes
         self._sensors: dict[Eye, tuple[int, int]] = {}
         self._screens: dict[Eye, Screen] = {}
         self._uncalibrated: list[Eye] = []
@@ -43,30 +43,30 @@ class Feed:
     def stop(self) -> None:
         self._is_open = False
 
-    def __iter__(self) -> Iterator[Batch]:
+    def __iter__(self) -> Iterator[TimedBatch]:
         while self._is_open:
-            samples = next(self._headset.samples(QUIET_SECONDS), None)
+            samples = next(self._headset.samples(POLL_SECONDS), None)
             for notice in self._headset.notices(timeout=0):
                 if notice.topic in _CHANGES:
                     self._is_stale = True
-                    self._report(f"Headset: {notice.text}")
+                    self._log(f"Headset: {notice.text}")
             try:
                 # A camera has no size until it has opened.
                 is_new = samples is not None and not self._sensors.keys() >= set(samples["eye"].tobytes())
                 if (self._is_stale or is_new) and self._headset.connected:
-                    self._look_up()
+                    self._refresh()
             except RefusedError:
                 raise
             except HeadsetError:
                 pass  # it went away again, and is asked when it is back
-            if samples is not None and (seconds := self._date(samples)) is not None:
-                yield Batch(samples, seconds, self._sensors, self._screens)
+            if samples is not None and (seconds := self._host_times(samples)) is not None:
+                yield TimedBatch(samples, seconds, self._sensors, self._screens)
 
-    def _report(self, text: str) -> None:
-        if self._reports:
+    def _log(self, text: str) -> None:
+        if self._logs_changes:
             log.info(text)
 
-    def _look_up(self) -> None:
+    def _refresh(self) -> None:
         status = parse_status(self._headset.status())
         self._sensors = self._sensors | {
             Eye.parse(camera.eye): (camera.width, camera.height)
@@ -79,10 +79,10 @@ class Feed:
         uncalibrated = [eye for eye in self._headset.eyes if eye not in self._screens]
         if uncalibrated and uncalibrated != self._uncalibrated:
             names = " or ".join(eye.name.lower() for eye in uncalibrated)
-            self._report(f"No calibration for the {names} eye, so pupil data only, no gaze; run `pyeye calibrate`")
+            self._log(f"No calibration for the {names} eye, so pupil data only, no gaze; run `pyeye calibrate`")
         self._uncalibrated = uncalibrated
 
-    def _date(self, samples: Samples) -> Floats | None:
+    def _host_times(self, samples: Samples) -> Floats | None:
         try:
             seconds = self._headset.host_time(samples["t"])
         except HeadsetError:  # lost before it first gave its time

@@ -5,8 +5,8 @@ import pytest
 from gaze_files import make_samples
 
 from pyeye.errors import InputError
-from pyeye.host.exports import sample_table
-from pyeye.host.exports.gaze import Gaze
+from pyeye.host.exports import csv_reader
+from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.samples.csv import HEADER, csv_rows
 
 SAMPLES = make_samples(count=60)
@@ -16,7 +16,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 def read(tmp_path, content):
     (tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return np.concatenate(list(Gaze(tmp_path / "a.csv", None).samples()))
+    return np.concatenate(list(GazeInput(tmp_path / "a.csv", None).samples()))
 
 
 SAVED = {
@@ -34,7 +34,7 @@ SAVED = {
 
 @pytest.mark.parametrize("how", SAVED)
 def test_a_table_saved_again_reads_the_same(tmp_path, monkeypatch, how):
-    monkeypatch.setattr(sample_table, "BLOCK_CHARACTERS", 2000)
+    monkeypatch.setattr(csv_reader, "BLOCK_CHARACTERS", 2000)
     samples = read(tmp_path, SAVED[how])
     for name in SAMPLES.dtype.names:
         np.testing.assert_allclose(samples[name], SAMPLES[name], atol=1e-4, rtol=0)

@@ -6,34 +6,34 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeye.host.exports.gaze import Gaze
-from pyeye.host.exports.grid import LONGEST_HOLD_US, Grid
+from pyeye.host.exports.gaze_input import GazeInput
+from pyeye.host.exports.grid import MAX_HOLD_US, Grid
 from pyeye.movements import Kind, MovementTable
 from pyeye.samples import Eye, Samples, State, lost_samples
 
 
-def table_rows(gaze: Gaze, eye: Eye, pupil_as_gaze: bool = False) -> Iterator[NDArray[np.void]]:
+def movement_rows(gaze: GazeInput, eye: Eye, pupil_as_gaze: bool = False) -> Iterator[NDArray[np.void]]:
     """One eye's table, in order of time. With `pupil_as_gaze`, camera pixels take the place of degrees."""
     table = MovementTable()
-    for samples in lost_in_silences(gaze.samples_of(eye), eye):
+    for samples in mark_gaps_lost(gaze.samples_of(eye), eye):
         if pupil_as_gaze:
             samples["gaze_x"], samples["gaze_y"] = samples["pupil_x"], samples["pupil_y"]
         yield table.feed(samples)
     yield table.finish()
 
 
-def lost_in_silences(batches: Iterable[Samples], eye: Eye) -> Iterator[Samples]:
+def mark_gaps_lost(batches: Iterable[Samples], eye: Eye) -> Iterator[Samples]:
     """Nothing lasts through a silence in which the grid has no position."""
     last = lost_samples([eye], 0)
     for batch in batches:
         t, states = (np.r_[last[name], batch[name]] for name in ("t", "state"))
-        silent = np.flatnonzero((np.diff(t) > LONGEST_HOLD_US + 1) & (states[:-1] == State.TRACKING))
-        lost = np.repeat(lost_samples([eye], 0), len(silent))
-        lost["t"], last = t[silent] + LONGEST_HOLD_US + 1, batch[-1:]
-        yield np.insert(batch, silent, lost)
+        gaps = np.flatnonzero((np.diff(t) > MAX_HOLD_US + 1) & (states[:-1] == State.TRACKING))
+        lost = np.repeat(lost_samples([eye], 0), len(gaps))
+        lost["t"], last = t[gaps] + MAX_HOLD_US + 1, batch[-1:]
+        yield np.insert(batch, gaps, lost)
 
 
-class Episode(NamedTuple):
+class GridMovement(NamedTuple):
     """A row of the table, with the times of the first and the last of the `length` grid rows that it covers."""
 
     row: np.void
@@ -46,26 +46,26 @@ class Episode(NamedTuple):
         return Kind(self.row["kind"])
 
 
-def episodes(gaze: Gaze, grid: Grid, eye: Eye) -> Iterator[Episode]:
+def grid_movements(gaze: GazeInput, grid: Grid, eye: Eye) -> Iterator[GridMovement]:
     """One that falls between two grid rows is left out."""
-    for rows in table_rows(gaze, eye, pupil_as_gaze=not gaze.has_gaze):
+    for rows in movement_rows(gaze, eye, pupil_as_gaze=not gaze.has_gaze):
         for row in rows:
             if steps := grid.steps_between(int(row["start"]), int(row["end"])):
-                yield Episode(row, grid.time_of(steps[0]), grid.time_of(steps[-1]), len(steps))
+                yield GridMovement(row, grid.time_of(steps[0]), grid.time_of(steps[-1]), len(steps))
 
 
 class EdgeQueue:
     """Hands out the starts and ends of one eye's episodes in step with the grid's blocks, reading ahead as needed."""
 
-    def __init__(self, episodes: Iterable[Episode]) -> None:
-        self._edges = ((starts, episode) for episode in episodes for starts in (True, False))
+    def __init__(self, movements: Iterable[GridMovement]) -> None:
+        self._edges = ((starts, movement) for movement in movements for starts in (True, False))
         self._next = next(self._edges, None)
 
-    def among(self, times: NDArray[np.int64]) -> Iterator[tuple[int, bool, Episode]]:
+    def take_until(self, times: NDArray[np.int64]) -> Iterator[tuple[int, bool, GridMovement]]:
         """For each: the row before which it lies, whether it is a start, and the episode."""
         while self._next:
-            starts, episode = self._next
-            if (t := episode.first if starts else episode.last) > times[-1]:
+            starts, movement = self._next
+            if (t := movement.first if starts else movement.last) > times[-1]:
                 return
-            yield int(np.searchsorted(times, t, "left" if starts else "right")), starts, episode
+            yield int(np.searchsorted(times, t, "left" if starts else "right")), starts, movement
             self._next = next(self._edges, None)

@@ -10,7 +10,7 @@ from pyeye.samples import SAMPLE_DTYPE, Samples
 
 arrow: Any = import_extra("pyarrow", "a gaze recording")
 compute: Any = import_extra("pyarrow.compute", "a gaze recording")
-Batch: TypeAlias = Any
+RecordBatch: TypeAlias = Any
 
 FORMAT = b"pyeye-gaze"
 VERSION = 1
@@ -43,7 +43,7 @@ class Note(TypedDict):
     unix_time: NotRequired[float]
 
 
-def batch_of(samples: Samples, notes: list[Note]) -> Batch:
+def batch_of(samples: Samples, notes: list[Note]) -> RecordBatch:
     columns = {name: arrow.array(np.ascontiguousarray(samples[name])) for name in FIELDS}
     columns["kind"] = arrow.repeat("sample", len(samples))
     rows = [columns.get(field.name, arrow.nulls(len(samples), field.type)) for field in SCHEMA]

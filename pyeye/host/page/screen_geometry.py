@@ -11,15 +11,15 @@ from pyeye.storage import load_document, save_document, user_folder
 VERSION = 1
 
 
-class Room(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class ScreenGeometry(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     diagonal_inches: Annotated[float, msgspec.Meta(gt=0)]
     distance_cm: Annotated[float, msgspec.Meta(gt=0)]
 
 
-def load_room() -> Room | None:
+def load_geometry() -> ScreenGeometry | None:
     """None if it must be asked for."""
     try:
-        return load_document(user_folder("config") / "screen.json", "screen", VERSION, Room)
+        return load_document(user_folder("config") / "screen.json", "screen", VERSION, ScreenGeometry)
     except InputError as error:
         warnings.warn(f"{error}. The page will ask for the screen again", stacklevel=1)
     except OSError:
@@ -27,7 +27,7 @@ def load_room() -> Room | None:
     return None
 
 
-def save_room(room: Room) -> None:
-    if room != load_room():
+def save_geometry(geometry: ScreenGeometry) -> None:
+    if geometry != load_geometry():
         user_folder("config").mkdir(parents=True, exist_ok=True, mode=0o700)
-        save_document(user_folder("config") / "screen.json", "screen", VERSION, room)
+        save_document(user_folder("config") / "screen.json", "screen", VERSION, geometry)

@@ -8,16 +8,16 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeye.host.exports.gaze import Gaze
+from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.host.exports.grid import Grid
 from pyeye.host.exports.markers import MarkerQueue
 from pyeye.host.exports.text import Column, fixed, guard_formulas, lines, scaled
 from pyeye.host.gaze_files.reader import Marker
-from pyeye.host.gaze_files.table import FIELDS, arrow
+from pyeye.host.gaze_files.schema import FIELDS, arrow
 from pyeye.movements import TABLE_DTYPE, Kind
 
 
-def write_csv(file: BinaryIO, gaze: Gaze, grid: Grid | None) -> None:
+def write_csv(file: BinaryIO, gaze: GazeInput, grid: Grid | None) -> None:
     """The columns of `pyeye track`, then screen pixels if a screen is known, then `marker`."""
     _warn_without_gaze(gaze)
     names = [*FIELDS, *(["screen_x", "screen_y"] if gaze.screen else []), "marker"]
@@ -34,8 +34,10 @@ def write_csv(file: BinaryIO, gaze: Gaze, grid: Grid | None) -> None:
         columns = list(_columns(rows).values())
         if gaze.screen:
             columns += [fixed(pixels, 2, "NaN") for pixels in gaze.screen.to_pixels(rows["gaze_x"], rows["gaze_y"])]
-        file.write(lines([*columns, ""], ",", ((at, marker_line(marker)) for at, marker in markers.among(rows["t"]))))
-    file.writelines(f"{marker_line(marker)}\n".encode() for marker in markers.left)
+        file.write(
+            lines([*columns, ""], ",", ((at, marker_line(marker)) for at, marker in markers.take_until(rows["t"])))
+        )
+    file.writelines(f"{marker_line(marker)}\n".encode() for marker in markers.remaining)
 
 
 def write_movements_csv(file: BinaryIO, batches: Iterable[NDArray[np.void]]) -> dict[Kind, int]:
@@ -57,6 +59,6 @@ def _columns(rows: NDArray[np.void]) -> dict[str, Column]:
     }
 
 
-def _warn_without_gaze(gaze: Gaze) -> None:
+def _warn_without_gaze(gaze: GazeInput) -> None:
     if not gaze.has_gaze:
         warnings.warn(f"{gaze.path} has no gaze, only the pupil; --calibration adds it", stacklevel=1)

@@ -11,7 +11,7 @@ import numpy as np
 from pyeye import _native
 from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError
-from pyeye.host.client.diagnosis import Tally, diagnose, is_waking, parse_status
+from pyeye.host.client.diagnosis import TrackingStats, diagnose, is_starting, parse_status
 from pyeye.host.client.headset import Headset, connect
 from pyeye.host.client.pairing import Pairing
 from pyeye.samples import Samples, Source
@@ -19,10 +19,10 @@ from pyeye.samples.thinning import thin
 from pyeye.wire.status import Status
 
 STATUS_SECONDS = 0.5
-JUDGED_STATUSES = 5  # whether the pupil is tracked is judged over this many, so that a blink is no problem
-MOST_POINTS = 40  # in one tick: about one a millisecond
-MOST_EVENTS = 3000
-TRACED = (
+STATUS_WINDOW = 5  # whether the pupil is tracked is judged over this many, so that a blink is no problem
+MAX_POINTS = 40  # in one tick: about one a millisecond
+MAX_EVENTS = 3000
+PLOTTED_FIELDS = (
     "t",
     "eye",
     "state",
@@ -36,15 +36,15 @@ TRACED = (
     "landing_y",
 )
 PEAK_WINDOW_US = 10_000
-SILENT = "The headset does not answer. Check its power and its network; this page keeps trying."
+NO_ANSWER = "The headset does not answer. Check its power and its network; this page keeps trying."
 
 
-class Feed:
+class LiveView:
     def __init__(self, headset: Headset, pairing: Pairing, send: Callable[..., None]) -> None:
         self._headset, self._pairing, self._send = headset, pairing, send
         self._events: Headset | None = None
         self._status_due = 0.0
-        self._recent: deque[tuple[Status, Tally]] = deque(maxlen=JUDGED_STATUSES)
+        self._recent: deque[tuple[Status, TrackingStats]] = deque(maxlen=STATUS_WINDOW)
         self._peaks: deque[float] = deque([0.0], maxlen=10)
         self._screen: Screen | None = None
         self._screen_known = False
@@ -71,14 +71,14 @@ class Feed:
             self._status_due = time.monotonic() + STATUS_SECONDS
 
     def _send_samples(self, samples: Samples) -> None:
-        for _, tally in self._recent:
-            tally.add(samples)
+        for _, stats in self._recent:
+            stats.add(samples)
         updates = samples[samples["source"] != Source.HOLD]
         counts = np.unique(updates["t"] // PEAK_WINDOW_US * 2 + updates["eye"], return_counts=True)[1]
         self._peaks[-1] = max(self._peaks[-1], int(counts.max(initial=0)) * 1e6 / PEAK_WINDOW_US)
-        rows = thin(samples, MOST_POINTS, {})
+        rows = thin(samples, MAX_POINTS, {})
         rows = rows[np.argsort(rows["t"], kind="stable")]
-        self._send(type="samples", **{name: rows[name].tolist() for name in TRACED})
+        self._send(type="samples", **{name: rows[name].tolist() for name in PLOTTED_FIELDS})
 
     def _send_events(self, wanted: bool) -> None:
         if wanted and not self._events and self._headset.connected:
@@ -92,9 +92,9 @@ class Feed:
             self._send(
                 type="events",
                 eye=eye,
-                x=x[-MOST_EVENTS:].tolist(),
-                y=y[-MOST_EVENTS:].tolist(),
-                on=on[-MOST_EVENTS:].tolist(),
+                x=x[-MAX_EVENTS:].tolist(),
+                y=y[-MAX_EVENTS:].tolist(),
+                on=on[-MAX_EVENTS:].tolist(),
             )
 
     def _send_status(self) -> None:
@@ -107,11 +107,11 @@ class Feed:
             measures = {"peak_hz": max(self._peaks), "latency_ms": 1e3 * self._headset.latency, "screen": self._screen}
             return self._send(type="status", status=status, problems=self._problems(status), **measures)
         self._recent.clear()
-        return self._send(type="status", status=None, problems=[SILENT])
+        return self._send(type="status", status=None, problems=[NO_ANSWER])
 
     def _problems(self, status: Status) -> list[str]:
-        if any(map(is_waking, status.cameras)):
+        if any(map(is_starting, status.cameras)):
             return []
-        self._recent.append((status, Tally()))
-        before, tally = self._recent[0]
-        return diagnose(before, status, tally if len(self._recent) == JUDGED_STATUSES else None, 0)
+        self._recent.append((status, TrackingStats()))
+        before, stats = self._recent[0]
+        return diagnose(before, status, stats if len(self._recent) == STATUS_WINDOW else None, 0)

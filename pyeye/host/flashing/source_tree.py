@@ -33,7 +33,7 @@ class Origin(msgspec.Struct):
     vcs_info: Revision | None = None
 
 
-def find_source(package: Path = PACKAGE) -> Path:
+def find_source_tree(package: Path = PACKAGE) -> Path:
     """A folder that builds the same code as `package`. The system files and the first config come from the latter."""
     if (package.parent / BUILD_SCRIPT).is_file():  # an editable install
         return package.parent
@@ -75,8 +75,8 @@ def _check_out(url: str, commit: str) -> Path:
     folder = user_folder("cache") / "source" / commit[:12]
     folder.mkdir(parents=True, exist_ok=True)
     # Under a git hook these name another repository.
-    foreign = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE")
-    environment = {name: value for name, value in os.environ.items() if name not in foreign}
+    overrides = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE")
+    environment = {name: value for name, value in os.environ.items() if name not in overrides}
 
     def git_problem(*arguments: str) -> str | None:
         command = ["git", *arguments]

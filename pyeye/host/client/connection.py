@@ -37,7 +37,7 @@ class _Versioned(msgspec.Struct):
     version: int
 
 
-class _Connection(ClientConnection):
+class _WebSocket(ClientConnection):
     """Hands whole binary messages over as they are parsed, a turn of the event loop sooner than `recv` would."""
 
     on_binary: Callable[[bytes], None] | None = None
@@ -52,11 +52,11 @@ class _Connection(ClientConnection):
             super().process_event(event)
 
 
-class Session:
-    def __init__(self, connection: ClientConnection, hello: Hello) -> None:
-        self._connection, self.hello = connection, hello
-        self._numbers = itertools.count(1)
-        self._open: dict[int, asyncio.Future[Reply]] = {}
+class Connection:
+    def __init__(self, socket: ClientConnection, hello: Hello) -> None:
+        self._socket, self.hello = socket, hello
+        self._ids = itertools.count(1)
+        self._pending: dict[int, asyncio.Future[Reply]] = {}
         self._pieces: dict[int, list[bytes]] = {}
 
     @classmethod
@@ -64,14 +64,14 @@ class Session:
         address, tls = parse_address(pairing.address), pairing.tls_context()
         if not (tls or address.is_loopback):
             raise InputError(f"the pairing for {address} has no certificate; pair again with `pyeye flash`")
-        connection = None
+        socket = None
         try:
             async with asyncio.timeout(timeout):
-                connection = await connect(
+                socket = await connect(
                     f"{'wss' if tls else 'ws'}://{address}/",
                     ssl=tls,
                     additional_headers={"Authorization": f"Bearer {pairing.token}"} if pairing.token else {},
-                    create_connection=_Connection,
+                    create_connection=_WebSocket,
                     proxy=None,
                     compression=None,
                     open_timeout=None,
@@ -80,31 +80,31 @@ class Session:
                     close_timeout=1,
                     max_size=MAX_MESSAGE_BYTES,
                 )
-                greeting = await connection.recv(decode=True)
-            if (version := msgspec.json.decode(greeting, type=_Versioned).version) != VERSION:
+                hello_text = await socket.recv(decode=True)
+            if (version := msgspec.json.decode(hello_text, type=_Versioned).version) != VERSION:
                 raise RefusedError(f"the headset at {address} speaks version {version}; upgrade pyeye here")
-            hello = msgspec.json.decode(greeting, type=Hello)
+            hello = msgspec.json.decode(hello_text, type=Hello)
         except BaseException as error:
-            if connection:
-                connection.transport.abort()
-            is_theirs = isinstance(error, OSError | WebSocketException | msgspec.DecodeError | RecursionError)
-            if is_theirs and not isinstance(error, HeadsetError):
+            if socket:
+                socket.transport.abort()
+            is_remote_fault = isinstance(error, OSError | WebSocketException | msgspec.DecodeError | RecursionError)
+            if is_remote_fault and not isinstance(error, HeadsetError):
                 raise _explain(error, f"the headset at {address}") from None
             raise
-        return cls(connection, hello)
+        return cls(socket, hello)
 
     async def request(self, request: Request) -> Any:
         """The reply's result; for `ReadRaw`, that and the piece."""
-        number = next(self._numbers)
-        parts = self._pieces[number] = []
-        reply = self._open[number] = asyncio.get_running_loop().create_future()
+        request_id = next(self._ids)
+        parts = self._pieces[request_id] = []
+        reply = self._pending[request_id] = asyncio.get_running_loop().create_future()
         try:
-            await self._connection.send(msgspec.json.encode(msgspec.structs.replace(request, id=number)), text=True)
+            await self._socket.send(msgspec.json.encode(msgspec.structs.replace(request, id=request_id)), text=True)
             answer = await reply
         except WebSocketException:
             raise HeadsetError("the connection to the headset broke; try again") from None
         finally:
-            del self._open[number], self._pieces[number]
+            del self._pending[request_id], self._pieces[request_id]
         if answer.error is not None:
             raise InputError(answer.error)
         return (answer.result, b"".join(parts)) if isinstance(request, ReadRaw) else answer.result
@@ -116,12 +116,12 @@ class Session:
             message = Message.decode(encoded)
             if message.kind != Kind.RAW:
                 on_message(message)
-            elif (number := int.from_bytes(message.body[:REQUEST_ID_BYTES], "little")) in self._pieces:
-                self._pieces[number].append(message.body[REQUEST_ID_BYTES:])
+            elif (request_id := int.from_bytes(message.body[:REQUEST_ID_BYTES], "little")) in self._pieces:
+                self._pieces[request_id].append(message.body[REQUEST_ID_BYTES:])
 
-        cast(_Connection, self._connection).on_binary = on_binary
+        cast(_WebSocket, self._socket).on_binary = on_binary
         try:
-            async for message in self._connection:
+            async for message in self._socket:
                 if isinstance(message, bytes):
                     on_binary(message)
                     continue
@@ -131,18 +131,18 @@ class Session:
                     continue
                 if isinstance(answer, Notice | Dropped):
                     on_notice(answer)
-                elif isinstance(answer, Reply) and (reply := self._open.get(answer.id)) and not reply.done():
+                elif isinstance(answer, Reply) and (reply := self._pending.get(answer.id)) and not reply.done():
                     reply.set_result(answer)
         except (WebSocketException, WireError, msgspec.DecodeError, RecursionError):
             pass
         finally:
-            self._connection.transport.abort()  # so that a later request fails at once
-            for reply in self._open.values():
+            self._socket.transport.abort()  # so that a later request fails at once
+            for reply in self._pending.values():
                 if not reply.done():
                     reply.set_exception(HeadsetError("the connection to the headset broke; try again"))
 
     async def close(self) -> None:
-        await self._connection.close()
+        await self._socket.close()
 
 
 def _explain(error: BaseException, headset: str) -> HeadsetError:
