@@ -4,17 +4,15 @@ import logging
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError
+from pyeye.host.client.clock import NonDecreasingTimes
 from pyeye.host.client.connection import RefusedError
 from pyeye.host.client.diagnosis import parse_status
-from pyeye.host.client.headset import Headset
+from pyeye.host.client.headset import CALIBRATION_TOPICS, Headset
 from pyeye.samples import Eye, Floats, Samples, State
 
 POLL_SECONDS = 0.2  # notices are still read while no samples come
-_CHANGES = ("calibration", "camera", "config", "connection")
 
 log = logging.getLogger("pyeye")
 
@@ -36,7 +34,7 @@ class BatchReader:
         self._sensors: dict[Eye, tuple[int, int]] = {}
         self._screens: dict[Eye, Screen] = {}
         self._uncalibrated: list[Eye] = []
-        self._newest = dict.fromkeys(Eye, -np.inf)
+        self._times = NonDecreasingTimes()
         self._is_stale = True
         self._is_open = True
 
@@ -47,7 +45,7 @@ class BatchReader:
         while self._is_open:
             samples = next(self._headset.samples(POLL_SECONDS), None)
             for notice in self._headset.notices(timeout=0):
-                if notice.topic in _CHANGES:
+                if notice.topic in CALIBRATION_TOPICS:
                     self._is_stale = True
                     self._log(f"Headset: {notice.text}")
             try:
@@ -87,12 +85,7 @@ class BatchReader:
             seconds = self._headset.host_time(samples["t"])
         except HeadsetError:  # lost before it first gave its time
             return None
-        # Each new fit of the clock moves it a little, and an eye's times must not go back.
-        for eye in Eye:
-            if (own := samples["eye"] == eye).any():
-                seconds[own] = np.maximum(seconds[own], self._newest[eye])
-                self._newest[eye] = seconds[own][-1]
-        return seconds
+        return self._times.clamp(samples, seconds)
 
 
 def is_blink(states: dict[int, int]) -> bool:

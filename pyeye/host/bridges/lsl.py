@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pyeye.calibration.screen import Screen
 from pyeye.errors import MissingExtraError, import_extra
 from pyeye.host.bridges.batches import TimedBatch
+from pyeye.host.client.clock import NonDecreasingTimes
 from pyeye.samples import Eye, Samples
 
 MAX_QUEUED = 300_000  # samples for each inlet: over 10 s of a full stream
@@ -35,23 +36,21 @@ class LslBridge:
         except RuntimeError:
             raise MissingExtraError("--lsl needs liblsl: install it, and name its file in PYLSL_LIB") from None
         self._headset_name = headset_name
-        self._newest = dict.fromkeys(Eye, -np.inf)
+        self._times = NonDecreasingTimes()
         self._outlets = {eye: self._open(eye) for eye in eyes}
 
     def close(self) -> None:
         self._outlets.clear()  # pylsl closes an outlet with its last reference
 
     def send(self, batch: TimedBatch) -> None:
-        seconds = batch.seconds + self._clock_offset()
+        # Each reading of the offset differs a little, and a stream's times must not decrease.
+        seconds = self._times.clamp(batch.samples, batch.seconds + self._clock_offset())
         for eye in Eye:
             if (own := batch.samples["eye"] == eye).any():
                 if eye not in self._outlets:
                     self._outlets[eye] = self._open(eye)
                 rows = _rows(batch.samples[own], batch.screens.get(eye))
-                # Each reading of the offset differs a little, and a stream's times must not go back.
-                stamps = np.maximum(seconds[own], self._newest[eye])
-                self._newest[eye] = stamps[-1]
-                self._outlets[eye].push_chunk(rows, stamps.tolist())
+                self._outlets[eye].push_chunk(rows, seconds[own].tolist())
 
     def _open(self, eye: Eye) -> Any:
         side = eye.name.lower()

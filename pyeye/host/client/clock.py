@@ -1,37 +1,65 @@
-"""The sensor's clock against the host's: a running fit of offset and drift to round trips."""
+"""The client's handling of time: round trips to the headset go in, a mapping between sensor and host time comes out.
 
+It guarantees that:
+- sensor time (microseconds) maps to `time.monotonic()` (seconds) and back by one line, a weighted least-squares fit of
+  offset and drift to the fastest round trips;
+- sensor times continue across a restart of the headset's service, and no later sample precedes a disconnection;
+- host times that pass through `NonDecreasingTimes` never decrease for an eye, although each refit moves the line.
+"""
+
+import time
 from collections import deque
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyeye.samples import Eye, Floats, Samples
+from pyeye.wire import WireError
+
 MAX_TRIPS = 240
-GROUP_TRIPS = 8  # of this many round trips in a row, only the quickest is believed
-MIN_DRIFT_SPAN_SECONDS = 5.0  # a shorter stretch says more about delays than about drift
+GROUP_TRIPS = 8  # of this many consecutive round trips, only the fastest is used
+MIN_DRIFT_SPAN_SECONDS = 5.0  # over a shorter span, network jitter outweighs the drift
 MAX_DRIFT = 1e-3
-JUMP_SECONDS = 0.005  # a reading this far beyond its own round trip means that the sensor's clock was restarted
+JUMP_SECONDS = 0.005  # an error this far beyond the round trip's uncertainty means that the sensor's clock restarted
+MAX_TIME_US = 2**60  # so that adding the restart offset cannot overflow an int64
+
+
+class ClockLine(NamedTuple):
+    """Sensor time `t` was at host time `seconds`, and one sensor second lasts `rate` host seconds."""
+
+    t: int
+    seconds: float
+    rate: float
+
+    def host_time(self, t: Any) -> Any:
+        """Takes and returns a number or an array."""
+        return self.seconds + (t - self.t) * (self.rate / 1e6)
+
+    def sensor_time(self, seconds: float) -> int:
+        return self.t + round((seconds - self.seconds) / self.rate * 1e6)
 
 
 class ClockFit:
-    """`line` is (t, seconds, rate): sensor time `t` was at host `seconds`, and a sensor second lasts `rate` of them."""
+    """A running fit. `line` is None until the first round trip."""
 
     def __init__(self) -> None:
         self._trips: deque[tuple[int, float, float]] = deque(maxlen=MAX_TRIPS)
-        self.line: tuple[int, float, float] | None = None
+        self.line: ClockLine | None = None
         self.round_trip = float("nan")
 
     def restart(self) -> None:
-        """Forgets the round trips; the line stands until the next."""
+        """Discards the round trips. `line` stays in use until the next one."""
         self._trips.clear()
 
     def add(self, sent: float, t: int, received: float) -> None:
         middle, duration = (sent + received) / 2, received - sent
         if self.line and self._trips:
-            expected = self.line[1] + (t - self.line[0]) / 1e6 * self.line[2]
-            if abs(middle - expected) > (duration + self.round_trip) / 2 + JUMP_SECONDS:
+            error = abs(middle - self.line.host_time(t))
+            if error > (duration + self.round_trip) / 2 + JUMP_SECONDS:
                 self.restart()
         self._trips.append((t, middle, duration))
         trips = list(self._trips)[::-1]
-        # Whole groups only, as a remainder may hold nothing but slow trips.
+        # Use only complete groups, because a partial one may contain only slow trips.
         starts = range(0, max(len(trips) - GROUP_TRIPS + 1, 1), GROUP_TRIPS)
         best = [min(trips[start : start + GROUP_TRIPS], key=lambda trip: trip[2]) for start in starts]
         sensor = np.array([(trip[0] - t) / 1e6 for trip in best])
@@ -41,5 +69,76 @@ class ClockFit:
         if np.ptp(sensor) >= MIN_DRIFT_SPAN_SECONDS:
             slope = np.sum(weights * (sensor - centre) * offsets) / np.sum(weights * (sensor - centre) ** 2)
             drift = float(np.clip(slope, -MAX_DRIFT, MAX_DRIFT))
-        self.line = t, float(middle + np.average(offsets, weights=weights) - drift * centre), 1 + drift
+        self.line = ClockLine(t, float(middle + np.average(offsets, weights=weights) - drift * centre), 1 + drift)
         self.round_trip = min(trip[2] for trip in best)
+
+
+class ClientClock:
+    """The sensor time that the client reports: the headset's time plus `offset_us`.
+
+    After the service restarts, `awaits_offset` is set until the new service first sends a current time.
+    """
+
+    def __init__(self) -> None:
+        self.fit = ClockFit()
+        self.offset_us = 0
+        self.awaits_offset = False
+        self._run: str | None = None
+        self._floor: int | None = None  # the newest sample time before the last disconnection
+
+    def on_connect(self, run: str) -> None:
+        """`run` identifies the service's process, so a new value means a restart."""
+        self.awaits_offset |= self._run not in (None, run)
+        self._run = run
+
+    def on_disconnect(self, newest: list[int]) -> int | None:
+        """Takes the last sample times. Returns the time of the disconnection, or None if no sample ever came."""
+        self._floor = max(newest if self._floor is None else [*newest, self._floor], default=None)
+        return self._floor
+
+    def add_round_trip(self, sent: float, t: int) -> None:
+        """The request for the time left at host time `sent`, and its reply `t` has just arrived."""
+        self.fit.add(sent, self.from_current(t), time.monotonic())
+
+    def from_current(self, t: int) -> int:
+        """Converts a headset time that is close to the present. After a restart, the first one sets the offset."""
+        if abs(t) > MAX_TIME_US:
+            raise WireError(f"expected a time within {MAX_TIME_US} microseconds of 0")
+        if self.awaits_offset:
+            if line := self.fit.line:
+                self.offset_us = line.sensor_time(time.monotonic()) - t
+            elif self._floor is not None:
+                self.offset_us = self._floor - t
+            self.fit.restart()
+            self.awaits_offset = False
+        return t + self.offset_us
+
+    def from_headset(self, t: int | None) -> int | None:
+        """Converts any headset time. Returns None while the offset is unknown."""
+        return None if t is None or self.awaits_offset else t + self.offset_us
+
+    def to_headset(self, t: int) -> int:
+        return t - self.offset_us
+
+    def convert_samples(self, samples: Samples) -> None:
+        """Converts the times of newly received samples in place."""
+        if self.awaits_offset or self.offset_us:
+            self.from_current(int(samples["t"][-1]))
+            samples["t"] += self.offset_us
+        if self._floor is not None:
+            samples["t"] = np.maximum(samples["t"], self._floor)
+
+
+class NonDecreasingTimes:
+    """Raises each eye's host times to the last one of its previous batch."""
+
+    def __init__(self) -> None:
+        self._newest = dict.fromkeys(Eye, -np.inf)
+
+    def clamp(self, samples: Samples, seconds: Floats) -> Floats:
+        """Changes `seconds`, the times of `samples`, in place and returns it."""
+        for eye in Eye:
+            if (own := samples["eye"] == eye).any():
+                seconds[own] = np.maximum(seconds[own], self._newest[eye])
+                self._newest[eye] = seconds[own][-1]
+        return seconds

@@ -15,6 +15,7 @@ from pyeye.calibration import Calibration
 from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client.binocular import Binocular
+from pyeye.host.client.clock import ClockLine
 from pyeye.host.client.download import Progress, fetch
 from pyeye.host.client.link import Link
 from pyeye.host.client.pairing import Pairing, find_pairing
@@ -23,6 +24,8 @@ from pyeye.wire import control
 from pyeye.wire.binary import Preview
 
 SLOW_REQUEST_SECONDS = 30.0  # waiting for an eye, a fit or a slow disk
+# After a notice with one of these topics, the calibration in use may have changed.
+CALIBRATION_TOPICS = ("calibration", "camera", "config", "connection")
 
 
 def connect(
@@ -50,7 +53,7 @@ class Headset:
     """Its iterators end when it is closed, or when nothing has come for `timeout` seconds. Any thread may use it."""
 
     def __init__(self, link: Link, timeout: float) -> None:
-        self._link, self._timeout = link, timeout
+        self._link, self._clock, self._timeout = link, link.clock, timeout
 
     def __enter__(self) -> Self:
         return self
@@ -69,7 +72,7 @@ class Headset:
     @property
     def has_clock(self) -> bool:
         """False until the camera has given a time, for which `host_time` and `sensor_time` wait."""
-        return self._link.clock.line is not None
+        return self._clock.fit.line is not None
 
     @property
     def eyes(self) -> tuple[Eye, ...]:
@@ -112,25 +115,23 @@ class Headset:
 
     def host_time(self, t: ArrayLike) -> Floats:
         """Sample times as seconds of this host's `time.monotonic()`."""
-        origin, seconds, rate = self._clock_line()
-        mapped: Floats = seconds + (np.asarray(t) - origin) * (rate / 1e6)
+        mapped: Floats = self._clock_line().host_time(np.asarray(t))
         return mapped
 
     def sensor_time(self, seconds: float | None = None) -> int:
         """A reading of `time.monotonic()`, by default the present one, on the samples' clock."""
         seconds = time.monotonic() if seconds is None else seconds
-        origin, then, rate = self._clock_line()
-        return origin + round((seconds - then) / rate * 1e6)
+        return self._clock_line().sensor_time(seconds)
 
     def mark(self, text: str, t: int | None = None) -> None:
         """Sends a marker, dated now or at a sample time, to every client and so into their recordings."""
         if len(text) > control.MAX_MARKER_CHARACTERS:
             raise InputError(f"a marker may have {control.MAX_MARKER_CHARACTERS} characters, not {len(text)}")
         if t is not None:
-            self._wait_for_clock(lambda: not self._link.awaits_offset)
-        elif self.has_clock and not self._link.awaits_offset:
+            self._wait_for_clock(lambda: not self._clock.awaits_offset)
+        elif self.has_clock and not self._clock.awaits_offset:
             t = self.sensor_time()
-        self._request(control.Mark(text, None if t is None else int(t) - self._link.offset_us))
+        self._request(control.Mark(text, None if t is None else self._clock.to_headset(int(t))))
 
     def calibration(self, eye: Eye | str | None = None) -> Calibration | None:
         """The calibration in use for an eye, by default the first."""
@@ -183,10 +184,10 @@ class Headset:
     def _request(self, request: control.Request, slow: bool = False) -> Any:
         return self._link.request(request, max(self._timeout, SLOW_REQUEST_SECONDS) if slow else self._timeout)
 
-    def _clock_line(self) -> tuple[int, float, float]:
+    def _clock_line(self) -> ClockLine:
         self._wait_for_clock(lambda: self.has_clock)
-        assert self._link.clock.line
-        return self._link.clock.line
+        assert self._clock.fit.line
+        return self._clock.fit.line
 
     def _wait_for_clock(self, is_known: Callable[[], bool]) -> None:
         deadline = time.monotonic() + self._timeout

@@ -13,7 +13,7 @@ import numpy as np
 
 from pyeye import _native
 from pyeye.errors import HeadsetError, InputError
-from pyeye.host.client.clock import GROUP_TRIPS, ClockFit
+from pyeye.host.client.clock import GROUP_TRIPS, ClientClock
 from pyeye.host.client.connection import Connection, RefusedError
 from pyeye.host.client.inbox import MAX_NOTICES, Inbox
 from pyeye.host.client.pairing import Pairing
@@ -24,27 +24,17 @@ from pyeye.wire.control import Dropped, Notice, ReadClock, Request, Subscribe
 
 RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1.0)
 CLOCK_SECONDS = 0.5
-MAX_TIME_US = 2**60  # leaves room in an int64 for the offset
 RECENT_BATCHES = 64  # enough to hold the newest sample of either eye
 _COUNTED: dict[int, str] = {Kind.SAMPLES: "samples", Kind.PREVIEW: "previews", Kind.EVENTS: "events"}
 
 
 class Link:
-    """`offset_us` is added to the headset's times, so that they carry on when its service restarts.
-
-    After a restart it is unknown, and `awaits_offset`, until the new service first gives a time of the present.
-    """
-
     def __init__(self, pairing: Pairing, subscription: Subscribe, timeout: float) -> None:
-        self.inbox, self.clock = Inbox(subscription.latest), ClockFit()
-        self.offset_us = 0
+        self.inbox, self.clock = Inbox(subscription.latest), ClientClock()
         self.eyes: tuple[Eye, ...] = ()
         self._pairing, self._subscription, self._timeout = pairing, subscription, timeout
         self._connection: Connection | None = None
-        self._run: str | None = None
         self._recent: deque[tuple[bytes, int, float]] = deque(maxlen=RECENT_BATCHES)
-        self._floor: int | None = None
-        self.awaits_offset = False
         self._waiting_notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
         self._dropped_earlier: Counter[str] = Counter()
         self._dropped_now: dict[str, int] = {}
@@ -74,11 +64,11 @@ class Link:
         return self._dropped_earlier + Counter(self._dropped_now) + self.inbox.dropped()
 
     def latency(self) -> float:
-        line, delays = self.clock.line, []
+        line, delays = self.clock.fit.line, []
         for body, offset, arrival in self._recent.copy():
             newest = self._reader.read(body)[-1]
             if line and newest["source"] == Source.EVENT:
-                delays.append(arrival - line[1] - (int(newest["t"]) + offset - line[0]) / 1e6 * line[2])
+                delays.append(arrival - line.host_time(int(newest["t"]) + offset))
         return max(float(np.median(delays)), 0.0) if delays else float("nan")
 
     def request(self, request: Request, timeout: float) -> Any:
@@ -134,8 +124,7 @@ class Link:
         reading = asyncio.create_task(connection.read(self._on_message, self._on_notice))
         try:
             self._reader, self.eyes = SampleReader(connection.hello.fields), connection.hello.eyes
-            self.awaits_offset |= self._run not in (None, connection.hello.run)
-            self._run = connection.hello.run
+            self.clock.on_connect(connection.hello.run)
             async with asyncio.timeout(self._timeout):
                 await connection.request(self._subscription)
                 for _ in range(GROUP_TRIPS):
@@ -161,7 +150,7 @@ class Link:
                 self._on_disconnect()
 
     def _clock_interval(self) -> float:
-        return CLOCK_SECONDS if self.clock.line and not self.awaits_offset else 0.05
+        return CLOCK_SECONDS if self.clock.fit.line and not self.clock.awaits_offset else 0.05
 
     async def _read_clock(self, connection: Connection) -> None:
         sent = time.monotonic()
@@ -170,65 +159,48 @@ class Link:
         except InputError:  # the program has too many requests open; the next reading will do
             return
         if isinstance(t, int):
-            self.clock.add(sent, self._carried_on(t), time.monotonic())
+            self.clock.add_round_trip(sent, t)
         self._release_notices()
-
-    def _carried_on(self, t: int) -> int:
-        """`t` is about the present on the headset."""
-        if abs(t) > MAX_TIME_US:
-            raise WireError(f"expected a time within {MAX_TIME_US} microseconds of 0")
-        if self.awaits_offset:
-            if line := self.clock.line:
-                self.offset_us = line[0] + round((time.monotonic() - line[1]) / line[2] * 1e6) - t
-            elif self._floor is not None:
-                self.offset_us = self._floor - t
-            self.clock.restart()
-            self.awaits_offset = False
-        return t + self.offset_us
 
     def _on_disconnect(self) -> None:
         """A sample holds until the next, so a broken connection must end the last position."""
         newest = [int(self._reader.read(body)["t"].max()) + offset for body, offset, _ in self._recent]
         self._recent.clear()
-        self._floor = max(newest if self._floor is None else [*newest, self._floor], default=None)
-        self.inbox.put_notice(Notice("connection", "the connection was lost", self._floor))
-        if self._floor is not None:
-            self.inbox.put_samples(lost_samples(self.eyes, self._floor))
+        t = self.clock.on_disconnect(newest)
+        self.inbox.put_notice(Notice("connection", "the connection was lost", t))
+        if t is not None:
+            self.inbox.put_samples(lost_samples(self.eyes, t))
 
     def _on_notice(self, notice: Notice | Dropped) -> None:
         if isinstance(notice, Dropped):
             self._count_drops(**msgspec.structs.asdict(notice))
             return
         self._waiting_notices.append(notice)
-        if not self.awaits_offset:  # a marker may have any time, so notices wait for a reading of the clock
+        if not self.clock.awaits_offset:  # a marker may have any time, so notices wait for a reading of the clock
             self._release_notices()
 
     def _release_notices(self) -> None:
         while self._waiting_notices:
             notice = self._waiting_notices.popleft()
-            t = None if notice.t is None or self.awaits_offset else notice.t + self.offset_us
-            self.inbox.put_notice(Notice(notice.topic, notice.text, t))
+            self.inbox.put_notice(Notice(notice.topic, notice.text, self.clock.from_headset(notice.t)))
 
     def _on_message(self, message: Message) -> None:
         if message.kind == Kind.SAMPLES and message.body:
             samples = self._reader.read(message.body)
-            if self.awaits_offset or self.offset_us:
-                self._carried_on(int(samples["t"][-1]))
-                samples["t"] += self.offset_us
-            if self._floor is not None:
-                samples["t"] = np.maximum(samples["t"], self._floor)
+            self.clock.convert_samples(samples)
             # The program may change its array, and looking into it now would keep the program waiting.
-            self._recent.append((message.body, self.offset_us, time.monotonic()))
+            self._recent.append((message.body, self.clock.offset_us, time.monotonic()))
             self.inbox.put_samples(samples)
         elif message.kind == Kind.PREVIEW:
             preview = Preview.decode(message.eye, message.body)
-            self.inbox.put_preview(preview._replace(t=self._carried_on(preview.t)))
+            self.inbox.put_preview(preview._replace(t=self.clock.from_current(preview.t)))
         elif message.kind == Kind.EVENTS:
-            if self.awaits_offset:
+            if self.clock.awaits_offset:
                 with suppress(ValueError):  # damaged packets give no time
                     if len(times := _native.decode_events(message.body)[0]):
-                        self._carried_on(int(np.median(times)))
-            packets = _native.shift_packets(message.body, self.offset_us) if self.offset_us else message.body
+                        self.clock.from_current(int(np.median(times)))
+            offset_us = self.clock.offset_us
+            packets = _native.shift_packets(message.body, offset_us) if offset_us else message.body
             self.inbox.put_events(Eye(message.eye), packets)
         if message.dropped and (name := _COUNTED.get(message.kind)):
             self._count_drops(**{name: message.dropped})

@@ -44,10 +44,14 @@ class Pairing(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return context
 
 
+def pairings_folder() -> Path:
+    return user_folder("config") / "headsets"
+
+
 def pairing_path(name: str) -> Path:
     if not NAME.fullmatch(name):
         raise InputError(f"{name!r} cannot name a headset; use letters, digits, dots, dashes and underscores")
-    return user_folder("config") / "headsets" / f"{name}.json"
+    return pairings_folder() / f"{name}.json"
 
 
 def save_pairing(name: str, pairing: Pairing) -> None:
@@ -66,7 +70,7 @@ def find_pairing(headset: str) -> Pairing:
     except InputError:
         if ":" in headset:
             raise
-    known = ", ".join(sorted(path.stem for path in (user_folder("config") / "headsets").glob("*.json")))
+    known = ", ".join(sorted(path.stem for path in pairings_folder().glob("*.json")))
     choice = f"choose one of {known}" if known else "give 127.0.0.1:PORT for a local `pyeye serve`"
     raise InputError(f"no headset is paired as {headset!r}; {choice}, or pair it with `pyeye flash`")
 

@@ -4,9 +4,8 @@ from contextlib import suppress
 
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client.connection import RefusedError
-from pyeye.host.client.pairing import Pairing, find_pairing, pairing_path, save_pairing
+from pyeye.host.client.pairing import Pairing, find_pairing, pairing_path, pairings_folder, save_pairing
 from pyeye.host.flashing.ssh import Console, Remote, service_log
-from pyeye.storage import user_folder
 from pyeye.wire.address import Address, parse_address
 
 DEFAULT_NAME = "glasses"
@@ -14,7 +13,7 @@ DEFAULT_NAME = "glasses"
 
 def flashed() -> dict[str, Pairing]:
     found = {}
-    for path in sorted((user_folder("config") / "headsets").glob("*.json")):
+    for path in sorted(pairings_folder().glob("*.json")):
         with suppress(InputError):
             found[path.stem] = find_pairing(path.stem)
     return {name: pairing for name, pairing in found.items() if pairing.ssh}

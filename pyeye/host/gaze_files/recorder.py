@@ -14,7 +14,7 @@ import msgspec
 import numpy as np
 
 from pyeye.errors import HeadsetError, InputError
-from pyeye.host.client.headset import Headset, connect
+from pyeye.host.client.headset import CALIBRATION_TOPICS, Headset, connect
 from pyeye.host.client.pairing import Pairing
 from pyeye.host.gaze_files.schema import Note, batch_of
 from pyeye.host.gaze_files.writer import StreamWriter
@@ -23,7 +23,6 @@ from pyeye.wire.control import Notice
 
 WRITE_EVERY_SECONDS = 0.25  # well within the one second that a crash may lose
 CLOCK_EVERY_SECONDS = 1.0
-_MAY_CHANGE_CALIBRATION = {"calibration", "camera", "config", "connection"}
 
 
 @dataclass
@@ -167,7 +166,7 @@ class Recorder:
             self._lost_at = t
         else:
             self._end_gap(t)
-        if notice.topic in _MAY_CHANGE_CALIBRATION:
+        if notice.topic in CALIBRATION_TOPICS:
             self._calibration_stale_at = t
 
     def _end_gap(self, t: int) -> None:

@@ -10,19 +10,14 @@ from pyeye.wire import WireError
 from pyeye.wire.binary import FIELDS, SampleReader
 
 
-def host_time(fit, t):
-    origin, seconds, rate = fit.line
-    return seconds + (t - origin) / 1e6 * rate
-
-
 def test_offset_and_drift_are_found_through_uneven_delays_and_after_a_jump():
     random, fit = np.random.default_rng(0), ClockFit()
     for start, origin in ((5000, 2**40), (5300, 17)):
         for sent in start + np.arange(0, 300, 0.5):
             there, back = 0.001 + random.exponential([0.002, 0.004])
             fit.add(sent, origin + round((sent + there - start) * 1e6 * (1 + 80e-6)), sent + there + back)
-        assert fit.line[2] == pytest.approx(1 - 80e-6, abs=1e-5)
-        assert host_time(fit, origin + 300e6 * (1 + 80e-6)) == pytest.approx(start + 300, abs=0.0007)
+        assert fit.line.rate == pytest.approx(1 - 80e-6, abs=1e-5)
+        assert fit.line.host_time(origin + 300e6 * (1 + 80e-6)) == pytest.approx(start + 300, abs=0.0007)
 
 
 def test_two_eyes_are_paired_by_time_and_one_stands_in_for_the_other():
