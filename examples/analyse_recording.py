@@ -9,6 +9,6 @@ import pyeye
 recording = pyeye.read_gaze(sys.argv[1])
 samples = recording.samples[recording.samples["eye"] == recording.samples["eye"][0]]
 for t, text in recording.markers:
-    # Samples crowd into saccades, so take them at even times before averaging.
+    # Samples are denser in saccades, so resample at even times before averaging.
     held = samples[(np.searchsorted(samples["t"], np.arange(t, t + 500_000, 1000), "right") - 1).clip(0)]
     print(f"{text}: {np.nanmean(held['gaze_x']):+.1f} right, {np.nanmean(held['gaze_y']):+.1f} up")

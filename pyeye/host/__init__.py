@@ -1,1 +1,1 @@
-"""What runs on the computer that uses the gaze. It never imports `pyeye.headset`."""
+"""The code that runs on the host, the computer that receives gaze. It never imports `pyeye.headset`."""

@@ -16,7 +16,7 @@ from pathlib import Path
 
 SUITE = os.environ.get("PYEYE_TEST_SUITE", "bookworm")
 PACKAGES = "systemd,systemd-sysv,systemd-container,dbus,udev,polkitd,openssh-server,python3,sudo"
-# These would reach past the container, or want a network.
+# These would affect the host, or need a network.
 MASKED = [
     *(f"systemd-{name}.service" for name in ("sysctl", "binfmt", "modules-load", "udevd", "udev-trigger")),
     *(f"{name}.timer" for name in ("apt-daily", "apt-daily-upgrade", "fstrim", "e2scrub_all")),
@@ -61,7 +61,7 @@ def cached_system():
 def wait_for(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
+        assert time.monotonic() < deadline, "timed out"
         time.sleep(0.1)
     return result
 

@@ -13,7 +13,7 @@ from debian import require, unpack
 
 ROOT = Path(__file__).parents[2]
 TOLERANCE_PX = 0.01
-LIBCAER = "dv-processing==1.7.9"  # named here because pip would judge the extra's markers by this machine
+LIBCAER = "dv-processing==1.7.9"  # named here because pip would evaluate the extra's markers for this machine
 # Bookworm's C library is 2.36.
 PLATFORMS = ["manylinux2014_aarch64", *(f"manylinux_2_{minor}_aarch64" for minor in range(17, 37))]
 TRACK = """

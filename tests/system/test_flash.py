@@ -1,4 +1,4 @@
-"""A headset's life from the README's commands to uninstall, on a real systemd. Each test goes on from the last."""
+"""Flashing, from the README's commands to uninstall, on a real systemd. Each test continues from the previous one."""
 
 import json
 import os
@@ -77,11 +77,11 @@ class Lab:
             "XDG_CACHE_HOME": str(self.folder / "cache"),
             "XDG_CONFIG_HOME": str(self.folder / "host"),
             "TMPDIR": str(self.folder),
-            # Saves compiling the dependencies for each build. In target/ itself, other commits would pass for this one.
+            # Saves compiling the dependencies for each build. In target/ itself, stale builds would be reused.
             "CARGO_TARGET_DIR": os.environ.get("CARGO_TARGET_DIR", str(ROOT / "target/flash")),
         }
         self.environment = self.online | {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(self.folder / "wheels")}
-        # What pip compiles tracks nothing, so it is spared the optimiser. What a flash builds is not.
+        # The host's build never tracks, so it is compiled without optimisation. A flash's build is optimised.
         self.online |= {"CARGO_PROFILE_RELEASE_OPT_LEVEL": "0", "CARGO_PROFILE_RELEASE_LTO": "off"}
         self.online["PIP_COMPILE"] = "false"  # most of the libraries' modules are never imported
         self.login = ["lab-pi", "--port", "2222", "--ssh-option", f"IdentityFile={self.folder}/key"]
@@ -207,7 +207,7 @@ def test_the_readmes_flash_is_healthy_without_a_camera(lab):
     assert not any(secret in log for secret in (PASSWORD, json.loads(lab.pairing.read_text())["token"]))
 
 
-def test_the_unit_is_sound_and_hardened(lab):
+def test_the_unit_is_valid_and_hardened(lab):
     lab.pi.run("systemd-analyze verify --recursive-errors=no --man=no /etc/systemd/system/pyeye.service")
     lab.pi.run("systemd-analyze security --threshold=30 pyeye")
 
@@ -265,7 +265,7 @@ def test_bad_settings_leave_the_old(lab, key, value, expected):
     assert "refused" not in lab.pyeye("status", "glasses")
 
 
-def test_a_refused_edit_can_be_taken_up_again(lab):
+def test_a_refused_edit_can_be_resumed(lab):
     output = lab.pyeye("config", "glasses", "edit", fails=True, VISUAL="sed -i 's/^max_clients = 8/clients = 5/'")
     draft = Path(output.split()[-1].rstrip("`"))
     lab.pyeye("config", "glasses", "edit", draft, VISUAL="sed -i 's/^clients/max_clients/'")
@@ -309,7 +309,7 @@ def test_the_service_may_power_off_and_no_more(lab):
     lab.pi.boot()
 
 
-def test_an_upgrade_keeps_everything_and_two_at_once_take_turns(lab):
+def test_an_upgrade_keeps_everything_and_two_at_once_run_in_sequence(lab):
     before, command = lab.kept(), ("pyeye", "flash", "glasses", "--wheel", lab.edition("second"))
     outputs = [lab.finish(process) for process in (lab.start(*command), lab.start(*command))]
     assert sorted("nothing changed" in output for output in outputs) == [False, True]
@@ -396,7 +396,7 @@ def test_a_configured_libcaer_that_the_service_cannot_load_stops_the_flash(lab, 
     config.write_text(text)
 
 
-def test_uninstall_leaves_only_the_users_data_and_purge_not_that(lab):
+def test_uninstall_leaves_only_the_users_data_and_purge_removes_that_too(lab):
     data = lab.files("/var/lib/pyeye /etc/pyeye/config.toml")
     lab.pyeye("flash", "glasses", "--uninstall")
     assert (lab.service("LoadState"), lab.service("ActiveState")) == ("not-found", "inactive")

@@ -1,1 +1,1 @@
-"""A headset's samples in other programs' protocols. docs/bridges.md is the manual."""
+"""Republishes a headset's samples in other programs' protocols. See docs/bridges.md."""

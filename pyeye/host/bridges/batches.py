@@ -1,4 +1,4 @@
-"""What every bridge starts from: samples dated by this host's clock, and the sensors and screen that they refer to."""
+"""The input of every bridge: reads a headset's samples and yields them with host times, sensor sizes and screens."""
 
 import logging
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from pyeye.host.client.diagnosis import parse_status
 from pyeye.host.client.headset import CALIBRATION_TOPICS, Headset
 from pyeye.samples import Eye, Floats, Samples, State
 
-POLL_SECONDS = 0.2  # notices are still read while no samples come
+POLL_SECONDS = 0.2  # so that notices are read even when no samples arrive
 
 log = logging.getLogger("pyeye")
 
@@ -27,7 +27,7 @@ class TimedBatch(NamedTuple):
 
 
 class BatchReader:
-    """Runs until stopped, through any loss of the headset. With `logs_changes`, it logs what a user should know."""
+    """Iterates until stopped, across disconnections. `logs_changes` logs notices and missing calibrations."""
 
     def __init__(self, headset: Headset, logs_changes: bool) -> None:
         self._headset, self._logs_changes = headset, logs_changes
@@ -56,7 +56,7 @@ class BatchReader:
             except RefusedError:
                 raise
             except HeadsetError:
-                pass  # it went away again, and is asked when it is back
+                pass  # disconnected again; the refresh is retried after reconnecting
             if samples is not None and (seconds := self._host_times(samples)) is not None:
                 yield TimedBatch(samples, seconds, self._sensors, self._screens)
 
@@ -83,11 +83,11 @@ class BatchReader:
     def _host_times(self, samples: Samples) -> Floats | None:
         try:
             seconds = self._headset.host_time(samples["t"])
-        except HeadsetError:  # lost before it first gave its time
+        except HeadsetError:  # disconnected before the first clock reading
             return None
         return self._times.clamp(samples, seconds)
 
 
 def is_blink(states: dict[int, int]) -> bool:
-    """For protocols that have one blink for both eyes: a wink is none, and a lost eye has no say."""
+    """For protocols with one blink state for both eyes. A wink is not a blink, and a lost eye is ignored."""
     return State.BLINK in states.values() and State.TRACKING not in states.values()

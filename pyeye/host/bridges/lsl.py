@@ -1,4 +1,4 @@
-"""Lab Streaming Layer: a Gaze stream for each eye, with every sample at its capture time."""
+"""The Lab Streaming Layer bridge: batches in, one Gaze stream for each eye out, each sample at its capture time."""
 
 import time
 from collections.abc import Sequence
@@ -54,7 +54,7 @@ class LslBridge:
 
     def _open(self, eye: Eye) -> Any:
         side = eye.name.lower()
-        # A steady source id lets a recorder pick the stream up again after the bridge restarts.
+        # A constant source id lets a recorder resume the stream after the bridge restarts.
         source_id = f"pyeye-{self._headset_name}-{side}"
         info = self._lsl.StreamInfo(
             f"pyeye {side}", "Gaze", len(CHANNELS), self._lsl.IRREGULAR_RATE, "float32", source_id
@@ -67,10 +67,10 @@ class LslBridge:
                 if value:
                     channel.append_child_value(key, value)
         info.desc().append_child("acquisition").append_child_value("model", "pyeye")
-        return self._lsl.StreamOutlet(info, max_buffered=MAX_QUEUED // 100)  # it counts in hundreds
+        return self._lsl.StreamOutlet(info, max_buffered=MAX_QUEUED // 100)  # in hundreds of samples
 
     def _clock_offset(self) -> float:
-        """LSL's clock less `time.monotonic()`, by the quickest of three readings, as a thread can be held up in one."""
+        """LSL's clock minus `time.monotonic()`. Uses the fastest of three readings, in case the thread is preempted."""
         readings = [(time.monotonic(), self._lsl.local_clock(), time.monotonic()) for _ in range(3)]
         before, reading, after = min(readings, key=lambda times: times[2] - times[0])
         return float(reading - (before + after) / 2)

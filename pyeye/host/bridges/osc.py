@@ -1,4 +1,4 @@
-"""VRChat's eye tracking over OSC: one direction and one eyelid for both eyes."""
+"""The OSC bridge: batches in, VRChat's eye-tracking messages out, with one direction and one eyelid for both eyes."""
 
 import logging
 import socket
@@ -36,7 +36,7 @@ class OscBridge:
         gaze = self._binocular.combine(batch.samples)[-1]
         self._send("EyesClosedAmount", float(is_blink(self._states)))
         if gaze["eyes"]:
-            self._send("CenterPitchYaw", -float(gaze["gaze_y"]), float(gaze["gaze_x"]))  # its pitch is positive down
+            self._send("CenterPitchYaw", -float(gaze["gaze_y"]), float(gaze["gaze_x"]))  # OSC: down is positive
 
     def _send(self, name: str, *values: float) -> None:
         try:

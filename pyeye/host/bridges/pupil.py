@@ -1,4 +1,7 @@
-"""The Pupil Core Network API: answers requests at once, and hands whatever takes time to other threads."""
+"""The Pupil Core Network API bridge: publishes batches and answers clients' requests.
+
+Replies are immediate. Recording and calibration run on other threads.
+"""
 
 import logging
 import math
@@ -18,8 +21,8 @@ from pyeye.host.bridges.pupil_recording import PupilRecording
 from pyeye.host.client.headset import Headset
 from pyeye.wire.address import Address
 
-API_VERSION = "3.5.1"  # of the Pupil Core whose messages these follow; clients compare it with theirs
-MAX_TIME_SECONDS = 1e10  # seconds: a float64 beyond this no longer holds microseconds
+API_VERSION = "3.5.1"  # the Pupil Core release that is emulated; clients compare it with their own
+MAX_TIME_SECONDS = 1e10  # beyond this, a float64 no longer resolves microseconds
 
 log = logging.getLogger("pyeye")
 
@@ -91,8 +94,8 @@ class PupilBridge:
         return "Timesync successful."
 
     def _on_message(self, frames: list[bytes]) -> None:
-        """Passes a client's message on to the subscribers, and does what it asks."""
-        if len(frames) < 2:  # subscribers would take the next topic for its payload
+        """Forwards a client's message to the subscribers, and executes it if it is a command."""
+        if len(frames) < 2:  # subscribers would read the next topic as this message's payload
             return
         self._bus.forward(frames)
         topic = frames[0].decode(errors="replace")

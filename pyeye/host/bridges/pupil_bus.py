@@ -1,4 +1,4 @@
-"""Pupil Core's three ZeroMQ sockets, and its clock. There is no authentication, as the protocol has none."""
+"""Pupil Core's three ZeroMQ sockets (REP, PUB and SUB) and its clock. The protocol has no authentication."""
 
 import errno
 import os
@@ -14,7 +14,7 @@ from pyeye.host.bridges.pupil_data import Datum
 from pyeye.wire.address import Address
 
 MAX_FRAME_BYTES = 1 << 20
-MAX_QUEUED = 3000  # messages for each subscriber, who loses the rest: 2 s of every topic at the default rate
+MAX_QUEUED = 3000  # messages for each subscriber; more are dropped. This is 2 s of all topics at the default rate
 SOCKET_BYTES = 1 << 16  # a large kernel buffer would only hide stale data
 POLL_MS = 100
 
@@ -64,9 +64,9 @@ class PupilBus:
         self.publish(notification(subject, **fields))
 
     def serve(self, on_request: Callable[[list[bytes]], str], on_message: Callable[[list[bytes]], None]) -> None:
-        """Waits a moment for a request to `on_request` or a published message to `on_message`."""
+        """Waits up to POLL_MS for requests and published messages, and passes them to the callbacks."""
         ready, _, _ = self._zmq.select([self._in, self._requests], [], [], POLL_MS / 1000)
-        # What was published before a request goes first, so that an annotation precedes the end of its recording.
+        # Published messages are handled first, so that an annotation precedes the end of its recording.
         for _ in range(MAX_QUEUED if self._in in ready else 0):
             on_message(self._in.recv_multipart())
             if not self._in.poll(0):

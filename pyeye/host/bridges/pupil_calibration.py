@@ -1,4 +1,7 @@
-"""Pupil's `C` and `c`. Its clients draw no targets, so the calibration page does, in a browser."""
+"""Handles Pupil's `C` and `c` requests, and publishes the outcome as notifications.
+
+Pupil's clients draw no targets, so this opens the calibration page in a browser.
+"""
 
 import logging
 import threading
@@ -20,7 +23,7 @@ class PupilCalibration:
         self._ended.set()
 
     def start(self) -> None:
-        """One that is already under way carries on, and its verdict serves both clients."""
+        """If a calibration is already running, it continues, and both clients receive its outcome."""
         if self._ended.is_set():
             self._ended = threading.Event()
             earlier = [thread for thread in self._threads if thread.is_alive()]
@@ -48,7 +51,7 @@ class PupilCalibration:
             log.info(f"Calibrate at {page.link(calibrate=True)}")
             self._bus.notify("calibration.started")
             waiter.start()
-            # Some browsers' commands return only when their window is shut.
+            # Some browsers' commands return only when their window is closed.
             threading.Thread(target=page.open_browser, kwargs={"calibrate": True}, daemon=True).start()
             ended.wait()
         waiter.join()
@@ -63,4 +66,4 @@ class PupilCalibration:
         else:
             log.warning(f"Not calibrated: {reason}")
             self._bus.notify("calibration.failed", reason=reason, **fields)
-        self._bus.notify("calibration.stopped")  # last, or PsychoPy would take it for an abort
+        self._bus.notify("calibration.stopped")  # sent last, or PsychoPy would treat it as an abort

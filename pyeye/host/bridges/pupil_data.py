@@ -1,7 +1,7 @@
-"""Samples as Pupil Core's pupil, gaze, surface, fixation and blink messages.
+"""Converts batches of samples to Pupil Core's pupil, gaze, surface, fixation and blink messages.
 
-The calibration's screen stands for both Pupil's scene camera and its one surface. The protocol has a message for each
-sample, so this loops over them, and the rate is limited before they get here.
+The calibration's screen serves as both Pupil's scene camera and its only surface. The protocol has one message for
+each sample, so this loops over samples. Their rate is limited upstream.
 """
 
 import itertools
@@ -16,7 +16,7 @@ from pyeye.host.bridges.batches import TimedBatch, is_blink
 from pyeye.movements.table import Kind, MovementTable
 from pyeye.samples import Eye, State
 
-SURFACE = "psychopy_iohub_surface"  # the name that PsychoPy listens for unless told otherwise
+SURFACE = "psychopy_iohub_surface"  # the name that PsychoPy subscribes to by default
 PUPIL_IDS = {Eye.RIGHT: 0, Eye.LEFT: 1}
 EYE_CENTRE_MM = (0.0, 0.0, 0.0)  # a calibration gives either eye's angles from the same point
 
@@ -40,7 +40,7 @@ class PupilData:
         self._fixation_ids = itertools.count()
 
     def convert(self, batch: TimedBatch, offset: float) -> Iterator[Datum]:
-        """`offset` is Pupil time less the host's."""
+        """`offset` is Pupil time minus host time."""
         fixations = list(self._fixations(batch, offset))
         yield from fixations
         order = np.argsort(batch.seconds, kind="stable")
@@ -50,7 +50,7 @@ class PupilData:
             eye = Eye(sample["eye"])
             pupil = _pupil(sample, batch.sensors.get(eye, (math.nan, math.nan)), seconds + offset)
             yield pupil
-            # One camera's packet can come a moment after the other's, and what joins both eyes must not go back.
+            # One camera's packet can arrive after the other's, and times of binocular messages must not decrease.
             self._newest = max(self._newest, seconds)
             yield from self._blink(sample, pupil, self._newest + offset)
             if screen := batch.screens.get(eye):
@@ -64,7 +64,7 @@ class PupilData:
                 self._rays.pop(eye, None)
 
     def _fixations(self, batch: TimedBatch, offset: float) -> Iterator[Datum]:
-        """Each finished fixation, once. Of two calibrated eyes, the first speaks for both."""
+        """Yields each finished fixation once. With two calibrated eyes, only the first is used."""
         rows = self._movements.feed(batch.samples)
         for row in rows[(rows["kind"] == Kind.FIXATION) & (rows["eye"] == min(batch.screens, default=-1))]:
             screen = batch.screens[Eye(row["eye"])]

@@ -1,4 +1,7 @@
-"""Pupil's `R`, `r` and annotations, carried out in the order they came, on a thread of their own."""
+"""Turns Pupil's `R` and `r` requests into gaze recordings, and its annotations into markers.
+
+They are executed in order of arrival, on a separate thread.
+"""
 
 import itertools
 import logging
@@ -22,10 +25,10 @@ from pyeye.host.client.headset import Headset
 from pyeye.host.gaze_files.recorder import Recorder
 from pyeye.wire.control import MAX_MARKER_CHARACTERS
 
-MAX_QUEUED = 10_000  # annotations, while the headset is away or slower than they come
+MAX_QUEUED = 10_000  # annotations, while the headset is disconnected or cannot keep up
 RETRY_SECONDS = 0.2
-MAX_SKEW_SECONDS = 3600  # an annotation dated further from now is on some other clock
-MAX_NAME_CHARACTERS = 50  # characters, of up to 4 bytes each in a file name of 255
+MAX_SKEW_SECONDS = 3600  # a timestamp further than this from now is assumed to be on another clock
+MAX_NAME_CHARACTERS = 50  # each takes up to 4 bytes, and a file name may have 255
 
 log = logging.getLogger("pyeye")
 
@@ -76,9 +79,9 @@ class PupilRecording:
                     job()
                 except (InputError, MissingExtraError, OSError) as error:
                     log.warning(f"Not recording: {error}")
-            if self._running and self._running[0].wait(0):  # it ended by itself
+            if self._running and self._running[0].wait(0):  # the recorder stopped on an error
                 self._stop()
-            with suppress(HeadsetError):  # they keep their times until it is back
+            with suppress(HeadsetError):  # the markers stay queued, with their times, until it reconnects
                 while self._markers and self._headset.connected:
                     text, seconds = self._markers[0]
                     self._headset.mark(text, self._headset.sensor_time(seconds))
@@ -107,7 +110,7 @@ class PupilRecording:
 
 
 def free_path(folder: Path, session_name: str) -> Path:
-    """A new file directly in `folder`, whatever the name holds."""
+    """An unused path directly in `folder`, whatever characters the name contains."""
     stem = "_".join(re.findall(r"\w[\w-]*", session_name))[:MAX_NAME_CHARACTERS] or time.strftime("%Y-%m-%d")
     paths = (folder / f"{stem}-{number:03}.arrows" for number in itertools.count())
     return next(path for path in paths if not os.path.lexists(path))

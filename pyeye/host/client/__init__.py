@@ -1,1 +1,1 @@
-"""The connection to a headset, behind `pyeye.connect`. docs/client.md is the manual."""
+"""The client behind `pyeye.connect`. See docs/client.md."""

@@ -1,4 +1,4 @@
-"""Two eyes' samples as one gaze, paired by time."""
+"""Combines both eyes' samples into one gaze signal: the mean of each eye's latest value (zero-order hold)."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ GAZE_DTYPE = np.dtype([("t", "<i8"), ("gaze_x", "<f4"), ("gaze_y", "<f4"), ("eye
 
 
 class Binocular:
-    """Gives, at each sample's time, the mean gaze of the `eyes` that have one: NaN with none."""
+    """Returns one row for each sample. `eyes` counts the eyes that have gaze; with none, gaze is NaN."""
 
     def __init__(self) -> None:
         self._held = {eye: np.full((1, 2), np.nan, np.float32) for eye in Eye}
@@ -27,7 +27,7 @@ class Binocular:
         rows = np.empty(len(samples), GAZE_DTYPE)
         rows["eyes"] = np.isfinite(held).all(axis=2).sum(axis=0)
         rows["gaze_x"], rows["gaze_y"] = np.nansum(held, axis=0).T / np.where(rows["eyes"], rows["eyes"], np.nan)
-        # One camera's packet can come a moment after the other's.
+        # One camera's packet can arrive after the other's, and times must not decrease.
         rows["t"] = np.maximum(samples["t"], self._newest)
         self._newest = int(rows["t"].max(initial=self._newest))
         return rows

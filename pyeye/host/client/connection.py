@@ -1,4 +1,4 @@
-"""One connection to a headset: the handshake, and requests matched to their replies."""
+"""One WebSocket connection to a headset: does the handshake, matches replies to requests and delivers the stream."""
 
 import asyncio
 import itertools
@@ -28,17 +28,17 @@ _REFUSALS = {
 
 
 class RefusedError(HeadsetError):
-    """Trying again will not help."""
+    """A permanent refusal, so the client does not retry."""
 
 
 class _Versioned(msgspec.Struct):
-    """What is read first of a greeting, as another version's may hold anything else."""
+    """The hello's version is decoded first, because the other fields may differ between versions."""
 
     version: int
 
 
 class _WebSocket(ClientConnection):
-    """Hands whole binary messages over as they are parsed, a turn of the event loop sooner than `recv` would."""
+    """Delivers unfragmented binary messages as they are parsed, one event loop iteration sooner than `recv`."""
 
     on_binary: Callable[[bytes], None] | None = None
 
@@ -94,7 +94,7 @@ class Connection:
         return cls(socket, hello)
 
     async def request(self, request: Request) -> Any:
-        """The reply's result; for `ReadRaw`, that and the piece."""
+        """Returns the reply's result; for `ReadRaw`, a pair of the result and the file's bytes."""
         request_id = next(self._ids)
         parts = self._pieces[request_id] = []
         reply = self._pending[request_id] = asyncio.get_running_loop().create_future()
@@ -127,7 +127,7 @@ class Connection:
                     continue
                 try:
                     answer = ANSWERS.decode(message)
-                except msgspec.ValidationError:  # a later release's
+                except msgspec.ValidationError:  # a message type of a later release
                     continue
                 if isinstance(answer, Notice | Dropped):
                     on_notice(answer)

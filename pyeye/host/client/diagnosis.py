@@ -1,4 +1,4 @@
-"""Watches a headset for a moment and lists its problems, each as one line with its remedy."""
+"""Diagnoses a headset: its status and a few seconds of samples in, one line for each problem and its remedy out."""
 
 import time
 from collections import Counter
@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 START_SECONDS = 5.0  # for an idle camera to open
 STEP_SECONDS = 0.1
-MIN_TRACKED_SHARE = 0.5  # of the time: blinks and the first search fit well within the rest
+MIN_TRACKED_SHARE = 0.5  # of the time; the rest allows for blinks and the first detection
 MAX_HOT_PIXEL_SHARE = 0.01  # of the sensor
-MAX_CLAMPED = 10  # a lone event now and then waits for the next to confirm its time
+MAX_CLAMPED = 10  # a few are normal: an isolated event is delayed until the next one confirms its time
 MAX_ERROR_DEGREES = 2.0
 MAX_SLIP_DEGREES = 2.0
 # A saccade gives more samples than the default budget carries, so thinning is a fault only below this.
@@ -29,7 +29,7 @@ RATE_WINDOW_US = 100_000
 
 
 class TrackingStats:
-    """How long each eye was tracked, and the best rate. A sample holds until the next, so it is weighed by time."""
+    """Each eye's tracked time, and the peak sample rate. A sample is weighted by the time until the next."""
 
     def __init__(self) -> None:
         self._last: dict[Eye, Samples] = {}
@@ -63,7 +63,7 @@ def parse_status(fields: dict[str, Any]) -> Status:
 
 
 def examine(headset: "Headset", seconds: float) -> tuple[Status, list[str]]:
-    """`headset` must be subscribed to samples, which wakes its cameras."""
+    """`headset` must be subscribed to samples, which starts its cameras."""
     deadline = time.monotonic() + START_SECONDS
     while any(map(is_starting, (before := parse_status(headset.status())).cameras)) and time.monotonic() < deadline:
         time.sleep(STEP_SECONDS)
@@ -80,9 +80,9 @@ def is_starting(camera: CameraStatus) -> bool:
 
 
 def diagnose(before: Status, after: Status, stats: TrackingStats | None, dropped_samples: int) -> list[str]:
-    """Losses count only if they came between the two, so that a fault that is over is not reported for ever.
+    """Only losses between the two statuses count, so that a past fault is not reported for ever.
 
-    `dropped_samples` is this client's own: the headset's total includes what other clients asked to go without.
+    `dropped_samples` is this client's count. The headset's total includes thinning that other clients requested.
     """
     problems: list[str] = []
     errors = {calibration.eye: calibration.error for calibration in after.calibrations}

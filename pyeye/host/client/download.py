@@ -1,4 +1,4 @@
-"""Copies a raw recording from a headset, a piece at a time. What has come is kept, so a later try carries on."""
+"""Downloads a raw recording from a headset in pieces and checks its SHA-256. An interrupted download can be resumed."""
 
 import hashlib
 import os
@@ -12,7 +12,7 @@ from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client.link import Link
 from pyeye.wire import control
 
-TIMEOUT_SECONDS = 60.0  # for a headset that is away, or whose budget others fill
+TIMEOUT_SECONDS = 60.0  # the headset may be disconnected, or other clients may use all its bandwidth
 RETRY_SECONDS = 0.2
 MIN_HASH_BYTES_PER_SECOND = 2e6  # a worn SD card
 
@@ -22,9 +22,9 @@ Progress = Callable[[int, int], None]
 def fetch(link: Link, name: str, path: Path, force: bool, progress: Progress | None) -> None:
     if path.exists() and not (force and path.is_file()):
         raise InputError(f"{path} exists; give another name" + ", or --force to replace it" * path.is_file())
-    # Named after both ends, so that only the same fetch carries it on.
+    # The name includes the remote and the local name, so that only the same download resumes it.
     partial = path.with_name(f"{path.name}.{zlib.crc32(name.encode()):08x}.partial")
-    for _ in range(1 + partial.exists()):  # an earlier part may be damaged
+    for _ in range(1 + partial.exists()):  # a resumed file may be damaged, so it gets a second try from the start
         size = _copy(link, name, partial, progress)
         with partial.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,4 +1,7 @@
-"""`pyeye.connect`: a headset's samples, status and controls. docs/client.md is the manual."""
+"""`pyeye.connect` and what it returns: the public interface to a headset's samples, status and controls.
+
+See docs/client.md.
+"""
 
 import os
 import time
@@ -80,7 +83,7 @@ class Headset:
 
     @property
     def dropped(self) -> dict[str, int]:
-        """How many samples, events, previews and notices were left out, by the headset or for being read too slowly."""
+        """How many samples, events, previews and notices were dropped, by the headset or for being read too slowly."""
         counts = self._link.dropped()
         return {name: counts[name] for name in ("samples", "events", "previews", "notices")}
 
@@ -90,7 +93,7 @@ class Headset:
         return self._link.latency()
 
     def samples(self, timeout: float | None = None) -> Iterator[Samples]:
-        """Each array has all that came since the last, and is never empty."""
+        """Each array holds all samples received since the previous one, and is never empty."""
         return self._link.inbox.samples(timeout)
 
     def gaze(self, timeout: float | None = None) -> Iterator[NDArray[np.void]]:
@@ -124,7 +127,7 @@ class Headset:
         return self._clock_line().sensor_time(seconds)
 
     def mark(self, text: str, t: int | None = None) -> None:
-        """Sends a marker, dated now or at a sample time, to every client and so into their recordings."""
+        """Sends a marker, timestamped now or at sample time `t`, to every client and so into their recordings."""
         if len(text) > control.MAX_MARKER_CHARACTERS:
             raise InputError(f"a marker may have {control.MAX_MARKER_CHARACTERS} characters, not {len(text)}")
         if t is not None:
@@ -152,11 +155,11 @@ class Headset:
         self._request(control.Recentre(x and float(x), y and float(y)), slow=True)
 
     def start_raw(self) -> str:
-        """Has the headset record its cameras' packets to its own disk. Gives the file's name."""
+        """Starts recording the cameras' packets to the headset's disk. Returns the file's name."""
         return str(self._request(control.StartRaw(), slow=True)["name"])
 
     def stop_raw(self) -> dict[str, Any]:
-        """Ends that recording, and describes it."""
+        """Stops the raw recording and returns its status."""
         status: dict[str, Any] = self._request(control.StopRaw(), slow=True)
         return status
 
@@ -173,9 +176,9 @@ class Headset:
         force: bool = False,
         progress: Progress | None = None,
     ) -> None:
-        """Copies a raw recording here, carrying on an earlier try, and checks it. Only then does `delete` remove it.
+        """Downloads a raw recording, resuming an earlier try, and verifies it. Only then does `delete` remove it.
 
-        `progress` is called with the bytes so far and in all.
+        `progress` is called with the bytes so far and the total.
         """
         fetch(self._link, name, Path(path), force, progress)
         if delete:
@@ -198,7 +201,7 @@ class Headset:
 
 
 class CalibrationProcedure:
-    """A calibration under way. The caller draws each target and then names it here, in screen pixels."""
+    """A calibration in progress. The caller draws each target and then passes its position, in screen pixels."""
 
     def __init__(self, headset: Headset) -> None:
         self._request = headset._request
@@ -226,7 +229,7 @@ class CalibrationProcedure:
         return self._for_each_eye(control.ValidateTarget(float(x), float(y)))
 
     def accept(self) -> None:
-        """Stores the fit and puts it to use, unless it is off by over 3 degrees."""
+        """Stores and activates the fit, unless its error is over 3 degrees."""
         self._request(control.AcceptCalibration(), slow=True)
 
     def cancel(self) -> None:

@@ -1,4 +1,4 @@
-"""What has come from a headset and waits for the program, in bounded memory. The link's thread fills it."""
+"""Bounded queues of samples, events, previews and notices. The link's thread fills them and the program reads them."""
 
 import threading
 from collections import Counter, deque

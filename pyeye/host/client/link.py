@@ -1,4 +1,4 @@
-"""Keeps a headset connected, on a thread of its own: it reconnects, keeps the clock fitted and fills the inbox."""
+"""Keeps a headset connected from a background thread: reconnects, reads its clock and puts its stream in the inbox."""
 
 import asyncio
 import threading
@@ -156,14 +156,14 @@ class Link:
         sent = time.monotonic()
         try:
             t = await connection.request(ReadClock())
-        except InputError:  # the program has too many requests open; the next reading will do
+        except InputError:  # the program has too many requests pending; skip this reading
             return
         if isinstance(t, int):
             self.clock.add_round_trip(sent, t)
         self._release_notices()
 
     def _on_disconnect(self) -> None:
-        """A sample holds until the next, so a broken connection must end the last position."""
+        """Adds a LOST sample. A sample is valid until the next, so the last position would otherwise persist."""
         newest = [int(self._reader.read(body)["t"].max()) + offset for body, offset, _ in self._recent]
         self._recent.clear()
         t = self.clock.on_disconnect(newest)
@@ -188,7 +188,7 @@ class Link:
         if message.kind == Kind.SAMPLES and message.body:
             samples = self._reader.read(message.body)
             self.clock.convert_samples(samples)
-            # The program may change its array, and looking into it now would keep the program waiting.
+            # Keep the bytes: the program may modify the array, and analysing it now would delay delivery.
             self._recent.append((message.body, self.clock.offset_us, time.monotonic()))
             self.inbox.put_samples(samples)
         elif message.kind == Kind.PREVIEW:

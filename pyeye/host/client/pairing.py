@@ -1,4 +1,4 @@
-"""Headsets that this user has paired with: where each is, its token, and the one certificate that it may show."""
+"""Loads and saves pairings: each headset's address, token and pinned certificate, under a name that the user chose."""
 
 import re
 import ssl
@@ -61,7 +61,7 @@ def save_pairing(name: str, pairing: Pairing) -> None:
 
 
 def find_pairing(headset: str) -> Pairing:
-    """A paired headset's name, or a loopback address."""
+    """`headset` is a paired headset's name or a loopback address."""
     if NAME.fullmatch(headset) and pairing_path(headset).exists():
         return load_document(pairing_path(headset), "pairing", VERSION, Pairing)
     try:
@@ -76,7 +76,7 @@ def find_pairing(headset: str) -> Pairing:
 
 
 def local_pairing(config: "Config") -> Pairing:
-    """The way to the service that this config describes, from the same machine."""
+    """A pairing for the service that this config describes, for use on the same machine."""
     stream = config.stream
     host, port = parse_address(stream.listen)
     token, certificate = (

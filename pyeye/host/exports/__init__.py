@@ -1,1 +1,1 @@
-"""Gaze in the formats of other tools, written in bounded memory. docs/gaze-files.md is the manual."""
+"""Exports gaze to other tools' formats, in bounded memory. See docs/gaze-files.md."""

@@ -1,4 +1,7 @@
-"""EyeLink ASC as MNE and pymovements read it: one block, a full grid, and a decimal point in every position."""
+"""Writes gaze as EyeLink ASC, in the form that MNE and pymovements read.
+
+That means one recording block, a sample at every grid time, and a decimal point in every position.
+"""
 
 import time
 import warnings
@@ -18,9 +21,9 @@ from pyeye.host.gaze_files.reader import Marker
 from pyeye.movements import Kind
 from pyeye.samples import Eye, Samples, State
 
-# What follows S and E. The format has no pursuit.
+# An event's lines start with S or E and then this name. The format has no pursuit.
 _EVENT_NAMES = {Kind.FIXATION: "FIX", Kind.SACCADE: "SACC", Kind.BLINK: "BLINK"}
-# MNE drops a message with the first three, and pymovements takes the others for the tracker's own.
+# MNE drops a message with the first three, and pymovements parses the others as tracker messages.
 _SPECIAL = r";|!(?=V|MODE|CAL)|^(?=DISPLAY_COORDS|GAZE_COORDS|RECCFG|ELCLCFG).|(?i:(?<=SAMPLES) (?=GAZE))"
 
 
@@ -50,12 +53,12 @@ def write_asc(file: BinaryIO, gaze: GazeInput, grid: Grid) -> None:
 
 
 class _Lines:
-    """Without a screen, positions are the pupil's on the sensor."""
+    """Formats each kind of line. Without a screen, positions are the pupil's on the sensor."""
 
     def __init__(self, gaze: GazeInput, grid: Grid) -> None:
         self._gaze, self._grid = gaze, grid
         self._screen = (gaze.screen or PAPER_SCREEN) if gaze.has_gaze else None
-        self._origin = min(grid.first, 0)  # a line that starts with a minus is no sample
+        self._origin = min(grid.first, 0)  # a line that starts with a minus sign is not parsed as a sample
         self.events_out_of_range = 0
         gaze.warn_if_pupil_is_position()
         if gaze.has_gaze and not gaze.screen:

@@ -1,4 +1,4 @@
-"""BIDS eye tracking: for each eye a table of samples and one of events, added to a new or an existing data set."""
+"""Writes gaze as BIDS eye tracking, into a new or an existing data set: a sample and an event table for each eye."""
 
 import gzip
 import heapq
@@ -23,7 +23,7 @@ from pyeye.storage import replace_atomically
 
 BIDS_VERSION = "1.11.1"
 _ENDINGS = ("physio.tsv.gz", "physio.json", "physioevents.tsv.gz", "physioevents.json")
-_SPECIAL = r'"|^[-=+@]|^n(?=/a\Z)'  # a quote, a formula, and what stands for no value
+_SPECIAL = r'"|^[-=+@]|^n(?=/a\Z)'  # a quote, a formula, and the text for a missing value
 _EVENT_COLUMNS = {
     "onset": {"Description": "On the clock of the timestamp column", "Units": "s"},
     "duration": {"Description": "How long it lasted", "Units": "s"},
@@ -62,13 +62,13 @@ class BidsRun:
         return [self._folder / f"{self._stem}_recording-eye{number}_{ending}" for ending in _ENDINGS]
 
     def existing_files(self) -> list[Path]:
-        """What `write` would replace."""
+        """The files that `write` would replace."""
         return [path for number in (1, 2) for path in self._paths(number) if path.exists()]
 
     def write(self, gaze: GazeInput, grid: Grid) -> None:
         gaze.warn_if_pupil_is_position()
         self._folder.mkdir(parents=True, exist_ok=True)
-        with ExitStack() as stack:  # no file takes its place before all are written
+        with ExitStack() as stack:  # no file is replaced until all are written
             for number, eye in enumerate(gaze.eyes, 1):
                 files = [stack.enter_context(replace_atomically(path)) for path in self._paths(number)]
                 _write_tables(files[0], files[2], gaze, grid, eye)
@@ -77,7 +77,7 @@ class BidsRun:
             if not (description := self._root / "dataset_description.json").exists():
                 fields = {"Name": self._root.resolve().name, "BIDSVersion": BIDS_VERSION, "DatasetType": "raw"}
                 stack.enter_context(replace_atomically(description)).write(_json(fields))
-        if len(gaze.eyes) == 1:  # a replaced run's second eye must not pass for this one's
+        if len(gaze.eyes) == 1:  # remove the second eye of a run that this one replaces
             for path in self._paths(2):
                 path.unlink(missing_ok=True)
 
@@ -87,7 +87,7 @@ def _json(fields: object) -> bytes:
 
 
 def _gzipped(file: BinaryIO) -> gzip.GzipFile:
-    """With no name and no date, which the validator takes for leaks."""
+    """Omits the header's name and date, which the validator reports as a privacy leak."""
     return gzip.GzipFile("", "wb", compresslevel=4, fileobj=file, mtime=0)
 
 

@@ -1,4 +1,4 @@
-"""A CSV of samples, as pyeye wrote it or as a spreadsheet saved it again. Arrow parses it, a block at a time."""
+"""Reads samples and markers from a CSV that pyeye wrote or a spreadsheet saved again. Arrow parses it in blocks."""
 
 import csv
 import io
@@ -26,7 +26,7 @@ MAX_TITLE_LINES = 50
 _REQUIRED = ("t", "eye", "state")
 _BLANKS = " \t\N{NO-BREAK SPACE}\ufeff\u200b\x1a"
 _NO_VALUE = ["", "nan", "na", "n/a", "#n/a", "#num!", "null", "none"]
-_MAX_EXACT_INTEGER = 2**53  # whole numbers pass through float64
+_MAX_EXACT_INTEGER = 2**53  # integers are parsed as float64
 
 
 class CsvReader:
@@ -50,7 +50,7 @@ class CsvReader:
                     )
                 limit = len(block) + MAX_LINE_CHARACTERS
                 while block.count('"') % 2 and len(block) < limit and (more := file.readline(MAX_LINE_CHARACTERS)):
-                    block += more  # a marker's text goes on
+                    block += more  # a quoted marker continues on the next line
                 if len(samples := self._convert(self._split(block))):
                     yield samples
         self._is_first_pass = False
@@ -87,11 +87,11 @@ class CsvReader:
         return {name: arrow.array([row[at] for row in rows], arrow.string()) for name, at in self._indices.items()}
 
     def _ragged_rows(self, block: str) -> Iterator[list[str]]:
-        """The slow way, for a block with comments or rows of another width."""
+        """The slow path, for a block with comments or rows of another width."""
         try:
             rows = list(csv.reader(io.StringIO(block, newline=""), delimiter=self._delimiter, skipinitialspace=True))
         except csv.Error as error:
-            raise InputError(f"{self._path} is not a sound table ({error}); look for a stray quote") from None
+            raise InputError(f"{self._path} is not a valid table ({error}); look for a stray quote") from None
         min_cells = 1 + max(index for name, index in self._indices.items() if name != "marker")
         for row in rows:
             if not "".join(row).strip(_BLANKS) or row[0].startswith("#"):
@@ -102,7 +102,7 @@ class CsvReader:
             elif len(row) < min_cells or "".join(row[self._width :]).strip(_BLANKS):
                 raise InputError(
                     f"{self._path}: expected {self._width} cells, got {len(row)} in "
-                    f"{self._delimiter.join(row)[:60]!r}; mend or remove that line"
+                    f"{self._delimiter.join(row)[:60]!r}; fix or remove that line"
                 )
             else:
                 yield row + [""] * (self._width - len(row))
@@ -149,7 +149,7 @@ class CsvReader:
         raise self._bad_cell(name, compute.index(is_number, False).as_py(), cells)
 
     def _find_decimal_mark(self, cells: dict[str, Column]) -> str:
-        """Told by the first fraction, as a time's separators could be either."""
+        """Decided by the first fractional value, because a time's thousands separator could be either character."""
         for name, column in cells.items():
             if self._decimal_mark is None and SAMPLE_DTYPE[name].kind == "f":
                 fractions = column.filter(compute.match_substring_regex(column, r"^-?\d*[.,]\d+$"))
@@ -157,7 +157,7 @@ class CsvReader:
         return self._decimal_mark or "."
 
     def _normalise(self, column: Column) -> Column:
-        """Numbers as Arrow reads them, and null for no value."""
+        """Rewrites numbers in the form that Arrow parses, and missing values as null."""
         column = compute.replace_substring(column, "\N{MINUS SIGN}", "-")
         comma = self._decimal_mark == ","
         separator = f"[{'.' if comma else ','} '\N{RIGHT SINGLE QUOTATION MARK}\xa0\u202f]"
@@ -171,7 +171,7 @@ class CsvReader:
         where = "" if name == "t" else f" at t = {cells['t'][row]}"
         return InputError(
             f"{self._path}: expected {kind} for {name}{where}, got {cells[name][row].as_py()[:40]!r}; "
-            "mend or remove that row"
+            "fix or remove that row"
         )
 
 

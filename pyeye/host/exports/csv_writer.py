@@ -1,4 +1,4 @@
-"""Samples and movements as CSV."""
+"""Writes samples with their markers, or a movement table, as CSV."""
 
 import codecs
 import warnings
@@ -41,7 +41,7 @@ def write_csv(file: BinaryIO, gaze: GazeInput, grid: Grid | None) -> None:
 
 
 def write_movements_csv(file: BinaryIO, batches: Iterable[NDArray[np.void]]) -> dict[Kind, int]:
-    """Rows of the movement table, with `kind` in words. Gives the number of each kind."""
+    """Rows of the movement table, with `kind` in words. Returns the number of each kind."""
     file.write(f"{','.join(TABLE_DTYPE.names or ())}\n".encode())
     counts = dict.fromkeys(Kind, 0)
     for rows in filter(len, batches):

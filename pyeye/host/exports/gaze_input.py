@@ -1,4 +1,7 @@
-"""What is to be exported: a recording or a CSV, surveyed once and then read again as often as needed."""
+"""The input of every export: a gaze recording or a CSV in, batches of samples out.
+
+The file is validated in one pass and then read again for each use, which keeps memory bounded.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -14,7 +17,7 @@ from pyeye.samples import Eye, Samples, State
 
 
 class GazeInput:
-    """`first` and `last` are sample times. A `calibration` names the screen, and maps an eye without gaze."""
+    """`first` and `last` are sample times. `calibration` supplies the screen, and gaze for an eye that has none."""
 
     def __init__(self, path: Path, calibration: Calibration | None) -> None:
         if not path.is_file():
@@ -56,7 +59,7 @@ class GazeInput:
         return (own for samples in self.samples() if len(own := samples[samples["eye"] == eye]))
 
     def _scan(self) -> set[Eye]:
-        """Gives the eyes that have any gaze."""
+        """Validates the samples and sets `count`, `eyes`, `first` and `last`. Returns the eyes that have gaze."""
         spans: dict[Eye, tuple[int, int]] = {}
         with_gaze, self.count = set(), 0
         for samples in self.samples():

@@ -1,4 +1,7 @@
-"""Uneven samples on a full, even grid. A row repeats the last sample, so nothing is made up across a blink or a gap."""
+"""Resamples irregular samples onto a uniform time grid, by zero-order hold.
+
+Nothing is interpolated, so no position is invented across a blink or a gap.
+"""
 
 from collections.abc import Iterator
 
@@ -11,8 +14,8 @@ from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, State, lost_samples
 MAX_RATE_HZ = 100_000
 MAX_ROWS = 500_000_000  # about 14 hours at 10 kHz, and 20 GB of text
 BLOCK_ROWS = 1 << 15
-MAX_HOLD_US = 250_000  # a still eye has a sample every 20 ms, so a silence this long is a gap
-MARKER_MARGIN_US = 10_000_000  # the grid is stretched to markers this near, as readers drop those outside it
+MAX_HOLD_US = 250_000  # a still eye has a sample every 20 ms, so a longer interval than this is a gap
+MARKER_MARGIN_US = 10_000_000  # the grid extends to markers this close, because readers drop those outside it
 
 
 class Grid:
@@ -43,7 +46,7 @@ class Grid:
         return -(-t * self.rate_hz // 10**6)
 
     def blocks(self) -> Iterator[tuple[Samples, ...]]:
-        """The same stretch of each eye. Each reads the file for itself, as one may lag far behind there."""
+        """The same rows for each eye. Each eye has its own reader, as one may lag far behind the other in the file."""
         return zip(*map(self.rows, self._gaze.eyes), strict=True)
 
     def rows(self, eye: Eye) -> Iterator[Samples]:

@@ -1,4 +1,4 @@
-"""Hands out markers in step with blocks of rows."""
+"""Assigns markers to their places among blocks of rows, so that a writer can interleave the two."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,7 @@ class MarkerQueue:
         self.remaining = deque(markers)
 
     def take_until(self, times: NDArray[np.int64]) -> Iterator[tuple[int, Marker]]:
-        """Those up to the last of these times, each with the row before which it belongs."""
+        """Yields the markers up to the latest of `times`, each with the index of the row that it precedes."""
         rising = np.maximum.accumulate(times)  # two eyes' samples are only nearly in order
         while self.remaining and self.remaining[0].t <= rising[-1]:
             marker = self.remaining.popleft()

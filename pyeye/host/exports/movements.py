@@ -1,4 +1,4 @@
-"""The movement table's fixations, saccades, pursuits and blinks for a file of gaze, and their places on a grid."""
+"""Finds the fixations, saccades, pursuits and blinks in a `GazeInput`, and aligns them to a grid's rows."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from pyeye.samples import Eye, Samples, State, lost_samples
 
 
 def movement_rows(gaze: GazeInput, eye: Eye, pupil_as_gaze: bool = False) -> Iterator[NDArray[np.void]]:
-    """One eye's table, in order of time. With `pupil_as_gaze`, camera pixels take the place of degrees."""
+    """One eye's movement table, in time order. With `pupil_as_gaze`, camera pixels replace degrees."""
     table = MovementTable()
     for samples in mark_gaps_lost(gaze.samples_of(eye), eye):
         if pupil_as_gaze:
@@ -23,7 +23,7 @@ def movement_rows(gaze: GazeInput, eye: Eye, pupil_as_gaze: bool = False) -> Ite
 
 
 def mark_gaps_lost(batches: Iterable[Samples], eye: Eye) -> Iterator[Samples]:
-    """Nothing lasts through a silence in which the grid has no position."""
+    """Inserts a LOST sample where tracking pauses for over MAX_HOLD_US, so that no movement spans a gap."""
     last = lost_samples([eye], 0)
     for batch in batches:
         t, states = (np.r_[last[name], batch[name]] for name in ("t", "state"))
@@ -34,7 +34,7 @@ def mark_gaps_lost(batches: Iterable[Samples], eye: Eye) -> Iterator[Samples]:
 
 
 class GridMovement(NamedTuple):
-    """A row of the table, with the times of the first and the last of the `length` grid rows that it covers."""
+    """A movement table row, with the times of the first and the last of the `length` grid rows that it covers."""
 
     row: np.void
     first: int
@@ -47,7 +47,7 @@ class GridMovement(NamedTuple):
 
 
 def grid_movements(gaze: GazeInput, grid: Grid, eye: Eye) -> Iterator[GridMovement]:
-    """One that falls between two grid rows is left out."""
+    """A movement that falls between two grid rows is omitted."""
     for rows in movement_rows(gaze, eye, pupil_as_gaze=not gaze.has_gaze):
         for row in rows:
             if steps := grid.steps_between(int(row["start"]), int(row["end"])):
@@ -55,14 +55,14 @@ def grid_movements(gaze: GazeInput, grid: Grid, eye: Eye) -> Iterator[GridMoveme
 
 
 class EdgeQueue:
-    """Hands out the starts and ends of one eye's episodes in step with the grid's blocks, reading ahead as needed."""
+    """Yields the starts and ends of one eye's movements for each block of the grid, reading ahead as needed."""
 
     def __init__(self, movements: Iterable[GridMovement]) -> None:
         self._edges = ((starts, movement) for movement in movements for starts in (True, False))
         self._next = next(self._edges, None)
 
     def take_until(self, times: NDArray[np.int64]) -> Iterator[tuple[int, bool, GridMovement]]:
-        """For each: the row before which it lies, whether it is a start, and the episode."""
+        """Yields each edge up to the last time: the row that it precedes, whether it is a start, and the movement."""
         while self._next:
             starts, movement = self._next
             if (t := movement.first if starts else movement.last) > times[-1]:

@@ -1,4 +1,4 @@
-"""Columns of numbers as lines of text, formatted by Arrow, and markers made safe to put among them."""
+"""Formats columns of numbers as lines of text with Arrow, and escapes markers so that they can go among those lines."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -18,7 +18,7 @@ _CELL_START = r"(?:^|(?<=[;\t\r\n]))"
 
 
 def scaled(whole: NDArray[Any], places: int, missing: NDArray[np.bool_] | None = None) -> Column:
-    """Whole numbers with the decimal point moved left, exactly."""
+    """Formats integers divided by 10**places, without rounding."""
     decimals = arrow.array(np.ascontiguousarray(whole, np.int64), mask=missing).cast(arrow.decimal128(_DIGITS, 0))
     return decimals.view(arrow.decimal128(_DIGITS, places)).cast(arrow.string())
 
@@ -41,7 +41,7 @@ def lines(columns: Sequence[Column | str], separator: str, between: Iterable[tup
 
 
 def percent_escaped(text: str, special: str) -> str:
-    """One line of printable words, which `urllib.parse.unquote` undoes. `special` matches what else to escape."""
+    """Escapes text to one printable line; `urllib.parse.unquote` reverses it. `special` matches more to escape."""
 
     def escape(found: str) -> str:
         return "".join(f"%{byte:02X}" for byte in found.encode())
@@ -51,7 +51,7 @@ def percent_escaped(text: str, special: str) -> str:
 
 
 def guard_formulas(text: str) -> str:
-    """Puts an apostrophe before whatever a spreadsheet would compute."""
+    """Puts an apostrophe before anything that a spreadsheet would evaluate as a formula."""
     return re.sub(rf"""{_CELL_START}(?=[ "]*[-=+@]|')""", "'", text)
 
 

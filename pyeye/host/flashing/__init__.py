@@ -1,1 +1,1 @@
-"""Sets up and looks after a headset over ssh. docs/flashing.md is the manual."""
+"""Installs, configures and upgrades pyeye on a headset over ssh. See docs/flashing.md."""

@@ -1,4 +1,4 @@
-"""What files/ gives a headset: its system files, boot settings and first config."""
+"""Builds a headset's system files, boot settings and first config from the templates in files/ and the drivers."""
 
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ COMMAND = b'#!/bin/sh\nexec /opt/pyeye/current/bin/pyeye "$@"\n'
 
 
 def system_files(usb_gadget: bool) -> dict[str, bytes]:
-    """By path from the root. A file that begins with #! becomes a program."""
+    """Contents by path from the root. A file that begins with #! is installed as executable."""
     files = {path: _read(FILES / "systemd" / name) for name, path in SYSTEMD.items()}
     files["usr/local/bin/pyeye"] = COMMAND
     for tree in (FILES / "system", FILES / "usb-gadget")[: 1 + usb_gadget]:
@@ -57,5 +57,5 @@ def first_config(board: str | None, model: str | None) -> str:
 
 
 def _read(path: Path) -> bytes:
-    """With Linux's line ends, whatever git or an editor on the host made of them."""
+    """Converts line endings to LF, because git or an editor on the host may have changed them."""
     return path.read_bytes().replace(b"\r\n", b"\n")

@@ -1,4 +1,4 @@
-"""Refuses a flash whose camera could never work on the headset. One that is only unplugged is no obstacle."""
+"""Refuses a flash if the configured camera cannot work on the headset. An unplugged camera is accepted."""
 
 from pyeye.drivers import driver_for
 from pyeye.errors import InputError

@@ -1,4 +1,4 @@
-"""Reads and changes single keys of a config file's text, keeping its comments. The headset judges the result."""
+"""Reads and changes single keys in a config file's text, keeping its comments. The headset validates the result."""
 
 import tomllib
 from collections.abc import Iterator
@@ -14,25 +14,25 @@ from pyeye.errors import InputError
 
 
 def value_of(text: str, key: str) -> Any:
-    """What the text gives the key or section, with defaults for whatever it leaves out."""
+    """The value of a key or section, with defaults for anything that the text omits."""
     found = _merged(_defaults(), _parse(text).unwrap())
     for name in key.split("."):
         if not isinstance(found, dict) or name not in found:
-            overlay(Config(), tomllib.loads(with_value("", key, 0)))  # its refusal suggests the nearest key
+            overlay(Config(), tomllib.loads(with_value("", key, 0)))  # its error suggests the nearest key
             raise InputError(f"{key} is not set; `pyeye config HEADSET get` shows what is")
         found = found[name]
     return found
 
 
 def format_value(value: Any) -> str:
-    """Text bare, for scripts; anything else as TOML."""
+    """Formats a string without quotes, for scripts, and anything else as TOML."""
     if isinstance(value, dict):
         return tomlkit.dumps(_without_unset(value)).rstrip()
     return "" if value is None else value if isinstance(value, str) else tomlkit.item(value).as_string()
 
 
 def parse_value(key: str, word: str) -> Any:
-    """A word from the command line as TOML. Text needs no quotes, even if it looks like a number."""
+    """Parses a command-line word as TOML. A string needs no quotes, even if it looks like a number."""
     default = _defaults()
     for name in key.split("."):
         default = default.get(name) if isinstance(default, dict) else None

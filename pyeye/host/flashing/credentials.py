@@ -1,4 +1,4 @@
-"""A new token, and a certificate for a host to pin."""
+"""Generates a headset's credentials: a token, a key, and a self-signed certificate for hosts to pin."""
 
 import secrets
 from datetime import UTC, datetime
@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from pyeye.errors import import_extra
 
-# A Pi has no clock of its own, and a pinned certificate gains nothing by expiring.
-VALID = datetime(2020, 1, 1, tzinfo=UTC), datetime(9999, 12, 31, tzinfo=UTC)
+# A Pi has no real-time clock, and a pinned certificate gains nothing by expiring.
+VALIDITY = datetime(2020, 1, 1, tzinfo=UTC), datetime(9999, 12, 31, tzinfo=UTC)
 
 
 class Credentials(NamedTuple):
@@ -26,7 +26,7 @@ def make_credentials() -> Credentials:
 
     key = ec.generate_private_key(ec.SECP256R1())
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, f"pyeye {secrets.token_hex(4)}")])
-    builder = x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number(), *VALID)
+    builder = x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number(), *VALIDITY)
     certificate = builder.add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
     pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
     return Credentials(

@@ -1,4 +1,4 @@
-"""The steps of `pyeye flash`, on the host's side. Each gives its closing line."""
+"""The host's side of `pyeye flash`: install, roll back and uninstall. Each returns the last line to print."""
 
 import base64
 import hashlib
@@ -26,7 +26,7 @@ MAX_LIBRARY_BYTES = 32 << 20  # libcaer is about 1 MB
 
 @dataclass(frozen=True)
 class InstallOptions:
-    """None leaves a thing as the headset has it."""
+    """None keeps the headset's current setting."""
 
     name: str | None = None
     camera: str | None = None

@@ -1,4 +1,4 @@
-"""Keeps the host's pairings in step with the headsets that it flashes."""
+"""Finds, names and updates the host's pairings for the headsets that it flashes."""
 
 from contextlib import suppress
 
@@ -20,7 +20,7 @@ def flashed() -> dict[str, Pairing]:
 
 
 def names_of(remote: Remote, certificate: str) -> list[str]:
-    """The pairings with this headset, known by its certificate or by the way to it."""
+    """The pairings with this headset, matched by certificate or by ssh destination and options."""
     login = remote.destination, remote.options
     return [
         name
@@ -30,7 +30,7 @@ def names_of(remote: Remote, certificate: str) -> list[str]:
 
 
 def choose_names(remote: Remote, certificate: str, requested: str | None) -> list[str]:
-    """Every name to save the headset under, the chief one first."""
+    """Every name to save the headset under, the primary one first."""
     known = names_of(remote, certificate)
     name = requested or next(iter(known), DEFAULT_NAME)
     if name not in known and pairing_path(name).exists():
@@ -52,7 +52,7 @@ def pair(names: list[str], remote: Remote, access: dict[str, str], console: Cons
 
 
 def log_if_down(headset: str | Pairing, error: HeadsetError) -> str | None:
-    """The service's log, if the error may mean that it is down and there is a way to it over ssh."""
+    """The service's log, if the error may mean that it is down and the pairing has an ssh destination."""
     pairing = headset if isinstance(headset, Pairing) else find_pairing(headset)
     if not pairing.ssh or isinstance(error, RefusedError):
         return None

@@ -1,4 +1,4 @@
-"""A release: pyeye and its libraries as a virtual environment, with the system files that go with them."""
+"""Packs a release: a wheel in, an archive out that holds a virtual environment and the matching system files."""
 
 import hashlib
 import json
@@ -11,7 +11,7 @@ from pyeye.host.flashing.system_info import SystemInfo
 from pyeye.host.flashing.wheels import Wheel, install_site_packages
 
 VERSION = 1
-SPARE_BYTES = 100_000_000  # compiled modules, and room for the system to go on working
+SPARE_BYTES = 100_000_000  # compiled modules, and free space for the system to keep working
 # The system's packages come after ours, for python3-lgpio.
 ENVIRONMENT = b"home = /usr/bin\ninclude-system-site-packages = true\n"
 LAUNCHER = b"""#!/bin/sh
@@ -21,7 +21,7 @@ exec "${0%/*}/python" -I -m pyeye "$@"
 
 
 class Release:
-    """Its name follows from all that goes into it but the libraries' versions, which are chosen when it is packed."""
+    """`name` is a hash of all inputs except the libraries' versions, which are chosen in `pack`."""
 
     def __init__(self, wheel: Wheel, system: SystemInfo, extras: list[str], usb_gadget: bool) -> None:
         self._wheel, self._system, self._extras = wheel, system, extras
@@ -61,7 +61,7 @@ class Release:
         return path
 
     def _as_installed(self, member: tarfile.TarInfo) -> tarfile.TarInfo:
-        """Root's, whatever the host's user and umask."""
+        """Sets root ownership and fixed modes, whatever the host's user and umask."""
         is_program = self._files.get(member.name.removeprefix("./"), b"").startswith(b"#!")
         member.mode = 0o755 if member.isdir() or is_program else 0o644
         if member.name.endswith(".nmconnection"):  # NetworkManager ignores a profile that others can read

@@ -1,4 +1,4 @@
-"""Finds the source that this pyeye was installed from, by the record that installers keep (PEP 610)."""
+"""Finds the source tree that this pyeye was installed from, using the installer's direct_url.json (PEP 610)."""
 
 import os
 import shutil
@@ -34,7 +34,7 @@ class Origin(msgspec.Struct):
 
 
 def find_source_tree(package: Path = PACKAGE) -> Path:
-    """A folder that builds the same code as `package`. The system files and the first config come from the latter."""
+    """A folder that builds the same code as `package`. The system files and the first config come from `package`."""
     if (package.parent / BUILD_SCRIPT).is_file():  # an editable install
         return package.parent
     origin = _origin(package.parent)
@@ -60,7 +60,7 @@ def _origin(site: Path) -> Origin:
 
 
 def _first_change(installed: Path, source: Path) -> Path | None:
-    """Among the modules and the headset's files. A new module matters only through a changed one that imports it."""
+    """Compares modules and the headset's files. A new module matters only if a changed one imports it."""
     for path in sorted({*installed.rglob("*.py"), *installed.glob("host/flashing/files/**/[!.]*")}):
         original = source / path.relative_to(installed)
         if path.is_file() and not (original.is_file() and original.read_bytes() == path.read_bytes()):

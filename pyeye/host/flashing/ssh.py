@@ -1,4 +1,4 @@
-"""Reaches a headset through the system's ssh. Requests and secrets travel on standard input, never as arguments."""
+"""Runs the agent on a headset with the system's ssh. Requests and secrets go on stdin, never in arguments."""
 
 import base64
 import errno
@@ -19,9 +19,9 @@ from typing import IO, Any, Protocol, Self
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host.flashing import agent
 
-# Defaults that follow the user's own options, since the first value wins.
+# Defaults. They come after the user's options, because ssh uses the first value that it gets.
 TIMEOUT_OPTIONS = ("ConnectTimeout=15", "ServerAliveInterval=10")
-# Whatever a config file says, there must be a clean pipe to our own command.
+# These override any ssh config, because the agent needs a plain pipe to its own command.
 FORCED_OPTIONS = ("RequestTTY=no", "RemoteCommand=none", "ClearAllForwardings=yes")
 LOG_SECONDS = 15.0
 MAX_SOCKET_BYTES = 86  # macOS allows a path of 103, and ssh adds 17 while it makes the socket
@@ -33,7 +33,7 @@ BOOTSTRAP = (
     "code = tempfile.NamedTemporaryFile(); code.write(base64.b64decode(sys.stdin.buffer.readline())); code.flush(); "
     "sys.path.insert(0, code.name); import agent; agent.main()"
 )
-# In a scope of its own it outlives the login.
+# A separate systemd scope keeps the agent running if the login ends.
 AGENT = ("systemd-run", "--scope", "--quiet", "--collect", "/usr/bin/python3", "-Ic", BOOTSTRAP)
 PROBE = (
     "test -d /run/systemd/system || exit 10; "
@@ -49,7 +49,7 @@ SUDO = {0: (), 20: ("sudo", "-n"), 21: ("sudo", "-k", "-S", "-p", "")}
 
 
 class Console(Protocol):
-    """The person who runs the command."""
+    """Output to, and input from, the user."""
 
     def step(self, text: str) -> None: ...
     def warn(self, text: str) -> None: ...
@@ -70,12 +70,12 @@ def ssh_command(destination: str, options: Sequence[str], *defaults: str) -> lis
 
 
 def printable(text: str) -> str:
-    """Without the control characters by which another machine's text could steer a terminal."""
+    """Removes control characters, so that remote text cannot send escape sequences to the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "", text)
 
 
 def service_log(destination: str, options: Sequence[str]) -> str:
-    """The end of the service's log, or why it cannot be had. It asks for no password."""
+    """The end of the service's log, or why it cannot be read. It asks for no password."""
     journal = "journalctl --unit pyeye.service --lines 20 --no-pager --no-hostname"
     script = shlex.join(["sh", "-c", f"sudo -n {journal} 2>/dev/null || {journal}"])
     command = [*ssh_command(destination, options, "BatchMode=yes", "ConnectTimeout=5"), script]
@@ -89,7 +89,7 @@ def service_log(destination: str, options: Sequence[str]) -> str:
 
 
 class Remote:
-    """One login, shared by every request where ssh can do that, and root's rights through sudo."""
+    """An ssh login that runs requests as root through sudo. They share one connection where ssh supports that."""
 
     def __init__(self, destination: str, options: Sequence[str], console: Console) -> None:
         self.destination, self.options, self._console = destination, tuple(options), console
@@ -116,13 +116,13 @@ class Remote:
         self._folder.cleanup()
 
     def host_name(self) -> str:
-        """What the destination stands for, after the user's ssh config."""
+        """The destination's host name, as resolved by the user's ssh config."""
         settings = subprocess.run(["ssh", "-G", *self._ssh[1:]], input="", capture_output=True, text=True, check=False)
         found = re.search(r"^hostname (.+)$", settings.stdout, re.MULTILINE)
         return found[1] if found else self.destination.rpartition("@")[2]
 
     def request(self, action: str, upload: Path | None = None, **arguments: object) -> Any:
-        """Has the agent do one thing. `upload` is sent when the agent calls for it."""
+        """Runs one action of the agent and returns its result. `upload` is sent when the agent requests it."""
         request = b"\n".join([b"agent", _agent_code(), json.dumps([action, arguments]).encode(), b""])
         command = [*self._ssh, shlex.join([*self._sudo, *AGENT])]
         with (
@@ -166,12 +166,12 @@ class Remote:
         self._sudo = SUDO[status]
         if "-S" in self._sudo:
             self._password = self._console.password(f"Password for sudo on {self.destination}").encode() + b"\n"
-            # Tried alone, because after a wrong one sudo would take the request's lines for further tries.
+            # Checked separately: after a wrong password, sudo would read the request's lines as further tries.
             if self._run([*self._sudo, "true"])[0]:
                 raise InputError(f"sudo on {self.destination} refused; check the password, and that the user may sudo")
 
     def _run(self, words: Sequence[str]) -> tuple[int, str]:
-        # A file, because a shared connection that stays behind may keep a pipe open.
+        # A file, because a shared connection that persists may keep a pipe open.
         with tempfile.TemporaryFile() as errors:
             command = [*self._ssh, shlex.join(words)]
             done = subprocess.run(command, input=self._password, stdout=subprocess.DEVNULL, stderr=errors, check=False)
@@ -185,7 +185,7 @@ def _send(pipe: IO[bytes], chunks: Iterable[bytes]) -> None:
             while chunk:
                 chunk = chunk[pipe.write(chunk) :]
     except OSError as error:
-        # ssh has ended, and its own complaint says more. Windows reports a closed pipe as EINVAL.
+        # ssh has ended, and its error message is more useful. Windows reports a closed pipe as EINVAL.
         if error.errno not in (errno.EPIPE, errno.EINVAL):
             raise
 

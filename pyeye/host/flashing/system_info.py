@@ -1,4 +1,4 @@
-"""A machine that is to be a headset, as the agent's survey describes it."""
+"""The headset's system as the agent's survey reports it, and the wheel tags and pip options that follow from it."""
 
 import msgspec
 
@@ -55,7 +55,7 @@ class SystemInfo(msgspec.Struct, frozen=True):
 
     @property
     def markers(self) -> dict[str, str]:
-        """For a requirement's conditions, which pip would judge by the host."""
+        """The headset's environment markers (PEP 508). pip would evaluate them for the host."""
         return {
             "implementation_name": "cpython",
             "os_name": "posix",

@@ -1,4 +1,4 @@
-"""Progress, notes and the question for a password, all on standard error."""
+"""The `Console` of the command line: prints progress and warnings, and prompts for a password, on standard error."""
 
 import sys
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""pyeye's wheel for a target, and the wheels of what it needs there."""
+"""Builds and checks pyeye's wheel for a headset, and installs it with its dependencies into a folder, using pip."""
 
 import hashlib
 import shutil
@@ -34,7 +34,7 @@ class Wheel:
                 for member in sorted(each for each in archive.namelist() if ".dist-info/" not in each):
                     digest.update(member.encode() + hashlib.sha256(archive.read(member)).digest())
         except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"{path} is not a sound wheel ({error}); build it again, and keep its name") from None
+            raise InputError(f"{path} is not a valid wheel ({error}); build it again, and keep its name") from None
         if name != DISTRIBUTION:
             raise InputError(f"{path} is a wheel of {name}; give one of {DISTRIBUTION}")
         if not any(tag.platform in system.platforms for tag in tags):
@@ -51,7 +51,7 @@ def build_wheel(source: Path, system: SystemInfo, folder: Path) -> Path:
 
 
 def applicable(requirements: Iterable[str], system: SystemInfo, extra: str = "") -> list[str]:
-    """Those that hold on the target, without their conditions."""
+    """The requirements whose markers hold on the headset, with the markers removed."""
     found = []
     for requirement in map(Requirement, requirements):
         if requirement.marker is None or requirement.marker.evaluate({**system.markers, "extra": extra}):
@@ -61,16 +61,16 @@ def applicable(requirements: Iterable[str], system: SystemInfo, extra: str = "")
 
 
 def libcaer_requirements(wheel: Wheel | None, system: SystemInfo) -> list[str]:
-    """Without a wheel, those of this install, which the wheel to be built has too."""
+    """Without a wheel, uses this install's requirements, which the wheel to be built shares."""
     requirements = wheel.requirements if wheel else metadata.requires(DISTRIBUTION) or []
     return sorted(set(applicable(requirements, system, "libcaer")) - set(applicable(requirements, system)))
 
 
 def install_site_packages(site: Path, wheel: Wheel, extras: list[str], system: SystemInfo) -> None:
-    """Installs into `site` for the target. pip's own settings choose the index, or a folder of wheels."""
+    """Installs into `site` for the headset. pip's own settings choose the index, or a folder of wheels."""
     wanted = [str(wheel.path), *extras]
     while True:
-        # Two steps, because some versions of `pip install` judge Requires-Python by the host.
+        # Two steps, because some versions of `pip install` check Requires-Python against the host.
         with tempfile.TemporaryDirectory(prefix="pyeye-") as folder:
             _pip("download", *system.pip_options, "--dest", folder, *wanted)
             unchecked = ("--no-deps", "--no-compile", "--ignore-requires-python")

@@ -1,4 +1,4 @@
-"""Gaze recordings, which docs/gaze-files.md describes. `read_gaze` is here so that naming it needs no pyarrow."""
+"""Gaze recordings; see docs/gaze-files.md. `read_gaze` is here so that importing it needs no pyarrow."""
 
 import os
 from pathlib import Path

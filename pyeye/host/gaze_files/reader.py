@@ -1,4 +1,4 @@
-"""Reads a gaze recording, whole or a batch at a time, up to where it was cut off."""
+"""Reads a gaze recording into samples, markers, gaps and calibrations. A truncated file is read up to the damage."""
 
 import warnings
 from collections.abc import Iterator
@@ -55,7 +55,7 @@ class GazeRecording:
 
     @property
     def calibration(self) -> Calibration | None:
-        """The last one that was put to use."""
+        """The last calibration that was activated."""
         return next((change.calibration for change in reversed(self.calibrations) if change.calibration), None)
 
 
@@ -73,7 +73,7 @@ def is_arrow_stream(path: Path) -> bool:
 def read_samples(path: Path) -> Iterator[Samples]:
     for batch in _batches(path, warn=False):
         rows = batch.filter(compute.equal(batch["kind"], "sample"))
-        samples = np.repeat(lost_samples([Eye.LEFT], 0), len(rows))  # fields that the file lacks claim nothing
+        samples = np.repeat(lost_samples([Eye.LEFT], 0), len(rows))  # missing fields keep a LOST sample's values
         for name in set(FIELDS) & set(rows.schema.names):
             samples[name] = rows[name].to_numpy(zero_copy_only=False)
         if len(samples):
@@ -81,7 +81,7 @@ def read_samples(path: Path) -> Iterator[Samples]:
 
 
 def read_notes(path: Path) -> GazeRecording:
-    """All but the samples."""
+    """Reads everything except the samples."""
     recording, clock = GazeRecording(), []
     for batch in _batches(path, warn=True):
         for row in batch.filter(compute.not_equal(batch["kind"], "sample")).to_pylist():
@@ -125,7 +125,7 @@ def _batches(path: Path, warn: bool) -> Iterator[RecordBatch]:
             except StopIteration:
                 return
             except (arrow.ArrowException, OSError, MemoryError) as error:
-                if getattr(error, "errno", None):  # the disk's fault, not the file's
+                if getattr(error, "errno", None):  # an I/O error, not a damaged file
                     raise
                 if warn:
                     rest = path.stat().st_size - at
@@ -135,7 +135,7 @@ def _batches(path: Path, warn: bool) -> Iterator[RecordBatch]:
 
 
 def _check_cells(batch: RecordBatch) -> None:
-    """Arrow's own check knows nothing of the cells that each kind of row must have."""
+    """Checks the cells that each kind of row requires, which Arrow's validation does not cover."""
     for kind, names in _REQUIRED_CELLS.items():
         is_kind = compute.equal(batch["kind"], kind)
         for name in set(names) & set(batch.schema.names):

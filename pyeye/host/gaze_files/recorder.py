@@ -1,4 +1,4 @@
-"""Records a headset to a file, with a connection and a thread of its own."""
+"""Records a headset's samples, notices and calibrations to a gaze recording, on its own connection and thread."""
 
 import errno
 import os
@@ -27,7 +27,7 @@ CLOCK_EVERY_SECONDS = 1.0
 
 @dataclass
 class Summary:
-    """What is in the file. `gaps` counts lost connections; `problem` says why the recording ended by itself."""
+    """What is in the file. `gaps` counts lost connections; `problem` says why the recording ended early."""
 
     path: Path
     seconds: float = 0.0
@@ -41,7 +41,7 @@ class Summary:
 class Recorder:
     """`start` raises if the headset or the file cannot be used, and warns if there is no calibration.
 
-    Later trouble, such as a full disk, ends the recording: `wait` returns, and the summary has the `problem`.
+    A later error, such as a full disk, ends the recording: `wait` returns, and the summary has the `problem`.
     """
 
     headset: Headset
@@ -72,7 +72,7 @@ class Recorder:
             raise InputError(f"{self.path} is not a plain file; name one")
         if self.path.exists() and not self._force:
             raise InputError(f"{self.path} exists; give another name, or --force to replace it")
-        batch_of(np.empty(0, SAMPLE_DTYPE), [])  # Arrow's first use may import pandas, which would hold up a write
+        batch_of(np.empty(0, SAMPLE_DTYPE), [])  # Arrow's first use may import pandas, which would delay a write
         with ExitStack() as undo:
             self.headset = undo.enter_context(connect(self._name))
             self._add_calibrations(self._now())
@@ -92,7 +92,7 @@ class Recorder:
         return self._ended.wait(seconds)
 
     def stop(self) -> Summary:
-        """Returns when all is on the disk. It may be called again."""
+        """Returns when everything is on disk. It may be called again."""
         self._stopping.set()
         if self._thread.ident:
             self._ended.wait()
@@ -119,10 +119,10 @@ class Recorder:
                 self._write()
                 self._refresh_calibrations()
             with suppress(HeadsetError):
-                self.headset.status()  # its reply comes behind every marker sent so far
+                self.headset.status()  # the reply arrives after every marker sent so far
             self._write()
             self._refresh_calibrations()
-        except HeadsetError as error:  # it came back and refused
+        except HeadsetError as error:  # the headset refused the reconnection
             self._summary.problem = str(error)
         self._end_gap(self._now())
         self._append(np.empty(0, SAMPLE_DTYPE))
@@ -162,7 +162,7 @@ class Recorder:
             self._notes.append(Note(kind="marker", t=t, text=notice.text))
         elif notice.topic != "connection":
             self._notes.append(Note(kind="notice", t=t, text=f"{notice.topic}: {notice.text}"))
-        elif self._lost_at is None:  # the link tells of a loss and a return by turns
+        elif self._lost_at is None:  # connection notices alternate between lost and reconnected
             self._lost_at = t
         else:
             self._end_gap(t)
@@ -176,7 +176,7 @@ class Recorder:
 
     def _refresh_calibrations(self) -> None:
         if self._calibration_stale_at is not None:
-            with suppress(HeadsetError):  # asked again at the next write
+            with suppress(HeadsetError):  # retried at the next write
                 self._add_calibrations(self._calibration_stale_at)
                 self._calibration_stale_at = None
 

@@ -1,4 +1,7 @@
-"""A gaze recording's one table. `kind` says what a row is; columns that its kind lacks are null."""
+"""The Arrow schema of a gaze recording, and the conversion of samples and notes to a record batch.
+
+There is one table. `kind` says what a row is, and columns that do not apply to that kind are null.
+"""
 
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 

@@ -1,7 +1,7 @@
-"""Appends to an Arrow stream that is whole at every instant, as plain readers refuse a half-written batch.
+"""Appends record batches to an Arrow stream that is valid at every instant, as other readers refuse a partial batch.
 
-The file always ends in the stream's end mark. A batch is written behind that mark, where readers do not look, and then
-its first eight bytes replace the mark. They are aligned, so not even a kill divides that write.
+The file always has an end-of-stream mark. A batch is written after that mark, where readers do not look, and then its
+first eight bytes replace the mark. They are aligned, so that write is atomic even if the process is killed.
 """
 
 import io
@@ -28,7 +28,7 @@ class StreamWriter:
         self._mark_at = len(head)
 
     def append(self, batch: RecordBatch) -> None:
-        """After an OSError the file is as it was."""
+        """After an OSError the file is unchanged."""
         message = _compressed(batch)
         try:
             self._write(self._mark_at + len(END_MARK), message[len(END_MARK) :] + END_MARK)
@@ -50,7 +50,7 @@ class StreamWriter:
 
 
 def _compressed(batch: RecordBatch) -> bytes:
-    """The batch's message alone: only a stream's writer compresses, and it puts the schema first."""
+    """The batch's IPC message. Only Arrow's stream writer compresses, so its schema and end mark are cut off."""
     sink = io.BytesIO()
     options = arrow.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
     with arrow.ipc.new_stream(sink, SCHEMA, options=options) as stream:

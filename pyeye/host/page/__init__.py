@@ -1,4 +1,7 @@
-"""The page on which to see the eyes and calibrate. It is served on loopback, under a path that nobody can guess."""
+"""Serves the web page for viewing the eyes and calibrating: static files, and a WebSocket for each tab.
+
+It listens on loopback only, under a random secret path.
+"""
 
 import hmac
 import logging
@@ -87,7 +90,7 @@ class Page:
         return (has_screen() or "BROWSER" in os.environ) and webbrowser.open(self.link(calibrate, **presets))
 
     def wait_for_calibration(self, timeout: float | None = None) -> str | None:
-        """None once a calibration has been accepted; otherwise why not."""
+        """Returns None if a calibration was accepted, and otherwise the reason why not."""
         try:
             return self._outcomes.get(timeout=timeout)
         except queue.Empty:
@@ -95,7 +98,7 @@ class Page:
 
     def _on_request(self, connection: ServerConnection, request: Request) -> Response | None:
         _, secret, name = [*urlsplit(request.path).path.split("/", 2), "", ""][:3]
-        # Another site can send requests here, and can even point a name of its own at this address.
+        # Another site can send requests here, and can resolve its own name to this address (DNS rebinding).
         if (
             request.headers.get_all("Host") != [self._host]
             or request.headers.get_all("Origin") not in ([], [f"http://{self._host}"])

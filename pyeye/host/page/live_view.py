@@ -1,4 +1,4 @@
-"""What a headset sends, cut down to what a page can draw."""
+"""Downsamples a headset's samples, events, previews and status into JSON messages for the page to draw."""
 
 import time
 from collections import deque
@@ -19,7 +19,7 @@ from pyeye.samples.thinning import thin
 from pyeye.wire.status import Status
 
 STATUS_SECONDS = 0.5
-STATUS_WINDOW = 5  # whether the pupil is tracked is judged over this many, so that a blink is no problem
+STATUS_WINDOW = 5  # tracking is assessed over this many statuses, so that a blink is not reported as a problem
 MAX_POINTS = 40  # in one tick: about one a millisecond
 MAX_EVENTS = 3000
 PLOTTED_FIELDS = (

@@ -1,4 +1,4 @@
-"""The screen's size and distance, which the page asks for once."""
+"""Loads and saves the screen's size and distance, so that the page asks for them only once."""
 
 import warnings
 from typing import Annotated
@@ -17,7 +17,7 @@ class ScreenGeometry(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def load_geometry() -> ScreenGeometry | None:
-    """None if it must be asked for."""
+    """Returns None if none is stored or the file cannot be read."""
     try:
         return load_document(user_folder("config") / "screen.json", "screen", VERSION, ScreenGeometry)
     except InputError as error:

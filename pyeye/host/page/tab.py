@@ -1,4 +1,7 @@
-"""One browser tab, with a connection of its own to the headset, so that closing it cancels its calibration."""
+"""Serves one browser tab: executes its commands and sends it the live view.
+
+Each tab has its own connection to the headset, so closing the tab cancels its calibration.
+"""
 
 import threading
 from collections.abc import Callable
@@ -49,7 +52,7 @@ class Tab:
     def run(self) -> None:
         streaming = threading.Thread(target=self._stream_view, name="pyeye-tab", daemon=True)
         streaming.start()
-        # A cancellation must be able to overtake a target that is still showing.
+        # Two workers, so that a cancel can run while a target command is still waiting.
         with ThreadPoolExecutor(2) as workers, suppress(ConnectionClosed, msgspec.DecodeError):
             try:
                 self._send(type="hello", title=self._title, geometry=load_geometry())
@@ -126,5 +129,5 @@ class Tab:
     def _end_calibration(self, outcome: str | None) -> None:
         if self._in_calibration:
             self._in_calibration = False
-            # Whoever waits for the verdict may close the page at once, so the reply gets a head start.
+            # The receiver of the outcome may close the page at once, so wait for the reply to be sent first.
             threading.Timer(0.3, self._on_outcome, [outcome]).start()

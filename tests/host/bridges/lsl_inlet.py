@@ -33,7 +33,7 @@ def compare(served):
         rows.append(row)
         stamps.append(stamp)
     rows, stamps = np.array(rows, np.float32), np.array(stamps) + correction
-    # An update is known by its pupil, whatever its time. A position that comes twice cannot be told apart.
+    # Samples are matched by pupil position, not by time. A position that occurs twice is ambiguous and is skipped.
     times = {}
     for row, stamp in zip(rows, stamps, strict=True):
         times.setdefault((row[4], row[5]), []).append(stamp)

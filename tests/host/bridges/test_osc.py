@@ -34,7 +34,7 @@ def test_up_and_right_arrive_as_negative_pitch_and_positive_yaw(serve, vrchat):
         assert wait_for(lambda: dict([receive(vrchat)]).get(LOOK)) == [-PITCH, YAW]
 
 
-def test_a_blink_shuts_the_eyes_and_a_lost_eye_claims_nothing(vrchat):
+def test_a_blink_closes_the_eyes_and_a_lost_eye_sends_no_direction(vrchat):
     with closing(OscBridge(Address(*vrchat.getsockname()))) as bridge:
         bridge.send(batch_of((Eye.LEFT, State.BLINK)))
         bridge.send(batch_of((Eye.LEFT, State.LOST)))

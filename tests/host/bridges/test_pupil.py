@@ -127,7 +127,7 @@ def test_without_a_calibration_there_are_pupils_only_and_a_lost_headset_is_waite
         assert until(subscription, "gaze", is_seen)[-1]["timestamp"] > before[-1]["timestamp"]
 
 
-def test_every_request_gets_one_reply_and_messages_are_passed_on(serve):
+def test_every_request_gets_one_reply_and_messages_are_forwarded(serve):
     with pupil(serve()) as (bridge, device), listening(device, "custom", "annotation") as subscription:
         with zmq.Context.instance().socket(zmq.REQ) as socket:
             socket.connect(f"tcp://127.0.0.1:{bridge.port}")
@@ -149,7 +149,7 @@ def test_every_request_gets_one_reply_and_messages_are_passed_on(serve):
         assert abs(device.request_current_pupil_time() - time.monotonic()) < 5
 
 
-def test_a_subscriber_that_stops_reading_holds_up_nobody():
+def test_a_subscriber_that_stops_reading_does_not_block_others():
     context = zmq.Context.instance()
     with (
         closing(PupilBus(Address("127.0.0.1", 0))) as bus,
@@ -174,7 +174,7 @@ def test_a_subscriber_that_stops_reading_holds_up_nobody():
 
 @contextmanager
 def calibration_page(bridge):
-    """Gives the orders that the page's script would give."""
+    """Yields a function that sends commands as the page's script would."""
     bridge.says("Calibrate at")
     address = re.findall(r"Calibrate at http(\S+)\?calibrate", bridge.log)[-1]
     with connect(f"ws{address}socket", proxy=None, max_queue=None) as tab:
@@ -190,7 +190,7 @@ def calibration_page(bridge):
         yield send_command
 
 
-def test_a_calibration_that_is_stopped_or_cancelled_says_so(serve):
+def test_a_calibration_that_is_stopped_or_cancelled_notifies_clients(serve):
     def subjects():
         return [
             item["subject"] for item in until(notifications, "notify.calibration.stopped") if item["subject"] != "echo"

@@ -1,3 +1,5 @@
+"""The conversion of samples to Pupil Core's messages, and of its annotations and session names."""
+
 import math
 
 import numpy as np
@@ -22,7 +24,7 @@ def test_a_pupil_follows_pupils_conventions():
     assert pupil["ellipse"] == {"center": (173, 65), "axes": (30, 40), "angle": -90}
 
 
-def test_two_eyes_make_one_gaze_while_both_are_seen():
+def test_two_eyes_make_one_gaze_while_both_are_tracked():
     rows = (
         (LEFT, State.TRACKING, YAW, PITCH),
         (RIGHT, State.TRACKING, -YAW, PITCH),

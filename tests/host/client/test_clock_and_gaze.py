@@ -1,3 +1,5 @@
+"""The client's parts that need no connection: the clock fit, binocular gaze, the inbox and the sample reader."""
+
 import numpy as np
 import pytest
 
@@ -20,7 +22,7 @@ def test_offset_and_drift_are_found_through_uneven_delays_and_after_a_jump():
         assert fit.line.host_time(origin + 300e6 * (1 + 80e-6)) == pytest.approx(start + 300, abs=0.0007)
 
 
-def test_two_eyes_are_paired_by_time_and_one_stands_in_for_the_other():
+def test_two_eyes_are_paired_by_time_and_one_is_used_when_the_other_has_no_gaze():
     samples = np.zeros(5, SAMPLE_DTYPE)
     samples["t"], samples["eye"] = [10, 30, 20, 40, 39], [Eye.LEFT, Eye.LEFT, Eye.RIGHT, Eye.LEFT, Eye.RIGHT]
     samples["gaze_x"] = samples["gaze_y"] = [1, 3, 5, np.nan, np.nan]
@@ -30,7 +32,7 @@ def test_two_eyes_are_paired_by_time_and_one_stands_in_for_the_other():
     np.testing.assert_array_equal(rows["gaze_x"], [1, 3, 4, 5, np.nan])
 
 
-def test_a_program_that_does_not_read_costs_bounded_memory_and_is_told():
+def test_a_program_that_does_not_read_costs_bounded_memory_and_gets_a_count_of_dropped_samples():
     inbox = Inbox(latest=False)
     for second in range(12):
         samples = np.zeros(100_000, SAMPLE_DTYPE)

@@ -1,3 +1,5 @@
+"""The problems that `diagnose` reports for constructed statuses and samples."""
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
@@ -6,7 +8,7 @@ from pyeye.host.client.diagnosis import TrackingStats, diagnose
 from pyeye.samples import SAMPLE_DTYPE, Eye, State
 from pyeye.wire.status import CalibrationStatus, CameraStatus, PowerStatus, RawRecordingStatus, Status, StreamStatus
 
-# Its losses are all from before the examination.
+# Its losses are all from before the diagnosis.
 CAMERA = CameraStatus(eye="left", source="davis", state="running", width=346, height=260, packets_lost=7, reopenings=1)
 HEALTHY = Status(
     release="1",
@@ -75,7 +77,7 @@ def test_only_unwanted_drops_are_a_problem():
     assert "saver profile" in problem
 
 
-def test_tracking_is_weighed_by_time_across_batches():
+def test_tracking_is_weighted_by_time_across_batches():
     brief = stats([*((t, State.TRACKING) for t in range(100)), (100, State.LOST)], [(1000, State.TRACKING)])
     (problem,) = diagnose(HEALTHY, HEALTHY, brief, 0)
     assert "tracked 10% of the time" in problem

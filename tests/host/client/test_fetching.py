@@ -1,3 +1,5 @@
+"""Downloading raw recordings from a simulated headset."""
+
 import numpy as np
 import pytest
 from served import SMALL
@@ -19,7 +21,7 @@ def interrupt(done, size):
     raise KeyboardInterrupt
 
 
-def test_a_fetch_carries_on_after_an_interruption_and_a_restart(served, tmp_path):
+def test_a_fetch_resumes_after_an_interruption_and_a_restart(served, tmp_path):
     path, steps = tmp_path / "copy", []
 
     def restart_once(done, size):

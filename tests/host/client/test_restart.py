@@ -32,7 +32,7 @@ MESSAGES = {
 
 
 class ScriptedHeadset:
-    """Its clock stands at `now`. The first request for the clock in each run is preceded by the `script`."""
+    """Its clock always reads `now`. The first request for the clock in each run is preceded by the `script`."""
 
     def __init__(self):
         self.run, self.now, self.script, self.marks = "first", BEFORE, [], []
@@ -71,7 +71,7 @@ def scripted():
 
 
 @pytest.mark.parametrize("first", MESSAGES)
-def test_all_times_carry_on_together_whichever_comes_first(scripted, first):
+def test_all_times_continue_together_whichever_comes_first(scripted, first):
     with pyeye.connect(scripted.address, timeout=30) as headset:
         scripted.restart(headset, AFTER, [MESSAGES[name] for name in sorted(MESSAGES, key=lambda name: name != first)])
         t = int(next(headset.samples(30))["t"][-1])
@@ -96,7 +96,7 @@ def test_until_the_new_clock_runs_no_time_is_given_on_the_old_one(scripted):
     assert scripted.marks[1] < AFTER
 
 
-def test_times_carry_on_from_samples_if_the_old_clock_was_never_read(scripted):
+def test_times_continue_from_samples_if_the_old_clock_was_never_read(scripted):
     scripted.now = None
     scripted.script = [Message(Kind.SAMPLES, 0, 0, 0, lost_samples([Eye.LEFT], BEFORE).tobytes()).encode()]
     with pyeye.connect(scripted.address, timeout=30) as headset:

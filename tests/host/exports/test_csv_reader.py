@@ -1,3 +1,5 @@
+"""Reading CSVs of samples as spreadsheets save them, and the errors for invalid ones."""
+
 import re
 
 import numpy as np

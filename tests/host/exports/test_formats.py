@@ -90,17 +90,17 @@ def test_pymovements_reads_duration_positions_blinks_and_markers(tmp_path, eyes,
     assert [unquote(text) for text in gaze.messages["content"][-len(TEXTS) :]] == TEXTS
 
 
-def two_looks(eyes=(0,), first_yaw=-5):
+def two_fixations(eyes=(0,), first_yaw=-5):
     """Rests for 200 ms, goes 10 degrees to the right in 40 ms, rests for 160 ms, and drifts on for 50 ms."""
     samples = np.repeat(make_samples()[:1], 901 * len(eyes))
     ms = np.repeat(np.arange(901) / 2, len(eyes))
     samples["t"], samples["eye"] = START + 1000 * ms, np.tile(eyes, 901)
     samples["gaze_x"] = first_yaw + np.interp(ms, [200, 240, 400, 450], [0, 10, 10, 11])
     samples["pupil_x"] = 100 + 2 * samples["gaze_x"]
-    flying = (ms >= 203) & (ms < 240)  # a detector is late
-    samples["movement"] = np.select([flying, ms >= 400], [Movement.SACCADE, Movement.PURSUIT], Movement.FIXATION)
-    samples["landing_x"][flying], samples["landing_y"][flying] = first_yaw + 10, 5
-    samples["landing_t"][flying] = START + 240_000
+    in_saccade = (ms >= 203) & (ms < 240)  # a detector is late
+    samples["movement"] = np.select([in_saccade, ms >= 400], [Movement.SACCADE, Movement.PURSUIT], Movement.FIXATION)
+    samples["landing_x"][in_saccade], samples["landing_y"][in_saccade] = first_yaw + 10, 5
+    samples["landing_t"][in_saccade] = START + 240_000
     return samples
 
 
@@ -112,7 +112,7 @@ def end_lines(asc):
 @CASES
 @pytest.mark.filterwarnings("ignore:The inplace keyword", "ignore:No .* found")
 def test_fixations_and_saccades_reach_mne_and_pymovements(tmp_path, eyes, rate):
-    asc = export(make_recording(tmp_path / "gaze.arrows", eyes, two_looks(eyes), []), "asc", "--rate", rate)
+    asc = export(make_recording(tmp_path / "gaze.arrows", eyes, two_fixations(eyes), []), "asc", "--rate", rate)
     kinds, onsets, lengths = (
         np.repeat(each, len(eyes)) for each in (["fixation", "saccade", "fixation"], [0, 200, 240], [200, 40, 160])
     )
@@ -134,17 +134,17 @@ def test_fixations_and_saccades_reach_mne_and_pymovements(tmp_path, eyes, rate):
 
 
 def test_events_off_the_screen_or_without_gaze_keep_their_values(tmp_path):
-    path = make_recording(tmp_path / "gaze.arrows", samples=two_looks(first_yaw=-30), markers=[])
+    path = make_recording(tmp_path / "gaze.arrows", samples=two_fixations(first_yaw=-30), markers=[])
     with pytest.warns(UserWarning, match="pymovements skips: 2"):
         assert end_lines(export(path, "asc"))[0][0] == pytest.approx(SCREEN.to_pixels(-30, 5)[0], abs=0.01)
-    samples = two_looks()
+    samples = two_fixations()
     samples["gaze_x"] = samples["gaze_y"] = np.nan
     with pytest.warns(UserWarning, match="no gaze"):
         assert end_lines(export(tracked_csv(tmp_path, samples), "asc", "--force"))[1] == [90, 105, 110, 105, 20, 500]
 
 
 def test_bids_and_csv_hold_the_movements(tmp_path):
-    path = make_recording(tmp_path / "gaze.arrows", samples=two_looks(), markers=[(START + 210_000, "go")])
+    path = make_recording(tmp_path / "gaze.arrows", samples=two_fixations(), markers=[(START + 210_000, "go")])
     stem = export(path, "bids") / "sub-01/beh/sub-01_task-gaze_recording-eye1_physioevents"
     events = pandas.read_csv(f"{stem}.tsv.gz", sep="\t", names=json.loads(Path(f"{stem}.json").read_text())["Columns"])
     assert list(events["trial_type"]) == ["fixation", "saccade", "marker", "fixation", "pursuit", "disconnected"]
@@ -155,8 +155,8 @@ def test_bids_and_csv_hold_the_movements(tmp_path):
     assert list(labels) == [Movement.SACCADE, 5, 5, START + 240_000]
 
 
-def test_movements_lists_a_recording_and_a_csv_and_ends_a_fixation_in_a_silence(tmp_path):
-    samples = two_looks((0, 1))
+def test_movements_lists_a_recording_and_a_csv_and_ends_a_fixation_in_a_gap(tmp_path):
+    samples = two_fixations((0, 1))
     samples["t"][samples["t"] > START + 300_000] += 1_000_000
     for path in make_recording(tmp_path / "gaze.arrows", (0, 1), samples), tracked_csv(tmp_path, samples):
         CliRunner().invoke(movements, [str(path), "-o", f"{path}.out"], catch_exceptions=False)
@@ -205,7 +205,7 @@ def test_a_csv_has_every_sample_and_no_formula_and_reads_back(tmp_path):
     assert (again.count, [marker.text for marker in again.notes.markers]) == (len(samples), TEXTS)
 
 
-def test_a_grid_leaves_a_silence_as_a_gap_and_reaches_a_late_marker(tmp_path):
+def test_a_grid_leaves_missing_samples_as_a_gap_and_extends_to_a_late_marker(tmp_path):
     samples = make_samples()
     samples = samples[(samples["t"] < START + 700_000) | (samples["t"] > START + 1_100_000)]
     path = make_recording(tmp_path / "gaze.arrows", samples=samples, markers=[(START + 2_100_000, "end")])
@@ -233,7 +233,7 @@ def test_a_calibration_gives_a_csv_its_screen_and_its_gaze(tmp_path):
 
 
 @pytest.mark.parametrize("form", ["csv", "asc", "bids"])
-def test_nothing_is_replaced_unasked(tmp_path, form):
+def test_nothing_is_replaced_without_force(tmp_path, form):
     path = make_recording(tmp_path / "gaze.arrows", (0, 1))
     export(path, form, "--rate", 10)
     with pytest.raises(InputError, match="--force"):
@@ -244,7 +244,7 @@ def test_nothing_is_replaced_unasked(tmp_path, form):
     assert not list(tmp_path.rglob("*eye2*"))
 
 
-def test_a_wild_time_is_refused_at_once(tmp_path, run_pyeye):
+def test_an_outlier_time_is_refused_at_once(tmp_path, run_pyeye):
     samples = make_samples()
     samples["t"][-1] = 10**15
     result = run_pyeye("export", tracked_csv(tmp_path, samples), "--to", "asc", "-o", tmp_path / "a.asc", fails=True)

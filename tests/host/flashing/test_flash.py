@@ -101,7 +101,7 @@ def test_a_camera_that_can_work_gets_no_warning(system, options, wheel):
     assert not dry_run(system, wheel=wheel(), **options)[1]
 
 
-def test_an_uploaded_libcaer_serves_if_it_is_for_the_headsets_processor(wheel, tmp_path):
+def test_an_uploaded_libcaer_is_accepted_if_it_is_for_the_headsets_processor(wheel, tmp_path):
     library = tmp_path / "libcaer.so.3"
     library.write_bytes(b"\x7fELF".ljust(18) + b"\xb7\0")
     assert "Would upload" in dry_run(TRIXIE, wheel=wheel(), libcaer=library)[0]

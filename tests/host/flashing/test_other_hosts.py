@@ -64,7 +64,7 @@ def test_a_login_is_shared_only_where_ssh_can(platform, folder, shared, monkeypa
         assert ("-oControlMaster=auto" in commands[0], "-oControlPath=none" in commands[0]) == (shared, not shared)
 
 
-def test_a_pipe_that_ssh_has_closed_is_left_for_ssh_to_explain():
+def test_a_closed_pipe_is_ignored_so_that_the_error_from_ssh_is_reported():
     def failing(number):
         def write(_):
             raise OSError(number, os.strerror(number))
@@ -77,7 +77,7 @@ def test_a_pipe_that_ssh_has_closed_is_left_for_ssh_to_explain():
         ssh._send(failing(errno.EIO), [b"request"])
 
 
-def test_a_host_without_rust_is_told_to_install_it(tmp_path):
+def test_a_host_without_rust_gets_advice_to_install_it(tmp_path):
     environment = {**os.environ, "PATH": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
     command = [sys.executable, ROOT / "board/build-wheel", tmp_path / "out"]
     result = subprocess.run(command, env=environment, capture_output=True, text=True)

@@ -68,7 +68,7 @@ def test_a_folder_that_has_changed_is_not_mixed_with_the_install(source, install
 
 
 @pytest.mark.parametrize("origin", [{}, {"url": "file:///pyeye_glasses.whl", "archive_info": {}}, {"url": 1}])
-def test_an_install_without_a_source_is_told_what_to_do(install, origin):
+def test_an_install_without_a_source_gets_a_remedy(install, origin):
     with pytest.raises(InputError, match="source folder, or give --wheel FILE"):
         find_source_tree(install(**origin))
 

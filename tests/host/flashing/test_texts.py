@@ -48,7 +48,7 @@ def test_what_is_left_out_reads_as_its_default():
 
 
 @pytest.mark.parametrize("key", ["", "a..b", "version.x", "camera.source.x"])
-def test_a_key_that_cannot_be_is_refused(key):
+def test_an_invalid_key_is_refused(key):
     with pytest.raises(InputError):
         with_value(DEFAULT_TEXT, key, 1)
 
@@ -63,6 +63,6 @@ def test_the_boot_block_is_changed_in_place_and_leaves_no_trace():
     assert with_block(b"last=1", b"a=1").startswith(b"last=1\n#")
 
 
-def test_a_block_that_lost_its_end_takes_no_lines_of_the_user():
+def test_a_block_that_lost_its_end_removes_none_of_the_users_lines():
     damaged = BEGIN + b"\nmine=1\n"
     assert with_block(with_block(damaged, b"a=1"), None) == damaged

@@ -1,3 +1,5 @@
+"""Writing and reading gaze recordings, including truncated files and those of other releases."""
+
 import numpy as np
 import polars
 import pyarrow
@@ -9,7 +11,7 @@ from pyeye.host.gaze_files.schema import batch_of
 from pyeye.host.gaze_files.writer import StreamWriter
 
 
-def test_all_reads_back(tmp_path):
+def test_everything_reads_back(tmp_path):
     recording = pyeye.read_gaze(make_recording(tmp_path / "a", (0, 1)))
     assert recording.samples.tobytes() == make_samples((0, 1)).tobytes()
     assert [marker.text for marker in recording.markers] == TEXTS

@@ -1,3 +1,5 @@
+"""Recording a simulated headset to a file."""
+
 import time
 
 import numpy as np
@@ -30,7 +32,7 @@ def test_a_recording_has_samples_markers_and_the_clock(serve, tmp_path):
         assert np.array_equal(table["t"].to_numpy()[(table["kind"] == "sample").to_numpy()], recording.samples["t"])
 
 
-def test_a_new_calibration_and_a_lost_connection_are_noted(serve, tmp_path):
+def test_a_new_calibration_and_a_lost_connection_are_recorded(serve, tmp_path):
     served, path = serve(SMALL), tmp_path / "gaze.arrows"
     first = calibrate(served)
     with Recorder(served.address, path) as recorder:

@@ -1,4 +1,4 @@
-"""Who may reach the page. tests/system/test_browser.py drives it in a real browser."""
+"""The page's access control and server. tests/system/test_browser.py drives it in a real browser."""
 
 import http.client
 import json

@@ -39,4 +39,4 @@ def main() -> None:
     except StepError as error:
         emit(error=str(error), log=error.log)
     except OSError as error:
-        emit(error=f"on the headset: {error}; mend that and try again", log="")
+        emit(error=f"on the headset: {error}; fix that and try again", log="")

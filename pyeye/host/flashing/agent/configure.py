@@ -1,4 +1,4 @@
-"""Changes the config file, and puts the old one back unless the service takes the new."""
+"""Replaces the headset's config file, and restores the old one if the service refuses the new."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -7,7 +7,7 @@ from . import service
 from .machine import CONFIG, CURRENT, StepError, read, try_run, write
 from .survey import client_settings, read_config
 
-# Run by a release's own Python, which knows that release's keys.
+# Run by a release's own Python, so that the keys are checked against that release.
 CHECK = """
 import sys
 from pyeye.config import parse_config

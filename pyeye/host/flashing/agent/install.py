@@ -1,4 +1,4 @@
-"""Installs, switches and removes releases. Every step may be cut off and run again."""
+"""Installs, switches and removes releases. Every step is safe to interrupt and run again."""
 
 import base64
 import hashlib
@@ -36,7 +36,7 @@ from .machine import (
 )
 from .survey import client_settings, library_problem, read_config
 
-STALL_SECONDS = 60.0  # a host that has vanished must not hold the lock until TCP notices
+STALL_SECONDS = 60.0  # so that a disconnected host does not hold the lock until TCP times out
 CHUNK_BYTES = 1 << 16
 
 Files = dict[Path, bytes | None]
@@ -77,7 +77,7 @@ def install(
 
 
 def rollback() -> dict[str, Any]:
-    # After a switch that lost power, the way back is to the release that it left.
+    # If a power cut interrupted a switch, roll back to the release that ran before that switch.
     release = release_at(PREVIOUS if release_at(CURRENT) == release_at(LAST_GOOD) else LAST_GOOD)
     if release is None:
         raise StepError("the headset has no earlier release to go back to; flash one with --wheel")
@@ -122,7 +122,7 @@ def _receive(release: str, size: int, digest: str) -> None:
 
 
 def _download(file: IO[bytes], size: int) -> None:
-    emit(send=True)  # the host waits for this, so nothing lies in Python's own buffer
+    emit(send=True)  # the host waits for this, so none of the archive is in sys.stdin's buffer
     while file.tell() < size and select.select([0], [], [], STALL_SECONDS)[0] and (chunk := os.read(0, CHUNK_BYTES)):
         file.write(chunk)
 
@@ -137,7 +137,7 @@ def _check_library(library: bytes) -> None:
 
 
 def _switch(release: str, files: Files, config: str) -> None:
-    """Makes `release` and `files` the ones in use, or leaves all as it was and raises."""
+    """Activates `release` and `files`. On failure, restores the previous state and raises."""
     if problem := config_problem(RELEASES / release, config):
         raise StepError(f"release {release} cannot run with the headset's settings, so nothing was changed: {problem}")
     last_good, before = release_at(LAST_GOOD), {path: read(path) for path in files}
@@ -198,4 +198,4 @@ def _prune() -> None:
     remove_tree(discarded)
     for folder in list(RELEASES.glob("*")):
         if folder.name not in kept:
-            shutil.rmtree(folder.rename(discarded))  # renamed, so that half of one never passes for a release
+            shutil.rmtree(folder.rename(discarded))  # renamed first, so a partly deleted release is never used

@@ -1,4 +1,4 @@
-"""Where things are on a headset, and the steps that every change is made of."""
+"""The headset's paths and the agent's primitives: replies to the host, commands, the lock and atomic file writes."""
 
 import json
 import os
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-REPLY_PREFIX = "pyeye-agent "  # tells answers from whatever a login script prints
+REPLY_PREFIX = "pyeye-agent "  # distinguishes replies from a login script's output
 
 HOME = Path("/opt/pyeye")
 RELEASES = HOME / "releases"
@@ -33,7 +33,7 @@ COMMAND_SECONDS = 600.0
 
 
 class StepError(Exception):
-    """The message is one line for the user; `log` is what the service said."""
+    """The message is one line for the user; `log` is the end of the service's log."""
 
     def __init__(self, message: str, log: str = "") -> None:
         super().__init__(message)
@@ -48,7 +48,7 @@ def emit(**fields: object) -> None:
 
 
 def try_run(*command: str | Path, text: str = "", seconds: float = COMMAND_SECONDS) -> tuple[bool, str]:
-    """Whether it succeeded, with its output if so and else its last complaint."""
+    """Returns True and the command's output, or False and the last line of its errors."""
     try:
         result = subprocess.run(command, input=text.encode(), capture_output=True, timeout=seconds, check=False)
     except subprocess.TimeoutExpired:
@@ -91,7 +91,7 @@ def read(path: Path) -> bytes | None:
 
 
 def write(path: Path, content: bytes | None, mode: int = 0o644, owner: str | None = None) -> bool:
-    """Replaces the file atomically, or removes it for None. Gives whether that changed anything."""
+    """Replaces the file atomically, or removes it for None. Returns whether that changed anything."""
     if read(path) == content:
         return False
     if content is None:

@@ -1,4 +1,4 @@
-"""Starts and reloads the service, and judges whether it is healthy. A missing camera does not count against it."""
+"""Starts, stops and reloads the systemd service, and checks its health. A missing camera is not a failure."""
 
 import json
 import time
@@ -6,7 +6,7 @@ import time
 from .machine import CURRENT, StepError, run, try_run
 
 UNIT = "pyeye.service"
-SETTLE_SECONDS = 2.0  # four of the service's rounds, in each of which it feeds the watchdog
+SETTLE_SECONDS = 2.0  # four iterations of the service's main loop, each of which feeds the watchdog
 ANSWER_SECONDS = 60.0  # Python takes several seconds to start on a Zero 2 W
 LOG_LINES = 30
 RELOADED, REFUSED = "The settings were reloaded.", "The new settings were refused, and the old ones stay: "
@@ -33,7 +33,7 @@ def restart() -> None:
 
 
 def reload() -> None:
-    """Raises unless the service takes its config file up. Its log is asked, as a reload may cut clients off."""
+    """Raises unless the service accepts its config file. Reads the log, as a reload may disconnect clients."""
     cursor, invocation, deadline = _cursor(), _property("InvocationID"), time.monotonic() + ANSWER_SECONDS
     run("systemctl", "reload", UNIT)
     while time.monotonic() < deadline and _property("InvocationID") == invocation:
@@ -77,6 +77,6 @@ def _cursor() -> str:
 
 def _log_after(cursor: str) -> list[str]:
     start = f"--after-cursor={cursor}" if cursor else "--boot"
-    # Filtered here: given a filter that the cursor's own entry fails, some journalctl versions skip one entry more.
+    # Filtered here: some journalctl versions skip an extra entry if the cursor's entry does not match their filter.
     entries = map(json.loads, run("journalctl", "--quiet", "--all", "--output=json", start).splitlines())
     return [str(entry["MESSAGE"]) for entry in entries if UNIT in (entry.get("_SYSTEMD_UNIT"), entry.get("UNIT"))]

@@ -1,4 +1,4 @@
-"""What the host needs to know of a headset. Nothing here changes it."""
+"""Read-only queries: reports the headset's system, releases, config and client settings to the host."""
 
 import json
 import os
@@ -11,7 +11,7 @@ from typing import Any
 
 from .machine import CONFIG, CURRENT, HOME, LIBCAER, PREVIOUS, RELEASES, StepError, read, release_at, try_run
 
-# Some that pyeye calls and an old libcaer lacks, and the first that it calls.
+# Looks up the first function that pyeye calls, and two that an old libcaer lacks.
 LOAD_LIBCAER = """
 import ctypes, sys
 library = ctypes.CDLL(sys.argv[1])
@@ -44,7 +44,7 @@ def survey() -> dict[str, Any]:
 
 
 def library_problem(name: str) -> str | None:
-    """Looked for as the release's launcher has the service do."""
+    """Why the library does not load, or None. Uses the same search path as the release's launcher."""
     loaded, output = try_run("env", f"LD_LIBRARY_PATH={LIBCAER.parent}", sys.executable, "-Ic", LOAD_LIBCAER, name)
     return None if loaded else output
 
@@ -56,7 +56,7 @@ def read_config() -> str:
 
 
 def client_settings() -> dict[str, str]:
-    """What a client needs, as the config file has it."""
+    """The address, token and certificate that a client needs, from the config file."""
     return {
         "listen": str(_section("stream").get("listen", "127.0.0.1")),
         "token": _stream_file("token_file"),
@@ -70,7 +70,7 @@ def _own_library_problem() -> str | None:
         return None
     if "/" in name:
         folder = next((folder for folder in HIDDEN if Path(name).resolve().is_relative_to(folder)), None)
-        if folder and not Path("/etc/systemd/system/pyeye.service.d").exists():  # the user's own settings may show it
+        if folder and not Path("/etc/systemd/system/pyeye.service.d").exists():  # a drop-in may expose the folder
             return f"the service cannot see {folder}"
     return library_problem(name)
 

@@ -9,7 +9,7 @@ from .machine import HOME, emit, read, run, try_run, write
 BOOT_CONFIG = Path("/boot/firmware/config.txt")
 BEGIN, END = b"# BEGIN pyeye: `pyeye flash` rewrites this block", b"# END pyeye"
 PLACED = HOME / "placed.json"
-ORIGINALS = HOME / "originals"  # what was at a path before a release took it
+ORIGINALS = HOME / "originals"  # backups of the files that a release replaced
 SUBSYSTEMS = ("usb", "usb-serial", "tty", "i2c-dev", "gpio", "*gpiomem*", "cpu")
 
 
@@ -22,7 +22,7 @@ def with_block(text: bytes, lines: bytes | None) -> bytes:
 
 
 def apply(release: Path | None) -> bool:
-    """None takes everything away. Gives whether anything changed."""
+    """Installs the release's files, or removes them all for None. Returns whether anything changed."""
     wanted = {}
     if release:
         tree = release / "system"
@@ -30,7 +30,7 @@ def apply(release: Path | None) -> bool:
     placed = set(json.loads(read(PLACED) or b"[]"))
     for name in wanted.keys() - placed:
         write(ORIGINALS / name, read(Path("/", name)))
-    # Noted before they are written, so that a run that is cut off leaves nothing unaccounted for.
+    # Recorded before they are written, so that an interrupted run leaves no untracked file.
     write(PLACED, json.dumps(sorted(placed | wanted.keys())).encode())
     changes = [write(Path("/", name), read(path), path.stat().st_mode & 0o755) for name, path in wanted.items()]
     changes += [write(Path("/", name), read(ORIGINALS / name)) for name in placed - wanted.keys()]
@@ -43,7 +43,10 @@ def apply(release: Path | None) -> bool:
 
 
 def reload_daemons(release: Path | None) -> None:
-    """Has the system take the files up. A board may lack a driver or a daemon, and the next boot does it all again."""
+    """Makes the system load the files. Most steps may fail: a board may lack a driver or daemon.
+
+    The next boot repeats them all.
+    """
     if release:
         run("systemd-sysusers", "pyeye.conf")  # first, as udev looks groups up when it reads its rules
     run("systemctl", "daemon-reload")

@@ -1,14 +1,14 @@
-// The calibration, from its form to its outcome. The headset judges each target; this page only shows them.
+// The calibration dialog: setup form, targets and outcome. The page only draws targets; the headset measures the eye.
 
 import { show } from "./drawing.js";
 import { request, on } from "./link.js";
 import { drawMap, tone } from "./map.js";
 
 const MAX_PRESENTATIONS = 3;
-const MAX_FAILURES = 2; // targets in a row that never worked; going on would only tire the wearer
+const MAX_FAILURES = 2; // consecutive failed targets; continuing would only tire the wearer
 const grid = (steps) => steps.flatMap((y) => steps.map((x) => [x, y]));
 const OUTER = [0.08, 0.5, 0.92];
-// Shares of the screen. The validation's are on none of the calibration's, and leave the middle to the outcome.
+// Target positions, as fractions of the screen. Validation uses other positions, and leaves the middle free for the outcome.
 const LAYOUTS = {
   5: [[0.5, 0.5], ...grid([0.08, 0.92])],
   9: grid(OUTER),
@@ -20,7 +20,7 @@ const VALIDATION_LAYOUT = [...grid([0.17, 0.83]), [0.5, 0.2], [0.5, 0.78], [0.2,
 const [stage, form, target, hint, outcome, accept] = ["stage", "setup", "target", "hint", "outcome", "accept"].map((id) => document.getElementById(id));
 const presets = new URLSearchParams(location.search);
 let wearer = presets.get("wearer");
-let attempt = null; // the run that may still draw; a cancelled one finds another here
+let attempt = null; // identifies the current run; a run stops when this no longer matches its own
 let result = null;
 
 export const isCalibrating = () => !stage.hidden;
@@ -38,7 +38,7 @@ function setGeometry(geometry) {
   if (geometry) [form.diagonal.value, form.distance.value] = [geometry.diagonal_inches, geometry.distance_cm];
 }
 
-/** What the page covers, which in full screen is the whole display. */
+/** The size of the viewport, which in full screen is the whole display. */
 function measureScreen(geometry) {
   const perPixel = (25.4 * geometry.diagonal_inches) / Math.hypot(window.screen.width, window.screen.height);
   const [width_px, height_px] = [innerWidth, innerHeight].map((side) => Math.round(side * devicePixelRatio));
@@ -106,10 +106,10 @@ async function showMiddle() {
   show(hint, "Keep your head still, and look at the dot");
   setStage("targets");
   await document.documentElement.requestFullscreen?.().catch(() => {});
-  await new Promise((done) => setTimeout(done, 1000)); // the window grows, and the wearer settles
+  await new Promise((done) => setTimeout(done, 1000)); // for the window to resize and the wearer to fixate
 }
 
-/** Corrects gaze from one target. It fails with the headset's reason. */
+/** Corrects gaze from one target. Rejects with the headset's reason. */
 export async function recentre() {
   const thisAttempt = (attempt = {});
   await showMiddle();
@@ -153,7 +153,7 @@ form.addEventListener("invalid", () => (document.getElementById("geometry").open
 accept.addEventListener("click", () => request("accept").then(leave, fail));
 document.getElementById("redo").addEventListener("click", run);
 for (const button of stage.querySelectorAll(".cancel")) button.addEventListener("click", cancel);
-// The browser keeps Escape for itself in full screen, and a window of another size moves every target.
+// Leaving full screen cancels: the browser consumes that Escape key, and a resized window moves every target.
 document.addEventListener("fullscreenchange", () => document.fullscreenElement || cancel());
 addEventListener("resize", () => result && drawMap(document.getElementById("map"), result.screen, result.results));
 addEventListener("keydown", ({ key, ctrlKey, metaKey }) => {

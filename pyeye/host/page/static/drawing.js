@@ -1,4 +1,4 @@
-// What the three views share.
+// Constants and drawing helpers that the views share.
 
 export const State = { LOST: 0, TRACKING: 1, BLINK: 2 };
 export const Movement = { FIXATION: 1, SACCADE: 2, PURSUIT: 4 };

@@ -1,4 +1,4 @@
-// One eye's picture or events, with the fitted pupil, lid and glint.
+// Draws one eye's preview or events, with the fitted pupil, lid and glint.
 
 import { State, begin, colour, label, show, stroke } from "./drawing.js";
 import { history } from "./history.js";
@@ -40,7 +40,7 @@ export class EyeView {
     context.clip();
     if (asEvents) this.drawEvents(context);
     else context.drawImage(image, 0, 0, columns, rows);
-    context.translate(0.5, 0.5); // the model counts from a pixel's centre
+    context.translate(0.5, 0.5); // the model's coordinates are pixel centres
     drawModel(context, model, 1.75 / scale);
   }
 

@@ -1,4 +1,4 @@
-// The gaze point and its trail, on the calibration's screen.
+// Draws the gaze point and its trail, on the calibration's screen.
 
 import { Movement, begin, colour, label, onScreen, show, stroke } from "./drawing.js";
 import { history } from "./history.js";
@@ -40,7 +40,7 @@ export function drawGaze(screen) {
     });
   }
   context.globalAlpha = 1;
-  // A saccade is over within a frame or two, so what was predicted half-way through it lingers.
+  // A saccade is over within a frame or two, so the landing point predicted half-way through it stays on screen longer.
   for (const rows of history.eyes) {
     const last = rows.findLastIndex((row) => row.landing_x != null && row.t > history.newest - LANDING_US);
     if (last < 0) continue;

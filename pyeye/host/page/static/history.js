@@ -1,4 +1,4 @@
-// The last seconds of samples, for each eye.
+// Keeps the last seconds of each eye's samples, and the markers, for the views to draw.
 
 import { on } from "./link.js";
 
@@ -10,7 +10,7 @@ on("samples", (batch) => {
   batch.t.forEach((_, row) => {
     history.eyes[batch.eye[row]].push(Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values[row]])));
   });
-  if (batch.t.at(-1) < history.newest - 1e6) Object.assign(history, { eyes: [[], []], markers: [] }); // another run's clock
+  if (batch.t.at(-1) < history.newest - 1e6) Object.assign(history, { eyes: [[], []], markers: [] }); // the headset's clock restarted
   history.newest = batch.t.at(-1);
   for (const rows of [...history.eyes, history.markers]) {
     const firstKept = rows.findIndex(({ t }) => t > history.newest - SPAN_US);

@@ -1,4 +1,4 @@
-// The connection to pyeye on this computer. It comes back by itself.
+// The WebSocket to pyeye on this computer: sends commands, dispatches messages by type, and reconnects.
 
 const handlers = new Map();
 const waiting = new Map();

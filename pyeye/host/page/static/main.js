@@ -1,3 +1,5 @@
+// The entry point: connects, binds the buttons and keys, and runs the drawing loop.
+
 import { isCalibrating, openCalibration, recentre } from "./calibration.js";
 import { EyeView } from "./eye.js";
 import { drawGaze } from "./gaze.js";

@@ -1,4 +1,4 @@
-// The validation's result: at each target, where each eye looked and how steadily.
+// Draws the validation's result: each eye's accuracy and precision at each target.
 
 import { onScreen } from "./drawing.js";
 

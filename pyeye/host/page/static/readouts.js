@@ -1,4 +1,4 @@
-// The header, the problems and the numbers.
+// Shows status messages and notices in the header, the list of problems and the tiles.
 
 import { show } from "./drawing.js";
 import { on } from "./link.js";

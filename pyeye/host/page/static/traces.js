@@ -1,4 +1,4 @@
-// Scrolling traces: gaze, or the pupil's place without a calibration, above the pupil's size.
+// Draws scrolling traces: gaze, or the pupil's position without a calibration, above the pupil's size.
 
 import { Movement, State, begin, colour, label, stroke } from "./drawing.js";
 import { SPAN_US, history } from "./history.js";
