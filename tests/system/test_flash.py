@@ -17,7 +17,7 @@ from functools import cached_property
 from pathlib import Path
 
 import pytest
-from system.container import BOOT_CONFIG, GOVERNOR_FILE, PASSWORD, Container, skip_reason, wait_for
+from container import BOOT_CONFIG, GOVERNOR_FILE, PASSWORD, Container, skip_reason, wait_for
 
 from pyeye.host.flashing import board
 from pyeye.host.flashing.config_text import with_value

@@ -8,13 +8,15 @@ from pyeye.host.flashing import board
 from pyeye.host.flashing.agent.system_files import BEGIN, with_block
 from pyeye.host.flashing.config_text import format_value, parse_value, value_of, with_value
 
+SOURCES = {"davis346": "davis", "edvs": "edvs:/dev/ttyUSB0", "sim": "sim"}  # by the value of --camera
 
-@pytest.mark.parametrize("camera", board.CAMERAS)
+
+@pytest.mark.parametrize("camera", SOURCES)
 @pytest.mark.parametrize("model", ["zero2w", "pi4", "pi5", None])
 def test_a_first_config_is_valid_and_keeps_the_comments(model, camera):
     text = board.first_config(model, camera)
     config = parse_config(text)
-    assert (config.camera.source, config.stream.address.is_loopback) == (board.CAMERAS[camera], False)
+    assert (config.camera.source, config.stream.address.is_loopback) == (SOURCES[camera], False)
     assert bool(config.gpio.infrared_pin) == (model is not None and camera != "sim")
     assert text.count("#") == DEFAULT_TEXT.count("#")
 
