@@ -63,7 +63,7 @@ def has_frame(packet: bytes) -> bool:
 
 
 def timed(run: Callable[[], object]) -> float:
-    """This thread's processor seconds, which leave out other programs' turns."""
+    """This thread's processor seconds, which leave out time spent on other programs."""
     began = time.thread_time()
     run()
     return time.thread_time() - began
@@ -85,16 +85,16 @@ def attempt(name: str, measure: Callable[[], str]) -> None:
         row(name, f"skipped: {reason}")
 
 
-def an_event(seconds: float, count: int) -> str:
+def per_event(seconds: float, count: int) -> str:
     return f"{1e9 * seconds / count:8.1f} ns an event"
 
 
-def a_frame(seconds: float, count: int) -> str:
+def per_frame(seconds: float, count: int) -> str:
     return f"{1e6 * seconds / count:8.1f} us a frame"
 
 
 def method_cost(stream: Stream, method: str) -> str:
-    """Frames and the stretches of events between them are timed apart, in their order."""
+    """Frames and the runs of events between them are timed separately, in their order."""
     parts = [(frame, b"".join(pieces)) for frame, pieces in groupby(stream.pieces, has_frame)]
     seconds = np.zeros((RUNS, 2))
     for run in seconds:
@@ -102,8 +102,8 @@ def method_cost(stream: Stream, method: str) -> str:
         for frame, packets in parts:
             run[int(frame)] += timed(partial(tracker.feed, packets))
     events, frames = seconds.min(0)
-    each_frame = a_frame(frames, len(stream.images)) if stream.images else ""
-    return f"{an_event(events, stream.count)}{each_frame}{stream.seconds / (events + frames):7.0f}x real time"
+    each_frame = per_frame(frames, len(stream.images)) if stream.images else ""
+    return f"{per_event(events, stream.count)}{each_frame}{stream.seconds / (events + frames):7.0f}x real time"
 
 
 def numpy_cost(stream: Stream) -> str:
@@ -116,19 +116,19 @@ def numpy_cost(stream: Stream) -> str:
     with np.errstate(invalid="ignore"):
         following = fastest(lambda: partial(list, map(Algorithm1(points, settings).event, events)), 3)
     framing = fastest(lambda: lambda: Algorithm1(frame_candidates(image, settings), settings), 3)
-    return an_event(following, len(events)) + a_frame(framing, 1)
+    return per_event(following, len(events)) + per_frame(framing, 1)
 
 
 def filter_cost(stream: Stream) -> str:
     packet = _native.encode_events(*stream.columns)
-    return an_event(fastest(partial(noise_filter, *stream.size, packet)), stream.count)
+    return per_event(fastest(partial(noise_filter, *stream.size, packet)), stream.count)
 
 
 def detector_cost(stream: Stream) -> str:
     if not stream.images:
         raise InputError("the recording has no frames")
     images = [image for _, image in stream.images]
-    return f"{'':20}" + a_frame(fastest(lambda: partial(list, map(PeerTracker().detect, images)), 2), len(images))
+    return f"{'':20}" + per_frame(fastest(lambda: partial(list, map(PeerTracker().detect, images)), 2), len(images))
 
 
 def replay_arguments(folder: Path, stream: Stream, packets: bytes, job: str, runs: int = 1) -> list[str]:
@@ -138,11 +138,11 @@ def replay_arguments(folder: Path, stream: Stream, packets: bytes, job: str, run
 
 def reading_cost(stream: Stream, folder: Path) -> str:
     arguments = replay_arguments(folder, stream, stream.events, "read", RUNS)
-    return an_event(float(output(build_replay(platform.machine()), *arguments)), stream.count)
+    return per_event(float(output(build_replay(platform.machine()), *arguments)), stream.count)
 
 
 def worst_packets(stream: Stream, frames: bool) -> None:
-    """A packet's time is its least of five runs, which leaves out the system's interruptions."""
+    """A packet's time is the minimum of five runs, which leaves out the system's interruptions."""
     packets = live.repack(stream.packets if frames else stream.events, PACKET_US)
     seconds, states = np.full(len(packets), np.inf), np.zeros(len(packets) + 1, int)
     for _ in range(5):
@@ -171,11 +171,11 @@ def arm_cost(stream: Stream, folder: Path, method: str) -> str:
     nothing, framing, whole = count(b""), count(_native.select_packets(packets, False, True)), count(packets)
     event, frame = (whole - framing) / events[last], (framing - nothing) / max(frames[last], 1)
     lines = [f"{event:.0f} an event, of {events[last]:,}; {frame:,.0f} a frame, of {frames[last]}"]
-    for board, (gigahertz, each_cycle) in BOARDS.items():
-        event_s, frame_s = (instructions / (1e9 * gigahertz * each_cycle) for instructions in (event, frame))
+    for board, (gigahertz, per_cycle) in BOARDS.items():
+        event_s, frame_s = (instructions / (1e9 * gigahertz * per_cycle) for instructions in (event, frame))
         share = (event_s * stream.count + frame_s * len(stream.images)) / stream.seconds
         name = f"estimate for a Pi {board}"
-        lines.append(f"    {name:<30}{an_event(event_s, 1)}{a_frame(frame_s, 1)}{share:7.1%} of a core")
+        lines.append(f"    {name:<30}{per_event(event_s, 1)}{per_frame(frame_s, 1)}{share:7.1%} of a core")
     return "\n".join(lines)
 
 
@@ -213,9 +213,7 @@ def main(recording: str | None) -> None:
         for profile in PROFILES:
             attempt(f"profile {profile}", partial(live.measure_profile, still, profile, LIVE_SECONDS))
 
-        print(
-            "\naarch64 instructions, counted under qemu, less a run fed nothing; events are the whole less the frames"
-        )
+        print("\naarch64 instructions, counted under qemu, minus an empty run; events are the whole minus the frames")
         for method in METHODS:
             attempt(method, partial(arm_cost, stream, folder, method))
     assumed = "; ".join(f"{board}: {clock} GHz x {each}" for board, (clock, each) in BOARDS.items())

@@ -32,13 +32,13 @@ from pyeye.host.flashing.credentials import make_credentials
 from pyeye.simulation import Simulation
 
 SIZE, RADIUS = (346, 260), 25
-ONSET_PIXELS_A_SECOND = 60
+ONSET_PIXELS_PER_SECOND = 60
 SPAWN = multiprocessing.get_context("spawn")
 SO_TIMESTAMP, ALL_PROTOCOLS = 29, 3
 
 
 def inject(cameras: Cameras, hz: int, packet_us: int) -> None:
-    """A pupil whose outline fires `hz` events a second in each eye, dated by the host's clock as they are handed in."""
+    """A pupil whose outline fires `hz` events a second in each eye, stamped with the host's clock at injection."""
     rows, columns = np.mgrid[: SIZE[1], : SIZE[0]]
     image = np.where(np.hypot(columns - 170, rows - 130) < RADIUS, 5, 60).astype("u1")
     count = hz * packet_us // 10**6
@@ -84,7 +84,7 @@ def headset(config: str, load: tuple[int, int] | None = None, tls: bool = True) 
 
 
 def injected(eyes: str) -> str:
-    # The injected outline stands still, so its pixels would pass for hot and its events for noise.
+    # The injected outline stands still, so its pixels would be filtered as hot and its events as noise.
     unfiltered = "[tracker.settings]\nhot_pixel_hz = 1e6\nbackground_us = 0\nrefractory_us = 0"
     return f'[camera]\nsource = "inject:{SIZE[0]}x{SIZE[1]}"\neyes = {eyes}\n{unfiltered}'
 
@@ -179,7 +179,7 @@ def onset(seconds: float) -> None:
     simulation = Simulation(1, protocol="free", seconds=seconds)
     truth = simulation.truth()
     speeds = 1e6 * np.hypot(np.diff(truth["pupil_x"]), np.diff(truth["pupil_y"])) / np.diff(truth["t"])
-    fast = truth["t"][1:][speeds > ONSET_PIXELS_A_SECOND]
+    fast = truth["t"][1:][speeds > ONSET_PIXELS_PER_SECOND]
     onsets = fast[1:][(np.diff(fast) > 100_000) & (fast[1:] > truth["t"][0] + 2e6)]
     times, ages = [], []
     with tempfile.TemporaryDirectory() as folder:

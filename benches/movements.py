@@ -18,12 +18,12 @@ from pyeye.samples.thinning import join
 from pyeye.simulation import Simulation
 
 SECONDS = 60
-# A flag this long after a saccade's end still counts for it: the sensor answers late to a small one.
+# A flag this long after a saccade's end still counts for it: the sensor responds late to a small one.
 LATE_US = 10_000
 # A microsaccade that fires no pixels shows in the next two frames, which are late themselves.
 FRAMES_LATE_US = 100_000
 BLINK_MARGIN_US = 50_000
-VISIBLE_DEGREES_A_SECOND = 30
+VISIBLE_DEGREES_PER_SECOND = 30
 
 
 def track(seed: int, sensor: str) -> list[tuple[Samples, Samples]]:
@@ -41,7 +41,7 @@ def score(samples: Samples, truth: Samples) -> dict[str, Floats]:
     t, gaze = truth["t"], truth["gaze_x"] + 1j * truth["gaze_y"]
     first, after = stretches(truth["movement"][:-1] == 2).T
     start, end, amplitude = t[first], t[after], np.abs(gaze[after] - gaze[first - 1])
-    fast = np.r_[t[1:][np.abs(np.diff(gaze)) * 1e6 / np.diff(t) > VISIBLE_DEGREES_A_SECOND], t[-1]]
+    fast = np.r_[t[1:][np.abs(np.diff(gaze)) * 1e6 / np.diff(t) > VISIBLE_DEGREES_PER_SECOND], t[-1]]
     blinks = t[truth["blink"]]
 
     def near_blink(times: Floats) -> Floats:
@@ -80,11 +80,11 @@ def score(samples: Samples, truth: Samples) -> dict[str, Floats]:
         / 1000,
     }
     for share in (0.25, 0.5, 0.75, 0.9):
-        said = held[(first + share * (after - first)).astype(int)]
-        miss = np.abs(said["landing_x"] + 1j * said["landing_y"] - gaze[after]) / amplitude
+        predicted = held[(first + share * (after - first)).astype(int)]
+        miss = np.abs(predicted["landing_x"] + 1j * predicted["landing_y"] - gaze[after]) / amplitude
         scores[f"landing error at {share:.0%} of the time, %"] = 100 * np.nan_to_num(miss[long], nan=np.inf)
         if share == 0.5:
-            scores["landing time's error at 50%, ms"] = np.abs(said["landing_t"] - end)[long] / 1000
+            scores["landing time's error at 50%, ms"] = np.abs(predicted["landing_t"] - end)[long] / 1000
     return scores
 
 

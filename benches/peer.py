@@ -21,7 +21,7 @@ from pyeye.errors import InputError, import_extra
 from pyeye.samples import SAMPLE_DTYPE, Samples
 
 PEER = "pupil-detectors"
-LEAST_CONFIDENCE = 0.6  # what Pupil Labs' own tools keep
+MIN_CONFIDENCE = 0.6  # what Pupil Labs' own tools keep
 BACKGROUND_ACTIVITY_ENABLE, REFRACTORY_PERIOD_ENABLE = 5, 8  # libcaer's CAER_FILTER_DVS_*
 
 
@@ -43,7 +43,7 @@ class PeerTracker:
         sample = np.zeros(1, SAMPLE_DTYPE)
         sample[["t", "source", "confidence"]] = self._now, pyeye.Source.FRAME, found["confidence"]
         pupil = [np.nan] * 5
-        if found["confidence"] > LEAST_CONFIDENCE:
+        if found["confidence"] > MIN_CONFIDENCE:
             ellipse, sample["state"] = found["ellipse"], pyeye.State.TRACKING
             minor, major = sorted(ellipse["axes"])
             pupil = [*ellipse["center"], major / 2, minor / 2, np.radians(ellipse["angle"] + 90) % np.pi]

@@ -16,7 +16,7 @@ from pyeye.errors import InputError
 from pyeye.simulation import SENSORS, Light, Simulation
 
 FIELD = [(yaw, pitch) for pitch in (12, 0, -12) for yaw in (-20, 0, 20)]
-CHUNKS_A_SECOND = 50
+CHUNKS_PER_SECOND = 50
 GOLDEN_ANGLE = 137.5  # spreads any number of subjects' slips round the circle
 COLUMNS = ["no slip", "uncorrected", "corrected", "reported", "delay, s", "recentred", "put on again", "recentred"]
 
@@ -31,7 +31,7 @@ class Session:
         self._gaze: dict[Tracker, tuple[float, float]] = {}
 
     def wait(self, seconds: float) -> None:
-        for _ in range(round(seconds * CHUNKS_A_SECOND)):
+        for _ in range(round(seconds * CHUNKS_PER_SECOND)):
             packets, self._chunks = next(self._packets), self._chunks + 1
             for tracker in self.trackers:
                 if len(samples := tracker.feed(packets)):
@@ -45,9 +45,9 @@ class Session:
             self.wait(0.8)
             for _ in range(4):
                 self.wait(0.1)
-                rows.append(self._chunks * 2000 // CHUNKS_A_SECOND - 1)
+                rows.append(self._chunks * 2000 // CHUNKS_PER_SECOND - 1)
                 gazes.append([self._gaze.get(tracker, (math.nan, math.nan)) for tracker in self.trackers])
-        truth = self.simulation.truth(self._chunks / CHUNKS_A_SECOND)[rows]
+        truth = self.simulation.truth(self._chunks / CHUNKS_PER_SECOND)[rows]
         misses = np.linalg.norm(np.array(gazes) - np.c_[truth["gaze_x"], truth["gaze_y"]][:, None], axis=-1)
         by_target = np.ma.median(np.ma.masked_invalid(misses.reshape(len(FIELD), 4, -1)), axis=1)
         return [float(mean) for mean in by_target.mean(0).filled(math.nan)]
@@ -84,10 +84,10 @@ def slip_row(seed: int, sensor: str, calibration: Calibration, mm: float) -> lis
     session.wait(10)
     session.simulation.slip(mm, direction)
     delay = math.nan
-    for chunk in range(3 * CHUNKS_A_SECOND):
-        session.wait(1 / CHUNKS_A_SECOND)
+    for chunk in range(3 * CHUNKS_PER_SECOND):
+        session.wait(1 / CHUNKS_PER_SECOND)
         if math.isnan(delay) and any(tracker.slip[:2]):
-            delay = chunk / CHUNKS_A_SECOND
+            delay = chunk / CHUNKS_PER_SECOND
     corrected, uncorrected = session.errors()
     reported = tracker.slip.error
     session.trackers = [tracker]
@@ -107,7 +107,7 @@ def slip_row(seed: int, sensor: str, calibration: Calibration, mm: float) -> lis
     return [before, uncorrected, corrected, reported, delay, recentred, stored, again]
 
 
-def calm_row(seed: int, sensor: str, calibration: Calibration, seconds: float) -> list[float]:
+def no_slip_row(seed: int, sensor: str, calibration: Calibration, seconds: float) -> list[float]:
     """The shares of time with a correction and with a warning, in free viewing and far gaze under changing light."""
     lights = [Light(seconds * share, gain) for share, gain in [(0.2, 0.5), (0.4, 1.8), (0.6, 1), (0.8, 0.7)]]
     slips = []
@@ -139,7 +139,7 @@ def main(subjects: int, first_seed: int, sensors: Sequence[str], mm: float, calm
         rows = {seed: slip_row(seed, sensor, calibration, mm) for seed, calibration in known.items()}
         report(f"Simulated {sensor}: degrees of error around a slip of {mm:g} mm", COLUMNS, rows)
         if calm_seconds:
-            rows = {seed: calm_row(seed, sensor, calibration, calm_seconds) for seed, calibration in known.items()}
+            rows = {seed: no_slip_row(seed, sensor, calibration, calm_seconds) for seed, calibration in known.items()}
             report(f"Simulated {sensor}: % of the time, with no slip", ["corrected", "error over 1 degree"], rows)
 
 

@@ -19,7 +19,7 @@ from pyeye.recordings.aedat3_writer import Writer
 
 MINUTE_US = 60_000_000
 FRAME_TYPE = 2
-# A child's peak memory starts from its parent's, so a small parent stands between.
+# A child's peak memory starts from its parent's, so the command is started from a small intermediate process.
 MEASURE = """
 import resource, subprocess, sys, time
 start = time.perf_counter()

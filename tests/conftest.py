@@ -1,3 +1,5 @@
+"""Fixtures for all tests: real recordings, the command, an emulated USB bus and the service."""
+
 import os
 import subprocess
 import sys

@@ -1,3 +1,5 @@
+"""The versions of JSON documents, and the user's folders."""
+
 import msgspec
 import pytest
 from platformdirs.macos import MacOS

@@ -165,7 +165,7 @@ class Notice(msgspec.Struct, frozen=True, tag_field="type", tag="notice"):
 
 
 class Dropped(msgspec.Struct, frozen=True, tag_field="type", tag="dropped"):
-    """Counts of what was dropped for this connection. Batches carry them too, but a batch may itself be dropped."""
+    """Counts of what was dropped for this connection. Batches carry them too, but may themselves be dropped."""
 
     samples: Count = 0
     events: Count = 0

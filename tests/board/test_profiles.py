@@ -1,3 +1,5 @@
+"""The first config of each board and camera, against the wiring diagram."""
+
 import re
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""Measuring a fixation from the samples during one target."""
+
 import numpy as np
 import pytest
 from wearer import THIRTEEN, looking_at, samples_at, targets_at
@@ -13,7 +15,7 @@ TIMES = np.arange(0, 1_500_000, 1_000)
 def test_a_late_arrival_a_glance_and_a_blink_are_dropped():
     samples = samples_at(TIMES, np.interp(TIMES, [850_000, 900_000], [60, 100]), 80)
     samples["pupil_x"][1400:1450] = 130
-    samples["pupil_y"][1060:1290] += 0.4  # dragged by the lid, too little to be trimmed
+    samples["pupil_y"][1060:1290] += 0.4  # distorted by the lid, too little to be trimmed
     samples["state"][1100:1200] = State.BLINK
     fixation = measure_fixation(samples, TARGET)
     assert (fixation.pupil_x, fixation.pupil_y) == pytest.approx((100, 80), abs=1e-3)
@@ -32,7 +34,7 @@ def test_angles_either_side_of_zero_average_to_zero():
     assert np.sin(measure_fixation(samples, TARGET).pupil_angle) == pytest.approx(0, abs=1e-3)
 
 
-def test_a_useless_target_says_why():
+def test_an_unusable_target_has_a_reason():
     steady = samples_at(TIMES, 100, 80)
     lost = steady.copy()
     lost["state"] = State.LOST

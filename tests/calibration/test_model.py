@@ -1,3 +1,5 @@
+"""Fitting, refusing, saving and loading a calibration."""
+
 import json
 
 import numpy as np
@@ -27,7 +29,7 @@ def test_coefficients_are_in_the_order_that_the_core_reads():
 
 
 @pytest.mark.parametrize("places", [grid(2, 2), grid(3, 3) * 3, grid(11, 11)])
-def test_an_ideal_eye_is_a_sphere_with_no_strays(places):
+def test_an_ideal_eye_is_a_sphere_with_no_outliers(places):
     calibration = fit(places)
     assert calibration.kind == "sphere"
     assert not calibration.left_out
@@ -44,12 +46,12 @@ def test_a_held_out_error_is_that_of_a_fit_without_any_showing_of_the_target():
 
 
 @pytest.mark.parametrize(
-    ("places", "strays"), [*((THIRTEEN, [i]) for i in range(13)), (grid(5, 5), [3, 4, 16]), (THIRTEEN, [])]
+    ("places", "outliers"), [*((THIRTEEN, [i]) for i in range(13)), (grid(5, 5), [3, 4, 16]), (THIRTEEN, [])]
 )
-def test_targets_that_were_not_looked_at_are_left_out(places, strays):
-    looked = [places[(i + 6) % len(places)] if i in strays else place for i, place in enumerate(places)]
+def test_targets_that_were_not_looked_at_are_left_out(places, outliers):
+    looked = [places[(i + 6) % len(places)] if i in outliers else place for i, place in enumerate(places)]
     calibration = fit(places, looked)
-    assert [miss.target for miss in calibration.left_out] == [targets_at(places).shown[i] for i in strays]
+    assert [miss.target for miss in calibration.left_out] == [targets_at(places).shown[i] for i in outliers]
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""The sphere model of calibration, and the choice between it and a polynomial."""
+
 import numpy as np
 import pytest
 from wearer import THIRTEEN, grid, pupil_at, targets_at
@@ -53,5 +55,5 @@ def test_the_shift_with_size_is_learned_and_bounded():
     assert calibration.to_gaze(x, y, 1000) == calibration.to_gaze(x, y, 40)
 
 
-def test_a_size_that_never_varied_teaches_no_shift():
+def test_a_size_that_never_varied_gives_no_shift():
     assert fit(THIRTEEN).shift == pytest.approx((0, 0), abs=1e-6)

@@ -1,3 +1,5 @@
+"""The error messages of `pyeye bridge`."""
+
 import socket
 
 import pytest

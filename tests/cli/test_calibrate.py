@@ -1,3 +1,5 @@
+"""`pyeye calibrate` on a recording."""
+
 import pytest
 from wearer import grid, pupil_at, write_eye
 

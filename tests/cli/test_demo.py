@@ -1,3 +1,5 @@
+"""`pyeye demo --headless`."""
+
 import re
 import subprocess
 import sys

@@ -1,3 +1,5 @@
+"""`pyeye evaluate` on data sets, simulations and real recordings."""
+
 import json
 
 import pytest
@@ -9,7 +11,7 @@ def strict(text):
     return json.loads(text, parse_constant=pytest.fail)
 
 
-def test_a_data_set_gives_each_eye_and_passes_over_a_broken_subject(run_pyeye, tmp_path):
+def test_a_data_set_gives_each_eye_and_skips_a_broken_subject(run_pyeye, tmp_path):
     for eye in ("user2/0", "user2/1", "user10/0"):
         write_eye(tmp_path / eye, grid(5, 5))
     (tmp_path / "user3").mkdir()

@@ -1,3 +1,5 @@
+"""`pyeye info`, and the summary that it prints."""
+
 import json
 
 import numpy as np
@@ -42,11 +44,11 @@ def test_options_reach_the_reader(tmp_path, run_pyeye):
     assert (found["duration_s"], found["width"], found["eye"]) == (1, 400, "right")
 
 
-@pytest.mark.parametrize("wild", [0, 500, 2000])
+@pytest.mark.parametrize("outlier", [0, 500, 2000])
 @pytest.mark.parametrize("pieces", [1, 1000])
-def test_duration_survives_a_wild_time_and_a_reset(wild, pieces):
+def test_duration_survives_an_outlier_time_and_a_reset(outlier, pieces):
     rows = np.r_[make_events(1000, start=50_000_000, step=1000), make_events(1001, start=0, step=1000)]
-    rows[wild, 0] += 10**9
+    rows[outlier, 0] += 10**9
     summary = summarise(map(encode, np.array_split(rows, pieces)), 346, 260)
     assert summary.duration_s == pytest.approx(2, abs=0.006)
     assert summary.peak_event_rate_hz == pytest.approx(1000, abs=200)

@@ -1,3 +1,5 @@
+"""`pyeye movements` on camera recordings and tables of samples."""
+
 import numpy as np
 import pytest
 from gaze_paths import saccade

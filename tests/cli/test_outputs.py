@@ -1,3 +1,5 @@
+"""Which existing files a command may replace."""
+
 import pytest
 
 from pyeye.cli.outputs import check_output

@@ -1,3 +1,5 @@
+"""`pyeye record` against the real service, over loopback."""
+
 import resource
 import signal
 import subprocess
@@ -30,7 +32,7 @@ def start(served, path, *options):
     return process
 
 
-def opened_plainly(path):
+def read_with_arrow(path):
     table = pyarrow.ipc.open_stream(path).read_pandas()
     assert len(table) == len(polars.read_ipc_stream(path))
     return table[table["kind"] == "sample"]
@@ -41,7 +43,7 @@ def test_a_kill_loses_under_a_second(served, tmp_path):
         time.sleep(1.5)
         process.kill()
         killed = headset.sensor_time()
-    assert killed - opened_plainly(tmp_path / "a")["t"].max() < 1_000_000
+    assert killed - read_with_arrow(tmp_path / "a")["t"].max() < 1_000_000
 
 
 def test_a_full_disk_ends_it_with_a_whole_file(served, tmp_path):
@@ -55,7 +57,7 @@ def test_a_full_disk_ends_it_with_a_whole_file(served, tmp_path):
         (message,) = process.stderr
     assert process.returncode == 1
     assert "ended early" in message
-    assert f" {len(opened_plainly(path)):,} samples" in message
+    assert f" {len(read_with_arrow(path)):,} samples" in message
     assert path.read_bytes().endswith(b"\xff\xff\xff\xff\0\0\0\0")
 
 
@@ -69,7 +71,7 @@ def test_raw_packets_are_moved_here_and_replay_as_they_were_tracked(served, tmp_
     assert not list((served.folder / "state/raw").iterdir())
     run_pyeye("track", tmp_path / "a.aedat", "-o", tmp_path / "a.csv")
     replayed = pandas.read_csv(tmp_path / "a.csv").query("state == 1")
-    both = pandas.merge_asof(replayed, opened_plainly(path), on="t", tolerance=20_000).dropna(subset="pupil_x_y")
+    both = pandas.merge_asof(replayed, read_with_arrow(path), on="t", tolerance=20_000).dropna(subset="pupil_x_y")
     assert len(both) > 100
     assert np.median(abs(both["pupil_x_x"] - both["pupil_x_y"])) < 1
 
@@ -89,4 +91,4 @@ def test_a_file_is_replaced_only_when_asked_and_connected(served, tmp_path, run_
     run_pyeye("record", "unpaired", "-o", path, "--force", fails=True)
     assert path.read_text() == "mine"
     run_pyeye("record", served.address, "-o", path, "--force", "--seconds", 0.5)
-    assert len(opened_plainly(path))
+    assert len(read_with_arrow(path))

@@ -1,3 +1,5 @@
+"""`pyeye simulate`, and the files that it writes."""
+
 import numpy as np
 
 import pyeye

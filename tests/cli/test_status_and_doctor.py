@@ -1,3 +1,5 @@
+"""`pyeye status` and `pyeye doctor`, with and without a running service."""
+
 import json
 import socket
 import subprocess
@@ -56,7 +58,7 @@ def test_doctor_finds_only_the_missing_calibration(served):
     assert "run `pyeye calibrate`" in problem
 
 
-def test_doctor_tells_of_a_wrong_token(served, tmp_path, monkeypatch):
+def test_doctor_reports_a_wrong_token(served, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
     save_pairing("glasses", Pairing(served.address, "stale", served.pairing.certificate))
     (problem,) = doctor("glasses")
@@ -82,6 +84,6 @@ def test_doctor_without_a_service_tries_the_hardware(unserved, tmp_path):
     ("text", "expected"),
     [("gpio.led = 4", "did you mean gpio.led_pin?"), ("stream.token_file = '/absent'", "cannot read /absent")],
 )
-def test_doctor_tells_of_settings_that_cannot_be_used(unserved, text, expected):
+def test_doctor_reports_settings_that_cannot_be_used(unserved, text, expected):
     (problem,) = doctor("--config", unserved(text))
     assert expected in problem

@@ -1,3 +1,5 @@
+"""`pyeye track`: its CSV, plots, options and error messages."""
+
 import subprocess
 import sys
 

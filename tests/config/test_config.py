@@ -1,3 +1,5 @@
+"""Finding and parsing the config file, and the messages for mistakes in it."""
+
 import re
 import tomllib
 from pathlib import Path

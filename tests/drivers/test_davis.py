@@ -5,8 +5,8 @@ import time
 import emulated_davis as registers
 import numpy as np
 import pytest
+from camera_rig import CameraRig
 from emulated_davis import EmulatedDavis
-from watched import Watched
 
 from pyeye import Eye, Source, State, _native
 from pyeye.simulation import Simulation
@@ -29,14 +29,14 @@ def camera(usb, packets):
     return usb.plug_in(EmulatedDavis("00000001", packets))
 
 
-def test_the_chosen_camera_is_set_up_tracked_and_put_away(usb, packets, simulation):
+def test_the_chosen_camera_is_set_up_tracked_and_closed(usb, packets, simulation):
     other, camera = (usb.plug_in(EmulatedDavis(serial, packets)) for serial in ("00000001", "00000002"))
     settings = {"exposure_us": 2500, "roi": (10, 20, 300, 200), "davis_biases": {"on": (6, 100), "follower": (1, 16)}}
 
     def holds(expected):
         return {address: camera.registers[address] for address in expected} == expected
 
-    with Watched(serials=("00000002",), **settings) as cameras:
+    with CameraRig(serials=("00000002",), **settings) as cameras:
         cameras.until_states("idle")
         assert (cameras.status()[0].serial, cameras.size(Eye.LEFT)) == ("00000002", (346, 260))
         assert not camera.is_streaming
@@ -57,7 +57,7 @@ def test_the_chosen_camera_is_set_up_tracked_and_put_away(usb, packets, simulati
         cameras.idle(True)
         cameras.until_states("idle")
         assert holds({registers.CHIP_RUN: 0, registers.MUX_RUN: 0})
-    with Watched(serials=("00000002",)) as again:
+    with CameraRig(serials=("00000002",)) as again:
         again.until_states("idle")
     assert (other.openings, camera.openings) == (0, 2)
     assert np.nanmedian(cameras.samples["pupil_x"]) == pytest.approx(np.median(simulation.truth()["pupil_x"]), abs=1)
@@ -65,7 +65,7 @@ def test_the_chosen_camera_is_set_up_tracked_and_put_away(usb, packets, simulati
 
 def test_an_idle_camera_stays_open_until_it_is_unplugged(usb, camera, monkeypatch):
     monkeypatch.setattr("pyeye.headset.cameras.devices.POLL_IDLE_S", 0.01)
-    with Watched() as cameras:
+    with CameraRig() as cameras:
         cameras.until_states("idle")
         requests = camera.requests
         cameras.until(lambda: camera.requests > requests + 30)
@@ -75,7 +75,7 @@ def test_an_idle_camera_stays_open_until_it_is_unplugged(usb, camera, monkeypatc
 
 
 def test_a_camera_that_is_missing_then_unplugged_is_opened_when_it_comes(usb, packets):
-    with Watched() as cameras:
+    with CameraRig() as cameras:
         cameras.idle(False)
         cameras.until_states("missing")
         assert "plug it in" in cameras.status()[0].problem
@@ -96,7 +96,7 @@ def test_a_camera_that_is_missing_then_unplugged_is_opened_when_it_comes(usb, pa
 
 
 def test_a_camera_that_is_unplugged_as_it_starts_is_opened_again(usb, camera):
-    with Watched() as cameras:
+    with CameraRig() as cameras:
         cameras.idle(False)
         cameras.until(lambda: camera.registers[registers.CHIP_RUN])
         usb.unplug(camera)
@@ -105,9 +105,9 @@ def test_a_camera_that_is_unplugged_as_it_starts_is_opened_again(usb, camera):
         cameras.until_tracking()
 
 
-def test_a_silent_camera_claims_nothing_and_is_reported_and_reopened(camera, monkeypatch):
+def test_a_silent_camera_gives_no_position_and_is_reported_and_reopened(camera, monkeypatch):
     monkeypatch.setattr("pyeye.drivers.davis.SILENT_US", 400_000)
-    with Watched() as cameras:
+    with CameraRig() as cameras:
         cameras.idle(False)
         cameras.until_tracking()
         camera.muted = True
@@ -124,7 +124,7 @@ def test_a_silent_camera_claims_nothing_and_is_reported_and_reopened(camera, mon
 def test_time_goes_on_over_a_reset_and_over_idling(camera):
     camera.uptime_us = 3_000_000
     camera.power_on()
-    with Watched() as cameras:
+    with CameraRig() as cameras:
         cameras.idle(False)
         cameras.until_tracking()
         assert cameras.clock_offset(Eye.LEFT) == 0
@@ -145,7 +145,7 @@ def test_time_goes_on_over_a_reset_and_over_idling(camera):
 def test_updates_keep_their_sensor_times_through_stalls(usb, stall_us):
     packets = b"".join(Simulation(seed=1, protocol="pursuit", seconds=1))
     camera = usb.plug_in(EmulatedDavis("1", packets))
-    with Watched() as cameras:
+    with CameraRig() as cameras:
         cameras.keep_events()
         cameras.idle(False)
         cameras.until_tracking()
@@ -162,7 +162,7 @@ def test_updates_keep_their_sensor_times_through_stalls(usb, stall_us):
 
 def test_events_that_the_camera_drops_are_counted(camera, monkeypatch):
     monkeypatch.setattr("pyeye.drivers.davis.COUNT_DROPS_EVERY_S", 0)
-    with Watched() as cameras:
+    with CameraRig() as cameras:
         cameras.idle(False)
         cameras.until_tracking()
         camera.registers[registers.EVENTS_DROPPED_LOW] = 77
@@ -175,7 +175,7 @@ def test_two_cameras_share_a_timeline(usb, packets, master):
     left.master, right.master = right if master == "R" else None, left if master == "L" else None
     cable = master is not None
     usb.plug_in(left)
-    with Watched(**BOTH) as cameras:
+    with CameraRig(**BOTH) as cameras:
         cameras.idle(False)
         for _ in range(2):
             usb.plug_in(right)
@@ -186,7 +186,7 @@ def test_two_cameras_share_a_timeline(usb, packets, master):
             assert (cameras.clock_offset(Eye.LEFT) == cameras.clock_offset(Eye.RIGHT)) == cable
             assert any("sync" in advice for advice in cameras.status()[1].advice) != cable
             assert abs(cameras.of(Eye.LEFT)["t"][-1] - cameras.of(Eye.RIGHT)["t"][-1]) < 1_000_000
-            if cable:  # both film the same scene, so each event has one time in both
+            if cable:  # both see the same scene, so each event has one time in both
                 a, b = (_native.decode_events(each)[0] for _, each in cameras.take_events())
                 first, last = max(a[0], b[0]), min(a[-1], b[-1])
                 assert len(shared := a[(a > first) & (a < last)]) > 100
@@ -205,7 +205,7 @@ def test_a_camera_on_its_side_is_tracked_upright(usb, packets, simulation):
     for t, image in _native.decode_frames(packets):
         turned += _native.encode_frame(t, t, np.pad(np.rot90(image[:, 43:303]), ((0, 0), (0, 86))))
     camera = usb.plug_in(EmulatedDavis("1", turned))
-    with Watched(rotation=90, invert_polarity=True, roi=(10, 5, 240, 250)) as cameras:
+    with CameraRig(rotation=90, invert_polarity=True, roi=(10, 5, 240, 250)) as cameras:
         cameras.idle(False)
         cameras.until_tracking()
         cameras.run_for(0.2)
@@ -222,14 +222,14 @@ def test_a_camera_on_its_side_is_tracked_upright(usb, packets, simulation):
 )
 def test_what_does_not_work_is_named(usb, packets, config, firmware, words):
     usb.plug_in(EmulatedDavis("1", packets, firmware))
-    with Watched(**config) as cameras:
+    with CameraRig(**config) as cameras:
         cameras.until_states("missing")
         assert words in cameras.status()[0].problem
 
 
 def test_a_camera_that_is_in_use_is_named(camera):
-    with Watched() as first:
+    with CameraRig() as first:
         first.until_states("idle")
-        with Watched() as second:
+        with CameraRig() as second:
             second.until_states("missing")
             assert "other programs" in second.status()[0].problem

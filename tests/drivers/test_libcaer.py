@@ -5,8 +5,8 @@ import struct
 
 import numpy as np
 import pytest
+from camera_rig import CameraRig
 from scenes import polarity
-from watched import Watched
 
 from pyeye import Eye, _native
 from pyeye.drivers import libcaer
@@ -21,7 +21,7 @@ def path(usb):
 
 
 def test_every_symbol_is_there_and_no_camera_is_one_quiet_problem(path, capfd):
-    with Watched(library=path, serials=("NOCAMERA",)) as cameras:
+    with CameraRig(library=path, serials=("NOCAMERA",)) as cameras:
         cameras.until_states("missing")
         assert cameras.status()[0].problem.startswith("the DAVIS NOCAMERA cannot be opened")
     assert "CRITICAL" not in capfd.readouterr().err
@@ -52,7 +52,7 @@ def test_our_bias_words_are_its_own(path):
 
 def test_its_noise_filter_reads_the_packets_that_we_hand_on(path):
     t = (1 << 31) + np.array([100_000, 100_100, 100_200, 100_300, 150_000])
-    with Watched(source="inject:346x260") as cameras:
+    with CameraRig(source="inject:346x260") as cameras:
         cameras.want_events(True)
         cameras.idle(False)
         cameras.source.inject(Eye.LEFT, polarity(t, [340, 341, 20, 341, 342], [200, 200, 50, 201, 201], spare_slots=2))

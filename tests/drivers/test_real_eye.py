@@ -1,3 +1,5 @@
+"""A real recording through the emulated DAVIS and the service, compared with offline tracking."""
+
 import numpy as np
 import pytest
 from real_eye_over_usb import UNTHINNED, compare

@@ -1,3 +1,5 @@
+"""The LED, the button and the infrared, on gpiozero's mock pins."""
+
 import os
 import queue
 import subprocess
@@ -50,7 +52,7 @@ def test_the_infrared_starts_off_and_ends_off(pins, board):
     assert pins.warnings == ()
 
 
-def test_the_led_blinks_however_often_it_is_told_to_and_is_steady_while_tracking(pins, board):
+def test_the_led_blinks_however_often_it_is_set_and_is_steady_while_tracking(pins, board):
     deadline = time.monotonic() + 5
     while len(board.pin(17).states) < 4 and time.monotonic() < deadline:
         pins.show("problem")

@@ -89,12 +89,12 @@ def test_the_infrared_is_driven_on_the_headers_chip_alone(run, tmp_path, revisio
 def test_the_button_works_and_does_so_again_after_a_reload(run, tmp_path):
     script = """
 import threading
-felt, pressed = threading.Semaphore(0), pins.Pins._pressed
-pins.Pins._pressed = lambda self: (pressed(self), felt.release())
+detected, pressed = threading.Semaphore(0), pins.Pins._pressed
+pins.Pins._pressed = lambda self: (pressed(self), detected.release())
 for seconds in (30, 0.1, 30):
     board = open_pins(button_pin=27, long_press_seconds=seconds)
     drive(27, 0)
-    assert felt.acquire(timeout=20)
+    assert detected.acquire(timeout=20)
     if seconds == 30:
         drive(27, 1)
     print(presses.get(timeout=20), *board.warnings)

@@ -83,16 +83,16 @@ def test_the_client_reconnects_and_time_carries_on_after_a_crash(serve):
 
 
 def test_tls_pinning_and_the_token(serve):
-    served, stranger = serve(SMALL, secure=True), make_credentials()
+    served, other_credentials = serve(SMALL, secure=True), make_credentials()
     token, certificate, _ = served.credentials
     save_pairing("glasses", served.pairing)
     assert pairing_path("glasses").stat().st_mode & 0o777 == 0o600
     with pyeye.connect("glasses", timeout=30) as headset:
         assert len(next(headset.samples(30)))
     for pairing, cause in (
-        (Pairing(served.address, stranger.token, certificate), "refused the token"),
+        (Pairing(served.address, other_credentials.token, certificate), "refused the token"),
         (Pairing(served.address, "", certificate), "refused the token"),
-        (Pairing(served.address, token, stranger.certificate), "paired certificate"),
+        (Pairing(served.address, token, other_credentials.certificate), "paired certificate"),
         (Pairing(served.address, token), "does not answer as pyeye"),
     ):
         with pytest.raises(pyeye.HeadsetError, match=cause):
@@ -132,7 +132,7 @@ def test_pages_garbage_and_excess_are_refused_and_the_stream_goes_on(serve):
 
 
 @pytest.mark.parametrize("secure", [False, True])
-def test_a_stalled_client_holds_nobody_up(serve, secure):
+def test_a_stalled_client_delays_no_other(serve, secure):
     served = serve(secure=secure)
     stalled = socket.socket()
     stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
@@ -196,7 +196,7 @@ def test_the_battery_sets_the_profile_and_at_empty_files_close_and_the_board_pow
     assert len(_native.decode_events(b"".join(pyeye.open(served.folder / "state/raw" / name)))[0]) > 100
 
 
-def test_systemd_is_told_of_readiness_and_the_watchdog_is_fed(serve, tmp_path):
+def test_systemd_is_notified_of_readiness_and_the_watchdog_is_pinged(serve, tmp_path):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(tmp_path / "notify"))
         systemd.settimeout(30)
@@ -208,7 +208,7 @@ def test_systemd_is_told_of_readiness_and_the_watchdog_is_fed(serve, tmp_path):
         assert served.process.wait(30) == 0
 
 
-def test_a_client_is_told_of_what_the_budget_dropped(serve):
+def test_a_client_is_notified_of_what_the_budget_dropped(serve):
     with serve("[stream]\nbudget_mbit = 1").connect(events=True, preview=True) as headset:
         wait_for(lambda: min(headset.dropped[name] for name in ("samples", "events", "previews")) > 0)
         assert headset.status()["stream"]["sent_mbit"] <= 1

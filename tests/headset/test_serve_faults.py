@@ -52,7 +52,7 @@ def press():
         if button.pull == "up":
             button.drive_low() if (folder / "down").exists() else button.drive_high()
             if not button.state:
-                (folder / "felt").touch()
+                (folder / "detected").touch()
 
 infrared._change_state = show
 threading.Thread(target=press, daemon=True).start()
@@ -78,19 +78,19 @@ def events_in(path):
         return len(_native.decode_events(b"".join(pyeye.open(path)))[0])
 
 
-def test_clients_stay_and_are_told_when_a_camera_is_unplugged_or_silent(usb, serve, davis):
+def test_clients_stay_and_are_notified_when_a_camera_is_unplugged_or_silent(usb, serve, davis):
     with serve(source="davis").connect() as headset:
         parts = [take_until(headset, is_tracking)]
-        for spoil, mend, words in (
+        for cause_fault, repair, words in (
             (lambda: usb.unplug(davis), lambda: usb.plug_in(davis), "plug"),
             (lambda: setattr(davis, "muted", True), lambda: setattr(davis, "muted", False), "sends nothing"),
         ):
-            spoil()
+            cause_fault()
             assert words in next(headset.notices(30)).text
             parts.append(take_until(headset, is_lost))
-            mend()
-            while (told := next(headset.notices(30))).text != "The left camera: it works":
-                assert told.topic == "camera"
+            repair()
+            while (received := next(headset.notices(30))).text != "The left camera: it works":
+                assert received.topic == "camera"
             parts.append(take_until(headset, lambda samples: samples["state"][-1] == State.TRACKING))
         assert (np.diff(np.concatenate(parts)["t"]) >= 0).all()
 
@@ -103,7 +103,7 @@ def test_a_still_eye_is_sent_in_few_batches_with_no_gap(serve, davis):
     assert np.median(np.diff([batch["t"][-1] for batch in batches])) > 15_000
 
 
-def test_garbage_on_the_serial_port_is_told_and_got_over(serve, tmp_path):
+def test_garbage_on_the_serial_port_is_reported_and_recovered_from(serve, tmp_path):
     packets = b"".join(Simulation(seed=1, sensor="dvs128", protocol="free", seconds=1.5))
     with EdvsBoard(tmp_path / "tty", packets) as board, serve(source=f"edvs:{board.link}").connect() as headset:
         before = take_until(headset, is_tracking)
@@ -163,7 +163,7 @@ def test_two_eyes_give_one_gaze(serve):
         assert gaze["gaze_x"][-1] == pytest.approx(3.0)
 
 
-def test_the_infrared_follows_the_clients_and_the_button_is_told_or_powers_off(serve, tmp_path):
+def test_the_infrared_follows_the_clients_and_the_button_is_reported_or_powers_off(serve, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(MOCK_PINS)
     lit, down, off = tmp_path / "lit", tmp_path / "down", tmp_path / "off"
     for name, text in (("type", "Battery"), ("status", "Discharging"), ("capacity", "90")):
@@ -178,7 +178,7 @@ def test_the_infrared_follows_the_clients_and_the_button_is_told_or_powers_off(s
             wait_for(lit.exists)
         wait_for(lambda: not lit.exists())
         down.touch()
-        wait_for((tmp_path / "felt").exists)
+        wait_for((tmp_path / "detected").exists)
         down.unlink()
         assert notice(watcher, "button").text == "The button was pressed."
         with served.connect():
@@ -189,13 +189,13 @@ def test_the_infrared_follows_the_clients_and_the_button_is_told_or_powers_off(s
     assert (off.exists(), lit.exists()) == (True, False)
 
 
-def test_the_watchdog_is_not_fed_while_the_tracking_thread_hangs(serve, tmp_path):
+def test_the_watchdog_is_not_pinged_while_the_tracking_thread_hangs(serve, tmp_path):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(tmp_path / "notify"))
         systemd.settimeout(30)
         served = serve(SMALL, environment={"NOTIFY_SOCKET": str(tmp_path / "notify"), "WATCHDOG_USEC": "300000"})
 
-        def fed_in_ten_messages():
+        def pinged_in_ten_messages():
             return b"WATCHDOG=1" in [systemd.recv(999) for _ in range(10)]
 
         with served.connect() as headset:
@@ -206,8 +206,8 @@ def test_the_watchdog_is_not_fed_while_the_tracking_thread_hangs(serve, tmp_path
             with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as freezer:
                 if int(freezer.stdout.readline()):
                     pytest.skip("needs ptrace")
-                wait_for(lambda: not fed_in_ten_messages(), 10)
-            wait_for(fed_in_ten_messages)
+                wait_for(lambda: not pinged_in_ten_messages(), 10)
+            wait_for(pinged_in_ten_messages)
 
 
 def test_a_reload_waits_for_a_calibration_and_a_stop_ends_it(serve):

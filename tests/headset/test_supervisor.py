@@ -1,4 +1,4 @@
-"""Reloads and the battery, with the supervisor in this process and a camera whose closing the test holds up."""
+"""Reloads and the battery, with the supervisor in this process and a camera whose closing the test delays."""
 
 import asyncio
 import signal
@@ -9,7 +9,7 @@ import pytest
 
 from pyeye.config import parse_config
 from pyeye.headset import cameras, supervisor
-from pyeye.headset.cameras import keeper
+from pyeye.headset.cameras import source_thread
 from pyeye.headset.power import PowerMonitor
 from pyeye.headset.stream.server import StreamServer
 from pyeye.headset.systemd import Notifier
@@ -35,8 +35,8 @@ class Rig:
         self.configure()
         rig = self
 
-        class Camera(keeper.Keeper):
-            def keep(self):
+        class Camera(source_thread.SourceThread):
+            def run(self):
                 rig.counts["openings"] += 1
                 while not self.closing:
                     self.wait(None)
@@ -48,9 +48,9 @@ class Rig:
             self.counts["readings"] += 1
             return self.charge
 
-        monkeypatch.setattr(cameras, "keeper_for", lambda _, slots: Camera(slots))
+        monkeypatch.setattr(cameras, "source_thread_for", lambda _, eyes: Camera(eyes))
         monkeypatch.setattr(PowerMonitor, "read", read)
-        monkeypatch.setattr(Notifier, "watchdog", lambda _: self.counts.update(["feedings"]))
+        monkeypatch.setattr(Notifier, "watchdog", lambda _: self.counts.update(["pings"]))
         monkeypatch.setattr(Notifier, "ready", lambda _: self.counts.update(["ready"]))
         monkeypatch.setattr(supervisor, "POLL_SECONDS", 0.01)
 
@@ -125,32 +125,32 @@ def test_a_refused_reload_opens_no_camera(rig):
 
 
 @pytest.mark.parametrize("cause", [signal.SIGHUP, signal.SIGTERM])
-def test_the_watchdog_is_fed_while_a_camera_closes(rig, cause):
+def test_the_watchdog_is_pinged_while_a_camera_closes(rig, cause):
     async def script():
         rig.may_close.clear()
         rig.configure(RESTARTING)
         signal.raise_signal(cause)
         await rig.more("closings")
-        await rig.more("feedings", 5)
+        await rig.more("pings", 5)
         assert not rig.counts["closed"]
 
     rig.run(script)
 
 
-def test_the_watchdog_is_not_fed_for_ever_while_a_camera_closes(rig, monkeypatch):
+def test_the_watchdog_is_not_pinged_for_ever_while_a_camera_closes(rig, monkeypatch):
     monkeypatch.setattr(supervisor, "RESTART_SECONDS", 0)
 
     async def script():
         await rig.reload_until_closing()
-        feedings = rig.counts["feedings"]
+        pings = rig.counts["pings"]
         await rig.more("readings", 3)
-        assert rig.counts["feedings"] == feedings
+        assert rig.counts["pings"] == pings
 
     rig.run(script)
 
 
 def test_a_camera_that_never_closes_ends_the_process_and_is_not_opened_twice(rig, monkeypatch):
-    monkeypatch.setattr(keeper, "HUNG_S", 0.01)
+    monkeypatch.setattr(source_thread, "HUNG_S", 0.01)
 
     async def script():
         await rig.reload_until_closing()
@@ -173,7 +173,7 @@ def test_a_battery_that_empties_during_a_reload_powers_off(rig):
     assert rig.tried() == 1
 
 
-def test_what_changes_while_the_new_service_starts_is_applied_and_told(rig, monkeypatch, caplog):
+def test_what_changes_while_the_new_service_starts_is_applied_and_reported(rig, monkeypatch, caplog):
     caplog.set_level("INFO", "pyeye")
     start = StreamServer.start
 
@@ -196,7 +196,7 @@ def test_what_changes_while_the_new_service_starts_is_applied_and_told(rig, monk
 
 
 @pytest.mark.parametrize(("status", "tries", "warning"), [(1, 1, "status 1"), (None, 0, "is empty")])
-def test_a_power_off_that_fails_leaves_the_service_up_until_a_reload_mends_it(rig, status, tries, warning):
+def test_a_power_off_that_fails_leaves_the_service_up_until_a_reload_fixes_it(rig, status, tries, warning):
     async def script():
         rig.charge = PowerStatus(empty=True)
         await until(lambda: rig.services[-1].warnings)

@@ -1,3 +1,5 @@
+"""The sd_notify messages, read from a socket that stands in for systemd."""
+
 import os
 import socket
 import time
@@ -31,7 +33,7 @@ def test_messages_reach_the_manager(manager):
     assert before <= int(manager.recv(4096).removeprefix(b"RELOADING=1\nMONOTONIC_USEC=")) <= time.monotonic() * 1e6
 
 
-def test_a_manager_that_is_stalled_or_gone_holds_nothing_up(manager):
+def test_a_manager_that_is_stalled_or_gone_blocks_nothing(manager):
     notifier = Notifier()
     for _ in range(2000):
         notifier.watchdog()

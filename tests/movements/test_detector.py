@@ -1,11 +1,14 @@
+"""The movement detector, on synthetic gaze paths, the simulator and a real eye."""
+
 import numpy as np
 import pytest
-from gaze_paths import noise, runs, saccade
+from gaze_paths import noise, saccade
 
 import pyeye
 from pyeye import Movement, _native
 from pyeye.calibration.screen import PAPER_SCREEN
 from pyeye.errors import InputError
+from pyeye.samples.series import stretches
 from pyeye.samples.thinning import join
 from pyeye.simulation import Simulation
 
@@ -17,7 +20,7 @@ def label(t, gaze):
 
 
 def saccade_times(t, rows):
-    return t[runs(rows["movement"] == Movement.SACCADE) - [0, 1]]
+    return t[stretches(rows["movement"] == Movement.SACCADE) - [0, 1]]
 
 
 def linear(px_per_degree):
@@ -49,7 +52,7 @@ def test_the_threshold_rises_with_the_noise(hertz):
     assert times[times[:, 0] > 1_000_000, 0] == pytest.approx([3_510_000], abs=10_000)
 
 
-def test_pursuit_is_told_from_fixation():
+def test_pursuit_is_distinguished_from_fixation():
     t = np.arange(0, 3_000_000, 2000)
     movement = label(t, 10 * np.clip(t / 1e6 - 1, 0, 1) + noise(len(t), 0.01))["movement"]
     assert (movement[(t > 1_150_000) & (t < 2_000_000)] == Movement.PURSUIT).all()
@@ -61,7 +64,7 @@ def test_a_correction_between_uneven_samples_is_no_saccade():
     assert not len(saccade_times(t, label(t, 0.2 * (t // 300_000 % 2) + noise(len(t), 0.001))))
 
 
-def test_gaps_are_passed_over():
+def test_gaps_are_skipped():
     t = np.arange(0, 2_000_000, 2000)
     gaze = saccade(t, 500_000, 10)[0] + 5 * (t > 1_100_000) + 4 * (t > 1_600_000) + noise(len(t), 0.01)
     gaze[(t == 520_000) | ((t > 1_000_000) & (t < 1_200_000))] = np.nan
@@ -82,10 +85,10 @@ def test_the_landing_improves_in_flight_and_with_a_slow_wearers_saccades():
     steps = np.random.default_rng(2).uniform(6, 14, 30).repeat(2) * np.tile([1, -1], 30)
     paths, ends = zip(*(saccade(t, *pair, slowness=1.4) for pair in zip(starts, steps, strict=True)), strict=True)
     rows, ends = label(t, sum(paths) + noise(len(t), 0.005)), np.array(ends)
-    said = [rows[np.searchsorted(t, starts + share * (ends - starts))] for share in (0.25, 0.5, 0.8)]
-    early, half, late = (np.abs((row["landing_x"] - np.cumsum(steps)) / steps) for row in said)
+    predicted = [rows[np.searchsorted(t, starts + share * (ends - starts))] for share in (0.25, 0.5, 0.8)]
+    early, half, late = (np.abs((row["landing_x"] - np.cumsum(steps)) / steps) for row in predicted)
     assert np.median(late[40:]) < np.median(half[40:]) < min(np.median(early[40:]), 0.12, 0.7 * half[0])
-    missed_us = np.abs(said[1]["landing_t"] - ends)
+    missed_us = np.abs(predicted[1]["landing_t"] - ends)
     assert np.median(missed_us[40:]) < min(7000, missed_us[0] / 2)
 
 

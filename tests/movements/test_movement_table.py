@@ -1,3 +1,5 @@
+"""The table of finished movements, from labelled samples."""
+
 import numpy as np
 import pytest
 from gaze_paths import saccade, samples_of
@@ -9,7 +11,7 @@ from pyeye.movements.table import movement_rows
 T = np.arange(0, 1_500_000, 500)
 
 
-def story(eye=Eye.LEFT):
+def example_samples(eye=Eye.LEFT):
     """A saccade that is flagged 8 ms late, a blink whose edges are flagged too, and pursuit."""
     gaze, end = saccade(T, 300_000, 6 + 8j)
     gaze += 10 * np.clip(T / 1e6 - 1.2, 0, 1)
@@ -23,7 +25,7 @@ def table(*batches):
 
 
 def test_each_movement_is_measured():
-    rows = table(story())
+    rows = table(example_samples())
     assert list(rows["kind"]) == [1, Kind.SACCADE, 1, Kind.BLINK, 1, Kind.PURSUIT]
     before, jump, after, blink, _, pursuit = rows
     assert before["end"] == jump["start"] == pytest.approx(303_000, abs=2000)
@@ -38,15 +40,15 @@ def test_each_movement_is_measured():
 
 @pytest.mark.parametrize("size", [17, 999])
 def test_the_split_and_the_other_eye_change_nothing(size):
-    both = np.column_stack([story(), story(Eye.RIGHT)]).ravel()
-    rows, whole = table(*np.split(both, range(0, len(both), size))), table(story())
+    both = np.column_stack([example_samples(), example_samples(Eye.RIGHT)]).ravel()
+    rows, whole = table(*np.split(both, range(0, len(both), size))), table(example_samples())
     for eye in Eye:
         for name in rows.dtype.names[1:]:
             np.testing.assert_allclose(rows[name][rows["eye"] == eye], whole[name], atol=1e-5)
 
 
 def test_a_thinned_stream_keeps_the_amplitude():
-    rows = table(story()[::20])
+    rows = table(example_samples()[::20])
     assert rows["amplitude"][rows["kind"] == Kind.SACCADE] == pytest.approx([10], abs=0.1)
 
 
@@ -57,6 +59,6 @@ def test_a_mean_is_over_time_and_not_over_samples():
 
 def test_rows_come_before_the_end_and_only_once():
     movements = MovementTable()
-    assert list(movements.feed(story()[T < 400_000])["kind"]) == [Kind.FIXATION, Kind.SACCADE]
+    assert list(movements.feed(example_samples()[T < 400_000])["kind"]) == [Kind.FIXATION, Kind.SACCADE]
     assert list(movements.finish()["kind"]) == [Kind.FIXATION]
     assert not len(movements.finish())

@@ -55,7 +55,7 @@ def test_the_two_ends_never_import_each_other():
     assert ends & {("headset", "host"), ("host", "headset")} == set()
 
 
-def test_no_folders_import_each_other_in_a_circle():
+def test_no_folders_import_each_other_in_a_cycle():
     folders = {}
     for module, imports in GRAPH.items():
         folders.setdefault(module[:-1], set()).update(each[:-1] for each in imports if each[:-1] != module[:-1])

@@ -1,3 +1,5 @@
+"""Reading AEDAT 2.0 events and frames."""
+
 import struct
 
 import numpy as np

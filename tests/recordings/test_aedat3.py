@@ -1,3 +1,5 @@
+"""Reading and writing AEDAT 3.1."""
+
 import io
 import re
 import struct
@@ -95,7 +97,7 @@ def test_refusals(tmp_path, line, options, message):
         pyeye.open(write(tmp_path / "a", line), **options)
 
 
-def test_no_sound_packet_and_other_versions_are_errors(tmp_path):
+def test_no_valid_packet_and_other_versions_are_errors(tmp_path):
     with pytest.raises(InputError, match="damaged"):
         list(pyeye.open(write(tmp_path / "a", "#Source 1: DVS128", body=bytes(100))))
     (tmp_path / "a").write_bytes(b"#!AER-DAT3.0\r\n")

@@ -1,3 +1,5 @@
+"""Reading AEDAT 4."""
+
 import sys
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""However a file is damaged, reading it gives sound packets or an `InputError`."""
+"""However a file is damaged, reading it gives valid packets or an `InputError`."""
 
 import random
 
@@ -37,9 +37,9 @@ def make(kind, folder):
 @pytest.mark.parametrize("kind", ["aerdat", "aedat2", "aedat3", "npy", "csv"])
 def test_damaged_files(tmp_path, kind):
     path = make(kind, tmp_path)
-    sound, read = path.read_bytes(), 0
+    valid, read = path.read_bytes(), 0
     for seed in range(200):
-        choose, content = random.Random(seed), bytearray(sound)
+        choose, content = random.Random(seed), bytearray(valid)
         for _ in range(choose.randint(1, 4)):
             at = choose.randrange(len(content))
             piece = choose.choice([choose.randbytes(1), bytes(choose.choices(b'\0\xff\x7f\n,;"#-.e9 ', k=2))])

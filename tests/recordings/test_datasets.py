@@ -1,3 +1,5 @@
+"""Reading the folders of the paper's data set and of EV-Eye."""
+
 import numpy as np
 import pytest
 from recording_files import events_before_frames, events_of, frames_of, make_events, write_paper, write_pictures
@@ -42,7 +44,7 @@ def test_frames_lie_at_their_times_across_blocks_and_a_wrap(tmp_path):
 
 @pytest.mark.parametrize("place", [0, 500, 65_535])
 @pytest.mark.parametrize("error", [2**31, 2**30, -(10**6)])
-def test_a_wild_event_moves_neither_the_clock_nor_the_frames(tmp_path, place, error):
+def test_an_outlier_event_moves_neither_the_clock_nor_the_frames(tmp_path, place, error):
     rows = make_events(70_000, start=5_000_000)
     times = rows[[1000, 68_000], 0]
     rows[place, 0] += error
@@ -51,9 +53,9 @@ def test_a_wild_event_moves_neither_the_clock_nor_the_frames(tmp_path, place, er
     assert events_before_frames(recording) == pytest.approx([1000, 68_000], abs=1)
 
 
-@pytest.mark.parametrize("wild", [5, 10**9])
-def test_a_wild_frame_is_left_out(tmp_path, wild):
-    times = [1_240_000, 1_241_000, wild, 1_243_000, 1_244_000]
+@pytest.mark.parametrize("outlier", [5, 10**9])
+def test_an_outlier_frame_is_left_out(tmp_path, outlier):
+    times = [1_240_000, 1_241_000, outlier, 1_243_000, 1_244_000]
     with pytest.warns(UserWarning, match="out of order are left out: 1"):
         recording = pyeye.open(write_paper(tmp_path, make_events(), stops(times)))
     assert [t for t, _ in frames_of(recording)] == times[:2] + times[3:]
@@ -88,7 +90,7 @@ def test_what_is_whole_is_read(tmp_path):
     assert len(frames_of(packets)) == 1
 
 
-def test_ev_eye_stamps_are_mended_and_start_the_exposure(tmp_path):
+def test_ev_eye_stamps_are_repaired_and_start_the_exposure(tmp_path):
     start = 1_658_487_164_000_000
     rows, stamps = make_events(start=start, step=1000), start + 40_000 * np.arange(5)
     folder = tmp_path / "right/session_1_0_1/events"

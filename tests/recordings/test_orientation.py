@@ -1,3 +1,5 @@
+"""Rotating and mirroring a recording as it is read."""
+
 import itertools
 import struct
 

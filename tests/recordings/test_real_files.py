@@ -1,3 +1,5 @@
+"""Real camera files and data sets, against the values from public decoders."""
+
 import json
 
 import numpy as np

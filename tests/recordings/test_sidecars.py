@@ -1,3 +1,5 @@
+"""The targets and truth files beside a recording."""
+
 import json
 
 import numpy as np

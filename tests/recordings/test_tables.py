@@ -1,3 +1,5 @@
+"""Reading tables of events from text and .npy files."""
+
 import numpy as np
 import pytest
 from recording_files import events_of, make_events

@@ -51,7 +51,7 @@ def use_wearer(path):
     for calibration in wearers.calibrations:
         try:
             pyeye.Tracker(calibration.width, calibration.height, "paper", calibration=calibration)
-        except InputError as error:  # another sensor's calibration is merely passed over
+        except InputError as error:  # another sensor's calibration is only ignored
             assert "sensor" in str(error), "this would keep the service from starting"  # noqa: PT017
 
 
@@ -88,15 +88,15 @@ def attempt(use, path, content):
 @pytest.mark.parametrize("name", USES)
 @fuzz(60)
 @given(st.data())
-def test_damaged_bytes_of_pyeyes_own_files(tmp_path, name, chance):
-    attempt(USES[name], tmp_path / name, chance.draw(damaged_bytes((STORED / name).read_bytes())))
+def test_damaged_bytes_of_pyeyes_own_files(tmp_path, name, choices):
+    attempt(USES[name], tmp_path / name, choices.draw(damaged_bytes((STORED / name).read_bytes())))
 
 
 @pytest.mark.parametrize("name", [name for name in USES if name.endswith(".json")])
 @fuzz(100)
 @given(st.data())
-def test_wrong_values_in_documents(tmp_path, name, chance):
-    tree = chance.draw(damaged_tree(json.loads((STORED / name).read_text())))
+def test_wrong_values_in_documents(tmp_path, name, choices):
+    tree = choices.draw(damaged_tree(json.loads((STORED / name).read_text())))
     attempt(USES[name], tmp_path / name, json.dumps(tree).encode())
 
 
@@ -109,12 +109,12 @@ def test_wrong_values_in_the_config(tmp_path, tree):
 
 @fuzz(80)
 @given(st.data())
-def test_a_sound_arrow_stream_with_wrong_cells_or_types(tmp_path, chance):
+def test_a_valid_arrow_stream_with_wrong_cells_or_types(tmp_path, choices):
     table = pyarrow.ipc.open_stream((STORED / "gaze.arrows").read_bytes()).read_all()
-    place = chance.draw(st.sampled_from(range(table.num_columns)))
-    cell = chance.draw(st.sampled_from([None, 7, -1, 0.5, "x", "[" * 5000, "sample", "calibration", [1]]))
+    place = choices.draw(st.sampled_from(range(table.num_columns)))
+    cell = choices.draw(st.sampled_from([None, 7, -1, 0.5, "x", "[" * 5000, "sample", "calibration", [1]]))
     try:
-        column = pyarrow.array([cell] * len(table), table.schema[place].type if chance.draw(st.booleans()) else None)
+        column = pyarrow.array([cell] * len(table), table.schema[place].type if choices.draw(st.booleans()) else None)
     except (pyarrow.ArrowException, OverflowError):
         return
     table, sink = table.set_column(place, table.schema[place].name, column), io.BytesIO()
@@ -126,7 +126,7 @@ def test_a_sound_arrow_stream_with_wrong_cells_or_types(tmp_path, chance):
 @pytest.mark.parametrize("kind", ["davis", "dvs128", "npy", "fields", "csv", "txt"])
 @fuzz(50)
 @given(st.data())
-def test_damaged_bytes_of_other_programs_recordings(tmp_path, kind, chance):
+def test_damaged_bytes_of_other_programs_recordings(tmp_path, kind, choices):
     path = tmp_path / "a.npy"
     if kind == "davis":
         reads = [1 << 31 | y << 22 | x << 12 | read << 10 for read in (0, 1) for x in range(3) for y in range(3)]
@@ -139,4 +139,4 @@ def test_damaged_bytes_of_other_programs_recordings(tmp_path, kind, chance):
         np.savetxt(path, ROWS, "%d", ",", header="t,x,y,p", comments="")
     else:
         np.savetxt(path, ROWS / [1e6, 1, 1, 1], "%.6f %d %d %d")
-    attempt(use_recording, path, chance.draw(damaged_bytes(path.read_bytes())))
+    attempt(use_recording, path, choices.draw(damaged_bytes(path.read_bytes())))

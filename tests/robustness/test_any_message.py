@@ -58,7 +58,7 @@ def _as_text(content):
 
 def test_the_service_answers_any_request_and_streams_on(serve):
     served = serve(SMALL + "[stream]\nbudget_mbit = 100")
-    with served.connect() as bystander, open_socket(f"ws://{served.address}", proxy=None, max_queue=None) as client:
+    with served.connect() as other_client, open_socket(f"ws://{served.address}", proxy=None, max_queue=None) as client:
 
         @fuzz(200)
         @given(damaged_texts(REQUESTS))
@@ -69,8 +69,8 @@ def test_the_service_answers_any_request_and_streams_on(serve):
             assert not (json.loads(answer)["error"] or "").startswith("the headset failed")
 
         ask()
-        list(bystander.samples(timeout=0))
-        assert len(next(bystander.samples(30)))
+        list(other_client.samples(timeout=0))
+        assert len(next(other_client.samples(30)))
 
 
 class MockHeadset:
@@ -114,7 +114,7 @@ def mock(caplog):
 
 
 def use(mock):
-    """Only a `HeadsetError` may come of it, and whatever is handed over is sound."""
+    """Only a `HeadsetError` may be raised, and whatever the client returns is valid."""
     with suppress(pyeye.HeadsetError), pyeye.connect(mock.address, timeout=30) as headset:
         assert headset.eyes
         with suppress(pyeye.HeadsetError):
@@ -149,7 +149,7 @@ def test_the_client_survives_any_message(mock, script):
     use(mock)
 
 
-def test_a_headset_too_busy_to_tell_the_time_stays_connected(mock):
+def test_a_headset_too_busy_to_read_its_clock_stays_connected(mock):
     mock.times = (1000, InputError("more than 16 requests are open"))
     with pyeye.connect(mock.address, timeout=30) as headset:
         assert headset.has_clock
@@ -161,7 +161,7 @@ def test_a_newer_protocol_is_named_as_such_whatever_its_greeting_holds(mock):
         pyeye.connect(mock.address, timeout=30)
 
 
-def test_the_client_hangs_up_on_a_message_over_the_limit(mock):
+def test_the_client_disconnects_on_a_message_over_the_limit(mock):
     with pyeye.connect(mock.address, timeout=30) as headset:
         mock.script = [Message(Kind.EVENTS, 0, 0, 0, bytes((4 << 20) - 16)).encode()]
         headset.status()

@@ -25,11 +25,11 @@ pytestmark = pytest.mark.system
 
 SECONDS = float(os.environ.get("PYEYE_SOAK_SECONDS", 50))
 SEED = int(os.environ.get("PYEYE_SOAK_SEED", 1))
-MOST_GROWTH_KB = 4000  # the allocator's slack; keeping the frames of two seconds would be more
+MAX_GROWTH_KB = 4000  # the allocator's slack; keeping the frames of two seconds would be more
 ALLOCATOR = {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_THRESHOLD_": "131072"}  # as in pyeye.service
 
 
-class Witness(threading.Thread):
+class MonitorClient(threading.Thread):
     """The real client, connected throughout. It keeps counts, not samples."""
 
     def __init__(self, headset):
@@ -80,28 +80,28 @@ def usage(served):
 
 class Faults:
     def __init__(self, serve, usb):
-        self.chance, self.background_us = random.Random(SEED), 5000
+        self.rng, self.background_us = random.Random(SEED), 5000
         self.usb, self.camera = usb, usb.plug_in(EmulatedDavis("00000001", b"".join(Simulation(seed=SEED, seconds=2))))
         self.served = serve(self.config(), source="davis", environment=ALLOCATOR)
-        self.witness = Witness(self.served.connect(preview=True))
-        self.witness.start()
+        self.monitor = MonitorClient(self.served.connect(preview=True))
+        self.monitor.start()
 
     def config(self):
         return (
             f"tracker.settings.background_us = {self.background_us}\n"
-            f"stream.budget_mbit = {self.chance.choice([1, 4, 12, 100])}\n"
+            f"stream.budget_mbit = {self.rng.choice([1, 4, 12, 100])}\n"
         )
 
     def status(self):
-        return self.witness.headset.status()["cameras"][0]
+        return self.monitor.headset.status()["cameras"][0]
 
     @contextmanager
     def unplugged(self):
         before = self.status()["reopenings"]
         self.usb.unplug(self.camera)
         wait_for(lambda: self.status()["state"] == "missing")
-        self.camera.uptime_us = self.chance.choice([0, 2**31 - 500_000, 2**32 - 500_000])
-        self.camera.stalls = self.chance.choice([None, (200_000, 40_000)])
+        self.camera.uptime_us = self.rng.choice([0, 2**31 - 500_000, 2**32 - 500_000])
+        self.camera.stalls = self.rng.choice([None, (200_000, 40_000)])
         yield
         self.usb.plug_in(self.camera)
         wait_for(lambda: self.status()["state"] == "running")
@@ -109,42 +109,42 @@ class Faults:
 
     def unplug(self):
         with self.unplugged():
-            time.sleep(self.chance.uniform(0, 1))
+            time.sleep(self.rng.uniform(0, 1))
 
     def reset_the_clock(self):
         before = self.status()["counters"]["resets"]
         self.camera.reset_clock()
         wait_for(lambda: self.status()["counters"]["resets"] == before + 1)
 
-    def reload(self, config=None, told="reloaded"):
-        list(self.witness.headset.notices(timeout=0))
+    def reload(self, config=None, expected="reloaded"):
+        list(self.monitor.headset.notices(timeout=0))
         self.served.reload(config or self.config())
-        assert any(told in notice.text for notice in self.witness.headset.notices(timeout=30))
+        assert any(expected in notice.text for notice in self.monitor.headset.notices(timeout=30))
 
     def reload_a_mistake(self):
         self.reload("stream.budget_mbit = 0", "refused")
 
     def restart(self):
         self.background_us += 1
-        self.reload(told="connected again")
+        self.reload(expected="connected again")
 
     def stall(self):
-        """A client that stops reading gets, or is told that it lost, just as many samples as one that reads."""
+        """A client that stops reading accounts for as many samples, received or dropped, as one that reads."""
         narrow = socket.socket()
         narrow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
         narrow.connect(("127.0.0.1", int(self.served.address.split(":")[1])))
-        # A camera that is away makes no samples, so both clients begin and end at the same one.
+        # An unplugged camera makes no samples, so both clients begin and end at the same one.
         with ExitStack() as clients:
             with self.unplugged():
                 slow = clients.enter_context(subscriber(self.served, sock=narrow, max_queue=1))
                 quick = clients.enter_context(subscriber(self.served, max_queue=None))
-            self.witness.wait_for_tracking()
-            time.sleep(self.chance.uniform(0.5, 3))
+            self.monitor.wait_for_tracking()
+            time.sleep(self.rng.uniform(0.5, 3))
             with self.unplugged():
                 assert accounted_for(slow) == accounted_for(quick) > 0
 
 
-def test_the_service_outlasts_unplugging_stalls_and_reloads(usb, serve):
+def test_the_service_survives_unplugging_stalls_and_reloads(usb, serve):
     faults = Faults(serve, usb)
     kinds = [
         faults.unplug,
@@ -155,16 +155,16 @@ def test_the_service_outlasts_unplugging_stalls_and_reloads(usb, serve):
         *[faults.restart] * 3,
     ]
     rounds, deadline = [], time.monotonic() + SECONDS
-    with faults.witness.headset:
+    with faults.monitor.headset:
         while time.monotonic() < deadline or len(rounds) < 6:
-            for fault in faults.chance.sample(kinds, len(kinds)):
-                faults.witness.wait_for_tracking()
+            for fault in faults.rng.sample(kinds, len(kinds)):
+                faults.monitor.wait_for_tracking()
                 fault()
-            faults.witness.wait_for_tracking()
+            faults.monitor.wait_for_tracking()
             rounds.append(usage(faults.served))
-    faults.witness.join()
+    faults.monitor.join()
     print("kB, descriptors and threads after each round:", rounds)
-    assert not +faults.witness.faults
-    # The allocator settles in the first half, and a leak raises even the least of the late ones.
+    assert not +faults.monitor.faults
+    # The allocator settles in the first half, and a leak raises even the minimum of the last rounds.
     growth = np.min(rounds[-2:], axis=0) - np.max(rounds[: len(rounds) // 2], axis=0)
-    assert (growth <= [MOST_GROWTH_KB, 2, 2]).all(), rounds
+    assert (growth <= [MAX_GROWTH_KB, 2, 2]).all(), rounds

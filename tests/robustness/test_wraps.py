@@ -1,13 +1,13 @@
-"""A sensor's clock wraps at 31 bits in libcaer's packets, and at 32 in AEDAT 2.0 and an eDVS's E4. Nothing shows it."""
+"""A clock wrap must not affect the output: at 31 bits in libcaer's packets, at 32 in AEDAT 2.0 and an eDVS's E4."""
 
 import sys
 
 import numpy as np
 import pytest
+from camera_rig import CameraRig
 from edvs_board import EdvsBoard
 from emulated_davis import EmulatedDavis
 from recording_files import davis_addresses, encode, events_of, write_aedat2, write_paper
-from watched import Watched
 
 import pyeye
 from pyeye import Eye, State, _native
@@ -81,7 +81,7 @@ def test_a_live_davis_carries_on(usb, wrap):
     camera = EmulatedDavis("00000001", b"".join(Simulation(seed=1, protocol="fixation", seconds=0.4)))
     camera.uptime_us = wrap - SPAN_US + 50_000
     usb.plug_in(camera)
-    with Watched() as cameras:
+    with CameraRig() as cameras:
         assert watch_across(cameras, wrap).counters["mistimed_frames"] == 0
         cameras.until_tracking()
 
@@ -92,6 +92,6 @@ def test_a_live_edvs_carries_on(tmp_path, wrap):
     sparse = encode([(t, t % 128, 5, 1) for t in range(0, 100_000, 499)])
     with (
         EdvsBoard(tmp_path / "tty", sparse, uptime_us=wrap - SPAN_US - 300_000) as board,
-        Watched(source=f"edvs:{board.link}", format="E4") as cameras,
+        CameraRig(source=f"edvs:{board.link}", format="E4") as cameras,
     ):
         watch_across(cameras, wrap)

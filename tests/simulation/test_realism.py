@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pyeye import _native
+from pyeye.samples.series import stretches
 from pyeye.simulation import Light, Simulation, Slip
 
 TICK_US = 500
@@ -18,14 +19,10 @@ def events(simulation):
     return t[keep], x[keep], y[keep], on[keep]
 
 
-def runs(flags):
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
 def saccades(truth):
     """First row, last row and amplitude of those clear of blinks."""
     gaze = truth["gaze_x"] + 1j * truth["gaze_y"]
-    found = [(start - 1, end - 1) for start, end in runs(truth["movement"] == 2) if end < len(truth)]
+    found = [(start - 1, end - 1) for start, end in stretches(truth["movement"] == 2) if end < len(truth)]
     clear = [(start, end) for start, end in found if not truth["blink"][max(start - 400, 0) : end + 100].any()]
     return [(start, end, abs(gaze[end] - gaze[start])) for start, end in clear]
 

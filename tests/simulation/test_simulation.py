@@ -1,3 +1,5 @@
+"""`Simulation`: determinism, protocols, interactive targets and argument checks."""
+
 import math
 
 import numpy as np

@@ -26,8 +26,8 @@ def fuzz(cases):
 
 
 @st.composite
-def damaged_bytes(draw, sound):
-    content = bytearray(sound)
+def damaged_bytes(draw, valid):
+    content = bytearray(valid)
     for _ in range(draw(st.integers(1, 3))):
         # Hypothesis favours small integers, and the end of a file matters as much as its start.
         at = draw(st.integers(0, 2**16)) * 40_503 % (len(content) + 1)
@@ -54,9 +54,9 @@ def _places(tree):
 
 
 @st.composite
-def damaged_tree(draw, sound):
+def damaged_tree(draw, valid):
     """Dicts and lists with a value or two changed or left out."""
-    tree = copy.deepcopy(sound)
+    tree = copy.deepcopy(valid)
     for _ in range(draw(st.integers(1, 2))):
         if places := list(_places(tree)):
             parent, key = places[draw(st.sampled_from(range(len(places))))]

@@ -19,7 +19,7 @@ from pathlib import Path
 
 from pyeye import _native
 
-RING_EVENTS = 4096 - 4  # M0 drops the oldest event to keep four slots free
+RING_EVENTS = 4096 - 4  # M0 drops the oldest event to keep four entries free
 # An estimate from the fixed delays in main.c, DVS128Chip.c and the inertial unit's driver, and its upload over I2C.
 BOOT_US = 600_000
 UART_FIFO_BYTES = 16  # all that is kept of what comes while booting, since M0 is started last
@@ -33,7 +33,7 @@ class EdvsBoard:
     """A board at `link` that has booted. Its sensor sees the events of `packets`, over and over.
 
     Its clock starts at `uptime_us` after a reset, where a real one starts at 0. Tests may set `still` (the sensor sees
-    nothing) and `garbled` (the wire carries noise in place of events). `commands` lists every line that was obeyed.
+    nothing) and `garbled` (the wire carries noise in place of events). `commands` lists every line that was executed.
     """
 
     def __init__(self, link, packets, uptime_us=0, baud=12_000_000, ring_events=RING_EVENTS):
@@ -90,7 +90,7 @@ class EdvsBoard:
         while self._plugged:
             readable = select.select([self._near], [], [], STEP_US / 1e6)[0]
             with self._lock:
-                # A late turn of this thread makes up for every step, as the real board would not have paused.
+                # When this thread runs late it does every missed step, as the real board would not have paused.
                 clear_to_send, now_us = len(self._adapter) < ADAPTER_BYTES, (time.monotonic() - start) * 1e6
                 while self._now_us + STEP_US <= now_us:
                     self._step(clear_to_send)
@@ -142,7 +142,7 @@ class EdvsBoard:
         shifts = [shift for shift in (21, 14, 7) if step >= 2**shift - 1]
         return head + bytes([*(step >> shift & 0x7F for shift in shifts), 0x80 | step & 0x7F])
 
-    def _say(self, text):
+    def _reply(self, text):
         self._unsent += text.encode()
 
     def _parse(self, byte):
@@ -151,15 +151,15 @@ class EdvsBoard:
             return
         character = "\n" if byte == ord("\r") else chr(byte)
         if self.echo and not self.streaming:
-            self._say(character)
+            self._reply(character)
         if character != "\n":
             self._line += character
         elif self._line:
             line, self._line = self._line, ""
             self.commands.append(line)
-            self._obey(line.upper())
+            self._execute(line.upper())
 
-    def _obey(self, line):
+    def _execute(self, line):
         """The first letters decide; the rest of a line is not checked."""
         match line[0]:
             case "?":
@@ -175,16 +175,16 @@ class EdvsBoard:
             case "S":
                 pass
             case _:
-                self._say("?\n")
+                self._reply("?\n")
 
     def _get(self, rest):
         """Queries are answered even while streaming, and at any echo level."""
         if rest.startswith("E"):
-            self._say(f"-E{self.format}\n")
+            self._reply(f"-E{self.format}\n")
         elif found := re.match(r"B(\d*)", rest):
-            self._say(self._describe_bias(int(found[1] or 0)))
+            self._reply(self._describe_bias(int(found[1] or 0)))
         else:
-            self._say("Get: parsing error\n")
+            self._reply("Get: parsing error\n")
 
     def _set(self, rest):
         reply = ""
@@ -201,9 +201,9 @@ class EdvsBoard:
         elif re.match(r"U[0-2]", rest):
             self.echo = int(rest[1])
         else:
-            self._say("Set: parsing error\n")
+            self._reply("Set: parsing error\n")
         if self.echo == 2 and not self.streaming:
-            self._say(reply)
+            self._reply(reply)
 
     def _describe_bias(self, number):
         return f"-B{number}={self._staged[number] if number < len(self._staged) else 0}\n"

@@ -1,4 +1,4 @@
-"""A DAVIS346 as its USB port shows it: registers in, 16-bit words out. It films a recording, over and over.
+"""A DAVIS346 as its USB port shows it: registers in, 16-bit words out. It plays a recording in a loop.
 
 Requests, registers and words follow libcaer (src/usb_utils.c, davis.c and davis_common.h). The clock and the sync cable
 follow the camera's published FPGA logic (MultiplexerStateMachine.vhd and TimestampSynchronizer.vhd in jAER's
@@ -39,12 +39,12 @@ RESET, FRAME_START, FRAME_END, RESET_COLUMN, SIGNAL_COLUMN, COLUMN_END = 1, 8, 1
 EXPOSURE_START, EXPOSURE_END = 14, 15
 ROW, OFF_COLUMN, ON_COLUMN, PIXEL, CORNER_HIGH, CORNER_LOW = 0x1000, 0x2000, 0x3000, 0x4000, 0x5100, 0x5200
 WRAP, TIME = 0x7000, 0x8000
-TIME_BITS, MOST_WRAPS, FULL_SCALE = 15, 0xFFF, 1023
+TIME_BITS, MAX_WRAPS, FULL_SCALE = 15, 0xFFF, 1023
 READOUT_US, READOUT_PIECES = 15_000, 15
 
 
 class EmulatedDavis:
-    """Every camera films the same moment of its recording, until `rewind`.
+    """Every camera captures the same moment of its recording, until `rewind`.
 
     `master` is the camera whose sync output is joined to this one's input. `uptime_us` is where its clock starts.
     `stalls` is a period and a length in microseconds: for that long in each period, nothing is delivered.
@@ -128,21 +128,21 @@ class EmulatedDavis:
             self._readout.clear()
         else:
             if self._reset_at is not None and self._reset_at <= host:
-                self._film(max(self._reset_at, self._host))
+                self._capture(max(self._reset_at, self._host))
                 self._put([RESET])
                 self._clock_zero, self._sent_time, self._reset_at = self._reset_at, 0, None
-            self._film(host)
+            self._capture(host)
         self._host = host
 
     def _put(self, words):
         self.fifo += np.asarray(words, "<u2").tobytes()
 
-    def _sees(self, run):
+    def _is_enabled(self, run):
         return self.registers[CHIP_RUN] and self.registers[run] and not self.muted
 
-    def _film(self, until):
+    def _capture(self, until):
         """Events, with the pieces of a frame between them."""
-        if not self._readout and self._sees(APS_RUN):
+        if not self._readout and self._is_enabled(APS_RUN):
             self._expose(until)
         while self._readout and self._readout[0][0] <= until:
             at, words, is_timed = self._readout.popleft()
@@ -154,7 +154,7 @@ class EmulatedDavis:
         self._put_events(until)
 
     def _shift(self, host):
-        """The host's time less the recording's, in the pass that is being filmed."""
+        """The host's time minus the recording's, in the pass that is being captured."""
         return host - (host - self._scene_start) % self._period - self.first_us
 
     def _put_events(self, until):
@@ -164,7 +164,7 @@ class EmulatedDavis:
             end = min(until, shift + self.first_us + self._period)
             part = slice(*times.searchsorted([self._host - shift, end - shift]))
             self._put_wraps(self._host)
-            if part.start < part.stop and self._sees(DVS_RUN) and self._host >= self._scene_start:
+            if part.start < part.stop and self._is_enabled(DVS_RUN) and self._host >= self._scene_start:
                 x, y, on = (column[part] for column in columns)
                 left, top, right, bottom = (self.registers[corner] for corner in DVS_CORNERS)
                 inside = (left <= x) & (x <= right) & (top <= y) & (y <= bottom)
@@ -175,7 +175,7 @@ class EmulatedDavis:
         self._put_wraps(until)
 
     def _put_wraps(self, host):
-        while wraps := min((self.clock_at(host) >> TIME_BITS) - (self._sent_time >> TIME_BITS), MOST_WRAPS):
+        while wraps := min((self.clock_at(host) >> TIME_BITS) - (self._sent_time >> TIME_BITS), MAX_WRAPS):
             self._put([WRAP | wraps])
             self._sent_time = (self._sent_time >> TIME_BITS) + wraps << TIME_BITS
 
@@ -210,7 +210,7 @@ class EmulatedDavis:
         region = [word for value in corners for word in (CORNER_HIGH | value >> 8, CORNER_LOW | value & 0xFF)]
         yield start, [FRAME_START, *region, EXPOSURE_START], True
         yield end, [EXPOSURE_END], True
-        # A pixel's brightness is its reset level less its signal level.
+        # A pixel's brightness is its reset level minus its signal level.
         levels = [read(RESET_COLUMN, np.full_like(columns, FULL_SCALE)), read(SIGNAL_COLUMN, FULL_SCALE - columns)]
         for index, piece in enumerate(np.array_split(np.concatenate(levels), READOUT_PIECES)):
             yield end + READOUT_US * index // READOUT_PIECES, piece, False

@@ -23,7 +23,3 @@ def samples_of(t, gaze, movement=Movement.FIXATION, eye=Eye.LEFT):
     samples["state"] = np.where(shut, State.BLINK, State.TRACKING)
     samples["movement"], samples["pupil_a"] = np.where(shut, Movement.UNKNOWN, movement), np.where(shut, np.nan, 20)
     return samples
-
-
-def runs(mask):
-    return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)

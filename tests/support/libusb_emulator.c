@@ -25,7 +25,7 @@
 enum { ERROR_NO_DEVICE = -4, ERROR_NOT_FOUND = -5, ERROR_BUSY = -6, ERROR_PIPE = -9 };
 enum { PENDING = -1, COMPLETED = 0, CANCELLED = 3, STALL = 4, NO_DEVICE = 5 };
 enum { TYPE_CONTROL = 0, TYPE_BULK = 2, FLAG_FREE_BUFFER = 2, DIRECTION_IN = 0x80 };
-enum { SETUP_BYTES = 8, DESCRIPTOR_BYTES = 18, MOST_CONTROL_BYTES = 4096, MOST_DEVICES = 8, MOST_TRANSFERS = 128 };
+enum { SETUP_BYTES = 8, DESCRIPTOR_BYTES = 18, MAX_CONTROL_BYTES = 4096, MAX_DEVICES = 8, MAX_TRANSFERS = 128 };
 
 typedef struct context context;
 
@@ -56,7 +56,7 @@ struct context {
     pthread_mutex_t lock;
     int wakeup, bulk;
     bool unplugged;
-    transfer *submitted[MOST_TRANSFERS];
+    transfer *submitted[MAX_TRANSFERS];
     int count;
 };
 
@@ -95,8 +95,8 @@ ssize_t libusb_get_device_list(context *context, device ***list) {
     const char *bus = getenv("EMULATED_USB_BUS");
     DIR *folder = bus ? opendir(bus) : NULL;
     ssize_t count = 0;
-    *list = calloc(MOST_DEVICES + 1, sizeof(device *));
-    for (struct dirent *entry; folder && count < MOST_DEVICES && (entry = readdir(folder));) {
+    *list = calloc(MAX_DEVICES + 1, sizeof(device *));
+    for (struct dirent *entry; folder && count < MAX_DEVICES && (entry = readdir(folder));) {
         if (entry->d_name[0] == '.') continue;
         device *found = (*list)[count++] = calloc(1, sizeof(device));
         *found = (device){.context = context, .address = count};
@@ -174,10 +174,10 @@ int libusb_release_interface(handle *handle, int interface) {
 
 /* Gives the number of data bytes, or an error. The caller holds the context's lock. */
 static int exchange(handle *handle, const uint8_t setup[SETUP_BYTES], uint8_t *data) {
-    uint8_t message[SETUP_BYTES + MOST_CONTROL_BYTES];
+    uint8_t message[SETUP_BYTES + MAX_CONTROL_BYTES];
     bool in = setup[0] & DIRECTION_IN;
     int length = setup[6] | setup[7] << 8;
-    if (length > MOST_CONTROL_BYTES) return ERROR_PIPE;
+    if (length > MAX_CONTROL_BYTES) return ERROR_PIPE;
     memcpy(message, setup, SETUP_BYTES);
     if (!in) memcpy(message + SETUP_BYTES, data, length);
     if (send(handle->control, message, SETUP_BYTES + (in ? 0 : length), MSG_NOSIGNAL) < 0) return ERROR_NO_DEVICE;
@@ -207,7 +207,7 @@ void libusb_free_transfer(transfer *transfer) {
 int libusb_submit_transfer(transfer *transfer) {
     context *context = transfer->handle->device.context;
     pthread_mutex_lock(&context->lock);
-    int result = context->unplugged ? ERROR_NO_DEVICE : context->count == MOST_TRANSFERS ? ERROR_BUSY : 0;
+    int result = context->unplugged ? ERROR_NO_DEVICE : context->count == MAX_TRANSFERS ? ERROR_BUSY : 0;
     transfer->status = PENDING, transfer->actual_length = 0;
     if (result == 0 && transfer->type == TYPE_CONTROL) {
         int length = exchange(transfer->handle, transfer->buffer, transfer->buffer + SETUP_BYTES);

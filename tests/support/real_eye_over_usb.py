@@ -1,4 +1,4 @@
-"""A recording's way through the emulated camera, libcaer and the service to a client, beside `pyeye track`'s."""
+"""Plays a recording through the emulated camera, libcaer and the service, and compares it with offline tracking."""
 
 from typing import NamedTuple
 

@@ -19,7 +19,7 @@ SMALL = '[camera]\nsensor = "dvs128"\n'
 def wait_for(condition, seconds=30):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
+        assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
     return result
 
@@ -31,7 +31,7 @@ def take_until(headset, condition, seconds=30):
         batches.append(samples)
         if condition(samples):
             return np.concatenate(batches)
-        assert time.monotonic() < deadline, "waited in vain"
+        assert time.monotonic() < deadline, "timed out"
     raise AssertionError("the stream ended")
 
 

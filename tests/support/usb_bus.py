@@ -75,7 +75,7 @@ class Port:
                 self.controls.append(each.accept()[0])
             elif each is self._bulk_listener:
                 self._claim(each.accept()[0])
-            elif each is self.bulk:  # the host sends nothing here, so it has let go
+            elif each is self.bulk:  # the host sends nothing here, so it has released the interface
                 self.bulk = each.close()
             else:
                 self._answer(each)

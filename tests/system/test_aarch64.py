@@ -97,8 +97,8 @@ def test_the_libcaer_in_a_wheel_loads_and_finds_no_camera(on_the_pi):
     code = f"""
 import sys
 sys.path.append({str(ROOT / "tests/support")!r})
-from watched import Watched
-with Watched(serials=("NOCAMERA",)) as cameras:
+from camera_rig import CameraRig
+with CameraRig(serials=("NOCAMERA",)) as cameras:
     cameras.until_states("missing")
     print(cameras.status()[0].problem)
 """

@@ -1,3 +1,5 @@
+"""The Rust version of the paper's Algorithm 1, against a plain numpy one."""
+
 import numpy as np
 import pytest
 import scenes

@@ -1,3 +1,5 @@
+"""The hot-pixel filter across wraps of its 32-bit time."""
+
 import numpy as np
 import pytest
 from scenes import SIZE, polarity

@@ -1,3 +1,5 @@
+"""The paper's method on synthetic frames and events, and the checks of its settings."""
+
 import numpy as np
 import pytest
 from scenes import SIZE, eye, frame, glide, outline, polarity

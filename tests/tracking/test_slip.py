@@ -2,13 +2,13 @@
 
 import functools
 import math
-import struct
 
 import numpy as np
 import pytest
-from watched import Watched
+from camera_rig import CameraRig
 
 import pyeye
+from pyeye import _native
 from pyeye.calibration.screen import PAPER_SCREEN
 from pyeye.simulation import Light, Simulation
 
@@ -131,25 +131,18 @@ def test_blinks_far_gaze_and_light_are_no_slip(sensor):
         assert tracker.slip[:2] == (0, 0)
 
 
-@pytest.mark.parametrize(("folder", "px_a_degree"), [("ebv/user9/0", 2), ("ev-eye/user48/*/*", 1.2)])
+@pytest.mark.parametrize(("folder", "px_per_degree"), [("ebv/user9/0", 2), ("ev-eye/user48/*/*", 1.2)])
 @pytest.mark.parametrize("shift", [(0, 0), (10, 0), (0, 10)])
 @pytest.mark.filterwarnings("ignore:.*cut off")
-def test_real_frames_show_a_slip_only_if_they_are_moved(data, folder, px_a_degree, shift):
-    plane = {"degree": 1, "centre": (138, 115), "scale": px_a_degree, "yaw": (0, 1, 0), "pitch": (0, 0, 1)}
+def test_real_frames_show_a_slip_only_if_they_are_moved(data, folder, px_per_degree, shift):
+    plane = {"degree": 1, "centre": (138, 115), "scale": px_per_degree, "yaw": (0, 1, 0), "pitch": (0, 0, 1)}
     known = pyeye.Calibration(eye=pyeye.Eye.LEFT, width=346, height=260, screen=PAPER_SCREEN, **plane)
     tracker = pyeye.Tracker(346, 260, calibration=known)
-    packets = [packet for chunk in pyeye.open(next(data.glob(folder))) for packet in split(chunk)]
+    packets = [packet for chunk in pyeye.open(next(data.glob(folder))) for packet in _native.split_packets(chunk)]
     frames = [index for index, packet in enumerate(packets) if packet[0] == FRAMES]
     for index, packet in enumerate(packets):
         tracker.feed(packet if index < frames[len(frames) // 2] else moved(packet, *shift))
     assert tracker.slip[:2] == pytest.approx(shift, abs=2 if any(shift) else 0)
-
-
-def split(chunk):
-    while chunk:
-        size, capacity = struct.unpack_from("<4xi8xi", chunk)
-        yield chunk[: 28 + size * capacity]
-        chunk = chunk[28 + size * capacity :]
 
 
 def moved(packet, right, down):
@@ -162,8 +155,8 @@ def moved(packet, right, down):
     return packet
 
 
-def test_live_the_slip_outlasts_idling_and_a_recentre_is_answered():
-    with Watched(source="sim", seed=SEED, protocol="fixation") as cameras:
+def test_live_the_slip_survives_idling_and_a_recentre_is_answered():
+    with CameraRig(source="sim", seed=SEED, protocol="fixation") as cameras:
         with pytest.raises(ValueError, match="no calibration"):
             cameras.recentre(pyeye.Eye.LEFT, 0, 0)
         cameras.calibrate(pyeye.Eye.LEFT, calibration("davis346"))

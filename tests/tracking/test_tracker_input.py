@@ -25,7 +25,7 @@ START = frame(1000, eye())
 CLEAN = START + polarity(*glide(1000))
 
 
-def test_spare_slots_invalid_events_and_other_packet_types_are_passed_over():
+def test_spare_slots_invalid_events_and_other_packet_types_are_skipped():
     t, x, y, on = (np.repeat(column, 2) for column in glide(1000))
     valid = np.arange(len(t)) % 2
     imu, wrap = header(3, 36, 2) + b"\x03" * 72, header(0, 8, 1) + struct.pack("<Ii", 1, 2**31 - 1)
@@ -64,16 +64,16 @@ def test_a_clock_that_restarts_unannounced_is_followed():
 
 
 @pytest.mark.parametrize("index", [0, 1, 1500])
-@pytest.mark.parametrize(("wild", "counter"), [(2**30, "future"), (10**6 + 50_000, "future"), (5, None)])
-def test_one_wild_time_is_dropped_and_counted(index, wild, counter):
+@pytest.mark.parametrize(("outlier", "counter"), [(2**30, "future"), (10**6 + 50_000, "future"), (5, None)])
+def test_one_outlier_time_is_dropped_and_counted(index, outlier, counter):
     t, x, y, on = glide(10**6)
     start, subject = frame(10**6, eye()), tracker()
-    spoilt = polarity(*(np.insert(c, index, v) for c, v in zip((t, x, y, on), (wild, 3, 3, 1), strict=True)))
-    assert subject.feed(start + spoilt).tobytes() == run(start, polarity(t, x, y, on)).tobytes()
+    with_outlier = polarity(*(np.insert(c, index, v) for c, v in zip((t, x, y, on), (outlier, 3, 3, 1), strict=True)))
+    assert subject.feed(start + with_outlier).tobytes() == run(start, polarity(t, x, y, on)).tobytes()
     assert subject.counters[counter or "backward"] == 1
 
 
-def test_a_wild_frame_time_does_not_take_the_clock():
+def test_an_outlier_frame_time_does_not_move_the_clock():
     subject = tracker()
     samples = subject.feed(CLEAN + frame(2**40, eye()) + frame(70_000, eye()))
     assert samples["t"][-1] == 70_000
@@ -133,7 +133,7 @@ def test_how_packets_are_cut_does_not_change_the_output(method, cuts):
     assert np.concatenate(parts).tobytes() == whole.tobytes()
 
 
-def test_a_hot_pixel_is_learned_and_later_forgiven():
+def test_a_hot_pixel_is_learned_and_later_cleared():
     subject = tracker()
     samples = subject.feed(START + polarity(1000 + 100 * np.arange(10_000), 97, 60))
     assert subject.hot_pixels == [(97, 60)]

@@ -1,3 +1,5 @@
+"""Parsing and printing addresses."""
+
 import pytest
 
 from pyeye.errors import InputError

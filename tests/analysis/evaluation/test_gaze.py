@@ -1,3 +1,5 @@
+"""Accuracy, precision and pursuit error, on the samples of an ideal wearer."""
+
 import numpy as np
 import pytest
 from wearer import SHOWN_US, grid, looking_at, pupil_at, samples_at, targets_at
@@ -23,9 +25,9 @@ def test_the_fields_have_the_papers_diagonals():
 
 
 @pytest.mark.parametrize("columns", [4, 5])
-def test_the_halves_are_a_chessboard(columns):
-    colours = np.reshape(checkerboard_split(targets_at(grid(columns, 3)).shown), (3, columns))
-    assert np.array_equal(colours, np.indices((3, columns)).sum(axis=0) % 2)
+def test_the_folds_are_a_checkerboard(columns):
+    folds = np.reshape(checkerboard_split(targets_at(grid(columns, 3)).shown), (3, columns))
+    assert np.array_equal(folds, np.indices((3, columns)).sum(axis=0) % 2)
 
 
 def test_round_noise_gives_its_own_accuracy_and_precision():
@@ -43,7 +45,7 @@ def test_held_out_targets_do_not_reach_the_fit():
     assert field.all_targets.accuracy == pytest.approx(0.5, abs=0.1)
 
 
-def test_a_stray_target_still_counts_against_the_tracker():
+def test_an_outlier_target_still_counts_against_the_tracker():
     looked = [*GRID[:60], GRID[0], *GRID[61:]]
     errors = sorted(target.accuracy for target in on_grid(looking_at(looked)).field("central").targets)
     assert errors[-1] > 40

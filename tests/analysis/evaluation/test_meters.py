@@ -1,3 +1,5 @@
+"""The streaming measures: update rate, smoothness, the trace and the comparison with frames."""
+
 import numpy as np
 import pytest
 from wearer import samples_at
@@ -19,7 +21,7 @@ def fed(meter, samples, pieces):
 
 
 @in_pieces
-def test_rates_are_weighed_by_time_and_holds_are_no_updates(pieces):
+def test_rates_are_weighted_by_time_and_holds_are_not_updates(pieces):
     samples = samples_at(np.array([*range(0, 50_000, 50), 500_000, 750_000, 999_999]), 1, 1)
     samples["source"][-3] = Source.HOLD
     samples["state"][-2:] = State.LOST
@@ -30,7 +32,7 @@ def test_rates_are_weighed_by_time_and_holds_are_no_updates(pieces):
 
 
 @in_pieces
-def test_smoothness_passes_over_zero_steps(pieces):
+def test_smoothness_ignores_zero_steps(pieces):
     t = np.arange(0, 400_000, 250)
     point = fed(SmoothnessMeter(), samples_at(t, t // 4_000 * 0.5, 0), pieces).result(20, None)
     assert (point.mean_inverse_step, point.inverse_rms_step, point.zero_step_share) == pytest.approx((2, 4, 0.75), 0.01)

@@ -1,3 +1,5 @@
+"""Error and lag against a known ground truth."""
+
 import numpy as np
 import pytest
 from wearer import samples_at
@@ -21,7 +23,7 @@ def truth():
 
 
 @pytest.mark.parametrize("lag_us", [0, 700, 12_000])
-def test_lag_is_told_from_an_offset(truth, lag_us):
+def test_lag_is_distinguished_from_an_offset(truth, lag_us):
     assert saccade_lag(samples_at(T, path(T - lag_us) - 3, 1), truth).lag_ms.median == lag_us / 1_000
 
 

@@ -1,3 +1,5 @@
+"""The parts of `pyeye track`: prefetching, merging two eyes, naming outputs and stopping a job."""
+
 import threading
 from itertools import count
 from pathlib import Path
@@ -14,7 +16,7 @@ from pyeye.recordings.aedat3_writer import Writer
 from pyeye.samples import SAMPLE_DTYPE
 
 
-def test_ahead_keeps_order_passes_errors_and_reads_only_a_little_prefetch():
+def test_prefetch_keeps_order_passes_errors_and_is_bounded():
     stream = prefetch(6 // n for n in (3, 2, 0, 1))
     assert [next(stream), next(stream)] == [2, 3]
     with pytest.raises(ZeroDivisionError):

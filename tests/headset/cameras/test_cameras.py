@@ -1,3 +1,5 @@
+"""`Cameras` with simulated, replayed and injected sources."""
+
 import select
 import time
 
@@ -5,7 +7,7 @@ import msgspec
 import numpy as np
 import pytest
 import scenes
-from watched import Watched
+from camera_rig import CameraRig
 
 import pyeye
 from pyeye import Eye, Source, State, _native
@@ -36,7 +38,7 @@ def save(path, packets):
 
 
 def test_two_simulated_eyes_are_tracked_and_follow_a_target():
-    with Watched(source="sim", eyes=("left", "right"), seed=2) as cameras:
+    with CameraRig(source="sim", eyes=("left", "right"), seed=2) as cameras:
         cameras.show_target(12, -5)
         cameras.idle(False)
         cameras.run_for(1.2)
@@ -55,7 +57,7 @@ def test_two_simulated_eyes_are_tracked_and_follow_a_target():
 
 
 def test_idle_is_quiet_and_alive_and_time_goes_on_through_it():
-    with Watched(source="sim", sensor="dvs128") as cameras:
+    with CameraRig(source="sim", sensor="dvs128") as cameras:
         assert (cameras.status()[0].state, cameras.now(), cameras.size(Eye.LEFT)) == ("idle", None, (128, 128))
         assert not readable(cameras, 0.05)
         cameras.idle(False)
@@ -76,7 +78,7 @@ def test_idle_is_quiet_and_alive_and_time_goes_on_through_it():
 
 @pytest.mark.parametrize("method", ["default", "paper"])
 def test_a_silent_sensor_is_held_with_the_calibration_of_its_size(method):
-    with Watched(method, source=INJECTED) as cameras:
+    with CameraRig(method, source=INJECTED) as cameras:
         cameras.calibrate(Eye.LEFT, calibration(*scenes.SIZE))
         cameras.idle(False)
         cameras.source.inject(Eye.LEFT, scenes.frame(5_000_000, scenes.eye()))
@@ -92,7 +94,7 @@ def test_a_silent_sensor_is_held_with_the_calibration_of_its_size(method):
 
 
 def test_updates_that_come_after_a_silence_was_held_are_counted_and_not_misdated():
-    with Watched("paper", Settings(hot_pixel_hz=1e6, refractory_us=0), source=INJECTED) as cameras:
+    with CameraRig("paper", Settings(hot_pixel_hz=1e6, refractory_us=0), source=INJECTED) as cameras:
         cameras.idle(False)
         cameras.source.inject(Eye.LEFT, scenes.frame(1000, scenes.eye()))
         cameras.until(lambda: len(cameras.samples) and cameras.samples["t"][-1] > 100_000)
@@ -103,10 +105,10 @@ def test_updates_that_come_after_a_silence_was_held_are_counted_and_not_misdated
         assert Source.EVENT not in cameras.samples["source"]
 
 
-def test_a_recording_plays_in_real_time_and_repeats_past_wild_times(tmp_path):
+def test_a_recording_plays_in_real_time_and_repeats_past_outlier_times(tmp_path):
     t, x, y, on = scenes.glide(7_000_000, count=10_000)
     t[[3000, 6000]] = [0, 2_000_000_000]
-    with Watched(source=save(tmp_path / "a.aedat", scenes.polarity(t, x, y, on))) as cameras:
+    with CameraRig(source=save(tmp_path / "a.aedat", scenes.polarity(t, x, y, on))) as cameras:
         cameras.want_events(True)
         began = time.monotonic()
         cameras.idle(False)
@@ -118,8 +120,8 @@ def test_a_recording_plays_in_real_time_and_repeats_past_wild_times(tmp_path):
     assert 500_000 <= played[-1] - played[0] <= elapsed_us + 1000
 
 
-def test_wild_times_in_a_row_do_not_take_the_timeline():
-    with Watched(source=INJECTED) as cameras:
+def test_consecutive_outlier_times_do_not_move_the_timeline():
+    with CameraRig(source=INJECTED) as cameras:
         cameras.idle(False)
         t, x, y, on = scenes.glide(1000, count=100)
         t[50:54] += 10**9
@@ -131,7 +133,7 @@ def test_wild_times_in_a_row_do_not_take_the_timeline():
 
 
 def test_what_is_not_taken_is_bounded_and_counted():
-    with Watched("paper", Settings(hot_pixel_hz=1e6, refractory_us=0), source=INJECTED) as cameras:
+    with CameraRig("paper", Settings(hot_pixel_hz=1e6, refractory_us=0), source=INJECTED) as cameras:
         cameras.want_events(True)
         cameras.idle(False)
         cameras.source.inject(Eye.LEFT, scenes.frame(1000, scenes.eye()))
@@ -149,7 +151,7 @@ def test_what_is_not_taken_is_bounded_and_counted():
 
 
 def test_the_preview_is_a_frame_or_else_the_events():
-    with Watched(source="sim") as cameras:
+    with CameraRig(source="sim") as cameras:
         cameras.idle(False)
         cameras.until_tracking()
         assert cameras.preview(Eye.LEFT) is None
@@ -167,7 +169,7 @@ def test_the_preview_is_a_frame_or_else_the_events():
 
 
 def advice_on(events, size, **config):
-    with Watched(source="inject:{}x{}".format(*size), **config) as cameras:
+    with CameraRig(source="inject:{}x{}".format(*size), **config) as cameras:
         cameras.idle(False)
         cameras.source.inject(Eye.LEFT, _native.encode_events(*events))
         cameras.until(lambda: cameras.status()[0].counters["events"])
@@ -214,7 +216,7 @@ def test_a_real_blink_shows_them_too(data):
 )
 def test_a_source_that_can_never_work_is_refused_at_once(config, words):
     with pytest.raises(InputError, match=words):
-        Watched(**config)
+        CameraRig(**config)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""Recording raw packets on the headset, including a full disk and a killed process."""
+
 import shutil
 import subprocess
 import sys
@@ -7,7 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from watched import Watched
+from camera_rig import CameraRig
 
 import pyeye
 from pyeye import _native
@@ -47,7 +49,7 @@ def assert_starts_the_simulation(path, eye="left"):
 
 def test_both_eyes_are_recorded_whole_and_nothing_is_overwritten(tmp_path):
     path = tmp_path / "raw.aedat"
-    with Watched(source="sim", eyes=("left", "right")) as cameras:
+    with CameraRig(source="sim", eyes=("left", "right")) as cameras:
         recording = RawRecorder(cameras, path, 0)
         with pytest.raises(InputError, match="being recorded"):
             RawRecorder(cameras, tmp_path / "second.aedat", 0)
@@ -70,7 +72,7 @@ def test_it_stops_before_the_disk_is_full(tmp_path, monkeypatch):
     path = tmp_path / "raw.aedat"
     used = lambda: sum(file.stat().st_size for file in tmp_path.iterdir())  # noqa: E731
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=5_000_000 - used()))
-    with Watched(source="sim") as cameras:
+    with CameraRig(source="sim") as cameras:
         with pytest.raises(InputError, match="nearly full"):
             RawRecorder(cameras, path, 5_000_000)
         recording = RawRecorder(cameras, path, 3_000_000)
@@ -90,7 +92,7 @@ def test_a_write_that_fails_half_way_leaves_whole_packets(tmp_path):
     assert assert_starts_the_simulation(tmp_path / "raw.aedat")
 
 
-def test_what_was_stored_outlasts_a_kill(tmp_path):
+def test_what_was_stored_survives_a_kill(tmp_path):
     with subprocess.Popen([sys.executable, "-c", RECORDER, tmp_path / "raw.aedat"], stdout=subprocess.PIPE) as process:
         next(line for line in process.stdout if int(line) > 1_000_000)
         time.sleep(0.01)

@@ -1,3 +1,5 @@
+"""Stand-ins for Linux's sysfs and I2C device."""
+
 import ctypes
 import errno
 import os

@@ -51,7 +51,7 @@ def test_a_pisugars_voltage_may_change_between_its_two_bytes(bus):
 
 
 @pytest.mark.parametrize("gauge", ["pisugar3", "ina219"])
-def test_a_charge_from_the_voltage_outlasts_dips_and_follows_a_fall_or_a_charger(bus, gauge):
+def test_a_charge_from_the_voltage_ignores_dips_and_follows_a_fall_or_a_charger(bus, gauge):
     monitor, clock = power(gauge), itertools.count(0, 5)
 
     def poll(millivolts, plugged=False):
@@ -119,7 +119,7 @@ def test_a_status_that_needs_no_charger_is_not_taken_for_one_that_is_offline(wri
 
 
 @pytest.mark.parametrize("attributes", [{}, {"capacity": ""}, {"capacity": 0, "present": 0}, {"capacity": -1}])
-def test_a_kernel_battery_with_no_charge_to_tell_is_a_warning(write_sysfs, attributes):
+def test_a_kernel_battery_with_no_valid_charge_is_a_warning(write_sysfs, attributes):
     write_sysfs("power_supply/battery", type="Battery", **attributes)
     status = power("power_supply").read(0)
     assert (status.percent, len(status.warnings)) == (None, 1)
@@ -132,7 +132,7 @@ def test_a_weak_supply_and_a_missing_thermometer_are_warnings(write_sysfs, tmp_p
     assert "4.63 V" in supply
 
 
-def test_a_hot_laptop_with_a_flat_battery_is_left_alone(write_sysfs):
+def test_a_hot_laptop_with_a_flat_battery_is_ignored(write_sysfs):
     write_sysfs("power_supply/BAT0", type="Battery", capacity=1, status="Discharging")
     write_sysfs("thermal/thermal_zone0", type="x86_pkg_temp", temp=95000)
     monitor = PowerMonitor(parse_config(""))

@@ -1,3 +1,5 @@
+"""The choice of power profile and the detection of an empty battery, over sequences of readings."""
+
 import itertools
 
 import pytest
@@ -37,7 +39,7 @@ def test_profiles_follow_the_heat_even_on_a_charger(poll):
     assert profiles == ["full", "saver", "saver", "critical", "critical", "saver", "full"]
 
 
-def test_the_worse_cause_wins_and_both_are_told(poll):
+def test_the_worse_cause_wins_and_both_are_reported(poll):
     status = poll(25, celsius=81)
     assert (status.profile, status.reason) == ("critical", "the battery is low and the board is hot")
 
@@ -46,7 +48,7 @@ def test_a_charger_restores_the_full_profile_at_once(poll):
     assert [poll(10, status).profile for status in ("Discharging", "Charging")] == ["critical", "full"]
 
 
-def test_an_unseen_charger_is_inferred_from_the_charge(poll):
+def test_an_undetected_charger_is_inferred_from_the_charge(poll):
     statuses = [poll(percent, "Unknown") for percent in (20, 19, 18, 17, 18, 19, 20, 19, 18)]
     assert [status.charging for status in statuses] == [None, None, False, False, False, True, True, True, False]
     assert [status.profile for status in statuses[4:]] == ["saver", "full", "full", "full", "saver"]
@@ -84,12 +86,12 @@ def test_a_flat_battery_on_a_charger_is_never_empty(poll, status):
     assert not any(poll(step // 10, status, 3.3 + step / 1000).empty for step in range(50))
 
 
-def test_an_unseen_charger_plugged_in_at_the_last_moment_saves_the_session(poll):
+def test_an_undetected_charger_plugged_in_at_the_last_moment_saves_the_session(poll):
     assert not any(poll(percent, "Unknown").empty for percent in (8, 6, 4, 3, 3))
     assert not any(poll(3, "Unknown", volts=3.5).empty for _ in range(20))
 
 
-def test_without_sight_of_a_charger_the_battery_must_be_seen_to_drain(poll):
+def test_without_charger_detection_empty_requires_a_falling_charge(poll):
     assert [poll(percent, "Unknown").empty for percent in (4, 4, 4, 4, 4, 3)] == [False] * 5 + [True]
     poll(50)
     assert [poll(0, "Unknown", 3.3 - step / 80).empty for step in range(5)] == [False] * 4 + [True]

@@ -33,6 +33,6 @@ def test_a_failure_is_returned(command, problem):
     assert problem in power_off(config(*command))
 
 
-def test_a_command_that_hangs_is_given_up(monkeypatch):
+def test_a_command_that_hangs_times_out(monkeypatch):
     monkeypatch.setattr(shutdown, "TIMEOUT_SECONDS", 0.01)
     assert "no answer" in power_off(config("sleep", "30"))

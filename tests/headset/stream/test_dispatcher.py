@@ -1,4 +1,4 @@
-"""The sharing of the budget, on a clock that the test turns."""
+"""The sharing of the budget, on a clock that the test advances."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ from pyeye.wire.control import Notice, Subscribe
 
 class Client:
     def __init__(self, rig, stalled=False, **wants):
-        self.rig, self.stalled, self.hung_up, self.received = rig, stalled, False, []
+        self.rig, self.stalled, self.aborted, self.received = rig, stalled, False, []
         self.outbox = rig.dispatcher.add(self)
         self.outbox.wants = Subscribe(**wants)
 
@@ -28,7 +28,7 @@ class Client:
         return self.stalled
 
     def abort(self):
-        self.hung_up = True
+        self.aborted = True
 
     def of(self, kind):
         return [message for message in self.received if message.kind == kind]
@@ -83,7 +83,7 @@ def test_the_largest_message_fits_and_wastes_little(allowed):
     assert largest_size(allowed) <= 0 or allowed - 250 < cost(largest_size(allowed)) <= allowed
 
 
-def test_two_eyes_at_10_khz_lose_nothing_even_after_a_hiccup():
+def test_two_eyes_at_10_khz_lose_nothing_even_after_a_pause():
     rig = Rig()
     client = Client(rig)
     rig.run(1, 10_000)
@@ -151,7 +151,7 @@ def test_a_client_whose_changes_alone_overflow_is_dropped():
     rig = Rig()
     client = Client(rig, stalled=True)
     rig.run(4.2, 4000, blink_steps=1)
-    assert client.hung_up
+    assert client.aborted
     assert rig.dispatcher.outboxes == []
 
 
@@ -194,7 +194,7 @@ def test_samples_that_come_late_and_all_at_once_are_not_thinned_if_the_budget_ha
     assert [len(client.samples()) for client in clients] == [10_000, 10_000]
 
 
-def test_a_line_slower_than_the_budget_still_gets_fresh_samples():
+def test_a_link_slower_than_the_budget_still_gets_fresh_samples():
     rig = Rig()
     client = Client(rig)
     for _ in range(40):

@@ -15,7 +15,7 @@ from pyeye.wire.control import Notice
 MESSAGE = bytes(1000)
 
 
-class Greeter:
+class StubService:
     def hello(self):
         return Notice("config", "hello")
 
@@ -31,20 +31,20 @@ def test_a_stall_is_seen_before_anything_piles_up_beyond_the_kernel(tmp_path, se
     (tmp_path / "key").write_text(credentials.key)
 
     async def stall_and_recover():
-        server = StreamServer(StreamConfig(listen="127.0.0.1:0", **files), Greeter())
+        server = StreamServer(StreamConfig(listen="127.0.0.1:0", **files), StubService())
         address = await server.start()
-        channel = socket.socket()
-        channel.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
-        channel.connect((address.host, address.port))
+        sock = socket.socket()
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+        sock.connect((address.host, address.port))
         tls = Pairing(str(address), "", credentials.certificate).tls_context() if secure else None
-        async with asyncio.timeout(30), connect(f"ws{'s' * secure}://{address}", sock=channel, ssl=tls) as client:
+        async with asyncio.timeout(30), connect(f"ws{'s' * secure}://{address}", sock=sock, ssl=tls) as client:
             await client.recv()
-            line, sent = server.dispatcher.outboxes[0].connection, 0
-            while not line.is_stalled() and sent < 1000:  # the client shares this event loop, so it reads nothing
-                line.send(MESSAGE)
+            connection, sent = server.dispatcher.outboxes[0].connection, 0
+            while not connection.is_stalled() and sent < 1000:  # the client shares this loop, so reads nothing
+                connection.send(MESSAGE)
                 sent += 1
             assert [await client.recv() for _ in range(sent)] == [MESSAGE] * sent
-            while line.is_stalled():
+            while connection.is_stalled():
                 await asyncio.sleep(0.01)
         await server.close()
         return sent * len(MESSAGE)

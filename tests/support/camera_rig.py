@@ -1,4 +1,4 @@
-"""A way to watch any camera in a test."""
+"""Runs `Cameras` with any source in a test, collects its samples, and waits for conditions."""
 
 import time
 
@@ -9,10 +9,10 @@ from pyeye.headset.cameras import Cameras
 from pyeye.samples import SAMPLE_DTYPE
 from pyeye.tracking.settings import Settings
 
-PATIENCE_S = 20
+TIMEOUT_S = 20
 
 
-class Watched(Cameras):
+class CameraRig(Cameras):
     """Keeps every sample, and checks at the end that no eye's time went back."""
 
     def __init__(self, method="default", settings=None, **config):
@@ -39,7 +39,7 @@ class Watched(Cameras):
         return self.samples[self.samples["eye"] == eye]
 
     def until(self, condition):
-        deadline = time.monotonic() + PATIENCE_S
+        deadline = time.monotonic() + TIMEOUT_S
         while self.gather() or not condition():
             assert time.monotonic() < deadline, self.status()
             time.sleep(0.01)
