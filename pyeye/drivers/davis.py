@@ -108,8 +108,6 @@ davis_biases = {}           # name = [coarse, fine]
 
     def __init__(self, keys: DavisKeys, serial: str, camera: EyeCamera) -> None:
         self._camera = camera
-        self._dropped: int | None = None
-        self._drops_read_at = 0.0
         self._name = f"the DAVIS {serial}" if serial else "the DAVIS"
         library = libcaer.load(keys.library)
         try:
@@ -159,6 +157,7 @@ davis_biases = {}           # name = [coarse, fine]
         for address in RUN_UNUSED:
             self._set(address, 0)
         self.set_intervals(intervals)
+        self._drops_read_at, self._dropped = time.monotonic(), self._device.count(*EVENTS_DROPPED)
 
     def source(self) -> _native.PacketSource:
         return self._device.source()

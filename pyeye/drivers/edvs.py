@@ -2,14 +2,12 @@
 
 import errno
 import re
-import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal, TypeAlias
 
-import serial
 from msgspec import Meta, field
 
 from pyeye import _native
@@ -17,11 +15,6 @@ from pyeye.drivers.driver import SILENT_US, Driver, Intervals, Keys, SilentError
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
 from pyeye.samples import Eye
-
-if sys.platform == "win32":
-    TerminalError = OSError
-else:
-    from termios import error as TerminalError
 
 SIDE_PX = 128
 # libcaer's, in the order of the board's numbers.
@@ -97,6 +90,11 @@ edvs_biases = {}            # name = value
         return [ports[sorted(eyes).index(eye)] for eye in eyes]
 
     def __init__(self, keys: EdvsKeys, path: str, camera: EyeCamera) -> None:
+        # Imported here because every config loads this module, and Windows has no termios.
+        import termios
+
+        import serial
+
         self._keys, self._path, self._camera = keys, path, camera
         self._biases = list((BIASES | keys.edvs_biases).values())
         self._reader: _native.EdvsPort | None = None
@@ -105,7 +103,7 @@ edvs_biases = {}            # name = value
             self._port = serial.Serial(
                 path, keys.baud, rtscts=True, exclusive=True, timeout=0, write_timeout=WRITE_TIMEOUT_S
             )
-        except (OSError, ValueError, TerminalError) as error:
+        except (OSError, ValueError, termios.error) as error:
             raise InputError(self._explain(error)) from None
         try:
             self._configure()
@@ -128,11 +126,15 @@ edvs_biases = {}            # name = value
 
     @contextmanager
     def _using_port(self) -> Iterator[None]:
+        import termios
+
+        import serial
+
         try:
             yield
         except serial.SerialTimeoutException:
             raise SilentError(f"the eDVS on {self._path} takes no commands; check its RTS and CTS wires") from None
-        except (OSError, TerminalError):
+        except (OSError, termios.error):
             raise self._disconnected() from None
 
     def _send(self, *lines: str) -> None:
@@ -215,7 +217,7 @@ edvs_biases = {}            # name = value
             self.stop()
             time.sleep(FLUSH_S)
         # Closing would wait for ever to send what an unresponsive board does not accept.
-        with suppress(OSError, TerminalError):
+        with suppress(InputError), self._using_port():
             self._port.reset_output_buffer()
         with suppress(OSError):
             self._port.close()
