@@ -1,13 +1,19 @@
 """Fixtures for all tests: real recordings, the command, an emulated USB bus and the service."""
 
+import gc
 import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from forked import Forked
 from served import Served
 from usb_bus import UsbBus, missing_tool
+
+
+def pytest_collection_finish():
+    gc.freeze()  # so that garbage collections skip all that has been imported
 
 
 @pytest.fixture(scope="session")
@@ -20,12 +26,17 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def run_pyeye():
+def run_pyeye(tmp_path_factory):
     """Runs the real command and checks its exit status; a failure must be one line without a traceback."""
 
-    def run(*arguments, fails=False, **options):
+    def run(*arguments, fails=False, cwd=None, forked=True):
         command = [sys.executable, "-m", "pyeye", *map(str, arguments)]
-        result = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+        if forked:
+            outputs = [tmp_path_factory.mktemp("command") / name for name in ("stdout", "stderr")]
+            status = Forked(arguments, *outputs, cwd=cwd).wait(600)
+            result = subprocess.CompletedProcess(command, status, *(path.read_text() for path in outputs))
+        else:
+            result = subprocess.run(command, capture_output=True, text=True, timeout=600, cwd=cwd)
         assert (result.returncode != 0) == fails, result.stderr
         assert "Traceback" not in result.stderr
         if fails:

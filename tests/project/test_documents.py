@@ -20,7 +20,7 @@ def folder(run_pyeye, tmp_path_factory):
     """Where the README's commands have run, in order."""
     folder = tmp_path_factory.mktemp("readme")
     for arguments in re.findall(r"^    pyeye (.+)$", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE):
-        run_pyeye(*shlex.split(arguments, comments=True), cwd=folder)
+        run_pyeye(*shlex.split(arguments, comments=True), cwd=folder, forked=False)
     return folder
 
 

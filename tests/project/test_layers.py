@@ -37,27 +37,29 @@ def imports_of(module):
                 yield next((choice for choice in choices if choice in MODULES), (*name,))
 
 
-GRAPH = {module: set(imports_of(module)) for module in MODULES}
+@pytest.fixture(scope="module")
+def graph():
+    return {module: set(imports_of(module)) for module in MODULES}
 
 
-def test_each_layer_imports_only_those_before_it():
+def test_each_layer_imports_only_those_before_it(graph):
     wrong = [
         (module, imported)
-        for module, imports in GRAPH.items()
+        for module, imports in graph.items()
         for imported in imports
         if LAYERS.index(imported[0]) > LAYERS.index(module[0])
     ]
     assert wrong == []
 
 
-def test_the_two_ends_never_import_each_other():
-    ends = {(module[0], imported[0]) for module, imports in GRAPH.items() for imported in imports}
+def test_the_two_ends_never_import_each_other(graph):
+    ends = {(module[0], imported[0]) for module, imports in graph.items() for imported in imports}
     assert ends & {("headset", "host"), ("host", "headset")} == set()
 
 
-def test_no_folders_import_each_other_in_a_cycle():
+def test_no_folders_import_each_other_in_a_cycle(graph):
     folders = {}
-    for module, imports in GRAPH.items():
+    for module, imports in graph.items():
         folders.setdefault(module[:-1], set()).update(each[:-1] for each in imports if each[:-1] != module[:-1])
     TopologicalSorter(folders).prepare()
 

@@ -7,6 +7,7 @@ import sys
 import time
 
 import numpy as np
+from forked import Forked
 
 import pyeye
 from pyeye.host.client.pairing import Pairing
@@ -46,9 +47,10 @@ def notice(headset, topic):
 class Served:
     """Its config, state and log lie in `folder`. With `secure`, it needs `pairing`."""
 
-    def __init__(self, folder, config="", source="sim", secure=False, environment=None, prefix=()):
+    def __init__(self, folder, config="", source="sim", secure=False, environment=None, prefix=(), forked=True):
         self.folder, self.config, self._source, self._prefix = folder, folder / "config.toml", source, prefix
         self._environment = {**os.environ, "STATE_DIRECTORY": str(folder / "state"), **(environment or {})}
+        self._needs_new_interpreter = not forked or environment or prefix or "LD_PRELOAD" in os.environ
         self.credentials = make_credentials() if secure else None
         if secure:
             for name, text in self.credentials._asdict().items():
@@ -76,12 +78,16 @@ class Served:
             self.config,
             *(["--source", self._source] if self._source else []),
         ]
-        with (self.folder / "log").open("a") as log:
-            command = [*self._prefix, sys.executable, "-m", "pyeye", "serve", *options]
-            self.process = subprocess.Popen(
-                command, stdout=subprocess.PIPE, stderr=log, text=True, env=self._environment
-            )
-        line = self.process.stdout.readline()
+        output, log = self.folder / "output", self.folder / "log"
+        output.write_text("")
+        if self._needs_new_interpreter:
+            with output.open("a") as stdout, log.open("a") as stderr:
+                command = [*self._prefix, sys.executable, "-m", "pyeye", "serve", *options]
+                self.process = subprocess.Popen(command, stdout=stdout, stderr=stderr, env=self._environment)
+        else:
+            self.process = Forked(["serve", *options], output, log, self._environment)
+        wait_for(lambda: "\n" in output.read_text() or self.process.poll() is not None)
+        line = output.read_text().partition("\n")[0]
         assert line.startswith("Listening on "), self.log
         self.address = line.split()[-1]
 
@@ -98,4 +104,3 @@ class Served:
             return self.process.wait(30)
         finally:
             self.process.kill()
-            self.process.stdout.close()

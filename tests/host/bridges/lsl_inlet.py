@@ -58,7 +58,7 @@ def compare(served):
 
 if [name for _, name in socket.if_nameindex()] != ["lo"]:
     sys.exit("this runs only in a network namespace that has nothing but loopback")
-served = Served(Path(sys.argv[1]), "[stream]\nbudget_mbit = 1000")  # so that samples are seldom thinned
+served = Served(Path(sys.argv[1]), "[stream]\nbudget_mbit = 1000", forked=False)  # so that samples are seldom thinned
 try:
     with Bridged(fix_gaze(served), "--lsl"):
         print(json.dumps(compare(served)))

@@ -6,13 +6,12 @@ import json
 import os
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 from urllib.parse import unquote
 
-import mne
 import numpy as np
 import pandas
-import pymovements
 import pytest
 from click.testing import CliRunner
 from gaze_files import BLINK, GAP, SCREEN, START, TEXTS, calibration, make_recording, make_samples, yaw_at
@@ -30,6 +29,17 @@ from pyeye.samples.csv import HEADER, csv_rows
 def small_blocks(monkeypatch):
     """So that a blink spans blocks, and ends with one."""
     monkeypatch.setattr(grid, "BLOCK_ROWS", 130)
+
+
+# These take seconds to import, which only the process that runs these tests should spend.
+@pytest.fixture
+def mne():
+    return import_module("mne")
+
+
+@pytest.fixture
+def pymovements():
+    return import_module("pymovements")
 
 
 def export(path, form, *options, output=None):
@@ -55,7 +65,7 @@ CASES = pytest.mark.parametrize(("eyes", "rate"), [((0,), 1000), ((1,), 10_000),
 
 @CASES
 @pytest.mark.filterwarnings("ignore:The inplace keyword")  # MNE's use of pandas
-def test_mne_reads_duration_positions_blinks_and_markers(tmp_path, eyes, rate):
+def test_mne_reads_duration_positions_blinks_and_markers(mne, tmp_path, eyes, rate):
     asc = export(make_recording(tmp_path / "gaze.arrows", eyes), "asc", "--rate", rate)
     raw = mne.io.read_raw_eyelink(asc, verbose="warning")
     assert (raw.info["sfreq"], raw.times[-1], raw.info["meas_date"].timestamp()) == (rate, 2, 1_700_000_000)
@@ -74,7 +84,7 @@ def test_mne_reads_duration_positions_blinks_and_markers(tmp_path, eyes, rate):
 
 @CASES
 @pytest.mark.filterwarnings("ignore:No .* found")  # an EyeLink's mount, model and version
-def test_pymovements_reads_duration_positions_blinks_and_markers(tmp_path, eyes, rate):
+def test_pymovements_reads_duration_positions_blinks_and_markers(pymovements, tmp_path, eyes, rate):
     asc = export(make_recording(tmp_path / "gaze.arrows", eyes), "asc", "--rate", rate)
     gaze = pymovements.gaze.from_asc(asc, events=True, messages=True)
     assert (gaze.experiment.sampling_rate, gaze.experiment.screen.width_px) == (rate, 1920)
@@ -111,7 +121,7 @@ def end_lines(asc):
 
 @CASES
 @pytest.mark.filterwarnings("ignore:The inplace keyword", "ignore:No .* found")
-def test_fixations_and_saccades_reach_mne_and_pymovements(tmp_path, eyes, rate):
+def test_fixations_and_saccades_reach_mne_and_pymovements(mne, pymovements, tmp_path, eyes, rate):
     asc = export(make_recording(tmp_path / "gaze.arrows", eyes, two_fixations(eyes), []), "asc", "--rate", rate)
     kinds, onsets, lengths = (
         np.repeat(each, len(eyes)) for each in (["fixation", "saccade", "fixation"], [0, 200, 240], [200, 40, 160])
