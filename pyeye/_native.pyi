@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye.calibration import Calibration
-from pyeye.tracking.orientation import Orientation
+from pyeye.calibration.orientation import Orientation
 from pyeye.tracking.settings import Settings
 
 __all__ = [

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -13,13 +14,14 @@ from numpy.typing import ArrayLike
 
 from pyeye.calibration import polynomial, sphere
 from pyeye.calibration.fixations import Fixation, Miss, measure_fixations
+from pyeye.calibration.orientation import Orientation
 from pyeye.calibration.screen import Screen
 from pyeye.calibration.targets import Targets
 from pyeye.errors import InputError
 from pyeye.samples import Eye, Floats, Samples
 from pyeye.storage import document_fields, from_document_fields, load_document, save_document
 
-VERSION = 1
+VERSION = 2  # version 1 has no `orientation`, and is still written when there is none
 MAX_FIXATIONS = 1_000  # the search for outliers grows with the square of this
 # A polynomial must get under this share of the sphere's held-out error. The best of five gets near it by chance.
 POLYNOMIAL_ERROR_RATIO = 0.8
@@ -34,7 +36,8 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     centre minus `centre`, divided by `scale`. The centre is first moved back by `shift` for each pixel that `pupil_a`
     exceeds `reference_a`. `kind` says whether the polynomial was fitted freely or follows a rotating-sphere model.
     `errors` has the degrees by which it misses each of `fixations`, and `held_out_errors` the same for a fit without
-    that target. `left_out` has the targets that were not used.
+    that target. `left_out` has the targets that were not used. `orientation` is set if it was made from a
+    recording that was read with a rotation or a flip.
     """
 
     eye: Eye
@@ -53,6 +56,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     errors: tuple[float, ...] = ()
     held_out_errors: tuple[float, ...] = ()
     left_out: tuple[Miss, ...] = ()
+    orientation: Orientation | msgspec.UnsetType = msgspec.UNSET
 
     def __post_init__(self) -> None:
         check_degree(self.degree)
@@ -163,9 +167,12 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         """Pixels on the calibration's screen, which are valid only while the head stays where it was."""
         return self.screen.to_pixels(gaze_x, gaze_y)
 
+    def _version(self) -> int:
+        return 1 if self.orientation is msgspec.UNSET else VERSION
+
     def to_fields(self) -> dict[str, Any]:
         """What `save` writes, as plain values."""
-        return document_fields("calibration", VERSION, self)
+        return document_fields("calibration", self._version(), self)
 
     @classmethod
     def from_fields(cls, fields: object) -> Self:
@@ -173,11 +180,29 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes JSON. A file already at `path` is replaced only once the new one is complete."""
-        save_document(Path(path), "calibration", VERSION, self)
+        save_document(Path(path), "calibration", self._version(), self)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         return load_document(Path(path), "calibration", VERSION, cls)
+
+
+def check_orientation(calibration: Calibration | None, orientation: Orientation) -> None:
+    """For a recording that is read with this orientation. One that differs would give mirrored or rotated gaze."""
+    if calibration is None:
+        return
+    if calibration.orientation is msgspec.UNSET:
+        if any(orientation.axes()):  # it may be a headset's, which is always for the upright picture
+            warnings.warn(
+                f"the calibration was not made with {orientation.options()}; gaze is right only if its picture was "
+                "the same way up as this one is now",
+                stacklevel=2,
+            )
+    elif calibration.orientation.axes() != orientation.axes():
+        raise InputError(
+            f"the calibration was made with {calibration.orientation.options()}, and the recording is read with "
+            f"{orientation.options()}; give the same options, or calibrate again"
+        )
 
 
 def check_degree(degree: int) -> None:

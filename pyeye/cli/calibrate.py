@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 from click.core import ParameterSource
+from msgspec.structs import replace
 
 from pyeye.analysis.evaluation.tables import table
 from pyeye.calibration import Calibration
@@ -93,6 +94,8 @@ def calibrate_recording(
     tracker = Tracker(width, height, method=method, eye=eye)
     measured = list(measure_fixations(map(tracker.feed, with_progress(recording, "Calibrating")), targets.shown))
     calibration = Calibration.from_fixations(measured, targets.screen, width, height, eye=eye, degree=degree)
+    if any(recording.orientation.axes()):
+        calibration = replace(calibration, orientation=recording.orientation)
     calibration.save(output)
     click.echo(f"{describe(calibration)}\nSaved {output}.")
     if fmean(calibration.errors) > POOR_DEGREES:

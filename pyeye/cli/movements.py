@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from pyeye.calibration import Calibration
+from pyeye.calibration.model import check_orientation
 from pyeye.cli.outputs import check_output
 from pyeye.cli.progress import with_progress
 from pyeye.cli.recording_options import recording_options
@@ -60,6 +61,7 @@ def movements(
         streams, has_gaze = [mark_gaps_lost(gaze.samples_of(eye), eye) for eye in eyes], gaze.has_gaze
     else:
         recording = open_recording(path, **reading)
+        check_orientation(calibration, recording.orientation)
         tracker = Tracker(recording.width, recording.height, eye=recording.eye, calibration=calibration)
         streams, has_gaze = [map(tracker.feed, with_progress(recording, f"Tracking {path.name}"))], bool(calibration)
     if px_per_degree:

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
+from pyeye.calibration.orientation import ROTATIONS
 from pyeye.recordings.formats import open_recording
 from pyeye.recordings.recording import Recording
-from pyeye.tracking.orientation import ROTATIONS
 
 BOTH = "both"
 

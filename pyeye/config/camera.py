@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
+from pyeye.calibration.orientation import Orientation, Rotation
 from pyeye.drivers import DRIVERS
 from pyeye.drivers.driver import Driver, Keys
 from pyeye.samples import Eye
-from pyeye.tracking.orientation import Orientation, Rotation
 
 
 class _CommonKeys(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

@@ -95,6 +95,7 @@ davis_biases = {}           # name = [coarse, fine]
         'GROUP="pyeye", MODE="0660", ATTR{power/control}="on"\n'
     )
     device_classes = ("char-usb_device",)
+    overload_advice = "narrow camera.roi"
     needs_libcaer = can_synchronise = True
 
     @classmethod

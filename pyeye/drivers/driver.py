@@ -44,6 +44,7 @@ class Driver(ABC, Generic[DriverKeys]):
     board_settings: ClassVar[Mapping[str, Mapping[str, object]]] = {}  # by board: the first config's changes
     udev_rules: ClassVar[str]
     device_classes: ClassVar[tuple[str, ...]]  # for the unit's DeviceAllow=
+    overload_advice: ClassVar[str]  # for `doctor`: how to make it send less
     needs_libcaer: ClassVar[bool] = False
     can_synchronise: ClassVar[bool] = False  # if so, it has `synchronise`
     may_be_mirrored: ClassVar[bool] = False  # its makers' programs disagree on left and right

@@ -74,6 +74,7 @@ edvs_biases = {}            # name = value
         'ATTR{latency_timer}="1"\n'
     )
     device_classes = ("char-ttyUSB", "char-ttyACM", "char-ttyAMA")
+    overload_advice = "raise its thresholds in camera.edvs_biases"
     may_be_mirrored = True
 
     @classmethod

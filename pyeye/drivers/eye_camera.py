@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pyeye import _native
+from pyeye.calibration.orientation import Orientation
 from pyeye.errors import InputError
 from pyeye.samples import Eye
-from pyeye.tracking.orientation import Orientation
 from pyeye.wire.status import CameraState
 
 log = logging.getLogger(__name__)

@@ -217,7 +217,10 @@ class Supervisor:
 
     async def _poll_power(self) -> None:
         while True:
-            self._power_status = await asyncio.to_thread(self._power.read, time.monotonic())
+            battery, status = self._config.battery, await asyncio.to_thread(self._power.read, time.monotonic())
+            if battery != self._config.battery:  # reloaded meanwhile, so the reading may be of another gauge
+                continue
+            self._power_status = status
             if self._service.is_open:
                 self._service.set_power(self._power_status)
                 self._notify_power_changes()

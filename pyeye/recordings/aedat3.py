@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pyeye import _native
 from pyeye.errors import InputError, refuse_newer
-from pyeye.recordings.aedat3_writer import END_OF_HEADER, VERSION
+from pyeye.recordings.aedat3_writer import END_OF_HEADER, REORIENTED, VERSION
 from pyeye.recordings.options import Options
 from pyeye.recordings.recording import Recording, report_damage, warn_cut_off
 from pyeye.recordings.sensors import Size, size_by_name
@@ -27,7 +27,7 @@ class Aedat3(Recording):
 
     def __init__(self, path: Path, options: Options) -> None:
         header, self._offset = _read_header(path)
-        sources = _eye_sources(path, header)
+        sources, self.was_reoriented = _eye_sources(path, header), REORIENTED in header.splitlines()
         if sources:
             self._source = sources[options.choose_eye(path, list(sources))]
         else:

@@ -10,13 +10,14 @@ from pyeye.samples import Eye
 VERSION = 1  # of the `#pyeye` comment lines
 _SOURCE_IDS = {Eye.LEFT: 1, Eye.RIGHT: 2}
 _SOURCE_NAMES = {(128, 128): "DVS128", (240, 180): "DAVIS240C", (346, 260): "DAVIS346B"}
+REORIENTED = "#pyeye-reoriented"  # a headset has applied its rotation, flips or polarity already
 END_OF_HEADER = "#!END-HEADER"
 
 
 class Writer:
     """Writes packets as they come. The file is readable after every call, so there is nothing to close but `file`."""
 
-    def __init__(self, file: BinaryIO, sources: Mapping[Eye, tuple[int, int]]) -> None:
+    def __init__(self, file: BinaryIO, sources: Mapping[Eye, tuple[int, int]], reoriented: bool = False) -> None:
         self._file = file
         self._ids = {eye: _SOURCE_IDS[eye] for eye in sorted(sources)}
         lines = ["#!AER-DAT3.1", "#Format: RAW"]
@@ -25,6 +26,7 @@ class Writer:
         for eye, id in self._ids.items():
             width, height = sources[eye]
             lines.append(f"#pyeye-source {id}: {eye.name.lower()} {width}x{height}")
+        lines += [REORIENTED] * reoriented
         self._put("\r\n".join([*lines, END_OF_HEADER, ""]).encode())
 
     def write(self, eye: Eye, packets: bytes) -> None:

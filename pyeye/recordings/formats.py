@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from pyeye.calibration.orientation import Orientation, Rotation
 from pyeye.errors import InputError
 from pyeye.recordings.aedat2 import Aedat2
 from pyeye.recordings.aedat3 import Aedat3
@@ -14,7 +15,6 @@ from pyeye.recordings.recording import Recording
 from pyeye.recordings.tables import Table
 from pyeye.recordings.upright import Upright
 from pyeye.samples import Eye
-from pyeye.tracking.orientation import Orientation, Rotation
 
 _AEDAT_MARK = b"#!AER-DAT"
 _AEDAT_READERS: dict[str, Callable[[Path, Options], Recording]] = {"2.0": Aedat2, "3.1": Aedat3, "4.0": Aedat4}

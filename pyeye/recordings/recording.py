@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
+from pyeye.calibration.orientation import Orientation
 from pyeye.calibration.targets import Targets
 from pyeye.errors import InputError
 from pyeye.recordings.options import Options
 from pyeye.recordings.sensors import Size
 from pyeye.recordings.sidecars import load_targets
 from pyeye.samples import Eye
-from pyeye.tracking.orientation import Orientation
 
 
 class Recording(ABC):
@@ -22,6 +22,7 @@ class Recording(ABC):
     """
 
     format: str
+    was_reoriented = False  # by the headset that recorded it
     orientation = Orientation()  # what is done to the stored events and frames
 
     def __init__(self, path: Path, options: Options, size: Size | None, eyes: Sequence[Eye] = ()) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from pyeye import _native
+from pyeye.calibration.orientation import Orientation
 from pyeye.calibration.targets import Targets
 from pyeye.recordings.options import Options
 from pyeye.recordings.recording import Recording
-from pyeye.tracking.orientation import Orientation
 
 
 class Upright(Recording):

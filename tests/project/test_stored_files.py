@@ -1,5 +1,6 @@
 """Files as each release wrote them must open for good. Those in `stored/` never change; a new version adds more."""
 
+import json
 import re
 import shutil
 import tomllib
@@ -14,6 +15,7 @@ from recording_files import events_of, frames_of
 import pyeye
 from pyeye import Eye
 from pyeye.calibration.fixations import Fixation, Miss
+from pyeye.calibration.orientation import Orientation
 from pyeye.calibration.targets import Target, Targets
 from pyeye.config import CameraConfig, load_config
 from pyeye.errors import InputError
@@ -71,14 +73,14 @@ def stored(tmp_path, monkeypatch):
     return folder
 
 
-def make_newer(path, version=2):
+def make_newer(path):
     if path.suffix == ".npz":
         np.savez(path, version=2)
     elif path.suffix == ".arrows":
         schema = pyarrow.schema([("new", pyarrow.int8())], {"format": "pyeye-gaze", "version": "2"})
         path.write_bytes(schema.serialize().to_pybytes())
     else:
-        path.write_bytes(re.sub(rb"(version\W+)1", rb"\g<1>%d" % version, path.read_bytes(), count=1))
+        path.write_bytes(re.sub(rb"(version\W+)1", rb"\g<1>2", path.read_bytes(), count=1))
 
 
 def test_the_config(stored):
@@ -110,11 +112,29 @@ def test_the_calibration_and_its_wearer(stored):
     ],
 )
 def test_a_wearers_calibration_is_used_only_with_the_orientation_that_it_was_made_with(stored, release, camera, usable):
-    shutil.copy((Path(__file__).parents[1] / "stored") / release / "wearers/Ada.json", stored / "wearers")
+    shutil.copytree(Path(__file__).parents[1] / "stored" / release, stored, dirs_exist_ok=True)
+    as_released = (stored / "wearers/Ada.json").read_text()
     wearers = Wearers(stored, CameraConfig(eyes=("right",), **camera))
     assert (wearers.calibrations, wearers.warning is None) == ((CALIBRATION,) * usable, usable)
     wearers.store("Ada", [CALIBRATION])
     assert (wearers.calibrations, wearers.warning) == ((CALIBRATION,), None)
+    assert json.loads((stored / "wearers/Ada.json").read_text()) == json.loads(as_released)  # so a rollback can read it
+
+
+def test_a_flip_that_changes_after_the_upgrade_is_noticed(stored):
+    def calibrations(flip_x):
+        return Wearers(stored, CameraConfig(source="edvs:port", eyes=("right",), flip_x=flip_x)).calibrations
+
+    assert [calibrations(flip_x) for flip_x in (True, False, True)] == [(CALIBRATION,), (), (CALIBRATION,)]
+
+
+def test_a_calibration_has_version_2_only_with_an_orientation():
+    rotated = pyeye.Calibration.load(Path(__file__).parents[1] / "stored/0.2/calibration.json")
+    assert rotated == msgspec.structs.replace(CALIBRATION, orientation=Orientation(180))
+    assert (rotated.to_fields()["version"], CALIBRATION.to_fields()["version"]) == (2, 1)
+    assert "orientation" not in CALIBRATION.to_fields()
+    with pytest.raises(InputError, match="version 3 and this pyeye reads up to 2"):
+        pyeye.Calibration.from_fields(rotated.to_fields() | {"version": 3})
 
 
 @pytest.mark.usefixtures("stored")
@@ -157,7 +177,6 @@ def test_a_later_releases_table_has_no_version_but_more_columns(stored):
     ("name", "read"),
     [
         ("config.toml", load_config),
-        ("calibration.json", pyeye.Calibration.load),
         ("pyeye/headsets/glasses.json", lambda _: find_pairing("glasses")),
         ("raw.aedat", pyeye.open),
         ("raw.aedat.targets.json", lambda path: pyeye.open(path.with_name("raw.aedat")).targets),
@@ -171,14 +190,13 @@ def test_a_newer_file_is_refused(stored, name, read):
         read(stored / name)
 
 
-@pytest.mark.parametrize(("name", "version"), [("wearers/Ada.json", 3), ("selected-wearer.json", 2)])
-def test_a_newer_wearer_is_a_warning_so_that_the_headset_still_starts(stored, name, version):
-    make_newer(stored / name, version)
+@pytest.mark.parametrize("name", ["wearers/Ada.json", "selected-wearer.json", "orientations.json"])
+def test_a_newer_wearer_is_a_warning_so_that_the_headset_still_starts(stored, name):
+    shutil.copy(Path(__file__).parents[1] / "stored/0.2/orientations.json", stored)
+    make_newer(stored / name)
     wearers = Wearers(stored)
     assert wearers.calibrations == ()
-    assert wearers.warning.endswith(
-        f"{name} has version {version} and this pyeye reads up to {version - 1}; upgrade pyeye"
-    )
+    assert wearers.warning.endswith(f"{name} {NEWER}")
 
 
 def test_a_newer_screen_is_asked_for_again_with_a_warning(stored):

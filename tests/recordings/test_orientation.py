@@ -5,14 +5,17 @@ import struct
 
 import numpy as np
 import pytest
+from camera_rig import CameraRig
 from recording_files import events_of, frames_of
+from wearer import THIRTEEN, write_eye
 
 import pyeye
 from pyeye import Eye, _native
+from pyeye.calibration.orientation import ROTATIONS, Orientation
+from pyeye.headset.control.raw_recorder import RawRecorder
 from pyeye.recordings.aedat3_writer import Writer
 from pyeye.recordings.stream import Frame
 from pyeye.simulation import Simulation
-from pyeye.tracking.orientation import ROTATIONS, Orientation
 
 WIDTH, HEIGHT = 24, 16
 IMAGE = np.random.default_rng(0).integers(1, 256, (HEIGHT, WIDTH), np.uint8)
@@ -71,3 +74,30 @@ def test_a_sideways_recording_is_tracked_like_the_upright_one(tmp_path, run_pyey
 def test_another_angle_is_refused(tmp_path):
     with pytest.raises(ValueError, match="0, 90, 180 or 270, not 45"):
         pyeye.open(tmp_path, rotation=45)
+
+
+def test_a_calibration_is_used_only_with_its_own_rotation_and_flips(tmp_path, run_pyeye):
+    write_eye(tmp_path / "user1/0", THIRTEEN)
+    flipped, plain = tmp_path / "flipped.json", tmp_path / "plain.json"
+    run_pyeye("calibrate", tmp_path / "user1", "-o", flipped, "--flip-x")
+    run_pyeye("calibrate", tmp_path / "user1", "-o", plain)
+
+    def run(command, calibration, *options, fails=False):
+        output = ["-o", tmp_path / "out.csv", "--force"]
+        return run_pyeye(
+            command, tmp_path / "user1", *output, "--calibration", calibration, *options, fails=fails
+        ).stderr
+
+    for command in ("track", "movements"):
+        assert "made with --flip-x, and the recording is read with no rotation" in run(command, flipped, fails=True)
+        assert "warning" not in run(command, flipped, "--rotation", "180", "--flip-y")
+        assert "warning: the calibration was not made with --flip-x" in run(command, plain, "--flip-x")
+
+
+def test_a_raw_recording_is_not_reoriented_twice(tmp_path):
+    path = tmp_path / "raw.aedat"
+    with CameraRig(source="sim", sensor="dvs128", flip_x=True) as cameras:
+        RawRecorder(cameras, path, 0).stop()
+    with pytest.raises(ValueError, match="upright already"):
+        CameraRig(source=str(path), flip_x=True)
+    CameraRig(source=str(path)).close()

@@ -12,6 +12,7 @@ from pyeye import _native
 from pyeye.analysis.offline.plot import TrackPlot
 from pyeye.analysis.offline.prefetch import prefetch
 from pyeye.calibration import Calibration
+from pyeye.calibration.model import check_orientation
 from pyeye.recordings.recording import Recording
 from pyeye.samples import Eye, Samples, State
 from pyeye.samples.csv import HEADER, csv_rows
@@ -95,6 +96,7 @@ class _EyeRun:
         self, recording: Recording, tracking: TrackingOptions, calibration: Calibration | None, plot: Path | None
     ) -> None:
         self._recording, self._tracking = recording, tracking
+        check_orientation(calibration, recording.orientation)
         self._tracker = Tracker(
             recording.width,
             recording.height,

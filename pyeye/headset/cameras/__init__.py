@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye import _native
+from pyeye.calibration.orientation import Orientation
 from pyeye.config.camera import CameraConfig
 from pyeye.drivers.driver import Intervals
 from pyeye.drivers.eye_camera import EyeCamera
@@ -46,6 +47,7 @@ class Cameras:
             raise InputError(f"method must be {' or '.join(map(repr, METHODS))}, not {method!r}")
         orientations = config.orientations()
         self.eyes = tuple(orientations)
+        self.is_reoriented = set(orientations.values()) != {Orientation()}
         self._config = config
         channels = [(eye == Eye.RIGHT, orientation) for eye, orientation in orientations.items()]
         self._core = core = _native.Acquisition(channels, method == "paper", settings)
@@ -179,7 +181,8 @@ class Cameras:
         report, problem, calibration = camera.channel.status(), camera.problem, self._calibrations.get(camera.eye)
         report["counters"]["skipped_bytes"] = camera.skipped_bytes
         width, height = camera.size or (None, None)
-        advice = orientation_advice(self._config, camera.eye, *camera.channel.orientation_error(), calibration)
+        errors = {eye: each.channel.orientation_error() for eye, each in self._cameras.items()}
+        advice = orientation_advice(self._config, camera.eye, errors, calibration)
         if not problem and calibration and camera.size not in (None, (calibration.width, calibration.height)):
             problem = (
                 f"the calibration is for a {calibration.width}x{calibration.height} sensor and this one is "

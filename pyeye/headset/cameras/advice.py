@@ -1,6 +1,6 @@
 """Turns a detected error in a camera's rotation, mirroring or polarity into advice on the config."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from pyeye.config.camera import CameraConfig
@@ -12,17 +12,18 @@ if TYPE_CHECKING:
 
 
 def orientation_advice(
-    camera: CameraConfig, eye: Eye, degrees_needed: int, inverted: bool, calibration: "Calibration | None"
+    camera: CameraConfig, eye: Eye, errors: Mapping[Eye, tuple[int, bool]], calibration: "Calibration | None"
 ) -> Iterator[str]:
-    """`degrees_needed` would make the picture upright, clockwise."""
+    """Each eye's error is the clockwise degrees that would make its picture upright, and whether it is inverted."""
+    degrees_needed, inverted = errors[eye]
 
     def toggle(key: str) -> str:
         return f"set camera.{key} = {str(not getattr(camera, key)).lower()}"
 
     if degrees_needed:
         # The flips follow the rotation, and one mirror reverses its direction.
-        change = -degrees_needed if camera.flip_x != camera.flip_y else degrees_needed
-        rotations = [(each.rotation + change * (its == eye)) % 360 for its, each in camera.orientations().items()]
+        sign = -1 if camera.flip_x != camera.flip_y else 1
+        rotations = [(each.rotation + sign * errors[its][0]) % 360 for its, each in camera.orientations().items()]
         fault = "upwards, so the picture is upside down" if degrees_needed == 180 else "sideways"
         value = rotations if len(rotations) > 1 else rotations[0]
         yield f"blinks close {fault}; set camera.rotation = {value} and calibrate again"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from pyeye.calibration.orientation import Orientation
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
 from pyeye.headset.cameras.playback import Playable, Playback
@@ -15,6 +16,12 @@ class Replay(Playback):
 
     def load(self) -> Sequence[Playable]:
         try:
-            return [open_recording(self._path, eye=camera.eye) for camera in self.cameras]
+            recordings = [open_recording(self._path, eye=camera.eye) for camera in self.cameras]
         except OSError as error:
             raise InputError(f"{self._path} cannot be read ({error.strerror}); check its permissions") from None
+        if recordings[0].was_reoriented and any(camera.orientation != Orientation() for camera in self.cameras):
+            raise InputError(
+                f"{self._path} is upright already, as a headset recorded it; "
+                "play it with a config that has no rotation, flips or invert_polarity"
+            )
+        return recordings

@@ -41,6 +41,7 @@ class RawRecorder:
         except OSError as error:
             raise InputError(self._explain(error)) from None
         self._channels = {eye: cameras.channel(eye) for eye in self._sizes}
+        self._reoriented = cameras.is_reoriented
         self._bytes = self._dropped = 0
         self._problem: str | None = None
         self._stopping = threading.Event()
@@ -89,7 +90,7 @@ class RawRecorder:
             self._problem = self._problem or self._explain(error)
 
     def _write(self, file: BinaryIO) -> None:
-        writer = Writer(file, self._sizes)
+        writer = Writer(file, self._sizes, self._reoriented)
         self._bytes, synced, last = file.tell(), time.monotonic(), False
         while not last:
             last = self._stopping.wait(WRITE_EVERY_S)

@@ -1,6 +1,7 @@
 """Stores calibrations on the headset's disk. Each wearer has one file, so that both eyes are replaced together."""
 
 import logging
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -10,11 +11,10 @@ from pyeye import _native
 from pyeye.calibration import Calibration
 from pyeye.config.camera import CameraConfig
 from pyeye.errors import InputError
+from pyeye.headset.control.orientations import CalibrationOrientations
 from pyeye.storage import load_document, save_document
-from pyeye.tracking.orientation import Orientation
 
-VERSION = 2
-SELECTION_VERSION = 1
+VERSION = 1
 DEFAULT_WEARER = "default"
 MAX_FILE_NAME_CHARACTERS = 240
 
@@ -24,7 +24,6 @@ log = logging.getLogger("pyeye")
 class _Wearer(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     name: str
     calibrations: tuple[Calibration, ...]
-    orientations: dict[str, Orientation] = {}  # by eye, with which each was made; version 1 has none
 
     def __post_init__(self) -> None:
         for calibration in self.calibrations:  # one that the tracker refuses would keep the service from starting
@@ -42,15 +41,18 @@ class Wearers:
     """
 
     def __init__(self, folder: Path, camera: CameraConfig | None = None) -> None:
-        self._folder, self._camera = folder, camera or CameraConfig()
+        self._folder, self._orientations = folder, CalibrationOrientations(folder, camera or CameraConfig())
         self._selection = folder / "selected-wearer.json"
         self.name = DEFAULT_WEARER
         self.calibrations: tuple[Calibration, ...] = ()
         self.warning: str | None = None
         try:
             if self._selection.exists():
-                self.name = load_document(self._selection, "selected-wearer", SELECTION_VERSION, _Selection).name
+                self.name = load_document(self._selection, "selected-wearer", VERSION, _Selection).name
             self._use(self.name, self._load(self.name))
+            if (folder / "wearers").exists():
+                with suppress(OSError):  # a full disk must not stop the calibration from being used
+                    self._orientations.add(())  # notes the flips of earlier calibrations, before they can change
         except (InputError, OSError) as error:
             self.warning = f"No calibration is in use: {error}"
             log.warning(self.warning)
@@ -66,18 +68,7 @@ class Wearers:
         return load_document(path, "wearer", VERSION, _Wearer) if path.exists() else _Wearer(name, ())
 
     def _use(self, name: str, wearer: _Wearer) -> None:
-        camera = self._camera
-        # When version 1 was written, there was no rotation, and only an eDVS applied the flips.
-        unrecorded = (
-            Orientation(0, camera.flip_x, camera.flip_y) if camera.source.startswith("edvs:") else Orientation()
-        )
-        changed = {
-            eye
-            for eye, orientation in camera.orientations().items()
-            if orientation.axes() != wearer.orientations.get(eye.name.lower(), unrecorded).axes()
-        }
-        self.name, self.calibrations = name, tuple(item for item in wearer.calibrations if item.eye not in changed)
-        self.warning = None
+        self.calibrations, self.name, self.warning = self._orientations.matching(wearer.calibrations), name, None
         if len(self.calibrations) < len(wearer.calibrations):
             self.warning = (
                 f"{name!r} was calibrated with another camera.rotation, flip_x or flip_y, so that calibration is "
@@ -88,7 +79,7 @@ class Wearers:
         wearer = self._load(name)
         if name != self.name or self.warning:
             self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-            save_document(self._selection, "selected-wearer", SELECTION_VERSION, _Selection(name), 0o600)
+            save_document(self._selection, "selected-wearer", VERSION, _Selection(name), 0o600)
         self._use(name, wearer)
 
     def store(self, name: str, calibrations: list[Calibration]) -> None:
@@ -100,11 +91,7 @@ class Wearers:
             path.replace(next(aside for n in range(1, 10**6) if not (aside := path.with_suffix(f".{n}.old")).exists()))
             earlier = _Wearer(name, ())
         by_eye = {calibration.eye: calibration for calibration in (*earlier.calibrations, *calibrations)}
-        present = self._camera.orientations()
-        orientations = earlier.orientations | {
-            item.eye.name.lower(): present.get(item.eye, Orientation()) for item in calibrations
-        }
-        wearer = _Wearer(name, tuple(by_eye[eye] for eye in sorted(by_eye)), orientations)
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        save_document(path, "wearer", VERSION, wearer, 0o600)
+        self._orientations.add(calibrations)
+        save_document(path, "wearer", VERSION, _Wearer(name, tuple(by_eye[eye] for eye in sorted(by_eye))), 0o600)
         self.select(name)

@@ -87,7 +87,7 @@ class ClientClock:
         self._floor: int | None = None  # the newest sample time before the last disconnection
 
     def on_connect(self, run: str) -> None:
-        """`run` identifies the service's process, so a new value means a restart."""
+        """`run` is new whenever the headset's timeline starts again: after a restart, or a reload of the cameras."""
         self.awaits_offset |= self._run not in (None, run)
         self._run = run
 

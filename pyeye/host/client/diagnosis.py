@@ -124,9 +124,6 @@ def camera_problems(camera: CameraStatus) -> Iterator[str]:
     elif camera.state != "running":
         yield f"{name} is still {camera.state}; unplug it and plug it in again"
     yield from (f"{name}: {advice}" for advice in camera.advice)
-    driver = driver_for(camera.source)
-    if camera.state == "running" and camera.synchronised is False and driver and driver.can_synchronise:
-        yield f"{name}'s clock is not tied to the other's; connect the cameras' synchronisation cable"
     if camera.width and camera.height and camera.hot_pixels > MAX_HOT_PIXEL_SHARE * camera.width * camera.height:
         yield f"{name} has {camera.hot_pixels:,} hot pixels; shield it from flickering light, or check its biases"
 
@@ -156,7 +153,6 @@ def _tracking_problems(before: CameraStatus, after: CameraStatus, tracked_share:
         "samples": after.samples_lost - before.samples_lost,
     }
     if counts := " and ".join(f"{count:,} {name}" for name, count in lost.items() if count > 0):
-        yield (
-            f"The board fell behind the {after.eye} camera and lost {counts}; "
-            "stop other programs on it, or narrow camera.roi"
-        )
+        driver = driver_for(after.source)
+        remedy = "stop other programs on it" + (f", or {driver.overload_advice}" if driver else "")
+        yield f"The board fell behind the {after.eye} camera and lost {counts}; {remedy}"

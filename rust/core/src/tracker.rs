@@ -4,7 +4,7 @@
 use crate::gaze::GazeMap;
 use crate::gaze::movements::Labeller;
 use crate::gaze::slip::{GazeEstimator, RecentreError, Slip};
-use crate::input::clock::{SampleClock, Timeline};
+use crate::input::clock::{EventClock, SampleClock};
 use crate::input::packets::{Frame, Packet, PacketError, Packets};
 use crate::input::prefilter::Prefilter;
 use crate::track::default::{DefaultMethod, FrameJob, FrameResult};
@@ -125,7 +125,7 @@ impl Tracker {
     }
 
     pub fn counters(&self) -> Counters {
-        let Timeline { backward, future, resets, .. } = self.prefilter.timeline;
+        let EventClock { backward, future, resets, .. } = self.prefilter.timeline;
         Counters { backward, future, resets, clamped: self.builder.clock.clamped, ..self.prefilter.counters }
     }
 

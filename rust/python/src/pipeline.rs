@@ -81,7 +81,7 @@ fn take_from<'py>(py: Python<'py>, tap: &pipeline::Tap) -> (Bound<'py, PyBytes>,
 #[pymethods]
 impl EyeChannel {
     fn check_size(&self, width: usize, height: usize) -> PyResult<()> {
-        self.0.scope((width, height)).map(drop).map_err(value_error)
+        self.0.profile((width, height)).map(drop).map_err(value_error)
     }
 
     fn start(&self, source: &PacketSource, width: usize, height: usize, synchronised: bool) -> PyResult<()> {

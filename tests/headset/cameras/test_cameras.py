@@ -15,6 +15,7 @@ from pyeye.calibration import Calibration
 from pyeye.calibration.screen import PAPER_SCREEN
 from pyeye.config.camera import CameraConfig
 from pyeye.errors import InputError
+from pyeye.headset.cameras.advice import orientation_advice
 from pyeye.recordings.aedat3_writer import Writer
 from pyeye.simulation import Simulation
 from pyeye.tracking.settings import Settings
@@ -234,3 +235,8 @@ def test_a_source_that_can_never_work_is_refused_at_once(config, words):
 def test_settings_that_contradict_themselves_are_refused(table):
     with pytest.raises(msgspec.ValidationError, match=next(iter(table))):
         msgspec.convert(table, CameraConfig)
+
+
+def test_two_sideways_cameras_get_one_setting_that_serves_both():
+    config, errors = CameraConfig(eyes=("left", "right")), {Eye.LEFT: (90, False), Eye.RIGHT: (270, False)}
+    assert all("rotation = [90, 270] " in next(orientation_advice(config, eye, errors, None)) for eye in Eye)

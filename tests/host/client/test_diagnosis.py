@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from pyeye.drivers.davis import UNSYNCHRONISED
 from pyeye.host.client.diagnosis import TrackingStats, diagnose
 from pyeye.samples import SAMPLE_DTYPE, Eye, State
 from pyeye.wire.status import CalibrationStatus, CameraStatus, PowerStatus, RawRecordingStatus, Status, StreamStatus
@@ -50,9 +51,9 @@ def test_a_healthy_headset_has_no_problems_whatever_it_lost_before():
         (camera(state="missing", problem="plug it in"), "The left camera: plug it in"),
         (camera(state="opening"), "is still opening"),
         (camera(advice=("set flip_x",)), "The left camera: set flip_x"),
-        (camera(synchronised=False), "synchronisation cable"),
+        (camera(synchronised=False, advice=(UNSYNCHRONISED,)), "sync output"),
         (camera(hot_pixels=1000), "1,000 hot pixels"),
-        (camera(packets_lost=10, samples_lost=2), "lost 3 packets and 2 samples"),
+        (camera(packets_lost=10, samples_lost=2), "lost 3 packets and 2 samples; stop other programs on it, or narrow"),
         (camera(reopenings=2), "check its cable"),
         ({"calibrations": [CalibrationStatus(Eye.RIGHT, 9, 0.5)]}, "left eye is not calibrated"),
         ({"calibrations": [CalibrationStatus(Eye.LEFT, 9, 3.0)]}, "off by 3.0 degrees"),

@@ -46,7 +46,7 @@ pub(crate) struct Shared {
 }
 
 pub(crate) enum Message {
-    Start { source: Arc<dyn PacketSource>, scope: SensorProfile, synchronised: bool },
+    Start { source: Arc<dyn PacketSource>, profile: SensorProfile, synchronised: bool },
     Stop,
     Calibrate(Option<(GazeMap, (usize, usize))>),
     Recentre([f32; 2], SyncSender<Result<(), RecentreError>>),
@@ -110,7 +110,7 @@ impl EyeChannel {
     }
 
     /// An error if the settings do not suit a sensor of this size.
-    pub fn scope(&self, sensor: (usize, usize)) -> Result<SensorProfile, OutOfRange> {
+    pub fn profile(&self, sensor: (usize, usize)) -> Result<SensorProfile, OutOfRange> {
         let (width, height) = self.orientation.size(sensor);
         self.shared.settings.sensor_profile(width, height)
     }
@@ -122,9 +122,9 @@ impl EyeChannel {
         size: (usize, usize),
         synchronised: bool,
     ) -> Result<(), OutOfRange> {
-        let scope = self.scope(size)?;
+        let profile = self.profile(size)?;
         self.last_packet_at.store(host_us(), Relaxed);
-        self.send(Message::Start { source, scope, synchronised });
+        self.send(Message::Start { source, profile, synchronised });
         Ok(())
     }
 

@@ -18,8 +18,8 @@ const MAX_QUEUED_JOBS: usize = 2;
 pub(crate) struct Job {
     /// Which of the channel's trackers asked.
     pub tracker: u64,
-    pub scope: SensorProfile,
-    pub errand: FrameJob,
+    pub profile: SensorProfile,
+    pub frame_job: FrameJob,
     pub packet: Arc<[u8]>,
     pub index: usize,
 }
@@ -31,11 +31,11 @@ pub(crate) fn spawn(channel: Arc<EyeChannel>) -> io::Result<(SyncSender<Job>, Jo
         let mut kept = None;
         for job in jobs {
             kept.take_if(|(tracker, _)| *tracker != job.tracker);
-            let (_, finder) = kept.get_or_insert_with(|| (job.tracker, FrameFinder::new(job.scope)));
+            let (_, finder) = kept.get_or_insert_with(|| (job.tracker, FrameFinder::new(job.profile)));
             if let Some((Packet::Frames(slots), _)) = Packets::new(&job.packet).with_bytes().flatten().next()
                 && let Some(frame) = slots.frames().nth(job.index)
             {
-                channel.send(Message::FrameDone(job.tracker, job.errand.run(finder, &frame)));
+                channel.send(Message::FrameDone(job.tracker, job.frame_job.run(finder, &frame)));
             }
         }
     })?;

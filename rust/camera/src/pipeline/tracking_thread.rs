@@ -36,7 +36,7 @@ const LONGEST_SLEEP_US: i64 = 1_000_000;
 /// One camera, from when it starts until it stops.
 struct ActiveSource {
     source: Arc<dyn PacketSource>,
-    scope: SensorProfile,
+    profile: SensorProfile,
     synchronised: bool,
     tracker: Tracker,
     meter: RateMeter,
@@ -131,20 +131,20 @@ impl TrackingThread {
     /// False to end the thread.
     fn handle(&mut self, message: Message) -> bool {
         match message {
-            Message::Start { source, scope, synchronised } => {
+            Message::Start { source, profile, synchronised } => {
                 self.stop();
                 let meter = RateMeter::new(host_us(), &self.output.status);
-                let mut tracker = self.new_tracker(&scope);
+                let mut tracker = self.new_tracker(&profile);
                 if let Some(earlier) = self.previous_tracker.take() {
                     tracker.inherit_gaze_state(earlier);
                 }
-                self.active = Some(ActiveSource { source, scope, synchronised, tracker, meter });
-                self.output.status.size = Some((scope.width, scope.height));
+                self.active = Some(ActiveSource { source, profile, synchronised, tracker, meter });
+                self.output.status.size = Some((profile.width, profile.height));
             }
             Message::Calibrate(gaze) => {
                 (self.gaze, self.previous_tracker, self.output.status.slip) = (gaze, None, Slip::default());
                 if let Some(active) = &mut self.active {
-                    active.tracker.set_gaze_map(map_for(gaze, &active.scope));
+                    active.tracker.set_gaze_map(map_for(gaze, &active.profile));
                 }
             }
             Message::Recentre(gaze, reply) => {
@@ -153,9 +153,9 @@ impl TrackingThread {
                 self.publish();
                 reply.send(outcome).ok();
             }
-            Message::FrameDone(tracker, finding) => {
+            Message::FrameDone(tracker, result) => {
                 let active = self.active.as_mut().filter(|_| tracker == self.retired.0);
-                if let Some(sample) = active.and_then(|active| active.tracker.apply_frame_result(finding)) {
+                if let Some(sample) = active.and_then(|active| active.tracker.apply_frame_result(result)) {
                     self.output.emit(sample);
                 }
             }
@@ -170,11 +170,11 @@ impl TrackingThread {
         true
     }
 
-    fn new_tracker(&self, scope: &SensorProfile) -> Tracker {
+    fn new_tracker(&self, profile: &SensorProfile) -> Tracker {
         let shared = &self.channel.shared;
-        let mut tracker = Tracker::new(scope.width, scope.height, shared.method, self.channel.eye, shared.settings)
-            .expect("the scope was made from these settings");
-        tracker.set_gaze_map(map_for(self.gaze, scope));
+        let mut tracker = Tracker::new(profile.width, profile.height, shared.method, self.channel.eye, shared.settings)
+            .expect("the profile was made from these settings");
+        tracker.set_gaze_map(map_for(self.gaze, profile));
         tracker
     }
 
@@ -182,7 +182,7 @@ impl TrackingThread {
     fn restart_tracker(&mut self) {
         let Some(mut active) = self.active.take() else { return };
         self.retired = (self.retired.0 + 1, sum(self.retired.1, active.tracker.counters()));
-        let earlier = std::mem::replace(&mut active.tracker, self.new_tracker(&active.scope));
+        let earlier = std::mem::replace(&mut active.tracker, self.new_tracker(&active.profile));
         active.tracker.inherit_gaze_state(earlier);
         if self.output.status.state.is_some() {
             let t = self.output.status.t.max(self.output.order.latest);
@@ -235,7 +235,7 @@ impl TrackingThread {
         shift_packets(&mut shifted, packets, offset);
         let orientation = self.channel.orientation;
         if orientation != Orientation::default() {
-            let sensor = orientation.size((active.scope.width, active.scope.height));
+            let sensor = orientation.size((active.profile.width, active.profile.height));
             self.upright.clear();
             self.channel.count_lost_packets(u64::from(orientation.apply(&shifted, sensor, &mut self.upright).is_err()));
             std::mem::swap(&mut shifted, &mut self.upright);
@@ -293,8 +293,9 @@ impl TrackingThread {
         }
         let Some(active) = &mut self.active else { return };
         for (index, frame) in slots.frames().enumerate() {
-            if let Some(errand) = active.tracker.delegate_frame(&frame) {
-                let job = Job { tracker: self.retired.0, scope: active.scope, errand, packet: packet.clone(), index };
+            if let Some(frame_job) = active.tracker.delegate_frame(&frame) {
+                let job =
+                    Job { tracker: self.retired.0, profile: active.profile, frame_job, packet: packet.clone(), index };
                 self.output.status.skipped_frames += u64::from(self.jobs.try_send(job).is_err());
             }
         }
@@ -340,6 +341,6 @@ impl TrackingThread {
     }
 }
 
-fn map_for(gaze: Option<(GazeMap, (usize, usize))>, scope: &SensorProfile) -> Option<GazeMap> {
-    gaze.filter(|(_, size)| *size == (scope.width, scope.height)).map(|(map, _)| map)
+fn map_for(gaze: Option<(GazeMap, (usize, usize))>, profile: &SensorProfile) -> Option<GazeMap> {
+    gaze.filter(|(_, size)| *size == (profile.width, profile.height)).map(|(map, _)| map)
 }

@@ -3,7 +3,7 @@
 //!
 //! It works a batch at a time, so that its loop and the tracking method's each keep their state in registers.
 
-use crate::input::clock::{MAX_UNCONFIRMED_STEP_US, Timeline};
+use crate::input::clock::{EventClock, MAX_UNCONFIRMED_STEP_US};
 use crate::input::noise_filter::{FilterResult, NoiseFilter};
 use crate::input::packets::{Event, Slot, Slots};
 use crate::types::{Counters, SENSOR_SIDE_PX, SensorProfile, Settings};
@@ -34,7 +34,7 @@ impl FilteredEvent {
 
 pub(crate) struct Prefilter {
     pub sensor: SensorProfile,
-    pub timeline: Timeline,
+    pub timeline: EventClock,
     pub filter: NoiseFilter,
     pub counters: Counters,
     batch: Box<[FilteredEvent; BATCH_EVENTS]>,
@@ -46,7 +46,7 @@ impl Prefilter {
             NoiseFilter::new(sensor.width, sensor.height, settings),
             Box::new([FilteredEvent::default(); BATCH_EVENTS]),
         );
-        Self { sensor, timeline: Timeline::new(), filter, counters: Counters::default(), batch }
+        Self { sensor, timeline: EventClock::new(), filter, counters: Counters::default(), batch }
     }
 
     /// Hands the events of a polarity packet that pass to `take`, in batches, each with a time near theirs.

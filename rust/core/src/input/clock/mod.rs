@@ -7,13 +7,13 @@
 //! - the times of samples never decrease;
 //! - none of this depends on how the stream is cut into packets, and whatever is dropped or clamped is counted.
 //!
-//! `Timeline` maps the sensor's times, `SampleClock` dates the samples, and [`Unwrapper`] widens the 32-bit times of
+//! `EventClock` maps the sensor's times, `SampleClock` dates the samples, and [`Unwrapper`] widens the 32-bit times of
 //! older file formats before they become packets.
 
+mod event_clock;
 mod samples;
-mod timeline;
 mod unwrap;
 
+pub(crate) use event_clock::{EventClock, MAX_UNCONFIRMED_STEP_US};
 pub(crate) use samples::SampleClock;
-pub(crate) use timeline::{MAX_UNCONFIRMED_STEP_US, Timeline};
 pub use unwrap::Unwrapper;

@@ -18,7 +18,7 @@ const MAX_FRAME_GAP_US: i64 = 10_000_000;
 const NEVER: i64 = i64::MIN / 4;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Timeline {
+pub(crate) struct EventClock {
     /// Added to the sensor's times, to carry on across resets.
     offset: i64,
     last_event: i64,
@@ -38,7 +38,7 @@ struct BackwardRun {
     count: u32,
 }
 
-impl Timeline {
+impl EventClock {
     pub fn new() -> Self {
         let (last_event, last_frame, unconfirmed_frame, backward_run) = (NEVER, NEVER, NEVER, BackwardRun::default());
         Self {

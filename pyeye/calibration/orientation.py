@@ -20,8 +20,13 @@ class Orientation(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     invert_polarity: bool = False
 
     def __post_init__(self) -> None:
-        if self.rotation not in ROTATIONS:
+        if self.rotation not in ROTATIONS or isinstance(self.rotation, float):
             raise InputError(f"rotation must be 0, 90, 180 or 270, not {self.rotation!r}")
+
+    def options(self) -> str:
+        """The rotation and flips, as the command line gives them."""
+        given = {f"--rotation {self.rotation}": self.rotation, "--flip-x": self.flip_x, "--flip-y": self.flip_y}
+        return " ".join(option for option, is_set in given.items() if is_set) or "no rotation or flip"
 
     def size(self, width: int, height: int) -> tuple[int, int]:
         """The picture's size from the sensor's, and the other way round."""
