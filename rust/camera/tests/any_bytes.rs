@@ -9,7 +9,7 @@ use pyeye_core::input::packets::{Packets, write_events};
 const FORMATS: [(Format, usize, usize); 5] =
     [(Format::E0, 2, 2), (Format::E1, 3, 6), (Format::E2, 4, 4), (Format::E3, 5, 5), (Format::E4, 6, 6)];
 /// The most that may wait while the decoder looks for the start of an event.
-const MOST_PENDING: usize = 13 * 6;
+const MAX_PENDING: usize = 13 * 6;
 
 /// Noise, a stuck line, or a run of events of some format whose times rise or fall.
 fn read() -> impl Strategy<Value = Vec<u8>> {
@@ -48,7 +48,7 @@ proptest! {
                 write_events(&mut packets, 1, &events);
                 prop_assert!(Packets::new(&packets).all(|packet| packet.is_ok()), "{format:?}: {:?}", events[0]);
                 let taken = sent - decoder.skipped_bytes as usize;
-                prop_assert!((count * shortest..=count * longest + MOST_PENDING).contains(&taken));
+                prop_assert!((count * shortest..=count * longest + MAX_PENDING).contains(&taken));
             }
         }
     }

@@ -8,6 +8,8 @@ const TIME_BITS: u32 = 31;
 const TIME_MASK: i64 = (1 << TIME_BITS) - 1;
 /// A frame's start, end, and start and end of exposure.
 const FRAME_TIMES_AT: [usize; 4] = [4, 8, 12, 16];
+/// Longer than the gaps between the events of a resting eye.
+const NEAR_US: i64 = 50_000;
 
 fn word(bytes: &[u8], at: usize) -> i64 {
     i32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]]).into()
@@ -23,6 +25,7 @@ pub(crate) fn slot_count(packet: &[u8]) -> u64 {
 }
 
 /// By the median of three events at each end, which one wild time cannot move; without events, by the frames.
+/// The first event counts if it is near that median: a new segment must not put it before the last one's end.
 pub(crate) fn span(bytes: &[u8]) -> Option<Span> {
     let median = |[a, b, c]: [i64; 3]| a.max(b).min(a.min(b).max(c));
     let (mut count, mut first, mut last, mut frames) = (0, 0, [0; 3], None);
@@ -32,7 +35,8 @@ pub(crate) fn span(bytes: &[u8]) -> Option<Span> {
                 last = if count == 0 { [event.t; 3] } else { [last[1], last[2], event.t] };
                 count += 1;
                 if count <= 3 {
-                    first = median(last);
+                    let near = (0..=NEAR_US).contains(&(median(last) - last[0]));
+                    first = if near { last[0] } else { median(last) };
                 }
             }),
             Packet::Frames(slots) => frames = slots.frames().last().map(|frame| frame.t).or(frames),
@@ -101,7 +105,13 @@ mod tests {
 
     #[test]
     fn a_wild_time_at_either_end_is_not_the_span() {
-        assert_eq!(span(&packets(&[0, 100, 110, 120, 1 << 40], 50)), Some(Span { first: 100, last: 120 }));
+        let wild = packets(&[0, 100_000, 100_010, 100_020, 1 << 40], 50);
+        assert_eq!(span(&wild), Some(Span { first: 100_000, last: 100_020 }));
         assert_eq!(span(&packets(&[], 50)), Some(Span { first: 30, last: 30 }));
+    }
+
+    #[test]
+    fn the_span_starts_at_a_first_event_that_is_near_the_next() {
+        assert_eq!(span(&packets(&[10, 900, 910, 920], 50)), Some(Span { first: 10, last: 910 }));
     }
 }

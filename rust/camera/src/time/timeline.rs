@@ -13,7 +13,7 @@ const SAME_SEGMENT_US: i64 = 100_000;
 const STEER_EVERY_US: i64 = 10_000;
 const STEER_US: i64 = 5;
 
-/// The sensor's times near the start and at the end of a batch of packets.
+/// The sensor's times at the start and near the end of a batch of packets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Span {
     pub first: i64,
