@@ -1,6 +1,7 @@
 """`pyeye simulate`: writes a simulated recording, with its targets and ground truth beside it."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,7 +10,7 @@ from pyeye.cli.progress import with_progress
 from pyeye.recordings.aedat3_writer import Writer
 from pyeye.recordings.sidecars import save_targets, save_truth, sidecar_paths
 from pyeye.samples import Eye
-from pyeye.simulation import PROTOCOLS, SENSORS, Simulation, Slip
+from pyeye.simulation import ALL_SENSORS, PROTOCOLS, Simulation, Slip
 from pyeye.storage import replace_atomically
 
 EYES = {"left": [Eye.LEFT], "right": [Eye.RIGHT], "both": [Eye.LEFT, Eye.RIGHT]}
@@ -18,7 +19,7 @@ EYES = {"left": [Eye.LEFT], "right": [Eye.RIGHT], "both": [Eye.LEFT, Eye.RIGHT]}
 @click.command()
 @click.argument("out", type=click.Path(dir_okay=False, path_type=Path))
 @click.option("--seed", default=0, help="Chooses the subject and all that they do.")
-@click.option("--sensor", type=click.Choice(SENSORS, case_sensitive=False), default=SENSORS[0])
+@click.option("--sensor", type=click.Choice(ALL_SENSORS, case_sensitive=False), default=ALL_SENSORS[0])
 @click.option(
     "--protocol",
     "protocols",
@@ -27,7 +28,7 @@ EYES = {"left": [Eye.LEFT], "right": [Eye.RIGHT], "both": [Eye.LEFT, Eye.RIGHT]}
     default=["grid"],
     help="Repeat it to run several in turn.",
 )
-@click.option("--seconds", type=float, help="Cut the recording short, or set the length of a free or fixation one.")
+@click.option("--seconds", type=float, help="Cut the recording short, or set the length of an open-ended one.")
 @click.option("--eyes", type=click.Choice(list(EYES), case_sensitive=False), default="left")
 @click.option(
     "--slip",
@@ -37,6 +38,12 @@ EYES = {"left": [Eye.LEFT], "right": [Eye.RIGHT], "both": [Eye.LEFT, Eye.RIGHT]}
     metavar="SECONDS MM DEGREES",
     help="Slip the glasses: 0 degrees is to the wearer's right, 270 down. May be repeated.",
 )
+@click.option("--speed", type=float, help="Of the circle protocol's target: 0.5 to 40 degrees a second, by default 10.")
+@click.option("--noise-hz", default=0.0, help="Add shot noise: up to 10 events a second a pixel.")
+@click.option("--time-constant-us", default=0.0, help="Low-pass filter each pixel, so events trail edges: up to 20000.")
+@click.option("--contrast", default=1.0, help="Multiply the log contrast between pupil and iris: 0.1 to 1.")
+@click.option("--roll", default=0.0, help="Roll the camera, turning the image clockwise by these degrees.")
+@click.option("--spectacles", is_flag=True, help="Add reflections from a spectacle lens.")
 @click.option("--force", is_flag=True, help="Replace OUT and the files beside it.")
 def simulate(
     out: Path,
@@ -47,12 +54,13 @@ def simulate(
     eyes: str,
     slips: tuple[Slip, ...],
     force: bool,
+    **options: Any,
 ) -> None:
     """Write a simulated recording to OUT as AEDAT 3.1, with its targets and truth beside it.
 
     A DAVIS346 takes about 5 MB a second for each eye: 900 MB for the whole grid.
     """
-    simulations = [Simulation(seed, sensor, protocols, seconds, eye, slips) for eye in EYES[eyes]]
+    simulations = [Simulation(seed, sensor, protocols, seconds, eye, slips, **options) for eye in EYES[eyes]]
     first, sidecars = simulations[0], sidecar_paths(out)
     for path in (out, *sidecars):
         check_output(path, force)

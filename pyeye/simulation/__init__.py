@@ -15,9 +15,10 @@ from pyeye.errors import InputError
 from pyeye.samples import Eye
 from pyeye.simulation.protocols import PROTOCOLS, Timed, plan
 
-__all__ = ["PROTOCOLS", "SENSORS", "TRUTH_DTYPE", "Light", "Simulation", "Slip"]
+__all__ = ["ALL_SENSORS", "PROTOCOLS", "SENSORS", "TRUTH_DTYPE", "Light", "Simulation", "Slip"]
 
-SENSORS = ("davis346", "dvs128")
+SENSORS = ("davis346", "dvs128")  # those that training and most benchmarks loop over
+ALL_SENSORS = (*SENSORS, "genx320", "dvxplorer", "imx636")
 CHUNK_US = 20_000  # the native simulator's block, so that a command takes effect where a chunk ends
 
 TRUTH_DTYPE = np.dtype(
@@ -64,7 +65,8 @@ class Simulation:
     """One eye of the subject `seed`. Iterating gives libcaer packets from time 0, the same each time.
 
     Simulations that differ only in `eye` or `sensor` share the wearer's behaviour. `blinks` are times in seconds, of
-    blinks beside the wearer's own.
+    blinks beside the wearer's own. `speed` is that of the `circle` protocol's target, in degrees a second. The
+    arguments after it make tracking harder.
     """
 
     def __init__(
@@ -77,13 +79,30 @@ class Simulation:
         slips: Sequence[Slip | tuple[float, float, float]] = (),
         blinks: Sequence[float] = (),
         lights: Sequence[Light] = (),
+        *,
+        speed: float | None = None,
+        noise_hz: float = 0.0,
+        time_constant_us: float = 0.0,
+        contrast: float = 1.0,
+        roll: float = 0.0,
+        spectacles: bool = False,
     ) -> None:
         if not 0 <= seed < 1 << 64:
             raise InputError(f"the seed must be from 0 to 2^64 - 1, not {seed}")
-        if sensor not in SENSORS:
-            raise InputError(f"the sensor must be {' or '.join(SENSORS)}, not {sensor!r}")
+        if sensor not in ALL_SENSORS:
+            raise InputError(f"the sensor must be one of {', '.join(ALL_SENSORS)}, not {sensor!r}")
+        if not math.isfinite(roll):
+            raise InputError(f"the roll must be a finite number of degrees, not {roll}")
+        self._conditions = (
+            _within("the noise in Hz a pixel", noise_hz, 0, 10),
+            _within("the time constant in microseconds", time_constant_us, 0, 20_000),
+            _within("the contrast", contrast, 0.1, 1),
+            roll % 360,
+            bool(spectacles),
+        )
         self.seed, self.sensor, self.eye = seed, sensor, Eye.parse(eye)
-        self.duration_us, shown, self._cues = plan([protocol] if isinstance(protocol, str) else protocol, seconds)
+        protocols = [protocol] if isinstance(protocol, str) else protocol
+        self.duration_us, shown, self._cues = plan(protocols, seconds, speed)
         self.targets = Targets(PAPER_SCREEN, tuple(shown)) if shown else None
         self.progress = 0.0
         self._commands: list[Timed] = []
@@ -103,7 +122,9 @@ class Simulation:
         self._commands.append((round(seconds * 1e6), (name, values)))
 
     def _script(self) -> _native.Script:
-        return _native.Script(self.seed, self.sensor, self.eye == Eye.RIGHT, self._cues, self._commands)
+        return _native.Script(
+            self.seed, self.sensor, self.eye == Eye.RIGHT, self._cues, self._commands, self._conditions
+        )
 
     def __iter__(self) -> Iterator[bytes]:
         simulator = _native.Simulator(self._script())

@@ -24,6 +24,8 @@ CALIBRATION_TARGET_US = 1_200_000
 PURSUIT_PERIOD_PX = 150
 PURSUIT_PX_PER_S = 200  # 13 degrees a second at the screen's centre
 PURSUIT_STEP_US = 20_000
+CIRCLE_RADIUS_DEGREES = 10
+DEFAULT_SPEED, MIN_SPEED, MAX_SPEED = 10.0, 0.5, 40.0  # of the circle's target, in degrees a second
 
 
 def _fixations(points: Sequence[tuple[float, float]], each_us: int) -> list[Target]:
@@ -59,9 +61,18 @@ def _pursuit() -> list[Target]:
     return [replace(moving[0], start=0, end=GRID_TARGET_US), *moving]
 
 
+def _circle(length_us: int, speed: float) -> list[Target]:
+    """Anticlockwise about the screen's centre, from its right."""
+    times = np.arange(0, length_us, PURSUIT_STEP_US)
+    turned = times / 1e6 * speed / CIRCLE_RADIUS_DEGREES
+    x, y = PAPER_SCREEN.to_pixels(CIRCLE_RADIUS_DEGREES * np.cos(turned), CIRCLE_RADIUS_DEGREES * np.sin(turned))
+    path = zip(times.tolist(), x.tolist(), y.tolist(), strict=True)
+    return [Target(start, start + PURSUIT_STEP_US, x, y, "pursuit") for start, x, y in path]
+
+
 _FIXED: dict[str, Callable[[], list[Target]]] = {"grid": _grid, "pursuit": _pursuit, "calibration": _calibration}
 # These can last any time; the values are the default seconds.
-_OPEN_ENDED = {"free": 60, "fixation": 10, "interactive": MAX_SECONDS}
+_OPEN_ENDED = {"free": 60, "fixation": 10, "circle": 20, "interactive": MAX_SECONDS}
 PROTOCOLS = (*_FIXED, *_OPEN_ENDED)
 
 
@@ -83,12 +94,16 @@ def _cues(targets: list[Target]) -> list[Timed]:
     return cues
 
 
-def plan(protocols: Sequence[str], seconds: float | None) -> Plan:
+def plan(protocols: Sequence[str], seconds: float | None, speed: float | None = None) -> Plan:
     """The protocols one after another. `seconds` cuts the whole short, or stretches an open-ended last one."""
     if not protocols or not set(protocols) <= set(PROTOCOLS):
         raise InputError(f"the protocol must be one or more of {', '.join(PROTOCOLS)}, not {list(protocols)}")
     if seconds is not None and not 0.001 <= seconds <= MAX_SECONDS:
         raise InputError(f"seconds must be from 0.001 to {MAX_SECONDS}, not {seconds}")
+    if speed is not None and "circle" not in protocols:
+        raise InputError("only the circle protocol has a speed; choose that protocol or leave the speed out")
+    if speed is not None and not MIN_SPEED <= speed <= MAX_SPEED:
+        raise InputError(f"the speed must be from {MIN_SPEED:g} to {MAX_SPEED:g} degrees a second, not {speed:g}")
     limit_us = round((seconds or MAX_SECONDS) * 1000) * 1000
     now_us = 0
     targets: list[Target] = []
@@ -104,6 +119,8 @@ def plan(protocols: Sequence[str], seconds: float | None) -> Plan:
             length_us = limit_us - now_us if stretched else _OPEN_ENDED[name] * 1_000_000
             centre = (PAPER_SCREEN.width_px / 2, PAPER_SCREEN.height_px / 2)
             shown = _fixations([centre], length_us) if name == "fixation" else []
+            if name == "circle":
+                shown = _circle(length_us, speed or DEFAULT_SPEED)
         shown = [replace(target, start=target.start + now_us, end=target.end + now_us) for target in shown]
         targets += [replace(target, end=min(target.end, limit_us)) for target in shown if target.start < limit_us]
         cues += _cues(shown) if shown else [(now_us, ("free", []) if name == "free" else ("point", [0, 0]))]

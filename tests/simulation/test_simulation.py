@@ -65,7 +65,7 @@ def test_look_at_is_followed_late_and_replayed():
     ("arguments", "message"),
     [
         ({"seed": -1}, "seed"),
-        ({"sensor": "davis240"}, "davis346 or dvs128"),
+        ({"sensor": "davis240"}, "davis346, dvs128, genx320"),
         ({"protocol": "reading"}, "grid, pursuit"),
         ({"protocol": []}, "grid, pursuit"),
         ({"seconds": 0}, "to 3600"),
@@ -74,6 +74,13 @@ def test_look_at_is_followed_late_and_replayed():
         ({"slips": [Slip(1, 20)]}, "0 to 8"),
         ({"slips": [Slip(5, 2)], "seconds": 2}, "0 to 2"),
         ({"lights": [Light(1, 0)]}, "0.1 to 10"),
+        ({"noise_hz": 11}, "noise.* 0 to 10"),
+        ({"time_constant_us": -1}, "time constant.* 0 to 20000"),
+        ({"contrast": 1.5}, "contrast.* 0.1 to 1"),
+        ({"roll": math.inf}, "roll.* finite"),
+        ({"protocol": "circle", "speed": 0}, "0.5 to 40"),
+        ({"protocol": "circle", "speed": math.nan}, "0.5 to 40"),
+        ({"speed": 5}, "only the circle"),
     ],
 )
 def test_bad_arguments_name_what_is_allowed(arguments, message):

@@ -1,7 +1,7 @@
 //! Binds the simulator for `pyeye.simulation`: a script in, packets and ground truth as bytes out.
 
 use numpy::{IntoPyArray, PyArray1};
-use pyeye_sim::{Command, Cue, Eye, Script, Sensor, Simulator, Stimulus};
+use pyeye_sim::{Command, Conditions, Cue, Eye, Script, Sensor, Simulator, Stimulus};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -42,18 +42,24 @@ impl PyScript {
         right_eye: bool,
         cues: Vec<(i64, Named)>,
         commands: Vec<(i64, Named)>,
+        conditions: (f32, f32, f32, f32, bool),
     ) -> PyResult<Self> {
         let sensor = match sensor {
             "davis346" => Sensor::Davis346,
             "dvs128" => Sensor::Dvs128,
-            _ => return Err(value_error(format!("expected davis346 or dvs128, got {sensor}"))),
+            "genx320" => Sensor::Genx320,
+            "dvxplorer" => Sensor::Dvxplorer,
+            "imx636" => Sensor::Imx636,
+            _ => return Err(value_error(format!("expected a sensor, got {sensor}"))),
         };
+        let (noise_hz, time_constant_us, contrast, roll, spectacles) = conditions;
         let cues = cues.into_iter().map(|(start_us, named)| Ok(Cue { start_us, stimulus: stimulus(named)? }));
         let commands = commands.into_iter().map(|(at_us, named)| Ok((at_us, command(named)?)));
         Ok(Self(Script {
             seed,
             sensor,
             eye: if right_eye { Eye::Right } else { Eye::Left },
+            conditions: Conditions { noise_hz, time_constant_us, contrast, roll, spectacles },
             cues: cues.collect::<PyResult<_>>()?,
             commands: commands.collect::<PyResult<_>>()?,
         }))

@@ -23,6 +23,7 @@ const BLINK_DIP: f32 = 2.0;
 const WOBBLE_HZ: f32 = 45.0;
 const WOBBLE_DECAY_S: f32 = 0.012;
 const LIGHT_REFLEX_S: f32 = 0.6;
+const SWAY_S: f32 = 0.2;
 
 #[derive(Clone, Copy, Default)]
 pub struct Pose {
@@ -38,6 +39,8 @@ pub struct Pose {
     pub wobble: Vector2<f32>,
     pub slip: Vector2<f32>,
     pub light: f32,
+    /// The head's small turns, right and up, in units of their deviation. Only reflections in spectacles show them.
+    pub sway: Vector2<f32>,
 }
 
 struct Blink {
@@ -81,6 +84,7 @@ pub struct Behaviour {
     /// Gain, flicker and hertz.
     light: [f32; 3],
     flicker_turns: f32,
+    sway: Option<(Random, [SmoothNoise; 2])>,
 }
 
 impl Behaviour {
@@ -107,6 +111,7 @@ impl Behaviour {
             slip: Default::default(),
             light: [1.0, 0.0, 0.0],
             flicker_turns: 0.0,
+            sway: script.conditions.spectacles.then(|| (Random::new(script.seed, Stream::Sway), Default::default())),
         }
     }
 
@@ -189,6 +194,9 @@ impl Behaviour {
         let [gain, flicker, hertz] = self.light;
         self.flicker_turns = (self.flicker_turns + hertz * TICK_S).fract();
         self.pose.light = gain * (1.0 + flicker * (TAU * self.flicker_turns).sin());
+        if let Some((random, noises)) = &mut self.sway {
+            self.pose.sway = noises.each_mut().map(|noise| noise.tick(random, SWAY_S)).into();
+        }
         self.pose
     }
 }

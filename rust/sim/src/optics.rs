@@ -5,6 +5,7 @@ use nalgebra::{Matrix2, Matrix3, Rotation3, Vector2, Vector3};
 
 use crate::behaviour::Pose;
 use crate::math::smoothstep;
+use crate::roll::Roll;
 use crate::script::Script;
 use crate::subject::{Anatomy, Mount};
 
@@ -97,7 +98,7 @@ pub struct Optics {
     /// Rows: the image's right and down, and the camera's axis.
     camera: Matrix3<f32>,
     focal_length: f32,
-    centre: Pixel,
+    pub centre: Pixel,
     kappa: Rotation3<f32>,
     /// From the eye's centre along its optical axis.
     limbus_depth: f32,
@@ -143,13 +144,13 @@ fn reflection_point(centre: Point, radius: f32, light: Point, camera: Point) -> 
 
 impl Optics {
     pub fn new(script: &Script) -> Self {
-        let anatomy = Anatomy::new(script.seed, script.eye);
+        let anatomy = Anatomy::new(script.seed, script.eye).with_contrast(script.conditions.contrast);
         let mount = Mount::new(script.seed, script.eye, script.sensor, &anatomy);
         let axis = (mount.aim - mount.position).normalize();
         // The camera faces the wearer, whose right is the image's left.
         let right = Point::y().cross(&axis).normalize();
         let level = Matrix3::from_columns(&[right, right.cross(&axis), axis]).transpose();
-        let (width, height) = script.sensor.size();
+        let (width, height) = Roll::new(script).canvas;
         let limbus_depth = (anatomy.eyeball_radius.powi(2) - anatomy.iris_radius.powi(2)).sqrt();
         Self {
             camera: Rotation3::from_axis_angle(&Point::z_axis(), mount.roll.to_radians()) * level,

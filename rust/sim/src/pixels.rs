@@ -3,13 +3,16 @@
 //!
 //! A threshold in log light is a ratio, so a pixel keeps the two levels at which it will fire and no log is taken.
 
+use std::ops::Range;
+
 use pyeye_core::input::packets::Event;
 
 use crate::random::{Random, Stream};
 use crate::script::{Script, Sensor};
+use crate::time::TICK_US;
 
 /// The dark current as a grey level: it flattens the contrast of what is nearly black.
-const DARK_GREY: f32 = 20.0;
+pub const DARK_GREY: f32 = 20.0;
 /// Deviations of a threshold, as shares of it: between pixels, and from one event to the next.
 const THRESHOLD_SPREAD: f32 = 0.15;
 const THRESHOLD_NOISE: f32 = 0.08;
@@ -21,6 +24,27 @@ const DELAY_US: f32 = 150.0;
 const DELAY_GREY: f32 = 30.0;
 /// Background events are mostly leaks, which are ON.
 const NOISE_ON_SHARE: f32 = 0.93;
+/// A filtered level this close to the light has reached it.
+const SETTLED_GREY: f32 = 1e-3;
+/// Pixels that are checked for events at once.
+const RUN: usize = 16;
+
+/// Events of either polarity at random pixels: a Poisson process.
+struct ShotNoise {
+    random: Random,
+    interval_us: f32,
+    /// Not whole, as a large sensor has several events a microsecond.
+    next_us: f64,
+}
+
+/// A first-order low-pass filter's output less its input, after the input has changed by `change` in a straight line
+/// over `time` time constants.
+fn lag_after(lag: f32, change: f32, time: f32) -> f32 {
+    // (exp(time) - 1) / time as a series, which vectorises.
+    let series = 1.0 + time * (1.0 / 2.0 + time * (1.0 / 6.0 + time * (1.0 / 24.0)));
+    let lag = (lag - change * series) / (1.0 + time * series);
+    if lag.abs() < SETTLED_GREY { 0.0 } else { lag }
+}
 
 struct HotPixel {
     index: usize,
@@ -34,12 +58,17 @@ pub struct Pixels {
     random: Random,
     /// The light on each pixel, column by column.
     pub levels: Vec<f32>,
+    /// What each pixel senses less its light. Empty without a low-pass filter.
+    lags: Vec<f32>,
+    /// The filter's time constant times the light, dark current included.
+    time_constant_us_grey: f32,
     on_at: Vec<f32>,
     off_at: Vec<f32>,
     /// ON and OFF, in log units.
     thresholds: Vec<[f32; 2]>,
     noise_interval_us: f32,
     next_noise_us: i64,
+    shot_noise: Option<ShotNoise>,
     hot_pixels: Vec<HotPixel>,
     /// In no order.
     pub events: Vec<Event>,
@@ -53,7 +82,7 @@ impl Pixels {
         let typical = [on, on * random.between(0.9, 1.2)];
         let noise_hz = match script.sensor {
             Sensor::Davis346 => random.log_between(0.008, 0.06),
-            Sensor::Dvs128 => random.log_between(0.04, 0.2),
+            Sensor::Dvs128 | Sensor::Genx320 | Sensor::Dvxplorer | Sensor::Imx636 => random.log_between(0.04, 0.2),
         };
         let hot_pixels = (0..2 + random.below(4))
             .map(|_| HotPixel {
@@ -64,10 +93,19 @@ impl Pixels {
             })
             .collect();
         let thresholds = (0..count).map(|_| typical.map(|mean| mean * random.normal(THRESHOLD_SPREAD).exp())).collect();
+        let conditions = script.conditions;
+        let shot_noise = (conditions.noise_hz > 0.0).then(|| {
+            let mut random = Random::new(script.seed, Stream::ShotNoise(script.eye));
+            let interval_us = 1e6 / (conditions.noise_hz * count as f32);
+            ShotNoise { next_us: random.exponential(interval_us).into(), random, interval_us }
+        });
         let mut pixels = Self {
             height: script.sensor.size().1,
             random,
             levels,
+            lags: vec![0.0; if conditions.time_constant_us > 0.0 { count } else { 0 }],
+            time_constant_us_grey: conditions.time_constant_us.max(1.0) * (DELAY_GREY + DARK_GREY),
+            shot_noise,
             on_at: vec![0.0; count],
             off_at: vec![0.0; count],
             thresholds,
@@ -96,9 +134,8 @@ impl Pixels {
         self.events.push(Event { t, x: (index / self.height) as u16, y: (index % self.height) as u16, on });
     }
 
-    /// Fires a pixel as often as it must while its light goes in a straight line to `to`.
-    fn fire(&mut self, index: usize, to: f32, start_us: i64, duration_us: f32) {
-        let from = self.levels[index];
+    /// Fires a pixel as often as it must while what it senses goes in a straight line from `from` to `to`.
+    fn fire(&mut self, index: usize, [from, to]: [f32; 2], start_us: i64, duration_us: f32) {
         while to > self.on_at[index] || to < self.off_at[index] {
             let on = to > self.on_at[index];
             let crossed = if on { self.on_at[index] } else { self.off_at[index] };
@@ -111,7 +148,9 @@ impl Pixels {
 
     /// Takes the pixels from `first` on to new levels over this interval.
     pub fn expose(&mut self, first: usize, levels: &[f32], [start_us, end_us]: [i64; 2]) {
-        const RUN: usize = 16;
+        if !self.lags.is_empty() {
+            return self.expose_filtered(first, levels, [start_us, end_us]);
+        }
         for (run, levels) in levels.chunks(RUN).enumerate() {
             let first = first + run * RUN;
             let limits = self.on_at[first..].iter().zip(&self.off_at[first..]);
@@ -119,7 +158,7 @@ impl Pixels {
             if levels.iter().zip(limits).fold(false, |any, (level, (on, off))| any | (level > on) | (level < off)) {
                 for (index, &level) in (first..).zip(levels) {
                     if level > self.on_at[index] || level < self.off_at[index] {
-                        self.fire(index, level, start_us, (end_us - start_us) as f32);
+                        self.fire(index, [self.levels[index], level], start_us, (end_us - start_us) as f32);
                     }
                 }
             }
@@ -127,12 +166,70 @@ impl Pixels {
         self.levels[first..][..levels.len()].copy_from_slice(levels);
     }
 
-    /// Adds background events, a Poisson process, and the hot pixels' nearly regular ones.
+    /// As `expose`, through a low-pass filter whose time constant is inversely proportional to the light.
+    fn expose_filtered(&mut self, first: usize, levels: &[f32], [start_us, end_us]: [i64; 2]) {
+        let duration_us = (end_us - start_us) as f32;
+        let rate = duration_us / self.time_constant_us_grey;
+        let time_constants = |from: f32, to: f32| rate * ((from + to) / 2.0 + DARK_GREY);
+        for (run, levels) in levels.chunks(RUN).enumerate() {
+            let (first, mut lags) = (first + run * RUN, [0.0; RUN]);
+            let before = self.levels[first..].iter().zip(&self.lags[first..]);
+            for ((new, &to), (&from, &lag)) in lags.iter_mut().zip(levels).zip(before) {
+                *new = lag_after(lag, to - from, time_constants(from, to));
+            }
+            for ((index, &to), lag) in (first..).zip(levels).zip(&mut lags) {
+                if to + *lag <= self.on_at[index] && to + *lag >= self.off_at[index] {
+                    continue;
+                }
+                // The response is curved, so its events are timed in shorter steps.
+                let from = self.levels[index];
+                let time = time_constants(from, to);
+                let steps = (2.0 * time).min(duration_us / TICK_US as f32).ceil();
+                let (change, step_us) = ((to - from) / steps, duration_us / steps);
+                *lag = self.lags[index];
+                for step in 0..steps as usize {
+                    let level = from + change * step as f32;
+                    let sensed = level + *lag;
+                    *lag = lag_after(*lag, change, time / steps);
+                    self.fire(
+                        index,
+                        [sensed, level + change + *lag],
+                        start_us + (step as f32 * step_us) as i64,
+                        step_us,
+                    );
+                }
+            }
+            self.lags[first..][..levels.len()].copy_from_slice(&lags[..levels.len()]);
+        }
+        self.levels[first..][..levels.len()].copy_from_slice(levels);
+    }
+
+    /// Lets the filters of pixels whose light is constant over this interval catch up with it.
+    pub fn settle(&mut self, indices: Range<usize>, interval: [i64; 2]) {
+        if self.lags.get(indices.clone()).is_some_and(|lags| lags.iter().fold(false, |any, lag| any | (*lag != 0.0))) {
+            let levels = self.levels[indices.clone()].to_vec();
+            self.expose_filtered(indices.start, &levels, interval);
+        }
+    }
+
+    fn fire_noise(&mut self, index: usize, t: i64, on: bool) {
+        self.emit(index, t, on);
+        self.reset(index, self.levels[index] + self.lags.get(index).unwrap_or(&0.0));
+    }
+
+    /// Adds leak and shot noise, which are Poisson processes, and the hot pixels' nearly regular events.
     pub fn add_noise(&mut self, until_us: i64) {
+        while let Some(noise) = &mut self.shot_noise
+            && noise.next_us < until_us as f64
+        {
+            let (index, t, on) =
+                (noise.random.below(self.levels.len()), noise.next_us as i64, noise.random.chance(0.5));
+            noise.next_us += f64::from(noise.random.exponential(noise.interval_us));
+            self.fire_noise(index, t, on);
+        }
         while self.next_noise_us < until_us {
             let (index, on) = (self.random.below(self.levels.len()), self.random.chance(NOISE_ON_SHARE));
-            self.emit(index, self.next_noise_us, on);
-            self.reset(index, self.levels[index]);
+            self.fire_noise(index, self.next_noise_us, on);
             self.next_noise_us += self.random.exponential(self.noise_interval_us).round() as i64;
         }
         for hot in 0..self.hot_pixels.len() {

@@ -14,10 +14,14 @@ pub enum Stream {
     Gaze,
     Blinks,
     Fluctuations,
+    Sway,
     Mount(Eye),
     Textures(Eye),
     Pixels(Eye),
     Readout(Eye),
+    ShotNoise(Eye),
+    Spectacles(Eye),
+    RolledFace(Eye),
 }
 
 pub struct Random(Pcg64Mcg);
@@ -30,10 +34,14 @@ impl Random {
             Stream::Gaze => 2,
             Stream::Blinks => 3,
             Stream::Fluctuations => 4,
+            Stream::Sway => 5,
             Stream::Mount(eye) => 10 + eye as u64,
             Stream::Textures(eye) => 20 + eye as u64,
             Stream::Pixels(eye) => 30 + eye as u64,
             Stream::Readout(eye) => 40 + eye as u64,
+            Stream::ShotNoise(eye) => 50 + eye as u64,
+            Stream::Spectacles(eye) => 60 + eye as u64,
+            Stream::RolledFace(eye) => 70 + eye as u64,
         };
         let mixed: u64 = Pcg64Mcg::seed_from_u64(seed).random();
         Self(Pcg64Mcg::seed_from_u64(mixed ^ stream))

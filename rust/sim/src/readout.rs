@@ -51,6 +51,8 @@ impl Readout {
             bus_ns_per_event: match script.sensor {
                 Sensor::Davis346 => 83,
                 Sensor::Dvs128 => 1000,
+                Sensor::Genx320 => 100,
+                Sensor::Dvxplorer | Sensor::Imx636 => 10,
             },
             bus_free_ns: 0,
             events: VecDeque::new(),

@@ -11,7 +11,9 @@ use crate::behaviour::Pose;
 use crate::math::{nearest, smoothstep};
 use crate::optics::{Ellipse, Glint, Lids, Optics, Pixel};
 use crate::random::{Random, Stream};
+use crate::roll::Roll;
 use crate::script::Script;
+use crate::spectacles::Reflection;
 use crate::textures::{self, FACE_MARGIN_MM, IRIS_SIDE, LOWER_LID_MM, Texture, UPPER_LID_MM};
 
 /// The iris fades into the sclera over this width.
@@ -31,6 +33,7 @@ pub struct View {
     to_pupil: Matrix2<f32>,
     to_limbus: Matrix2<f32>,
     glints: Vec<Glint>,
+    reflections: Vec<Reflection>,
     face_shift: Pixel,
     lid_drag: f32,
     /// 0 with the lashes curling up, 1 with them hanging.
@@ -58,6 +61,7 @@ pub struct Scene {
     upper_lids: [Texture; 2],
     lower_lid: Texture,
     iris: Texture,
+    reflections: Vec<Reflection>,
 }
 
 /// The whole rows of `rows` that lie from `top` to `bottom`.
@@ -81,8 +85,14 @@ impl Scene {
     pub fn new(script: &Script) -> Self {
         let optics = Optics::new(script);
         let random = &mut Random::new(script.seed, Stream::Textures(script.eye));
+        let (mut face, canvas) = (textures::face(&optics, script.sensor.size(), random), Roll::new(script).canvas);
+        if canvas != script.sensor.size() {
+            // From its own stream, so that a roll keeps the lashes and the iris.
+            face = textures::face(&optics, canvas, &mut Random::new(script.seed, Stream::RolledFace(script.eye)));
+        }
         Self {
-            face: textures::face(&optics, script.sensor.size(), random),
+            face,
+            reflections: Reflection::all(script, &optics),
             upper_lids: textures::upper_lids(&optics, random),
             lower_lid: textures::lower_lid(&optics, random),
             iris: textures::iris(&optics, random),
@@ -94,6 +104,7 @@ impl Scene {
         let (optics, scale) = (&self.optics, self.optics.mount.scale);
         let (pupil, limbus) = (optics.pupil(pose), optics.limbus(pose));
         let inverse = |ellipse: &Ellipse| ellipse.axes.try_inverse().unwrap_or_else(Matrix2::identity);
+        let face_shift = optics.face_shift(pose);
         View {
             pupil,
             limbus,
@@ -102,19 +113,21 @@ impl Scene {
             to_pupil: inverse(&pupil),
             to_limbus: inverse(&limbus),
             glints: optics.glints(pose),
-            face_shift: optics.face_shift(pose),
+            reflections: self.reflections.iter().map(|reflection| reflection.at(pose, face_shift)).collect(),
+            face_shift,
             lid_drag: LID_DRAG_MM * scale * pose.lid_gaze.x,
             lowered: smoothstep(pose.closure - pose.lid_gaze.y.min(0.0) / 90.0 - 0.55),
             light: pose.light,
         }
     }
 
-    /// The top and bottom of all in column `x` that moves with the eye or the lids.
+    /// The top and bottom of all in column `x` that moves with the eye, the lids or the head.
     pub fn moving_rows(&self, view: &View, x: f32) -> Option<[f32; 2]> {
         let scale = self.optics.mount.scale;
         let [upper, lower] = view.lids.margins(x);
         let bottom = (lower + LOWER_LID_MM[1] * scale).max(upper + UPPER_LID_MM[1] * scale);
-        (view.lids.along(x).abs() < 1.1).then_some([upper - UPPER_LID_MM[0] * scale, bottom])
+        let eye = (view.lids.along(x).abs() < 1.1).then_some([upper - UPPER_LID_MM[0] * scale, bottom]);
+        span(view.reflections.iter().filter_map(|reflection| reflection.outline.rows(x)).chain(eye))
     }
 
     /// The top and bottom of what shows of the iris and the pupil in column `x`.
@@ -212,6 +225,9 @@ impl Scene {
             if strength > 0.0 {
                 texture.shade(along + view.lid_drag, y - upper + UPPER_LID_MM[0] * scale, strength, out);
             }
+        }
+        for reflection in &view.reflections {
+            reflection.paint(x, &rows, out);
         }
     }
 }

@@ -15,6 +15,12 @@ pub enum Sensor {
     Davis346,
     /// 128x128, with none.
     Dvs128,
+    /// 320x320, with none.
+    Genx320,
+    /// 640x480, with none.
+    Dvxplorer,
+    /// 1280x720, with none.
+    Imx636,
 }
 
 impl Sensor {
@@ -23,6 +29,9 @@ impl Sensor {
         match self {
             Self::Davis346 => (346, 260),
             Self::Dvs128 => (128, 128),
+            Self::Genx320 => (320, 320),
+            Self::Dvxplorer => (640, 480),
+            Self::Imx636 => (1280, 720),
         }
     }
 }
@@ -61,12 +70,34 @@ pub enum Command {
     Light { gain: f32, flicker: f32, hertz: f32 },
 }
 
+/// What makes tracking harder. The default is none of it. The caller keeps the values within their ranges.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Conditions {
+    /// Shot noise beside the leak noise, in events a second a pixel: 0 to 10.
+    pub noise_hz: f32,
+    /// The time constant of a pixel's low-pass filter at grey level 30: up to 20,000, or 0 for no filter.
+    pub time_constant_us: f32,
+    /// Multiplies the log contrast between pupil and iris: 0.1 to 1.
+    pub contrast: f32,
+    /// Degrees by which the image is turned clockwise, beside the mount's own roll.
+    pub roll: f32,
+    /// Adds reflections from a spectacle lens.
+    pub spectacles: bool,
+}
+
+impl Default for Conditions {
+    fn default() -> Self {
+        Self { noise_hz: 0.0, time_constant_us: 0.0, contrast: 1.0, roll: 0.0, spectacles: false }
+    }
+}
+
 /// One eye's session. Two scripts that differ only in `eye` or `sensor` share the wearer and all that they do.
 #[derive(Clone, Debug, Default)]
 pub struct Script {
     pub seed: u64,
     pub sensor: Sensor,
     pub eye: Eye,
+    pub conditions: Conditions,
     /// In order of time. Before the first, the wearer looks straight ahead.
     pub cues: Vec<Cue>,
     /// Each with its time.

@@ -6,6 +6,7 @@ use crate::behaviour::{Behaviour, Pose};
 use crate::keyframes::Part;
 use crate::pixels::Pixels;
 use crate::readout::Readout;
+use crate::roll::Roll;
 use crate::scene::{Scene, Scratch, View, rows_between, span};
 use crate::script::{Command, Script};
 use crate::time::{BLOCK_US, TICK_US};
@@ -13,11 +14,35 @@ use crate::time::{BLOCK_US, TICK_US};
 /// A column and some of its rows.
 type Strip = (usize, Range<usize>);
 
+/// The rows of one column that change in a block, and those among them that show the iris.
+struct Changes {
+    moving: Range<usize>,
+    iris: Range<usize>,
+}
+
+/// The iris's strips, and the rest.
+fn strips(changes: &[Changes]) -> [Vec<Strip>; 2] {
+    let (mut irises, mut surround) = (Vec::new(), Vec::new());
+    for (column, Changes { moving, iris }) in changes.iter().enumerate() {
+        surround.extend([(column, moving.start..iris.start), (column, iris.end..moving.end)]);
+        irises.push((column, iris.clone()));
+    }
+    [irises, surround].map(|strips| strips.into_iter().filter(|(_, rows)| !rows.is_empty()).collect())
+}
+
+/// Widens `rows` to hold `more`.
+fn include(rows: &mut Range<usize>, more: Range<usize>) {
+    *rows = if rows.start == rows.end { more } else { rows.start.min(more.start)..rows.end.max(more.end) };
+}
+
 /// One eye before one camera. It works up to 20 ms ahead of its caller, and a command takes effect from there.
 pub struct Simulator {
     size: (usize, usize),
     behaviour: Behaviour,
     scene: Scene,
+    roll: Roll,
+    /// The upright picture, column by column. Empty without a roll.
+    canvas: Vec<f32>,
     pixels: Pixels,
     readout: Readout,
 }
@@ -25,14 +50,24 @@ pub struct Simulator {
 impl Simulator {
     pub fn new(script: &Script) -> Self {
         let (behaviour, scene) = (Behaviour::new(script), Scene::new(script));
-        let (width, height) = script.sensor.size();
+        let (size, roll) = (script.sensor.size(), Roll::new(script));
+        let (width, height) = roll.canvas;
         let view = scene.view(&behaviour.pose);
         let (mut levels, mut scratch) = (vec![0.0; width * height], Scratch::new(height));
         for (column, out) in levels.chunks_exact_mut(height).enumerate() {
             scene.paint(&view, column, 0..height, out, &mut scratch);
         }
+        let mut canvas = Vec::new();
+        if !roll.is_upright() {
+            canvas = std::mem::replace(&mut levels, vec![0.0; size.0 * size.1]);
+            for (column, out) in levels.chunks_exact_mut(size.1).enumerate() {
+                roll.sample(&canvas, column, 0..size.1, out);
+            }
+        }
         Self {
-            size: (width, height),
+            size,
+            roll,
+            canvas,
             behaviour,
             scene,
             pixels: Pixels::new(script, levels),
@@ -59,24 +94,79 @@ impl Simulator {
         self.command(Command::LookAt { yaw, pitch });
     }
 
-    /// The strips that change while the picture passes through `views`: the iris's, and the rest.
-    fn strips(&self, views: &[&View], everything: bool) -> [Vec<Strip>; 2] {
-        let (width, height) = self.size;
-        let (mut irises, mut surround) = (Vec::new(), Vec::new());
+    /// What changes in each column of the canvas while the picture passes through `views`.
+    fn changes(&self, views: &[&View], everything: bool) -> Vec<Changes> {
+        let (width, height) = self.roll.canvas;
         let within = |rows: &Range<usize>, span: Option<[f32; 2]>| {
             span.map_or(rows.start..rows.start, |[top, bottom]| rows_between(rows, top - 1.0, bottom + 1.0))
         };
-        for column in 0..width {
+        let in_column = |column: usize| {
             let x = column as f32;
             let mut moving = 0..height;
             if !everything {
                 moving = within(&moving, span(views.iter().filter_map(|view| self.scene.moving_rows(view, x))));
             }
             let iris = within(&moving, span(views.iter().filter_map(|view| self.scene.iris_rows(view, x))));
-            surround.extend([(column, moving.start..iris.start), (column, iris.end..moving.end)]);
-            irises.push((column, iris));
+            Changes { moving, iris }
+        };
+        (0..width).map(in_column).collect()
+    }
+
+    /// The same for each column of a rolled sensor.
+    fn rolled_changes(&self, upright: &[Changes]) -> Vec<Changes> {
+        let in_column = |column: usize| {
+            let (mut moving, mut iris) = (0..0, 0..0);
+            for (row, ([x, y], _)) in self.roll.sources(column, 0..self.size.1).enumerate() {
+                if upright[x].moving.contains(&y) {
+                    include(&mut moving, row..row + 1);
+                    if upright[x].iris.contains(&y) {
+                        include(&mut iris, row..row + 1);
+                    }
+                }
+            }
+            Changes { iris: if iris.is_empty() { moving.start..moving.start } else { iris }, moving }
+        };
+        (0..self.size.0).map(in_column).collect()
+    }
+
+    fn expose(&mut self, index: usize, levels: &[f32], interval: [i64; 2]) {
+        self.readout.expose(index, &self.pixels.levels[index..], levels, interval);
+        self.pixels.expose(index, levels, interval);
+    }
+
+    fn render_upright(&mut self, strips: &[Strip], keys: &[(i64, View)]) {
+        let height = self.size.1;
+        let (mut levels, mut scratch) = (vec![0.0; height], Scratch::new(height));
+        // A strip goes through all its steps at once, while its pixels are in the cache.
+        for (column, rows) in strips {
+            let (index, levels) = (column * height + rows.start, &mut levels[..rows.len()]);
+            for ((from_us, _), (to_us, view)) in keys.iter().zip(&keys[1..]) {
+                self.scene.paint(view, *column, rows.clone(), levels, &mut scratch);
+                self.expose(index, levels, [*from_us, *to_us]);
+            }
         }
-        [irises, surround].map(|strips| strips.into_iter().filter(|(_, rows)| !rows.is_empty()).collect())
+    }
+
+    fn render_rolled(&mut self, strips: &[Strip], keys: &[(i64, View)]) {
+        let (height, (canvas_width, canvas_height)) = (self.size.1, self.roll.canvas);
+        let (mut levels, mut scratch) = (vec![0.0; height], Scratch::new(canvas_height));
+        let mut read = vec![0..0; canvas_width];
+        for (column, rows) in strips {
+            for ([x, y], _) in self.roll.sources(*column, rows.clone()) {
+                read[x..x + 2].iter_mut().for_each(|rows| include(rows, y..y + 2));
+            }
+        }
+        for ((from_us, _), (to_us, view)) in keys.iter().zip(&keys[1..]) {
+            for (column, rows) in read.iter().enumerate().filter(|(_, rows)| !rows.is_empty()) {
+                let out = &mut self.canvas[column * canvas_height..][rows.clone()];
+                self.scene.paint(view, column, rows.clone(), out, &mut scratch);
+            }
+            for (column, rows) in strips {
+                let levels = &mut levels[..rows.len()];
+                self.roll.sample(&self.canvas, *column, rows.clone(), levels);
+                self.expose(column * height + rows.start, levels, [*from_us, *to_us]);
+            }
+        }
     }
 
     fn render_block(&mut self) {
@@ -91,17 +181,22 @@ impl Simulator {
         let everything = poses.iter().any(|pose| pose.slip != first.slip || pose.light != first.light);
         let outline = keys[0].iter().step_by(4).chain(keys[0].last()).map(|(_, view)| view).collect::<Vec<_>>();
 
+        let mut changes = self.changes(&outline, everything);
+        if !self.roll.is_upright() {
+            changes = self.rolled_changes(&changes);
+        }
+        for (strips, keys) in strips(&changes).iter().zip(&keys) {
+            if self.roll.is_upright() {
+                self.render_upright(strips, keys);
+            } else {
+                self.render_rolled(strips, keys);
+            }
+        }
         let height = self.size.1;
-        let (mut levels, mut scratch) = (vec![0.0; height], Scratch::new(height));
-        for (strips, keys) in self.strips(&outline, everything).iter().zip(&keys) {
-            // A strip goes through all its steps at once, while its pixels are in the cache.
-            for (column, rows) in strips {
-                let (index, levels) = (column * height + rows.start, &mut levels[..rows.len()]);
-                for ((from_us, _), (to_us, view)) in keys.iter().zip(&keys[1..]) {
-                    self.scene.paint(view, *column, rows.clone(), levels, &mut scratch);
-                    self.readout.expose(index, &self.pixels.levels[index..], levels, [*from_us, *to_us]);
-                    self.pixels.expose(index, levels, [*from_us, *to_us]);
-                }
+        for (column, Changes { moving, .. }) in changes.iter().enumerate() {
+            let top = column * height;
+            for still in [top..top + moving.start, top + moving.end..top + height] {
+                self.pixels.settle(still, [start_us, self.behaviour.now_us]);
             }
         }
         self.pixels.add_noise(self.behaviour.now_us);

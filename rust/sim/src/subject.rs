@@ -6,6 +6,7 @@
 
 use nalgebra::{Vector2, Vector3};
 
+use crate::pixels::DARK_GREY;
 use crate::random::{Random, Stream};
 use crate::script::{Eye, Sensor};
 
@@ -124,6 +125,15 @@ impl Anatomy {
             iris_contrast: random.between(0.05, 0.16),
         }
     }
+
+    /// Brightens the pupil until its log contrast with the iris, as a pixel senses it, is `factor` times what it was.
+    pub fn with_contrast(mut self, factor: f32) -> Self {
+        if factor < 1.0 {
+            let (pupil, iris) = (self.pupil_grey + DARK_GREY, self.iris_grey + DARK_GREY);
+            self.pupil_grey = iris * (pupil / iris).powf(factor) - DARK_GREY;
+        }
+        self
+    }
 }
 
 /// How one camera and its LEDs sit before the eye.
@@ -151,6 +161,9 @@ impl Mount {
         let (scale, blur) = match sensor {
             Sensor::Davis346 => (random.between(8.5, 12.0), random.between(2.2, 3.6)),
             Sensor::Dvs128 => (random.between(3.6, 4.2), random.between(1.6, 2.4)),
+            Sensor::Genx320 => (random.between(9.0, 11.5), random.between(2.2, 3.6)),
+            Sensor::Dvxplorer => (random.between(15.0, 20.0), random.between(3.2, 5.6)),
+            Sensor::Imx636 => (random.between(23.0, 30.0), random.between(4.5, 8.0)),
         };
         let roll = random.between(-12.0, 12.0);
         let side = if random.chance(0.5) { 1.0 } else { -1.0 };

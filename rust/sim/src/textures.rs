@@ -48,7 +48,7 @@ impl Texture {
     /// Multiplies `out` by column `x` from row `y` on, faded towards 1 by `strength`. Past its rows a texture is 1.
     pub fn shade(&self, x: f32, y: f32, strength: f32, out: &mut [f32]) {
         let x = x.clamp(0.0, self.width as f32 - 1.001);
-        let row = (y + 1024.0) as isize - 1024;
+        let row = if y < -1024.0 { y.floor() as isize } else { (y + 1024.0) as isize - 1024 };
         let (across, down) = (x - x as usize as f32, y - row as f32);
         let skipped = (-row).max(0) as usize;
         let first = row.max(0) as usize;

@@ -3,6 +3,7 @@
 use crate::behaviour::Behaviour;
 use crate::gaze::Movement;
 use crate::optics::{Ellipse, Lids, Optics};
+use crate::roll::Roll;
 use crate::script::Script;
 
 /// The lid has come this share of the way down in what counts as a blink.
@@ -47,7 +48,7 @@ fn visible(pupil: &Ellipse, lids: &Lids) -> f32 {
 
 /// The truth at every tick from time 0, without end.
 pub fn truth(script: &Script) -> impl Iterator<Item = Truth> + use<> {
-    let (mut behaviour, optics) = (Behaviour::new(script), Optics::new(script));
+    let (mut behaviour, optics, roll) = (Behaviour::new(script), Optics::new(script), Roll::new(script));
     std::iter::repeat_with(move || {
         let (t, pose) = (behaviour.now_us, behaviour.pose);
         behaviour.tick();
@@ -55,7 +56,7 @@ pub fn truth(script: &Script) -> impl Iterator<Item = Truth> + use<> {
         Truth {
             t,
             gaze: pose.gaze.into(),
-            pupil: describe(&pupil),
+            pupil: describe(&roll.to_sensor(pupil)),
             visible: visible(&pupil, &optics.lids(&pose)),
             blink: pose.closure > BLINK_CLOSURE,
             movement: pose.movement,
