@@ -35,3 +35,12 @@ def test_a_mistake_leaves_nothing_behind(run_pyeye, tmp_path):
     assert "3600" in run_pyeye("simulate", tmp_path / "eye", "--seconds", -1, fails=True).stderr
     assert "missing" in run_pyeye("simulate", tmp_path / "missing" / "eye", fails=True).stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_the_harder_conditions_reach_the_recording(run_pyeye, tmp_path):
+    options = {"speed": 3, "noise_hz": 1, "time_constant_us": 2000, "contrast": 0.5, "roll": -30}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    out = tmp_path / "eye.aedat"
+    run_pyeye("simulate", out, "--sensor=genx320", "--protocol=circle", "--seconds=0.4", "--spectacles", *flags)
+    made = b"".join(Simulation(0, "genx320", "circle", 0.4, spectacles=True, **options))
+    assert np.array_equal(_native.decode_events(b"".join(pyeye.open(out))), _native.decode_events(made))
