@@ -27,6 +27,7 @@ CONDITIONS: dict[str, dict[str, Any]] = {
     "roll90": {"roll": 90},
     "roll180": {"roll": 180},
     "spectacles": {"spectacles": True},
+    "visible": {"visible_light": True},
 }
 SPEEDS: dict[str, dict[str, Any]] = {
     "fixation": {"protocol": "fixation"},

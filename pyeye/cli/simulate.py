@@ -44,6 +44,7 @@ EYES = {"left": [Eye.LEFT], "right": [Eye.RIGHT], "both": [Eye.LEFT, Eye.RIGHT]}
 @click.option("--contrast", default=1.0, help="Multiply the log contrast between pupil and iris: 0.1 to 1.")
 @click.option("--roll", default=0.0, help="Roll the camera, turning the image clockwise by these degrees.")
 @click.option("--spectacles", is_flag=True, help="Add reflections from a spectacle lens.")
+@click.option("--visible-light", is_flag=True, help="Darken the iris, so that its rim is the strongest edge.")
 @click.option("--force", is_flag=True, help="Replace OUT and the files beside it.")
 def simulate(
     out: Path,

@@ -86,6 +86,7 @@ class Simulation:
         contrast: float = 1.0,
         roll: float = 0.0,
         spectacles: bool = False,
+        visible_light: bool = False,
     ) -> None:
         if not 0 <= seed < 1 << 64:
             raise InputError(f"the seed must be from 0 to 2^64 - 1, not {seed}")
@@ -99,6 +100,7 @@ class Simulation:
             _within("the contrast", contrast, 0.1, 1),
             roll % 360,
             bool(spectacles),
+            bool(visible_light),
         )
         self.seed, self.sensor, self.eye = seed, sensor, Eye.parse(eye)
         protocols = [protocol] if isinstance(protocol, str) else protocol

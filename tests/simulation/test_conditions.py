@@ -57,13 +57,14 @@ def test_the_low_pass_filter_delays_events_most_in_the_dark():
 
 
 def test_contrast_scales_the_pupils_log_contrast():
-    def log_contrast(factor):
-        frame, truth = last_frame(contrast=factor)
+    def log_contrast(factor, **options):
+        frame, truth = last_frame(contrast=factor, **options)
         y, x = np.indices(frame.shape)
         radii = pupil_radii(x, y, truth)
         return np.log((np.median(frame[(radii > 1.2) & (radii < 2)]) + 20) / (np.median(frame[radii < 0.7]) + 20))
 
     assert log_contrast(0.5) / log_contrast(1) == pytest.approx(0.5, abs=0.08)
+    assert 0.2 < log_contrast(1, visible_light=True) / log_contrast(1) < 0.45
 
 
 @pytest.mark.parametrize("roll", [40, 90, 180, -110])

@@ -42,7 +42,7 @@ impl PyScript {
         right_eye: bool,
         cues: Vec<(i64, Named)>,
         commands: Vec<(i64, Named)>,
-        conditions: (f32, f32, f32, f32, bool),
+        conditions: (f32, f32, f32, f32, bool, bool),
     ) -> PyResult<Self> {
         let sensor = match sensor {
             "davis346" => Sensor::Davis346,
@@ -52,14 +52,14 @@ impl PyScript {
             "imx636" => Sensor::Imx636,
             _ => return Err(value_error(format!("expected a sensor, got {sensor}"))),
         };
-        let (noise_hz, time_constant_us, contrast, roll, spectacles) = conditions;
+        let (noise_hz, time_constant_us, contrast, roll, spectacles, visible_light) = conditions;
         let cues = cues.into_iter().map(|(start_us, named)| Ok(Cue { start_us, stimulus: stimulus(named)? }));
         let commands = commands.into_iter().map(|(at_us, named)| Ok((at_us, command(named)?)));
         Ok(Self(Script {
             seed,
             sensor,
             eye: if right_eye { Eye::Right } else { Eye::Left },
-            conditions: Conditions { noise_hz, time_constant_us, contrast, roll, spectacles },
+            conditions: Conditions { noise_hz, time_constant_us, contrast, roll, spectacles, visible_light },
             cues: cues.collect::<PyResult<_>>()?,
             commands: commands.collect::<PyResult<_>>()?,
         }))

@@ -144,7 +144,9 @@ fn reflection_point(centre: Point, radius: f32, light: Point, camera: Point) -> 
 
 impl Optics {
     pub fn new(script: &Script) -> Self {
-        let anatomy = Anatomy::new(script.seed, script.eye).with_contrast(script.conditions.contrast);
+        let anatomy = Anatomy::new(script.seed, script.eye);
+        let anatomy = if script.conditions.visible_light { anatomy.in_visible_light() } else { anatomy };
+        let anatomy = anatomy.with_contrast(script.conditions.contrast);
         let mount = Mount::new(script.seed, script.eye, script.sensor, &anatomy);
         let axis = (mount.aim - mount.position).normalize();
         // The camera faces the wearer, whose right is the image's left.

@@ -83,11 +83,13 @@ pub struct Conditions {
     pub roll: f32,
     /// Adds reflections from a spectacle lens.
     pub spectacles: bool,
+    /// Darkens the iris and brightens the sclera, as a brown eye looks without infrared light.
+    pub visible_light: bool,
 }
 
 impl Default for Conditions {
     fn default() -> Self {
-        Self { noise_hz: 0.0, time_constant_us: 0.0, contrast: 1.0, roll: 0.0, spectacles: false }
+        Self { noise_hz: 0.0, time_constant_us: 0.0, contrast: 1.0, roll: 0.0, spectacles: false, visible_light: false }
     }
 }
 

@@ -126,6 +126,12 @@ impl Anatomy {
         }
     }
 
+    /// Melanin absorbs visible light, so the iris is little lighter than the pupil.
+    pub fn in_visible_light(self) -> Self {
+        let iris_grey = self.pupil_grey + 0.25 * (self.iris_grey - self.pupil_grey);
+        Self { iris_grey, sclera_grey: 1.3 * self.sclera_grey, ..self }
+    }
+
     /// Brightens the pupil until its log contrast with the iris, as a pixel senses it, is `factor` times what it was.
     pub fn with_contrast(mut self, factor: f32) -> Self {
         if factor < 1.0 {
