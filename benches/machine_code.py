@@ -45,7 +45,9 @@ HOT = (
     "detect::events::hypothesis::Hypothesis::fitted",
     "detect::events::hypothesis::Hypothesis::gather",
     "detect::events::features::describe",
-    "detect::events::classifier::log_odds",
+    "detect::integrated::patch::Patch::load",
+    "detect::integrated::template::best_places",
+    "detect::classifier::Classifier<_,_>::log_odds",
 )
 
 

@@ -10,7 +10,7 @@ use crate::input::prefilter::Prefilter;
 use crate::track::default::{DefaultMethod, FrameJob, FrameResult};
 use crate::track::method::TrackingMethod;
 use crate::track::paper::PaperMethod;
-use crate::types::{Counters, Estimate, Eye, EyeModel, OutOfRange, Sample, Settings, Source};
+use crate::types::{Counters, Estimate, Eye, EyeModel, Measurements, OutOfRange, Sample, Settings, Source};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -124,9 +124,19 @@ impl Tracker {
         }
     }
 
+    /// The paper's method measures nothing.
+    pub fn measurements(&self) -> Measurements {
+        self.default_method().map(DefaultMethod::measurements).unwrap_or_default()
+    }
+
+    fn default_method(&self) -> Option<&DefaultMethod> {
+        if let AnyMethod::Default(method) = &self.method { Some(method) } else { None }
+    }
+
     pub fn counters(&self) -> Counters {
         let EventClock { backward, future, resets, .. } = self.prefilter.timeline;
-        Counters { backward, future, resets, clamped: self.builder.clock.clamped, ..self.prefilter.counters }
+        let burst = self.default_method().map_or(0, |method| method.burst_events);
+        Counters { backward, future, resets, burst, clamped: self.builder.clock.clamped, ..self.prefilter.counters }
     }
 
     /// Column and row of each pixel that is being ignored as hot.

@@ -102,6 +102,14 @@ fn finds_the_pupil_among_iris_glint_lashes_and_noise() {
 }
 
 #[test]
+fn finds_a_pupil_that_only_constricts() {
+    let mut events = Window::new(DAVIS346, 1).edge(PUPIL, 0.0, 400).edge(PUPIL, TAU / 4.0, 400).events;
+    events.iter_mut().for_each(|event| event.on = true);
+    events.extend(Window::new(DAVIS346, 2).lid(85.0, 500).noise(300, 0.9).events);
+    assert_finds(&mut finder(DAVIS346), &events, None, PUPIL, 1.5);
+}
+
+#[test]
 fn finds_every_size_and_shape_on_every_sensor() {
     let cases = [
         (DVS128, 5.0, 4.5),

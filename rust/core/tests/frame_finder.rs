@@ -3,14 +3,15 @@
 use std::cell::Cell;
 
 use pyeye_core::detect::frames::FrameFinder;
-use pyeye_core::types::{Ellipse, Picture, Region, SensorProfile};
+use pyeye_core::types::{Ellipse, Picture, Region, Settings};
 
 const SENSOR: Region = Region { left: 0, top: 0, width: 346, height: 260 };
 const PUPIL: Ellipse = Ellipse { x: 160.3, y: 131.7, a: 24.0, b: 19.0, angle: 0.5 };
 const SKIN: f32 = 130.0;
 
 fn finder() -> FrameFinder {
-    FrameFinder::new(SensorProfile { width: 346, height: 260, region: SENSOR, min_radius: 4.0, max_radius: 87.0 })
+    let settings = Settings { pupil_radius_px: Some((4.0, 87.0)), ..Settings::default() };
+    FrameFinder::new(settings.sensor_profile(SENSOR.width, SENSOR.height).unwrap())
 }
 
 struct Drawing {

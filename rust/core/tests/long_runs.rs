@@ -19,7 +19,8 @@ fn nothing_is_allocated_after_construction() {
         scene::events(&mut packets, step * 40_000, (step + 1) * 40_000);
     }
     write_reset(&mut packets, 1);
-    scene::events(&mut packets, 0, 40_000);
+    // Long enough without a frame for the integrated image to be searched.
+    scene::events(&mut packets, 0, 400_000);
 
     for (method, events_per_fit) in [(Method::Default, 1), (Method::Paper, 1), (Method::Paper, 20)] {
         let mut tracker = tracker(method, Settings { events_per_fit, ..Settings::default() });

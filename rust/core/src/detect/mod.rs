@@ -1,4 +1,6 @@
 //! Finds the pupil without tracking it: a window of events or one picture in, an ellipse and a confidence out.
 
+mod classifier;
 pub mod events;
 pub mod frames;
+pub mod integrated;

@@ -10,6 +10,8 @@ pub struct Counters {
     pub hot: u64,
     pub refractory: u64,
     pub background: u64,
+    /// Left out while the whole sensor was firing.
+    pub burst: u64,
     pub mistimed_frames: u64,
     pub resets: u64,
     /// Updates that were older than a sample already given, and took its time.

@@ -27,6 +27,21 @@ impl Ellipse {
     pub fn radius(&self) -> f32 {
         (self.a * self.b).sqrt()
     }
+
+    /// x, y, r, p and q, which are all in pixels and so suit a linear fit. The outline is the centre plus
+    /// `[[r + p, q], [q, r - p]] u` for unit vectors `u`, and the semi-axes are `r +- |(p, q)|`.
+    pub(crate) fn state(&self) -> [f32; 5] {
+        let (sine, cosine) = (2.0 * self.angle).sin_cos();
+        let stretch = (self.a - self.b) / 2.0;
+        [self.x, self.y, (self.a + self.b) / 2.0, stretch * cosine, stretch * sine]
+    }
+
+    #[inline]
+    pub(crate) fn from_state<T: Real>([x, y, r, p, q]: [T; 5]) -> Self {
+        let stretch = (p * p + q * q).sqrt();
+        let [x, y, a, b] = [x, y, r + stretch, r - stretch].map(|value| value.get() as f32);
+        Self { x, y, a, b, angle: half_angle(p, q) }
+    }
 }
 
 /// The points `p` with `(p - centre)' M (p - centre) = 1`, where `M` is `[[xx, xy], [xy, yy]]`.
@@ -65,7 +80,7 @@ impl<T: Real> Conic<T> {
 
 /// Half the angle of a vector, in `[0, pi)` and to within 0.00001. It turns a double-angle vector into an axis.
 #[inline]
-pub fn half_angle<T: Real>(x: T, y: T) -> f32 {
+fn half_angle<T: Real>(x: T, y: T) -> f32 {
     // A minimax polynomial for the arctangent, halved. It is several times quicker than the library's arctangent.
     const TERMS: [f64; 5] = [0.010_417_55, -0.042_566_5, 0.090_070_5, -0.165_149_75, 0.499_933];
     let (zero, wide, tall) = (T::of(0.0), x.abs(), y.abs());

@@ -14,6 +14,10 @@ impl Region {
         x.wrapping_sub(self.left) < self.width && y.wrapping_sub(self.top) < self.height
     }
 
+    pub fn pixels(&self) -> f32 {
+        (self.width * self.height) as f32
+    }
+
     pub fn intersect(&self, other: &Self) -> Self {
         let (left, top) = (self.left.max(other.left), self.top.max(other.top));
         let right = (self.left + self.width).min(other.left + other.width);

@@ -2,7 +2,7 @@
 
 use super::bounds::{OutOfRange, within};
 use super::region::Region;
-use super::sensor_profile::{SENSOR_SIDE_PX, SensorProfile};
+use super::sensor_profile::{Measurements, SENSOR_SIDE_PX, SensorProfile};
 
 pub(crate) const MAX_BLINK_HISTORY: usize = 256;
 
@@ -105,7 +105,15 @@ impl Settings {
         self.check()?;
         let region = self.check_region(width as i64, height as i64, *SENSOR_SIDE_PX.start() as i64)?;
         let side = width.min(height) as f64;
-        let (min_radius, max_radius) = self.pupil_radius_px.unwrap_or(((side / 50.0).max(2.0), side / 3.0));
-        Ok(SensorProfile { width, height, region, min_radius: min_radius as f32, max_radius: max_radius as f32 })
+        let (min_radius, max_radius) = self.pupil_radius_px.unwrap_or(((side / 50.0).clamp(2.0, 5.0), side / 3.0));
+        Ok(SensorProfile {
+            width,
+            height,
+            region,
+            min_radius: min_radius as f32,
+            max_radius: max_radius as f32,
+            support_us: if self.background_us == 0 { 1e9 } else { self.background_us as f32 },
+            measured: Measurements::default(),
+        })
     }
 }

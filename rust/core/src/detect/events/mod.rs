@@ -3,10 +3,9 @@
 //!
 //! Events are reduced to short edge segments, and pairs of those vote for centres (a Hough transform). The best few
 //! hypotheses are fitted to the segments and then to the events, and a small network classifies each. Times are not
-//! used, so the result is the mean over the window. The pupil must have moved, and show both its leading and its
-//! trailing edge: one that only dilates is not found.
+//! used, so the result is the mean over the window. The pupil must have moved and show both its leading and its
+//! trailing edge, or have constricted.
 
-mod classifier;
 mod features;
 mod grid;
 mod hypothesis;
@@ -24,8 +23,11 @@ pub use segments::MAX_EVENTS;
 use segments::Segments;
 use votes::{MAX_PROPOSALS, Votes};
 
+use super::classifier::Classifier;
 use crate::input::packets::Event;
 use crate::types::{Ellipse, SensorProfile};
+
+static CLASSIFIER: Classifier<FEATURES, 1> = Classifier::new(include_bytes!("weights.bin"));
 
 /// The most hypotheses that are fitted to the segments, and the most of those that are fitted to the events and
 /// classified.
@@ -44,7 +46,7 @@ const VOTES_PER_SEGMENT: f32 = 0.0006;
 const MANY_SEGMENTS: usize = 200;
 const VOTES_PER_EXCESS_SEGMENT: f32 = 0.0025;
 /// A wrong pupil costs more than waiting for the next window.
-const MIN_LOG_ODDS: f32 = 2.5;
+const MIN_LOG_ODDS: f32 = 1.5;
 /// Log odds at which the remaining hypotheses are skipped.
 const CERTAIN_LOG_ODDS: f32 = 6.0;
 
@@ -74,6 +76,7 @@ pub struct EventFinder {
     events: Points,
     near: Points,
     edge: Points,
+    flipped: Vec<Event>,
 }
 
 impl EventFinder {
@@ -93,6 +96,7 @@ impl EventFinder {
             events,
             near,
             edge,
+            flipped: Vec::with_capacity(MAX_EVENTS),
         }
     }
 
@@ -100,9 +104,26 @@ impl EventFinder {
     /// and one of under a third or over 1.5 times its size is not found, so forget it after a long loss.
     pub fn find(&mut self, events: &[Event], known: Option<&Ellipse>) -> Option<EventDetection> {
         let known = known.filter(|known| self.sensor.accepts(known));
+        self.find_moving(events, known).or_else(|| self.find_constricting(events, known))
+    }
+
+    /// A constricting pupil fires a ring of ON events. With the left half made OFF, that looks like a movement.
+    fn find_constricting(&mut self, events: &[Event], known: Option<&Ellipse>) -> Option<EventDetection> {
+        let column = self.votes.ring_column(&self.segments.by_polarity[1], self.radii.clone())?;
+        let (mut flipped, is_left) = (std::mem::take(&mut self.flipped), |x| self.grid.to_cells(f32::from(x)) < column);
+        flipped.clear();
+        flipped.extend(
+            events.iter().rev().take(MAX_EVENTS).map(|&event| Event { on: event.on != is_left(event.x), ..event }),
+        );
+        let found = self.find_moving(&flipped, known);
+        self.flipped = flipped;
+        found
+    }
+
+    fn find_moving(&mut self, events: &[Event], known: Option<&Ellipse>) -> Option<EventDetection> {
         let (mut best, mut best_odds) = (None, MIN_LOG_ODDS);
         for Candidate { pupil, features } in self.candidates(events, known) {
-            let odds = classifier::log_odds(&features) + known.map_or(0.0, |known| prior_log_odds(&pupil, known));
+            let odds = CLASSIFIER.log_odds(&features)[0] + known.map_or(0.0, |known| prior_log_odds(&pupil, known));
             if odds > best_odds {
                 (best, best_odds) = (Some(pupil), odds);
             }

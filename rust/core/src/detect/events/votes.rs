@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::grid::Grid;
 use super::hypothesis::{Hypothesis, SCORE_REACH};
-use super::points::{LANES, Lanes, Point, for_each_passing, positive, ramp};
+use super::points::{LANES, Lanes, Point, Points, for_each_passing, positive, ramp};
 use super::segments::{MAX_SEGMENTS, Segments};
 
 const MAX_CENTRES: usize = 10;
@@ -19,6 +19,7 @@ const MIN_VOTE: f32 = 0.008;
 const MIN_SEED: f32 = 0.01;
 const MIN_GUESS_SCORE: f32 = 0.07;
 const MIN_PEAK: f32 = 0.03;
+const MIN_RING_PEAK: f32 = 0.7;
 /// Of the highest peak.
 const MIN_PEAK_SHARE: f32 = 0.18;
 /// Straight parallel edges, as of a lid, vote from one direction only. This share of such votes is discounted.
@@ -59,7 +60,7 @@ impl Votes {
 
     /// Appends hypotheses around the best centres with votes above `floor`. `radii` bounds half of a chord.
     pub fn propose(&mut self, segments: &Segments, radii: Range<f32>, floor: f32, hypotheses: &mut Vec<Hypothesis>) {
-        self.pair(segments, radii);
+        self.pair(segments.by_polarity.each_ref(), radii);
         let mut seeds = [[Pair::default(); LENGTH_CLASSES]; MAX_CENTRES + 1];
         let centres = self.choose_centres(MIN_PEAK.max(floor));
         let [offs, ons] = &segments.by_polarity;
@@ -89,9 +90,14 @@ impl Votes {
         }
     }
 
+    /// The column of the centre of a ring of one polarity, in cells, if there is a clear one.
+    pub fn ring_column(&mut self, segments: &Points, radii: Range<f32>) -> Option<f32> {
+        self.pair([segments; 2], radii);
+        (self.choose_centres(MIN_RING_PEAK) > 0).then(|| (self.peaks[0].1 as usize % self.grid.columns) as f32 + 0.5)
+    }
+
     #[inline(never)]
-    fn pair(&mut self, segments: &Segments, radii: Range<f32>) {
-        let [offs, ons] = &segments.by_polarity;
+    fn pair(&mut self, [offs, ons]: [&Points; 2], radii: Range<f32>) {
         let (shortest, longest) = (4.0 * radii.start * radii.start, 4.0 * radii.end * radii.end);
         let columns = self.grid.columns;
         self.pairs.clear();

@@ -2,10 +2,13 @@
 //! and given to the Kalman filter. Running shares of inliers give the confidence and show divergence, and ON events
 //! inside the pupil show a blink.
 
+use std::f32::consts::TAU;
+
 use super::clutter::ClutterFilter;
 use super::contrast::Contrast;
 use super::kalman::{KalmanFilter, Projection};
 use super::scales::Scales;
+use super::signal::SignalMeter;
 use crate::input::packets::Event;
 use crate::types::{Ellipse, Real};
 
@@ -19,11 +22,15 @@ const RELIABLE_INLIER_SHARE: f64 = 0.7;
 /// How far one event moves its sector's share and the overall one. The second row is for an event from clutter.
 const RATES: [[f64; 2]; 2] = [[0.1, 0.01], [0.02, 0.002]];
 const CLUTTER_WEIGHT: f64 = 0.05;
-/// An OFF or ON event with no neighbour may be slow drift or noise, and noise is mostly ON.
+/// In a still eye, an OFF or ON event with no neighbour may be drift or noise, and noise is mostly ON.
 const ISOLATED_WEIGHTS: [f64; 2] = [0.4, 0.2];
 /// Drift goes to and fro, so such an event trails the edge less and stands for less travel.
-const ISOLATED_LAG: f64 = 0.7;
+const ISOLATED_LAG: f64 = 0.75;
 const ISOLATED_TRAVEL: f64 = 0.3;
+/// The gate widens until nearby events lie on average this share of it from the outline, but only this many times.
+const USUAL_SPREAD: f64 = 0.5;
+const MAX_BLUR: f32 = 1.6;
+const SPREAD_RATE: f64 = 0.001;
 const MIN_WEIGHT: f64 = 0.02;
 /// Pupil radii in a second that the centre and the size may change by with no event.
 const DRIFT_RADII: f32 = 0.01;
@@ -61,6 +68,11 @@ pub struct Follower<T> {
     brightening: T,
     /// Recent OFF events low on the outline: a pupil that moves down with its lid makes them, and a blink few.
     leading: T,
+    signal: SignalMeter<T>,
+    /// How many times as widely as a sharp edge's the events scatter. Slow pixels and soft edges raise it.
+    pub blur: f32,
+    /// The mean distance of nearby events from the outline, in gates, drawn back to `USUAL_SPREAD` at each tick.
+    spread: T,
     /// The weights of all updates, modulo `UPDATES_WRAP`.
     updates: T,
 }
@@ -70,20 +82,27 @@ const UPDATES_WRAP: f32 = 65_536.0;
 
 impl<T: Real> Follower<T> {
     /// Starts on a pupil that is known to within about `error` pixels.
-    pub fn new(pupil: &Ellipse, error: f64, contrast_steps: f32) -> Self {
+    pub fn new(pupil: &Ellipse, error: f64, contrast_steps: f32, blur: f32) -> Self {
         let zero = T::of(0.0);
         Self {
             kalman: KalmanFilter::new(pupil, [1.0, 1.0, 0.25, 0.25, 0.25].map(|share| T::of(share * error * error))),
             contrast: Contrast::new(contrast_steps, pupil),
-            scales: Scales::new(pupil, contrast_steps),
+            scales: Scales::new(pupil, contrast_steps, blur),
             clutter: ClutterFilter::new(pupil.radius()),
             sector_shares: [T::of(INITIAL_INLIER_SHARE); SECTORS],
             inlier_share: T::of(INITIAL_INLIER_SHARE),
             recent: [[zero; 2]; 2],
             brightening: zero,
             leading: zero,
+            signal: SignalMeter::new(),
+            blur,
+            spread: T::of(USUAL_SPREAD),
             updates: zero,
         }
+    }
+
+    pub fn scatter(&self) -> T {
+        self.scales.variance.sqrt()
     }
 
     pub fn gate(&self) -> T {
@@ -103,6 +122,11 @@ impl<T: Real> Follower<T> {
         self.inlier_share = self.inlier_share + T::of(share.into()) * (inlier_share - self.inlier_share);
     }
 
+    /// Whether a loss at this moment is put down to a lid.
+    pub fn is_brightening(&self) -> bool {
+        self.brightening > self.scales.cover_limit * T::of(COVER_SHARE_IF_DIVERGED)
+    }
+
     pub fn is_reliable(&self) -> bool {
         self.inlier_share > T::of(RELIABLE_INLIER_SHARE)
     }
@@ -117,7 +141,8 @@ impl<T: Real> Follower<T> {
     }
 
     /// Applies the decay and the process noise of elapsed time. It runs at most once a millisecond, not for each event.
-    pub fn age(&mut self, pupil: &Ellipse, microseconds: i64) {
+    /// `noise_hz` is the rate of isolated and of supported noise events, for each pixel.
+    pub fn age(&mut self, pupil: &Ellipse, microseconds: i64, noise_hz: [f32; 2]) {
         let of = |value: f32| T::of(value.into());
         let [quick, slow] =
             [POLARITY_MEMORY_US, COVER_MEMORY_US].map(|memory| of(memory / (memory + microseconds as f32)));
@@ -132,7 +157,12 @@ impl<T: Real> Follower<T> {
         let [drift, dilation] = [DRIFT_RADII, DILATION_RADII].map(|radii| of(radii * radii * area_seconds));
         self.kalman.add_process_noise([drift, drift, dilation, of(0.0), of(0.0)]);
         self.contrast.age(pupil, microseconds, self.is_reliable());
-        self.scales = Scales::new(pupil, self.contrast.steps);
+        let spread = std::mem::replace(&mut self.spread, T::of(USUAL_SPREAD));
+        self.blur = (self.blur * (spread.get() / USUAL_SPREAD) as f32).clamp(1.0, MAX_BLUR);
+        self.scales = Scales::new(pupil, self.contrast.steps, self.blur);
+        let band_area = 2.0 * TAU * pupil.radius() * self.scales.band.get() as f32;
+        let noise_events = noise_hz.map(|hertz| hertz * band_area * microseconds as f32 * 1e-6);
+        self.signal.age(microseconds, noise_events, 4.0 * pupil.a * pupil.b * self.contrast.steps);
         self.clutter.age(microseconds);
         if self.updates() >= UPDATES_WRAP {
             self.updates = self.updates - of(UPDATES_WRAP);
@@ -149,29 +179,38 @@ impl<T: Real> Follower<T> {
         let residual = if on { projection.distance - lag } else { projection.distance + lag };
         let distance = residual.abs();
         let (on_outline, sector) = (distance < self.scales.gate, sector(&projection));
-        let cluttered = self.clutter.is_mixed(x, y, on);
+        let in_band = distance < self.scales.band;
+        let signal = self.signal.share(supported, in_band, on_outline);
+        let is_signal = signal > T::of(0.5);
+        let cluttered = is_signal && self.clutter.is_mixed(x, y, on);
 
-        if supported && distance < self.scales.band {
+        if in_band && signal > T::of(0.0) {
+            if !cluttered {
+                self.spread = self.spread + T::of(SPREAD_RATE) * signal * (distance / self.scales.gate - self.spread);
+            }
             let hit = T::of(f64::from(on_outline && !cluttered));
-            let [local, overall] = RATES[usize::from(cluttered)].map(T::of);
+            let [local, overall] = RATES[usize::from(cluttered)].map(|rate| T::of(rate) * signal);
             // A lid over the top is no evidence against the rest of the outline.
             let overall = if !on_outline && sector < SECTORS / 2 { T::of(RATES[1][1]) } else { overall };
             self.sector_shares[sector] = self.sector_shares[sector] + local * (hit - self.sector_shares[sector]);
             self.inlier_share = self.inlier_share + overall * (hit - self.inlier_share);
         }
         if !on_outline {
-            return self.outlier(on, supported && residual < T::of(0.0));
+            return self.outlier(on, is_signal && residual < T::of(0.0));
         }
 
         self.contrast.events += u32::from(!cluttered);
-        let prior_weight = if supported { 1.0 } else { ISOLATED_WEIGHTS[usize::from(on)] };
-        let prior_weight = T::of(if cluttered { prior_weight * CLUTTER_WEIGHT } else { prior_weight });
+        // In a moving eye, an isolated event is a slow edge's and counts like any other.
+        let movement = if supported { T::of(1.0) } else { self.signal.movement };
+        let at_least = |least: f64| if movement > T::of(least) { movement } else { T::of(least) };
+        let prior_weight = signal * at_least(ISOLATED_WEIGHTS[usize::from(on)]);
+        let prior_weight = if cluttered { prior_weight * T::of(CLUTTER_WEIGHT) } else { prior_weight };
         let weight =
             prior_weight * self.sector_shares[sector] * self.sector_shares[sector] * self.lid_weight(&projection, on);
         if weight < T::of(MIN_WEIGHT) {
             return Outcome::Ignored;
         }
-        let travel = if supported { weight } else { weight * T::of(ISOLATED_TRAVEL) };
+        let travel = weight * at_least(ISOLATED_TRAVEL);
         let [centre, size, shape] = self.scales.process_noise.map(|variance| variance * travel);
         self.kalman.add_process_noise([centre, centre, size, shape, shape]);
         self.updates = self.updates + weight;
@@ -188,8 +227,9 @@ impl<T: Real> Follower<T> {
             self.brightening = if brightening > T::of(0.0) { brightening } else { T::of(0.0) };
         }
         let diverged = self.inlier_share < T::of(MIN_INLIER_SHARE);
-        let limit = self.scales.cover_limit;
-        if self.brightening > if diverged { limit * T::of(COVER_SHARE_IF_DIVERGED) } else { limit + self.leading } {
+        let covered =
+            if diverged { self.is_brightening() } else { self.brightening > self.scales.cover_limit + self.leading };
+        if covered {
             Outcome::Covered
         } else if diverged {
             Outcome::Diverged

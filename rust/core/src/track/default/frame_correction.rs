@@ -5,7 +5,6 @@
 
 use super::frame_job::{FrameJob, FrameResult};
 use super::history::PastOutline;
-use super::kalman::state_of;
 use super::state::TrackState;
 use crate::detect::frames::FrameDetection;
 use crate::types::{Ellipse, Estimate, Glints, LONGEST_BLINK_US, State};
@@ -16,6 +15,8 @@ const CENTRE_MEMORY: f32 = 40.0;
 const SHAPE_MEMORY: f32 = 400.0;
 /// While events come, a blink takes this many frames with no pupil: events show blinks too, and a frame may be blurred.
 const MAX_MISSES: u32 = 3;
+/// A follower that explains this share of the activity has a moving pupil, whether or not frames show it.
+const MOVING_EXPLAINED_SHARE: f32 = 0.3;
 /// A less confident frame corrects a follower that agrees with it, but does not restart a reliable one.
 const HIGH_CONFIDENCE: f32 = 0.6;
 /// Only `model` needs the lid, and finding it costs half as much as the pupil.
@@ -48,8 +49,10 @@ impl FrameCorrector {
     pub fn apply(&mut self, track: &mut TrackState, FrameResult { job, found }: FrameResult) {
         let Some((detection, glints, lid)) = found else { return self.count_miss(track, &job) };
         (track.last_frame_detection, self.misses) = (job.t, 0);
+        // Frames bring back a follower that falls behind, so it needs no wider gate.
+        track.follower.blur = 1.0;
         let outlines = track.outlines_around(job.t);
-        let (pupil, radius) = (detection.pupil, state_of(&detection.pupil)[2]);
+        let (pupil, radius) = (detection.pupil, detection.pupil.state()[2]);
         let agrees = |past: &PastOutline| {
             pupil.distance_to([past.state[0], past.state[1]]) + (past.state[2] - radius).abs() < track.follower.gate()
         };
@@ -75,7 +78,7 @@ impl FrameCorrector {
             track.expire_blink();
         } else if frames_count && job.t >= track.since {
             self.misses += 1;
-            if !job.has_events || self.misses >= MAX_MISSES {
+            if !job.has_events || self.misses >= MAX_MISSES && track.explained_share < MOVING_EXPLAINED_SHARE {
                 self.misses = 0;
                 track.stop_tracking(Estimate::BLINK);
             }
@@ -87,7 +90,7 @@ impl FrameCorrector {
 fn correct(track: &mut TrackState, detection: &FrameDetection, [before, after]: &[PastOutline; 2]) {
     let updates = track.follower.updates_since(before.updates);
     let [centre, shape] = [CENTRE_MEMORY, SHAPE_MEMORY].map(|memory| (memory / (memory + updates)).powi(2));
-    let (gains, measured) = ([centre, centre, shape, shape, shape], state_of(&detection.pupil));
+    let (gains, measured) = ([centre, centre, shape, shape, shape], detection.pupil.state());
     let steps = std::array::from_fn(|index| gains[index] * (measured[index] - after.state[index]));
     track.follower.kalman.correct(steps, 1.0 - 0.5 * centre);
     track.follower.blend_confidence(detection.confidence, centre);

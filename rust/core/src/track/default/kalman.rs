@@ -1,11 +1,11 @@
 //! An extended Kalman filter on the pupil's outline, with one scalar update for each event: a point's distance from the
 //! outline in, an ellipse out.
 //!
-//! The outline is `centre + S u` for unit vectors `u`, with `S = [[r + p, q], [q, r - p]]`: all five states are in
-//! pixels, and the semi-axes are `r +- |(p, q)|`. There is no velocity. A moving edge fires in proportion to the way
+//! The states are those of `Ellipse::state`, and `S` is its shape matrix. There is no velocity.
+//! A moving edge fires in proportion to the way
 //! it travels, so uncertainty grows with each event instead of with time, and a still eye stays still.
 
-use crate::types::{Ellipse, Real, dot, half_angle};
+use crate::types::{Ellipse, Real, dot};
 
 /// A point's projection onto the outline.
 #[derive(Clone, Copy, Debug)]
@@ -26,16 +26,10 @@ pub struct KalmanFilter<T> {
     inverse: [T; 3],
 }
 
-pub fn state_of(pupil: &Ellipse) -> [f32; 5] {
-    let (sine, cosine) = (2.0 * pupil.angle).sin_cos();
-    let stretch = (pupil.a - pupil.b) / 2.0;
-    [pupil.x, pupil.y, (pupil.a + pupil.b) / 2.0, stretch * cosine, stretch * sine]
-}
-
 impl<T: Real> KalmanFilter<T> {
     pub fn new(pupil: &Ellipse, variances: [T; 5]) -> Self {
         let zero = T::of(0.0);
-        let state = state_of(pupil).map(|value| T::of(value.into()));
+        let state = pupil.state().map(|value| T::of(value.into()));
         let mut filter = Self { state, covariance: [[zero; 5]; 5], inverse: [zero; 3] };
         filter.add_process_noise(variances);
         filter.invert();
@@ -109,13 +103,6 @@ impl<T: Real> KalmanFilter<T> {
 
     #[inline]
     pub fn ellipse(&self) -> Ellipse {
-        ellipse_of(self.state)
+        Ellipse::from_state(self.state)
     }
-}
-
-#[inline]
-pub fn ellipse_of<T: Real>([x, y, r, p, q]: [T; 5]) -> Ellipse {
-    let stretch = (p * p + q * q).sqrt();
-    let [x, y, a, b] = [x, y, r + stretch, r - stretch].map(|value| value.get() as f32);
-    Ellipse { x, y, a, b, angle: half_angle(p, q) }
 }

@@ -1,58 +1,71 @@
 //! The default method: a Kalman filter follows the pupil's outline event by event, and three detectors (re)start it.
 //!
 //! Filtered events and frames go in, and estimates come out. This file routes them. `state` holds the estimate and
-//! its history, `recovery` finds the pupil from events, and `frame_correction` applies what frames show.
+//! its history, `recovery` finds the pupil from events, `verification` keeps checking it, and `frame_correction`
+//! applies what frames show.
 
-mod blink_match;
-mod burst;
+mod activity;
 mod clutter;
 mod contrast;
 mod event_search;
+mod eye_image;
 mod follower;
 mod frame_correction;
 mod frame_job;
 mod glint_mask;
 mod history;
-mod integrated_image;
+mod image_search;
 mod kalman;
 mod recovery;
 mod scales;
+mod shape_model;
+mod signal;
 mod state;
+mod verification;
 
-use burst::BurstDetector;
 pub use follower::{Follower, Outcome};
 use frame_correction::FrameCorrector;
 pub use frame_job::{FrameJob, FrameResult};
+use image_search::ImageSearch;
 use recovery::Recovery;
 use state::{TICK_US, TrackState};
+use verification::Verifier;
 
 use super::method::TrackingMethod;
 use crate::detect::frames::FrameFinder;
 use crate::input::packets::{Event, Frame};
 use crate::input::prefilter::FilteredEvent;
-use crate::types::{Ellipse, Estimate, EyeModel, Glints, SensorProfile};
+use crate::types::{Ellipse, Estimate, EyeModel, Glints, Measurements, SensorProfile};
 
 /// An eye can move unseen during a burst of both polarities, so after a longer one it is lost.
 const LONGEST_BURST_US: i64 = 250_000;
 
 pub(crate) struct DefaultMethod {
+    /// How many events were left out as part of a burst.
+    pub burst_events: u64,
     track: TrackState,
-    bursts: BurstDetector,
-    /// Used for frames and for the integrated image.
     finder: FrameFinder,
+    image_search: ImageSearch,
     recovery: Recovery,
+    verifier: Verifier,
     corrector: FrameCorrector,
 }
 
 impl DefaultMethod {
     pub fn new(sensor: SensorProfile) -> Self {
         Self {
+            burst_events: 0,
             track: TrackState::new(sensor),
-            bursts: BurstDetector::new(sensor.region),
             finder: FrameFinder::new(sensor),
+            image_search: ImageSearch::new(sensor),
             recovery: Recovery::new(sensor),
+            verifier: Verifier::default(),
             corrector: FrameCorrector::default(),
         }
+    }
+
+    pub fn measurements(&self) -> Measurements {
+        self.track.sensor.measured
     }
 
     /// What to look for in the frame exposed at time `t`.
@@ -69,27 +82,27 @@ impl DefaultMethod {
     fn tick(&mut self) -> bool {
         let track = &mut self.track;
         let elapsed = track.now - std::mem::replace(&mut track.last_tick, track.now);
+        track.measure(elapsed);
         if !track.is_tracking() {
-            return track.expire_blink() || self.recovery.reacquire(track, &mut self.finder);
+            self.image_search.forget(elapsed);
+            return track.expire_blink() || self.recovery.reacquire(track, &mut self.image_search);
         }
-        track.follower.age(&track.estimate.pupil, elapsed);
+        track.follower.age(&track.estimate.pupil, elapsed, track.sensor.noise_hz_by_support());
         track.glints.age(track.now);
         track.record_outline();
-        self.recovery.verify(track)
+        self.verifier.verify(track, &mut self.image_search)
     }
 
     /// Takes an event at which a tick or a burst check may be due. True if the estimate changed.
     fn slow_path(&mut self, filtered: FilteredEvent, event: Event) -> bool {
         self.track.now = self.track.now.max(event.t);
-        if self.bursts.is_burst(filtered, event) {
+        if self.track.activity.is_burst(filtered, event) {
             return self.skip_burst_event();
         }
         let changed = self.track.now - self.track.last_tick >= TICK_US && self.tick();
         let track = &mut self.track;
         track.events.push(filtered);
-        if track.is_integrating() {
-            track.integrated.add(&[filtered]);
-        }
+        track.eye_image.add(&[filtered]);
         changed
             || track.is_tracking()
                 && track.near.contains(event.x.into(), event.y.into())
@@ -100,7 +113,7 @@ impl DefaultMethod {
     #[inline(always)]
     fn fast_path(&mut self, mut events: &[FilteredEvent], now: i64, changed: &mut impl FnMut(i64, Estimate)) -> usize {
         let track = &mut self.track;
-        let (near, integrating) = (track.near, track.is_integrating());
+        let near = track.near;
         if track.is_tracking() {
             for (index, filtered) in events.iter().enumerate() {
                 let event = filtered.event(now);
@@ -118,11 +131,9 @@ impl DefaultMethod {
         }
         if let Some(last) = events.last() {
             track.now = track.now.max(last.event(now).t);
-            self.bursts.count(events);
+            track.activity.count(events);
             track.events.extend(events);
-            if integrating {
-                track.integrated.add(events);
-            }
+            track.eye_image.add(events);
         }
         events.len()
     }
@@ -130,6 +141,7 @@ impl DefaultMethod {
     /// True if the burst has hidden the eye for so long that it is now lost.
     #[cold]
     fn skip_burst_event(&mut self) -> bool {
+        self.burst_events += 1;
         let track = &mut self.track;
         let unseen_us = track.now - track.last_tick.max(track.last_frame_detection);
         let lost = track.is_tracking() && unseen_us > LONGEST_BURST_US;
@@ -149,8 +161,8 @@ impl TrackingMethod for DefaultMethod {
             }
             // Until something is due, each part can take the events in a loop of its own.
             let track = &self.track;
-            let due = (track.last_tick + TICK_US).min(if track.is_refining() { track.refine_until } else { i64::MAX });
-            let unchecked = &rest[..rest.len().min(self.bursts.events_until_check(event.t))];
+            let due = track.last_tick + TICK_US;
+            let unchecked = &rest[..rest.len().min(track.activity.events_until_check(event.t))];
             let count = match unchecked.last() {
                 Some(last) if last.event(now).t < due => unchecked.len(),
                 _ => unchecked.partition_point(|filtered| filtered.event(now).t < due),

@@ -1,6 +1,4 @@
-//! The follower's gates and variances, computed from the pupil's size and contrast.
-//!
-//! The numbers were chosen together on simulated subjects 0 to 9 of both sensors and on two real recordings.
+//! The follower's gates and variances, computed from the pupil's size and from the contrast and blur of its edge.
 
 use std::f32::consts::PI;
 
@@ -27,13 +25,14 @@ pub struct Scales<T> {
 }
 
 impl<T: Real> Scales<T> {
-    pub fn new(pupil: &Ellipse, contrast_steps: f32) -> Self {
+    pub fn new(pupil: &Ellipse, contrast_steps: f32, blur: f32) -> Self {
         let of = |value: f32| T::of(value.into());
         let (radius, inverse_contrast) = (pupil.radius(), TYPICAL_STEPS / contrast_steps);
-        let scatter = 0.6 + 0.025 * radius;
+        let scatter = (0.6 + 0.025 * radius) * blur;
         let gate = 2.2 * scatter;
         let band = 2.0 * gate;
-        let step = 0.52 * scatter * (inverse_contrast / radius).sqrt();
+        // A larger pupil has more events for the same travel, so each stands for less.
+        let step = 0.52 * scatter * (inverse_contrast * radius.min(25.0)).sqrt() / radius;
         Self {
             gate: of(gate),
             band: of(band),
@@ -42,7 +41,7 @@ impl<T: Real> Scales<T> {
             variance: of(scatter * scatter),
             lag: of(0.155 * (inverse_contrast.powi(3) * radius).sqrt().sqrt()),
             process_noise: [1.0, 0.075, 0.067].map(|share: f32| of((share * step).powi(2))),
-            cover_limit: of(0.12 / inverse_contrast * PI * radius * radius),
+            cover_limit: of(0.11 / inverse_contrast * PI * radius * radius),
         }
     }
 }

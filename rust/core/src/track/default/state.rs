@@ -1,12 +1,13 @@
 //! The default method's state: the estimate, the follower behind it and the recent past, with the transitions between
 //! tracking, blink and lost. Events, recovery and frames all act on it.
 
+use super::activity::Activity;
 use super::contrast::TYPICAL_STEPS;
+use super::eye_image::EyeImage;
 use super::follower::{Follower, Outcome};
 use super::glint_mask::GlintMask;
 use super::history::{EventHistory, OutlineHistory, PastOutline};
-use super::integrated_image::IntegratedImage;
-use super::kalman::ellipse_of;
+use super::image_search::ImageDetection;
 use crate::input::packets::Event;
 use crate::types::{Ellipse, Estimate, LONGEST_BLINK_US, Lid, Region, SensorProfile, State};
 
@@ -15,10 +16,14 @@ pub(super) const TICK_US: i64 = 1000;
 const SHORTEST_RELIABLE_TRACK_US: i64 = 300_000;
 /// The known pupil is taken from this long before a loss, whose cause may already have distorted the outline.
 const BEFORE_LOSS_US: i64 = 25_000;
+/// The evidence that a new follower starts with. Less lowers the confidence.
+pub(super) const INITIAL_EVIDENCE: f32 = 0.45;
+const IMAGE_ERROR_PX: f64 = 0.3;
+const LID_OPENING_US: i64 = 250_000;
 /// That of a pupil seen from 75 degrees aside.
 const MIN_AXIS_RATIO: f32 = 0.25;
 /// A pupil that has not been seen for this long may be another wearer's, or may have been a false detection.
-pub(super) const KNOWN_PUPIL_LIFETIME_US: i64 = 2_000_000;
+const KNOWN_PUPIL_LIFETIME_US: i64 = 2_000_000;
 
 pub(super) struct TrackState {
     pub sensor: SensorProfile,
@@ -29,8 +34,15 @@ pub(super) struct TrackState {
     pub last_tick: i64,
     /// The time of the last frame that showed a pupil.
     pub last_frame_detection: i64,
-    /// Until this time, a pupil that was found in the integrated image is matched again as the lid uncovers it.
-    pub refine_until: i64,
+    /// The last tick with no pupil.
+    last_untracked: i64,
+    /// How well the integrated image has borne out the follower, up to 1. Below 0 the pupil is lost.
+    pub evidence: f32,
+    /// The share of the eye's recent activity that the follower's updates account for.
+    pub explained_share: f32,
+    /// The follower's updates when `take_updates` was last called.
+    updates_taken: f32,
+    pub activity: Activity,
     pub follower: Follower<f32>,
     /// Events elsewhere cannot affect the follower.
     pub near: Region,
@@ -40,9 +52,7 @@ pub(super) struct TrackState {
     pub lid: Option<Lid>,
     pub events: EventHistory,
     pub outlines: OutlineHistory,
-    pub integrated: IntegratedImage,
-    /// The count of events and the follower's updates when `mark_usage` was last called.
-    usage_mark: (u64, f32),
+    pub eye_image: EyeImage,
 }
 
 impl TrackState {
@@ -54,33 +64,25 @@ impl TrackState {
             now: 0,
             last_tick: 0,
             last_frame_detection: i64::MIN / 4,
-            refine_until: 0,
-            follower: Follower::new(&Ellipse::UNKNOWN, 0.0, TYPICAL_STEPS),
+            evidence: 0.0,
+            last_untracked: i64::MIN / 4,
+            explained_share: 0.0,
+            updates_taken: 0.0,
+            activity: Activity::new(sensor.region),
+            follower: Follower::new(&Ellipse::UNKNOWN, 0.0, TYPICAL_STEPS, 1.0),
             near: Region::default(),
             known: None,
             glints: GlintMask::default(),
             lid: None,
             events: EventHistory::new(),
             outlines: OutlineHistory::new(),
-            integrated: IntegratedImage::new(sensor.region),
-            usage_mark: (0, 0.0),
+            eye_image: EyeImage::new(sensor.region),
         }
     }
 
     #[inline]
     pub fn is_tracking(&self) -> bool {
         self.estimate.state == State::Tracking
-    }
-
-    #[inline]
-    pub fn is_refining(&self) -> bool {
-        self.now < self.refine_until
-    }
-
-    /// Whether events are being added to the integrated image.
-    #[inline]
-    pub fn is_integrating(&self) -> bool {
-        !self.is_tracking() || self.is_refining()
     }
 
     /// The known pupil, while it is recent enough that a detection must resemble it.
@@ -108,7 +110,8 @@ impl TrackState {
     pub fn update_estimate(&mut self) {
         let pupil = self.follower.kalman.ellipse();
         if self.sensor.accepts(&pupil) && pupil.b > MIN_AXIS_RATIO * pupil.a {
-            self.estimate = Estimate::tracking(pupil, self.follower.confidence());
+            let confidence = self.follower.confidence().min(self.evidence.max(0.0) / INITIAL_EVIDENCE);
+            self.estimate = Estimate::tracking(pupil, confidence);
         } else {
             self.stop_tracking(Estimate::LOST);
         }
@@ -117,13 +120,13 @@ impl TrackState {
     /// Starts from a pupil as it was at a past event, and replays the events since. False, with nothing changed, if
     /// the follower loses it on the way.
     pub fn start_tracking(&mut self, pupil: &Ellipse, error_px: f64, first_event: u64) -> bool {
-        let mut follower = Follower::new(pupil, error_px, self.follower.contrast.steps);
+        let mut follower = Follower::new(pupil, error_px, self.follower.contrast.steps, self.follower.blur);
         let mut last_tick = None;
         for past in (first_event..self.events.count).map(|index| self.events.get(index)) {
             let event = past.event(self.now);
             let elapsed = event.t - *last_tick.get_or_insert(event.t);
             if elapsed >= TICK_US {
-                follower.age(&follower.kalman.ellipse(), elapsed);
+                follower.age(&follower.kalman.ellipse(), elapsed, self.sensor.noise_hz_by_support());
                 last_tick = Some(event.t);
             }
             if matches!(follower.event(event, past.supported()), Outcome::Covered | Outcome::Diverged) {
@@ -131,20 +134,23 @@ impl TrackState {
             }
         }
         (self.follower, self.since, self.last_tick) = (follower, self.now, self.now);
+        (self.evidence, self.explained_share, self.updates_taken) = (INITIAL_EVIDENCE, 0.0, 0.0);
         self.outlines.count = 0;
         self.record_outline();
-        self.mark_usage();
         self.update_estimate();
         true
+    }
+
+    /// `certainty` is how well the wearer's pupil, and so its contrast, is known already.
+    pub fn start_from_image(&mut self, found: &ImageDetection, certainty: f32) -> bool {
+        self.follower.contrast.learn_image_step(found.step, 0.7 * (1.0 - certainty));
+        self.start_tracking(&found.pupil, IMAGE_ERROR_PX, self.events.count)
     }
 
     #[cold]
     pub fn stop_tracking(&mut self, estimate: Estimate) {
         if self.is_tracking() && (self.known.is_none() || self.now - self.since > SHORTEST_RELIABLE_TRACK_US) {
-            self.known = Some(ellipse_of(self.outlines_around(self.now - BEFORE_LOSS_US)[0].state));
-        }
-        if !self.is_refining() {
-            self.integrated.clear();
+            self.known = Some(Ellipse::from_state(self.outlines_around(self.now - BEFORE_LOSS_US)[0].state));
         }
         (self.estimate, self.since, self.glints, self.lid) = (estimate, self.now, GlintMask::default(), None);
     }
@@ -158,16 +164,30 @@ impl TrackState {
         expired
     }
 
-    pub fn mark_usage(&mut self) {
-        self.usage_mark = (self.events.count, self.follower.updates());
+    /// Whether the pupil is hidden, or was so lately that a lid may still be rising.
+    pub fn is_lid_moving(&self) -> bool {
+        self.now - self.last_untracked < LID_OPENING_US
     }
 
-    pub fn events_since_mark(&self) -> u64 {
-        self.events.count - self.usage_mark.0
+    /// The follower's updates since the last call.
+    pub fn take_updates(&mut self) -> f32 {
+        self.follower.updates_since(std::mem::replace(&mut self.updates_taken, self.follower.updates()))
     }
 
-    pub fn updates_since_mark(&self) -> f32 {
-        self.follower.updates_since(self.usage_mark.1)
+    /// Brings the sensor profile and the integrated image up to date.
+    pub fn measure(&mut self, elapsed: i64) {
+        let measured = &mut self.sensor.measured;
+        measured.noise_hz = self.activity.noise_hz().unwrap_or(f32::NAN);
+        if let Some(pupil) = self.estimate.pupil() {
+            measured.pupil_radius_px = pupil.radius();
+            measured.contrast_events = self.follower.contrast.steps;
+            measured.scatter_px = self.follower.scatter();
+        } else {
+            self.last_untracked = self.now;
+        }
+        let noise_events = measured.noise_hz.max(0.0) * elapsed as f32 * 1e-6;
+        self.eye_image.image.from_brightest = !self.is_tracking();
+        self.eye_image.tick(noise_events, self.estimate.pupil().or(self.expected()), self.is_lid_moving());
     }
 
     /// Adds the present outline to the history, and moves `near` to it.

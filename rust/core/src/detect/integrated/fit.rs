@@ -1,0 +1,47 @@
+//! Fits an ellipse to the edge of a dark area in a patch.
+
+use nalgebra::{Matrix5, Vector5};
+
+use super::patch::Patch;
+use super::rays::{Ray, rays};
+use crate::types::Ellipse;
+
+const RAYS: usize = 24;
+/// Points along a ray, a cell apart, with the outline in the middle.
+const PROFILE: usize = 7;
+
+/// How many pixels outside the outline the darkness falls most steeply, and by how much.
+fn edge(patch: &Patch, ray: &Ray) -> (f32, f32) {
+    let darkness: [f32; PROFILE] = ray.profile(patch, patch.cell_px);
+    let falls: [f32; PROFILE - 1] = std::array::from_fn(|index| darkness[index] - darkness[index + 1]);
+    let peak = (2..PROFILE - 2).fold(1, |peak, index| if falls[index] > falls[peak] { index } else { peak });
+    let [before, at, after] = [falls[peak - 1], falls[peak], falls[peak + 1]];
+    let vertex = (0.5 * (after - before) / (2.0 * at - before - after).max(1e-6)).clamp(-1.0, 1.0);
+    ((peak as f32 + vertex + 1.0 - PROFILE as f32 / 2.0) * patch.cell_px, at.max(0.0))
+}
+
+/// One step of robust least squares from `guess`. The size and the shape are drawn towards those of `prior`, as if it
+/// had `stiffness` times the weight of a ray.
+#[inline(never)]
+pub fn fit(patch: &Patch, guess: &Ellipse, prior: &Ellipse, stiffness: f32) -> Option<Ellipse> {
+    let rays = rays::<RAYS>(guess);
+    let edges = rays.each_ref().map(|ray| edge(patch, ray));
+    let typical = *edges.map(|(_, fall)| fall).select_nth_unstable_by(RAYS * 2 / 3, f32::total_cmp).1 + 1e-6;
+    let state = Vector5::from(guess.state());
+    let weights = Vector5::new(0.1, 0.1, 0.1 + stiffness, 0.1 + stiffness, 0.1 + stiffness);
+    let pull = (Vector5::from(Ellipse { x: guess.x, y: guess.y, ..*prior }.state()) - state).component_mul(&weights);
+    let mut step = Vector5::zeros();
+    for tolerance in [2.0, 1.0, 0.5].map(|cells| cells * patch.cell_px) {
+        let (mut information, mut target) = (Matrix5::from_diagonal(&weights), pull);
+        for (ray, (distance, fall)) in rays.iter().zip(edges) {
+            let ([nx, ny], [u, v]) = (ray.normal, ray.direction);
+            let jacobian = Vector5::new(nx, ny, nx * u + ny * v, nx * u - ny * v, nx * v + ny * u);
+            let misfit = (distance - jacobian.dot(&step)) / tolerance;
+            let weight = (fall / typical).min(1.0).powi(2) / (1.0 + misfit * misfit);
+            information += jacobian * (jacobian.transpose() * weight);
+            target += jacobian * (weight * distance);
+        }
+        step = information.cholesky()?.solve(&target);
+    }
+    Some(Ellipse::from_state((state + step).into())).filter(|ellipse| ellipse.b > 0.25 * ellipse.a)
+}

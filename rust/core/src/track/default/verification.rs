@@ -1,0 +1,116 @@
+//! Checks the pupil that is being followed against the integrated image, whenever the eye has been active.
+//!
+//! The follower sees only events near its outline, so it cannot tell a still eye from one that has left. Here its
+//! evidence rises with each look that shows a pupil at the outline. It falls with activity that the follower did not
+//! explain, and slowly with noise, which can hide a movement. A look that shows no pupil there also starts a search.
+
+use super::eye_image::Change;
+use super::image_search::{ImageDetection, ImageSearch};
+use super::state::{INITIAL_EVIDENCE, TrackState};
+use crate::types::{Ellipse, Estimate, dot};
+
+/// There is no need to check a reliable follower while a frame this recent showed the pupil.
+const RECENT_FRAME_US: i64 = 100_000;
+/// What a look that shows the pupil adds to the evidence.
+const EARNED_EVIDENCE: f32 = 0.1;
+/// All evidence is gone after this much unexplained activity, or this many noise events a pixel.
+const MAX_UNEXPLAINED: f32 = 16.0;
+const MAX_NOISE_EVENTS: f32 = 50.0;
+/// Activity counts in full at these log odds. A confident follower makes up for the second of them.
+const REFUTING_LOG_ODDS: f32 = -6.0;
+const FOLLOWER_LOG_ODDS: f32 = 2.0;
+/// The events of a moving eye for each update of the follower: the iris, glints and lids fire too.
+const EVENTS_PER_UPDATE: f32 = 7.0;
+/// The activity over which the share that the follower explains is averaged.
+const EXPLAINED_MEMORY: f32 = 5.0;
+/// A rival must beat the outline by these log odds. It is looked for within these radii, or anywhere once the evidence
+/// is under this.
+const RIVAL_LOG_ODDS: f32 = 3.0;
+const RIVAL_RADII: f32 = 1.5;
+const WEAK_EVIDENCE: f32 = 0.7;
+/// An outline with lower log odds may be the iris's, and its inside is searched this often.
+const SURE_LOG_ODDS: f32 = 6.0;
+const INSIDE_INTERVAL_US: i64 = 100_000;
+/// How far each look moves the contrast.
+const CONTRAST_RATE: f32 = 0.02;
+
+#[derive(Default)]
+pub(super) struct Verifier {
+    last_inside: i64,
+}
+
+impl Verifier {
+    /// True if the estimate changed.
+    pub fn verify(&mut self, track: &mut TrackState, search: &mut ImageSearch) -> bool {
+        let Some(change) = track.eye_image.take_look(track.now) else { return false };
+        let (pupil, activity) = (track.estimate.pupil, change.most_activity());
+        let explained = EVENTS_PER_UPDATE * track.take_updates() / (pupil.a * pupil.b);
+        let share = (1.4 * explained / activity).min(1.0);
+        track.explained_share += activity / (activity + EXPLAINED_MEMORY) * (share - track.explained_share);
+
+        if track.now - track.last_frame_detection < RECENT_FRAME_US && track.follower.is_reliable() {
+            track.evidence = 1.0;
+            let step = track.follower.contrast.image_step();
+            search.learn(&ImageDetection { pupil, log_odds: f32::INFINITY, step }, false);
+            return false;
+        }
+        let here = search.at(&track.eye_image.image, &pupil, track.is_lid_moving());
+        let log_odds = here.map_or(f32::MIN, |here| here.log_odds);
+        if log_odds < SURE_LOG_ODDS && track.now - self.last_inside > INSIDE_INTERVAL_US {
+            self.last_inside = track.now;
+            if let Some(inner) = search.inside(&track.eye_image.image, &pupil) {
+                return track.start_from_image(&inner, search.certainty());
+            }
+        }
+        match here {
+            Some(here) if log_odds > 0.0 => confirm(track, search, &here),
+            _ => doubt(track, search, log_odds, &change, explained),
+        }
+    }
+}
+
+/// Takes a detection of the outline that is being followed. True if the estimate changed.
+fn confirm(track: &mut TrackState, search: &mut ImageSearch, here: &ImageDetection) -> bool {
+    track.evidence = (track.evidence + EARNED_EVIDENCE).min(1.0);
+    track.follower.contrast.learn_image_step(here.step, CONTRAST_RATE);
+    search.learn(here, track.is_lid_moving());
+
+    // A follower that explains the activity is more exact than the image. One that a lid or noise has pushed is not.
+    let (pupil, trust) = (track.estimate.pupil, track.explained_share);
+    let (to, from) = (here.pupil.state(), pupil.state());
+    let errors: [f32; 5] = std::array::from_fn(|index| to[index] - from[index]);
+    let tolerance = (0.15 + 0.85 * trust) * (0.25 + 0.1 * pupil.radius());
+    let gain = (1.0 - 0.8 * trust) * (1.0 - tolerance / dot(&errors, &errors).sqrt());
+    if gain > 0.0 {
+        track.follower.kalman.correct(errors.map(|error| gain * error), 1.0);
+        track.record_outline();
+        track.update_estimate();
+    }
+    gain > 0.0
+}
+
+/// Takes a look that showed no pupil at the outline. True if the estimate changed.
+fn doubt(track: &mut TrackState, search: &mut ImageSearch, log_odds: f32, change: &Change, explained: f32) -> bool {
+    let refuted = ((log_odds + FOLLOWER_LOG_ODDS * track.follower.confidence()) / REFUTING_LOG_ODDS).clamp(0.0, 1.0);
+    let unexplained = refuted * (change.least_activity() - explained);
+    track.evidence = (track.evidence - unexplained / MAX_UNEXPLAINED - change.noise_events / MAX_NOISE_EVENTS).min(1.0);
+
+    let (image, Estimate { pupil, confidence, .. }) = (&track.eye_image.image, track.estimate);
+    let mut rival = search.near(image, &pupil, RIVAL_RADII);
+    if rival.is_none() && track.evidence < WEAK_EVIDENCE {
+        rival = search.anywhere(image, track.activity.centre(), track.now);
+    }
+    match rival.filter(|rival| rival.log_odds > log_odds + RIVAL_LOG_ODDS) {
+        Some(rival) if is_same(&rival.pupil, &pupil) => return confirm(track, search, &rival),
+        Some(rival) => return track.start_from_image(&rival, search.certainty()),
+        None if track.evidence < 0.0 && track.follower.is_brightening() => track.stop_tracking(Estimate::BLINK),
+        None if track.evidence < 0.0 => track.stop_tracking(Estimate::LOST),
+        None if track.evidence < INITIAL_EVIDENCE * confidence => track.update_estimate(),
+        None => return false,
+    }
+    true
+}
+
+fn is_same(found: &Ellipse, pupil: &Ellipse) -> bool {
+    found.distance_to([pupil.x, pupil.y]) + (found.a - pupil.a).abs() < 0.4 * pupil.a
+}
