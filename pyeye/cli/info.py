@@ -6,11 +6,13 @@ from typing import Any
 import click
 import msgspec
 
+from pyeye.analysis.profile import ProfileMeter
 from pyeye.cli.progress import with_progress
 from pyeye.cli.recording_options import recording_options
 from pyeye.recordings.formats import open_recording
 from pyeye.recordings.recording import Recording
 from pyeye.recordings.summary import PEAK_WINDOW_US, Summary, summarise
+from pyeye.tracking.tracker import SensorProfile
 
 _HOT_PIXELS_LISTED = 5
 
@@ -20,7 +22,7 @@ _HOT_PIXELS_LISTED = 5
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every hot pixel.")
 @recording_options
 def info(path: Path, as_json: bool, reading: dict[str, Any]) -> None:
-    """Describe a recording: its sensor, events, frames, duration, rates and hot pixels."""
+    """Describe a recording: its sensor, events, frames, duration, rates, hot pixels, noise floor and pupil."""
     recording = open_recording(path, **reading)
     facts = {
         "format": recording.format,
@@ -30,15 +32,18 @@ def info(path: Path, as_json: bool, reading: dict[str, Any]) -> None:
         "eyes": [eye.name.lower() for eye in recording.eyes],
         "targets": len(recording.targets.shown) if recording.targets else 0,
     }
-    summary = summarise(with_progress(recording, "Reading"), recording.width, recording.height)
+    meter = ProfileMeter(recording.width, recording.height)
+    summary = summarise(meter.watch(with_progress(recording, "Reading")), recording.width, recording.height)
+    profile = meter.medians()
     if as_json:
-        click.echo(msgspec.json.format(msgspec.json.encode(facts | msgspec.to_builtins(summary))))
+        fields = facts | msgspec.to_builtins(summary) | {"profile": profile._asdict()}
+        click.echo(msgspec.json.format(msgspec.json.encode(fields)))
         return
-    for label, text in _describe(recording, summary).items():
+    for label, text in _describe(recording, summary, profile).items():
         click.echo(f"{label:<12}{text}")
 
 
-def _describe(recording: Recording, summary: Summary) -> dict[str, str]:
+def _describe(recording: Recording, summary: Summary, profile: SensorProfile) -> dict[str, str]:
     others = [f" (--eye {eye.name.lower()} reads the other)" for eye in recording.eyes if eye != recording.eye]
     kinds = [target.kind for target in recording.targets.shown] if recording.targets else []
     hot = summary.hot_pixels
@@ -58,4 +63,12 @@ def _describe(recording: Recording, summary: Summary) -> dict[str, str]:
         if kinds
         else "none",
         "Hot pixels": f"{len(hot):,}, making {summary.hot_pixel_share:.0%} of the events{listed}" if hot else "none",
+        "Noise floor": _measured("{:g} events a second a pixel", profile.noise_hz),
+        "Pupil": _measured("{:.1f} px in radius", profile.pupil_radius_px),
+        "Contrast": _measured("{:.1f} events a pixel as the pupil's edge passes", profile.contrast_events),
+        "Scatter": _measured("{:.2f} px from the edge", profile.scatter_px),
     }
+
+
+def _measured(text: str, value: float | None) -> str:
+    return "unknown" if value is None else text.format(value)

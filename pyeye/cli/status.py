@@ -13,7 +13,7 @@ from pyeye.host.client.diagnosis import parse_status
 from pyeye.host.client.headset import connect
 from pyeye.host.client.pairing import Pairing, local_pairing
 from pyeye.host.flashing.pairings import log_if_down
-from pyeye.wire.status import CameraStatus, PowerStatus, Status
+from pyeye.wire.status import CameraStatus, PowerStatus, SensorProfileStatus, Status
 
 config_option = click.option(
     "--config",
@@ -100,6 +100,8 @@ def _camera_rows(camera: CameraStatus) -> Iterator[tuple[str, str]]:
             f"{camera.events_per_s:,.0f} events, {camera.frames_per_s:.0f} frames "
             f"and {camera.samples_per_s:,.0f} samples a second",
         )
+    if measured := _measured(camera.profile):
+        yield "  Measured", measured
     if any(camera.slip_px) or camera.slip_error_degrees:
         moved = math.hypot(*camera.slip_px)
         yield "  Slip", f"{moved:.1f} px corrected, about {camera.slip_error_degrees:.1f} degrees left"
@@ -112,6 +114,16 @@ def _camera_rows(camera: CameraStatus) -> Iterator[tuple[str, str]]:
             connections=camera.reopenings,
         ),
     )
+
+
+def _measured(profile: SensorProfileStatus) -> str:
+    values = {
+        "noise {:.2f} Hz a pixel": profile.noise_hz,
+        "pupil radius {:.1f} px": profile.pupil_radius_px,
+        "contrast {:.1f} events": profile.contrast_events,
+        "scatter {:.2f} px": profile.scatter_px,
+    }
+    return ", ".join(text.format(value) for text, value in values.items() if value is not None)
 
 
 def _counts(**counts: int) -> str:

@@ -60,6 +60,15 @@ class Slip(NamedTuple):
     error: float
 
 
+class SensorProfile(NamedTuple):
+    """What the default method has measured; each is None until then, and always with the paper's method."""
+
+    noise_hz: float | None = None  # background events a second a pixel
+    pupil_radius_px: float | None = None
+    contrast_events: float | None = None  # that a pixel fires as the pupil's edge passes
+    scatter_px: float | None = None  # the deviation of those events from the edge
+
+
 class Tracker:
     """Tracks one eye in fixed memory. Without `eye`, it is the calibration's eye, or else the left."""
 
@@ -129,6 +138,11 @@ class Tracker:
     def model(self) -> Model:
         """The present pupil, lid and glint."""
         return model_from(*self._core.model())
+
+    @property
+    def profile(self) -> SensorProfile:
+        """The present noise floor, and the radius, contrast and scatter of the pupil that was last tracked."""
+        return SensorProfile(**self._core.profile())
 
     @property
     def counters(self) -> dict[str, int]:

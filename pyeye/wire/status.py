@@ -10,6 +10,15 @@ CameraState: TypeAlias = Literal["running", "idle", "opening", "missing", "silen
 UNLIMITED = "neither charge nor heat limits it"
 
 
+class SensorProfileStatus(msgspec.Struct, frozen=True, kw_only=True):
+    """The fields of `Tracker.profile`, sent as an object. Each is None until it is measured."""
+
+    noise_hz: float | None = None
+    pupil_radius_px: float | None = None
+    contrast_events: float | None = None
+    scatter_px: float | None = None
+
+
 class CameraStatus(msgspec.Struct, frozen=True, kw_only=True):
     """One eye's camera. Counts run from the start of the service; rates are over about the last second."""
 
@@ -34,6 +43,7 @@ class CameraStatus(msgspec.Struct, frozen=True, kw_only=True):
     advice: tuple[str, ...] = ()
     slip_px: tuple[float, float] = (0.0, 0.0)  # the correction in force
     slip_error_degrees: float = 0.0  # the estimated gaze error that remains after slips
+    profile: SensorProfileStatus = SensorProfileStatus()
 
 
 class RawRecordingStatus(msgspec.Struct, frozen=True, kw_only=True):

@@ -8,7 +8,10 @@ import sys
 import pytest
 from served import Served
 
+from pyeye.cli.status import _camera_rows
 from pyeye.host.client.pairing import Pairing, save_pairing
+from pyeye.tracking.tracker import SensorProfile
+from pyeye.wire.status import CameraStatus, SensorProfileStatus
 
 
 def doctor(*arguments):
@@ -51,6 +54,14 @@ def test_status_finds_the_local_service_and_leaves_its_camera_idle(served, run_p
     assert "none, so no gaze" in text
     status = json.loads(run_pyeye("status", "--json", "--config", served.config).stdout)
     assert [(camera["state"], camera["samples_per_s"]) for camera in status["cameras"]] == [("idle", 0)]
+    assert status["cameras"][0]["profile"] == dict.fromkeys(SensorProfile._fields)
+    assert "Measured" not in text
+
+
+def test_status_shows_only_what_is_measured():
+    profile = SensorProfileStatus(noise_hz=0.0, pupil_radius_px=12.34)
+    rows = dict(_camera_rows(CameraStatus(eye="left", source="sim", state="running", profile=profile)))
+    assert rows["  Measured"] == "noise 0.00 Hz a pixel, pupil radius 12.3 px"
 
 
 def test_doctor_finds_only_the_missing_calibration(served):

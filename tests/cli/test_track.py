@@ -14,6 +14,7 @@ from pyeye.calibration.screen import PAPER_SCREEN
 from pyeye.recordings.aedat3_writer import Writer
 from pyeye.samples import SAMPLE_DTYPE
 from pyeye.samples.csv import HEADER, csv_rows
+from pyeye.simulation import Light, Simulation
 
 PACKETS = frame(1000, eye()) + polarity(*glide(1000)) + frame(62_000, eye(x=90))
 
@@ -44,6 +45,13 @@ def test_the_csv_holds_the_trackers_samples_and_the_plot_is_drawn(run_pyeye, rec
         np.testing.assert_allclose(written[name], expected[name], atol=6e-5, rtol=0)
     pixels = np.asarray(Image.open(tmp_path / "out.png").convert("RGB")).astype(int)
     assert (pixels[..., 1] - pixels[..., 0] > 100).any()
+
+
+def test_a_flash_is_listed_among_the_drops(run_pyeye, tmp_path):
+    simulation = Simulation(sensor="dvs128", protocol="fixation", seconds=0.4, lights=[Light(0.3, 3)])
+    with (tmp_path / "flash.aedat").open("wb") as file:
+        Writer(file, {pyeye.Eye.LEFT: (128, 128)}).write(pyeye.Eye.LEFT, b"".join(simulation))
+    assert "events in a burst" in run_pyeye("track", tmp_path / "flash.aedat", "-o", tmp_path / "out.csv").stderr
 
 
 @pytest.mark.parametrize("name", ["plot.png", "plot.pdf", "plot.svg"])

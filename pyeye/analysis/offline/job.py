@@ -25,6 +25,7 @@ DROP_REASONS = {
     "off_sensor": "events off the sensor",
     "backward": "events back in time",
     "future": "events alone in the future",
+    "burst": "events in a burst of the whole sensor",
     "mistimed_frames": "frames with a wrong time",
 }
 

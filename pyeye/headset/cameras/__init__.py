@@ -19,7 +19,7 @@ from pyeye.headset.cameras.sources import source_thread_for
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
 from pyeye.tracking.settings import Settings
 from pyeye.tracking.tracker import METHODS, Model, model_from
-from pyeye.wire.status import CameraStatus
+from pyeye.wire.status import CameraStatus, SensorProfileStatus
 
 if TYPE_CHECKING:
     from pyeye.calibration import Calibration
@@ -180,6 +180,7 @@ class Cameras:
     def _status(self, camera: EyeCamera) -> CameraStatus:
         report, problem, calibration = camera.channel.status(), camera.problem, self._calibrations.get(camera.eye)
         report["counters"]["skipped_bytes"] = camera.skipped_bytes
+        report["profile"] = SensorProfileStatus(**report["profile"])
         width, height = camera.size or (None, None)
         errors = {eye: each.channel.orientation_error() for eye, each in self._cameras.items()}
         advice = orientation_advice(self._config, camera.eye, errors, calibration)

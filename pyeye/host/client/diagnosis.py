@@ -20,6 +20,7 @@ START_SECONDS = 5.0  # for an idle camera to open
 STEP_SECONDS = 0.1
 MIN_TRACKED_SHARE = 0.5  # of the time; the rest allows for blinks and the first detection
 MAX_HOT_PIXEL_SHARE = 0.01  # of the sensor
+MAX_NOISE_HZ = 1.0  # events a second a pixel; tracking still works at 5, but is less exact
 MAX_CLAMPED = 10  # a few are normal: an isolated event is delayed until the next one confirms its time
 MAX_ERROR_DEGREES = 2.0
 MAX_SLIP_DEGREES = 2.0
@@ -126,6 +127,11 @@ def camera_problems(camera: CameraStatus) -> Iterator[str]:
     yield from (f"{name}: {advice}" for advice in camera.advice)
     if camera.width and camera.height and camera.hot_pixels > MAX_HOT_PIXEL_SHARE * camera.width * camera.height:
         yield f"{name} has {camera.hot_pixels:,} hot pixels; shield it from flickering light, or check its biases"
+    if (noise_hz := camera.profile.noise_hz) is not None and noise_hz > MAX_NOISE_HZ:
+        yield (
+            f"{name}'s light is too dim: its noise floor is {noise_hz:.1f} events a second a pixel, which makes "
+            "tracking less exact; put more infrared light on the eye, or raise the contrast thresholds"
+        )
 
 
 def power_problems(power: PowerStatus) -> Iterator[str]:

@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
 use crate::packets::read_orientation;
-use crate::tracker::{ModelParts, counters_dict, model_parts, read_gaze_map, read_settings};
+use crate::tracker::{ModelParts, counters_dict, model_parts, profile_dict, read_gaze_map, read_settings};
 use crate::value_error;
 
 type PreviewParts<'py> = (i64, Bound<'py, PyArray2<u8>>, bool);
@@ -171,6 +171,7 @@ impl EyeChannel {
         }
         dict.set_item("slip_px", <(f32, f32)>::from(status.slip.shift_px))?;
         dict.set_item("slip_error_degrees", status.slip.error_degrees)?;
+        dict.set_item("profile", profile_dict(py, status.measurements)?)?;
         dict.set_item("hot_pixels", status.hot_pixels)?;
         dict.set_item("samples_lost", status.samples_lost)?;
         dict.set_item("packets_lost", self.0.packets_lost())?;

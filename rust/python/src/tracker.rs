@@ -6,9 +6,9 @@ use numpy::{IntoPyArray, PyArray1};
 use pyeye_core::gaze::GazeMap;
 use pyeye_core::gaze::slip::Slip;
 use pyeye_core::tracker::{self, Method};
-use pyeye_core::types::{Counters, Eye, EyeModel, Settings};
+use pyeye_core::types::{Counters, Eye, EyeModel, Measurements, Settings};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{IntoPyDict, PyDict};
 
 use crate::value_error;
 
@@ -83,11 +83,24 @@ pub fn counters_dict(py: Python<'_>, counters: Counters) -> PyResult<Bound<'_, P
             hot,
             refractory,
             background,
+            burst,
             mistimed_frames,
             resets,
             clamped
         }
     )
+}
+
+/// None for what has not been measured.
+pub fn profile_dict(py: Python<'_>, measured: Measurements) -> PyResult<Bound<'_, PyDict>> {
+    [
+        ("noise_hz", measured.noise_hz),
+        ("pupil_radius_px", measured.pupil_radius_px),
+        ("contrast_events", measured.contrast_events),
+        ("scatter_px", measured.scatter_px),
+    ]
+    .map(|(name, value)| (name, value.is_finite().then_some(value)))
+    .into_py_dict(py)
 }
 
 #[pyclass(frozen, module = "pyeye._native")]
@@ -140,6 +153,11 @@ impl Tracker {
 
     fn counters<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         counters_dict(py, self.lock().counters())
+    }
+
+    fn profile<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let measured = self.lock().measurements();
+        profile_dict(py, measured)
     }
 
     fn hot_pixels(&self) -> Vec<(usize, usize)> {

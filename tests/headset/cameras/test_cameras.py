@@ -19,6 +19,7 @@ from pyeye.headset.cameras.advice import orientation_advice
 from pyeye.recordings.aedat3_writer import Writer
 from pyeye.simulation import Simulation
 from pyeye.tracking.settings import Settings
+from pyeye.wire.status import SensorProfileStatus
 
 INJECTED = "inject:{}x{}".format(*scenes.SIZE)
 
@@ -55,6 +56,9 @@ def test_two_simulated_eyes_are_tracked_and_follow_a_target():
         status = cameras.status()[1]
         assert (status.eye, status.synchronised, status.samples_lost, status.packets_lost) == ("right", True, 0, 0)
         assert min(status.events_per_s, status.frames_per_s, status.samples_per_s) > 0
+        assert status.profile.pupil_radius_px == pytest.approx(np.median(samples["pupil_a"]), rel=0.25)
+        cameras.idle(True)
+        cameras.until(lambda: cameras.status()[1].profile == SensorProfileStatus())
 
 
 def test_idle_is_quiet_and_alive_and_time_goes_on_through_it():

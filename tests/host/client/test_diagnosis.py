@@ -1,13 +1,22 @@
 """The problems that `diagnose` reports for constructed statuses and samples."""
 
+import msgspec
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
 from pyeye.drivers.davis import UNSYNCHRONISED
-from pyeye.host.client.diagnosis import TrackingStats, diagnose
+from pyeye.host.client.diagnosis import TrackingStats, diagnose, parse_status
 from pyeye.samples import SAMPLE_DTYPE, Eye, State
-from pyeye.wire.status import CalibrationStatus, CameraStatus, PowerStatus, RawRecordingStatus, Status, StreamStatus
+from pyeye.wire.status import (
+    CalibrationStatus,
+    CameraStatus,
+    PowerStatus,
+    RawRecordingStatus,
+    SensorProfileStatus,
+    Status,
+    StreamStatus,
+)
 
 # Its losses are all from before the diagnosis.
 CAMERA = CameraStatus(eye="left", source="davis", state="running", width=346, height=260, packets_lost=7, reopenings=1)
@@ -54,6 +63,7 @@ def test_a_healthy_headset_has_no_problems_whatever_it_lost_before():
         (camera(synchronised=False, advice=(UNSYNCHRONISED,)), "sync output"),
         (camera(hot_pixels=1000), "1,000 hot pixels"),
         (camera(packets_lost=10, samples_lost=2), "lost 3 packets and 2 samples; stop other programs on it, or narrow"),
+        (camera(profile=SensorProfileStatus(noise_hz=1.2)), "too dim: its noise floor is 1.2 events"),
         (camera(reopenings=2), "check its cable"),
         ({"calibrations": [CalibrationStatus(Eye.RIGHT, 9, 0.5)]}, "left eye is not calibrated"),
         ({"calibrations": [CalibrationStatus(Eye.LEFT, 9, 3.0)]}, "off by 3.0 degrees"),
@@ -67,6 +77,16 @@ def test_a_healthy_headset_has_no_problems_whatever_it_lost_before():
 def test_each_fault_is_one_problem(changes, expected):
     (problem,) = diagnose(HEALTHY, replace(HEALTHY, **changes), TRACKED, 0)
     assert expected in problem
+
+
+def test_a_low_noise_floor_is_no_problem():
+    assert diagnose(HEALTHY, replace(HEALTHY, **camera(profile=SensorProfileStatus(noise_hz=1.0))), TRACKED, 0) == []
+
+
+def test_an_older_headset_sends_no_profile():
+    fields = msgspec.to_builtins(HEALTHY)
+    del fields["cameras"][0]["profile"]
+    assert parse_status(fields).cameras[0].profile.noise_hz is None
 
 
 def test_only_unwanted_drops_are_a_problem():

@@ -1,7 +1,7 @@
 //! The state, counters and rates that a tracking thread publishes.
 
 use pyeye_core::gaze::slip::Slip;
-use pyeye_core::types::{Counters, EyeModel, State};
+use pyeye_core::types::{Counters, EyeModel, Measurements, State};
 
 /// Counts continue when the camera is reopened.
 #[derive(Clone, Copy, Debug, Default)]
@@ -13,6 +13,8 @@ pub struct ChannelStatus {
     pub state: Option<State>,
     pub model: EyeModel,
     pub slip: Slip,
+    /// Of the running camera; measured afresh when it is reopened.
+    pub measurements: Measurements,
     pub counters: Counters,
     /// Frames that came while the worker was still busy.
     pub skipped_frames: u64,
@@ -37,6 +39,7 @@ pub(crate) fn sum(a: Counters, b: Counters) -> Counters {
         hot: a.hot + b.hot,
         refractory: a.refractory + b.refractory,
         background: a.background + b.background,
+        burst: a.burst + b.burst,
         mistimed_frames: a.mistimed_frames + b.mistimed_frames,
         resets: a.resets + b.resets,
         clamped: a.clamped + b.clamped,

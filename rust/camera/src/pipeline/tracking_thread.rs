@@ -199,7 +199,7 @@ impl TrackingThread {
             *preview_buffer = Default::default();
         }
         let status = &mut self.output.status;
-        (status.size, status.state, status.model, status.rates) = Default::default();
+        (status.size, status.state, status.model, status.measurements, status.rates) = Default::default();
         status.counters = self.retired.1;
     }
 
@@ -330,6 +330,7 @@ impl TrackingThread {
         if let Some(active) = &mut self.active {
             (status.model, status.counters) = (active.tracker.model(), sum(self.retired.1, active.tracker.counters()));
             status.slip = active.tracker.slip();
+            status.measurements = active.tracker.measurements();
             if active.meter.update(host_us(), status) {
                 status.hot_pixels = active.tracker.hot_pixels().count();
             }
