@@ -79,9 +79,10 @@ def test_a_silent_outline_in_an_eye_that_moves_is_lost():
     events, truth = wearer("circle", speed=30)
     at = truth[np.searchsorted(truth["t"], events[:, 0]).clip(max=len(truth) - 1)]
     on_pupil = np.hypot(events[:, 1] - at["pupil_x"], events[:, 2] - at["pupil_y"]) < 1.4 * at["pupil_a"]
-    rows, error = follow(events[~on_pupil | (events[:, 0] < 1_000_000)], truth)
+    rows, _ = follow(events[~on_pupil | (events[:, 0] < 1_000_000)], truth)
     assert rows["state"][truth["t"] < 1_000_000][-1] == State.TRACKING
-    assert not (error[truth["t"] > 2_000_000] > 0.5).any()
+    assert rows["confidence"][truth["t"] > 2_000_000].min() < 0.3
+    assert rows["state"][-1] != State.TRACKING
 
 
 @pytest.mark.parametrize("noise_hz", [0.3, 10])

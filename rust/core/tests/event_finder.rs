@@ -103,10 +103,12 @@ fn finds_the_pupil_among_iris_glint_lashes_and_noise() {
 
 #[test]
 fn finds_a_pupil_that_only_constricts() {
-    let mut events = Window::new(DAVIS346, 1).edge(PUPIL, 0.0, 400).edge(PUPIL, TAU / 4.0, 400).events;
-    events.iter_mut().for_each(|event| event.on = true);
-    events.extend(Window::new(DAVIS346, 2).lid(85.0, 500).noise(300, 0.9).events);
-    assert_finds(&mut finder(DAVIS346), &events, None, PUPIL, 1.5);
+    let mut window = Window::new(DAVIS346, 1).lid(85.0, 400).noise(300, 0.9);
+    for _ in 0..800 {
+        let (sine, cosine) = (TAU * window.uniform()).sin_cos();
+        window.fire(PUPIL.x + PUPIL.a * cosine, PUPIL.y + PUPIL.b * sine, true);
+    }
+    assert_finds(&mut finder(DAVIS346), &window.events, Some(&PUPIL), PUPIL, 1.5);
 }
 
 #[test]

@@ -53,10 +53,11 @@ pub fn truth(script: &Script) -> impl Iterator<Item = Truth> + use<> {
         let (t, pose) = (behaviour.now_us, behaviour.pose);
         behaviour.tick();
         let pupil = optics.pupil(&pose);
+        let (centre, axes) = roll.to_sensor(pupil.centre, pupil.axes);
         Truth {
             t,
             gaze: pose.gaze.into(),
-            pupil: describe(&roll.to_sensor(pupil)),
+            pupil: describe(&Ellipse { centre, axes }),
             visible: visible(&pupil, &optics.lids(&pose)),
             blink: pose.closure > BLINK_CLOSURE,
             movement: pose.movement,

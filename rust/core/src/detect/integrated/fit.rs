@@ -1,6 +1,6 @@
 //! Fits an ellipse to the edge of a dark area in a patch.
 
-use nalgebra::{Matrix5, Vector5};
+use nalgebra::{Matrix5, SMatrix, SVector, Vector5};
 
 use super::patch::Patch;
 use super::rays::{Ray, rays};
@@ -30,18 +30,19 @@ pub fn fit(patch: &Patch, guess: &Ellipse, prior: &Ellipse, stiffness: f32) -> O
     let state = Vector5::from(guess.state());
     let weights = Vector5::new(0.1, 0.1, 0.1 + stiffness, 0.1 + stiffness, 0.1 + stiffness);
     let pull = (Vector5::from(Ellipse { x: guess.x, y: guess.y, ..*prior }.state()) - state).component_mul(&weights);
+    let distances = SVector::from(edges.map(|(distance, _)| distance));
+    let strengths = SVector::from(edges.map(|(_, fall)| (fall / typical).min(1.0).powi(2)));
+    let row =
+        |Ray { normal: [nx, ny], direction: [u, v], .. }| [nx, ny, nx * u + ny * v, nx * u - ny * v, nx * v + ny * u];
+    let jacobian = SMatrix::<f32, 5, RAYS>::from(rays.map(row)).transpose();
     let mut step = Vector5::zeros();
     for tolerance in [2.0, 1.0, 0.5].map(|cells| cells * patch.cell_px) {
-        let (mut information, mut target) = (Matrix5::from_diagonal(&weights), pull);
-        for (ray, (distance, fall)) in rays.iter().zip(edges) {
-            let ([nx, ny], [u, v]) = (ray.normal, ray.direction);
-            let jacobian = Vector5::new(nx, ny, nx * u + ny * v, nx * u - ny * v, nx * v + ny * u);
-            let misfit = (distance - jacobian.dot(&step)) / tolerance;
-            let weight = (fall / typical).min(1.0).powi(2) / (1.0 + misfit * misfit);
-            information += jacobian * (jacobian.transpose() * weight);
-            target += jacobian * (weight * distance);
-        }
-        step = information.cholesky()?.solve(&target);
+        let mut weighted = jacobian;
+        let misfits = (distances - jacobian * step) / tolerance;
+        let robust = strengths.zip_map(&misfits, |strength, misfit| strength / (1.0 + misfit * misfit));
+        weighted.column_iter_mut().for_each(|mut column| column.component_mul_assign(&robust));
+        let information = Matrix5::from_diagonal(&weights) + weighted.tr_mul(&jacobian);
+        step = information.cholesky()?.solve(&(pull + weighted.tr_mul(&distances)));
     }
     Some(Ellipse::from_state((state + step).into())).filter(|ellipse| ellipse.b > 0.25 * ellipse.a)
 }

@@ -27,7 +27,8 @@ const FIT_RADIUS: f32 = 7.0;
 const PLACES: usize = 2;
 const LEVELS: usize = 9;
 pub const MAX_CANDIDATES: usize = LEVELS * PYRAMID_RADII.len() * PLACES;
-/// Of the best score of a template, under which a place is not fitted.
+/// The score of a template under which a place is not fitted: in events a pixel, and as a share of the best.
+const MIN_SCORE: f32 = 0.1;
 const MIN_SCORE_SHARE: f32 = 0.5;
 /// How firmly a fit keeps the size and shape: a learned one, that of the last pupil, and a template's circle.
 const LEARNED_STIFFNESS: f32 = 4.0;
@@ -123,7 +124,7 @@ impl ImageFinder {
         mut each: impl FnMut(Candidate),
     ) {
         let places = template::best_places::<PLACES>(&self.wide, shape);
-        for (place, _) in places.iter().filter(|(_, score)| *score > MIN_SCORE_SHARE * places[0].1) {
+        for (place, _) in places.iter().filter(|(_, score)| *score > MIN_SCORE.max(MIN_SCORE_SHARE * places[0].1)) {
             let shape = &expected(place);
             let rough = fit::fit(&self.wide, place, shape, stiffness);
             rough.and_then(|rough| self.fit(image, &rough, shape, stiffness)).map(&mut each);

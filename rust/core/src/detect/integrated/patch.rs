@@ -9,6 +9,13 @@ pub const SIDE: usize = 128;
 /// Cells beyond the region's border, which repeat it, so that a pupil at the border is still found.
 const MARGIN: isize = 8;
 
+/// Small cells are many, and with a constant size their loop is unrolled.
+fn bin<const CELL: usize>(totals: &[f32], scale: f32, means: &mut [f32]) {
+    for (mean, totals) in means.iter_mut().zip(totals.as_chunks::<CELL>().0) {
+        *mean = scale * totals.iter().sum::<f32>();
+    }
+}
+
 pub struct Patch {
     /// Mean darkness, in events a pixel.
     pub cells: Box<[f32]>,
@@ -53,8 +60,16 @@ impl Patch {
             for y in 0..cell {
                 image.add_row_to(first as usize * cell, row.clamp(0, last_row) as usize * cell + y, totals);
             }
-            for (mean, totals) in cells[inside.clone()].iter_mut().zip(totals.chunks_exact(cell)) {
-                *mean = scale * totals.iter().sum::<f32>();
+            match cell {
+                1 => bin::<1>(totals, scale, &mut cells[inside.clone()]),
+                2 => bin::<2>(totals, scale, &mut cells[inside.clone()]),
+                3 => bin::<3>(totals, scale, &mut cells[inside.clone()]),
+                4 => bin::<4>(totals, scale, &mut cells[inside.clone()]),
+                _ => {
+                    for (mean, totals) in cells[inside.clone()].iter_mut().zip(totals.chunks_exact(cell)) {
+                        *mean = scale * totals.iter().sum::<f32>();
+                    }
+                }
             }
             let borders = (cells[inside.start], cells[inside.end - 1]);
             cells[..inside.start].fill(borders.0);

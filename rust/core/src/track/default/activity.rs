@@ -18,6 +18,7 @@ const MAX_ACTIVE_CELLS: usize = 56;
 /// The noise floor is the least of this many measurements of at least this length, which together outlast a flash.
 const NOISE_WINDOWS: usize = 4;
 const NOISE_WINDOW_US: i64 = 50_000;
+const MAX_NOISE_HZ: f32 = 15.0;
 
 pub(super) struct Activity {
     /// Events a second a pixel; zero until the first window has ended.
@@ -155,8 +156,14 @@ impl Activity {
         let median = *{ counts }.select_nth_unstable_by(CELLS / 2, f32::total_cmp).1;
         let quiet = counts.iter().filter(|&&count| count <= median + 3.0 * (median + 0.5).sqrt());
         let mean = quiet.clone().sum::<f32>() / quiet.count() as f32;
+        let hertz = mean / self.cell_events(1.0, microseconds);
         self.window_hz.rotate_right(1);
-        self.window_hz[0] = mean / self.cell_events(1.0, microseconds);
+        self.window_hz[0] = hertz;
+        // A rise that is even over the sensor and too weak for a flash is taken at once, or it would pass for a burst.
+        let is_even = counts.iter().filter(|&&count| (count - mean).powi(2) < 9.0 * mean).count() > CELLS * 2 / 3;
+        if is_even && (2.0 * self.noise_hz + 0.5 * ACTIVE_HZ..MAX_NOISE_HZ).contains(&hertz) {
+            self.window_hz.fill(hertz);
+        }
         self.noise_hz = self.window_hz.into_iter().fold(f32::INFINITY, f32::min);
         for (excess, count) in self.excess.iter_mut().zip(counts) {
             *excess = 0.8 * *excess + (count - mean).max(0.0) + 1e-9;

@@ -12,10 +12,10 @@ const EYE_RADII: f32 = 4.0;
 /// Until a pupil is known, its squared radius is taken to be this share of the region.
 const USUAL_PUPIL_SHARE: f32 = 0.005;
 /// The picture remembers this much activity, or this many noise events a pixel.
-const MEMORY_ACTIVITY: f32 = 250.0;
+const MEMORY_ACTIVITY: f32 = 240.0;
 const MEMORY_NOISE_EVENTS: f32 = 4.0;
 /// Fading makes what a rising lid uncovered last look darkest, so a lid's activity counts less.
-const LID_FADE: f32 = 0.6;
+const LID_FADE: f32 = 0.7;
 /// Looks are this far apart after one unit of activity, and sooner after more.
 const UNIT_INTERVAL_US: f32 = 40_000.0;
 const MIN_INTERVAL_US: f32 = 10_000.0;

@@ -147,6 +147,8 @@ impl DefaultMethod {
         let lost = track.is_tracking() && unseen_us > LONGEST_BURST_US;
         if lost {
             track.stop_tracking(Estimate::LOST);
+            // The picture lacks the burst's events, so it would show the pupil where it was.
+            track.eye_image.image.fade(1000.0);
         }
         lost
     }

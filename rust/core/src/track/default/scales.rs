@@ -41,7 +41,7 @@ impl<T: Real> Scales<T> {
             variance: of(scatter * scatter),
             lag: of(0.155 * (inverse_contrast.powi(3) * radius).sqrt().sqrt()),
             process_noise: [1.0, 0.075, 0.067].map(|share: f32| of((share * step).powi(2))),
-            cover_limit: of(0.11 / inverse_contrast * PI * radius * radius),
+            cover_limit: of(0.12 / inverse_contrast * PI * radius * radius),
         }
     }
 }

@@ -11,14 +11,14 @@ const MAX_NOISE_EVENTS: f64 = 30.0;
 /// A pupil has just been found, so its first events are taken for signal.
 const INITIAL_EVENTS: f64 = 100.0;
 /// The speed that divides drift from pursuit, in pupil radii a second, and the time over which it is measured.
-const PURSUIT_RADII: f32 = 0.175;
+const PURSUIT_RADII: f32 = 0.1;
 const SPEED_MEMORY_US: f32 = 100_000.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct SignalMeter<T> {
     /// Recent events near the outline: isolated, and supported.
     arrivals: [T; 2],
-    /// Recent signal events on the outline.
+    /// Recent isolated events on the outline, less noise.
     edge_events: T,
     /// From 0 for an eye that only drifts, to 1 for one that is surely moving.
     pub movement: T,
@@ -45,7 +45,7 @@ impl<T: Real> SignalMeter<T> {
         let arrivals = &mut self.arrivals[usize::from(supported)];
         *arrivals = *arrivals + T::of(f64::from(in_band));
         let share = T::of(1.0) - T::of(MAX_NOISE_EVENTS) / *arrivals;
-        if on_outline && share > T::of(0.0) {
+        if on_outline && !supported && share > T::of(0.0) {
             self.edge_events = self.edge_events + share;
         }
         share

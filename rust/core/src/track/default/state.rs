@@ -19,7 +19,7 @@ const BEFORE_LOSS_US: i64 = 25_000;
 /// The evidence that a new follower starts with. Less lowers the confidence.
 pub(super) const INITIAL_EVIDENCE: f32 = 0.45;
 const IMAGE_ERROR_PX: f64 = 0.3;
-const LID_OPENING_US: i64 = 250_000;
+const LID_OPENING_US: i64 = 400_000;
 /// That of a pupil seen from 75 degrees aside.
 const MIN_AXIS_RATIO: f32 = 0.25;
 /// A pupil that has not been seen for this long may be another wearer's, or may have been a false detection.

@@ -14,14 +14,14 @@ const RECENT_FRAME_US: i64 = 100_000;
 /// What a look that shows the pupil adds to the evidence.
 const EARNED_EVIDENCE: f32 = 0.1;
 /// All evidence is gone after this much unexplained activity, or this many noise events a pixel.
-const MAX_UNEXPLAINED: f32 = 16.0;
+const MAX_UNEXPLAINED: f32 = 14.0;
 const MAX_NOISE_EVENTS: f32 = 50.0;
 /// Activity counts in full at these log odds. A confident follower makes up for the second of them.
 const REFUTING_LOG_ODDS: f32 = -6.0;
-const FOLLOWER_LOG_ODDS: f32 = 2.0;
+const FOLLOWER_LOG_ODDS: f32 = 2.5;
 /// The events of a moving eye for each update of the follower: the iris, glints and lids fire too.
 const EVENTS_PER_UPDATE: f32 = 7.0;
-/// The activity over which the share that the follower explains is averaged.
+/// The activity over which the share that the follower explains falls; it rises at once.
 const EXPLAINED_MEMORY: f32 = 5.0;
 /// A rival must beat the outline by these log odds. It is looked for within these radii, or anywhere once the evidence
 /// is under this.
@@ -31,8 +31,6 @@ const WEAK_EVIDENCE: f32 = 0.7;
 /// An outline with lower log odds may be the iris's, and its inside is searched this often.
 const SURE_LOG_ODDS: f32 = 6.0;
 const INSIDE_INTERVAL_US: i64 = 100_000;
-/// How far each look moves the contrast.
-const CONTRAST_RATE: f32 = 0.02;
 
 #[derive(Default)]
 pub(super) struct Verifier {
@@ -46,7 +44,8 @@ impl Verifier {
         let (pupil, activity) = (track.estimate.pupil, change.most_activity());
         let explained = EVENTS_PER_UPDATE * track.take_updates() / (pupil.a * pupil.b);
         let share = (1.4 * explained / activity).min(1.0);
-        track.explained_share += activity / (activity + EXPLAINED_MEMORY) * (share - track.explained_share);
+        let rate = if share > track.explained_share { 1.0 } else { activity / (activity + EXPLAINED_MEMORY) };
+        track.explained_share += rate * (share - track.explained_share);
 
         if track.now - track.last_frame_detection < RECENT_FRAME_US && track.follower.is_reliable() {
             track.evidence = 1.0;
@@ -72,7 +71,6 @@ impl Verifier {
 /// Takes a detection of the outline that is being followed. True if the estimate changed.
 fn confirm(track: &mut TrackState, search: &mut ImageSearch, here: &ImageDetection) -> bool {
     track.evidence = (track.evidence + EARNED_EVIDENCE).min(1.0);
-    track.follower.contrast.learn_image_step(here.step, CONTRAST_RATE);
     search.learn(here, track.is_lid_moving());
 
     // A follower that explains the activity is more exact than the image. One that a lid or noise has pushed is not.
@@ -80,7 +78,7 @@ fn confirm(track: &mut TrackState, search: &mut ImageSearch, here: &ImageDetecti
     let (to, from) = (here.pupil.state(), pupil.state());
     let errors: [f32; 5] = std::array::from_fn(|index| to[index] - from[index]);
     let tolerance = (0.15 + 0.85 * trust) * (0.25 + 0.1 * pupil.radius());
-    let gain = (1.0 - 0.8 * trust) * (1.0 - tolerance / dot(&errors, &errors).sqrt());
+    let gain = (1.0 - trust) * (1.0 - tolerance / dot(&errors, &errors).sqrt());
     if gain > 0.0 {
         track.follower.kalman.correct(errors.map(|error| gain * error), 1.0);
         track.record_outline();
