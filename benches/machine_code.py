@@ -47,7 +47,7 @@ HOT = (
     "detect::events::features::describe",
     "detect::integrated::patch::Patch::load",
     "detect::integrated::template::best_places",
-    "detect::classifier::Classifier<_,_>::log_odds",
+    "detect::classifier::Classifier<_,_,_>::log_odds",
 )
 
 

@@ -1,35 +1,47 @@
-"""Trains the event finder's classifier, cross-validates it by subject, and writes its weights into the Rust core.
+"""Trains the event finder's classifier, a multilayer perceptron: labelled windows in, its weights out.
 
 usage: ./run python -m maturin develop --release --features training --extras training
-       PYEYE_DATA=FOLDER ./run python training/event_finder.py
+       PYEYE_DATA=FOLDER ./run python training/event_finder.py [--cross-validate]
 
-It learns from the real windows (event_windows.py) and the simulated wearers (wearers.py), and from nothing else.
-Candidates do not depend on the old weights, and every random draw is seeded.
+The weights take effect at the next build. With the option, it only measures each quarter of all subjects with a
+classifier that was trained without them. It learns from the real windows of `TRAINING_SUBJECTS` and the simulated
+wearers `TRAINING_SEEDS`, and from nothing else (event_windows.py). Candidates do not depend on the old weights, and
+every random draw is seeded.
 """
 
 import os
+import sys
 from collections.abc import Iterable, Iterator
-from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
-from event_windows import DAVIS346, DVS128, SUBJECTS, Window, real, relative_radius, simulated
-from network import Array, log_odds, native_finder, save, train
-from wearers import SEEDS, VISIBLE_LIGHT_SEEDS, simulate
+from event_windows import (
+    DAVIS346,
+    DVS128,
+    HELD_OUT_SUBJECTS,
+    TRAINING_SEEDS,
+    TRAINING_SUBJECTS,
+    Window,
+    event_finder,
+    real,
+    relative_radius,
+    simulated,
+)
+from network import Array, log_odds, save, train
 
-FEATURES = 64
+from pyeye.simulation import SENSORS
+
+HIDDEN, EPOCHS = (32, 16), 50
 RIGHT_CELLS, WRONG_CELLS = 0.7, 1.1  # errors of the centre; candidates in between are left out
-MIN_LOG_ODDS = 2.5  # as in the core
-FOLDS = 4
-
-finder_for = cache(native_finder)
+FOLDS, MIN_LOG_ODDS = 4, 2.5  # the second as in the core
 
 
 def augmented(window: Window, rng: np.random.Generator) -> Iterator[Window]:
-    """The window itself, then on both sensors at other sizes and flatter, with fewer events, more noise or no pupil."""
+    """The window itself, then on both sensors at other sizes, with fewer events, more noise or no pupil."""
     yield window
-    for size, scale in ((DVS128, 0.5), (DVS128, rng.uniform(0.3, 0.6)), *[(DAVIS346, rng.uniform(0.5, 1.5))] * 2):
-        varied = window.resampled(size, scale, rng.uniform(0.7, 1.15), rng.uniform(0, np.pi), rng.uniform(-9, 9, 2))
+    for size, scale in ((DVS128, 0.5), (DVS128, rng.uniform(0.3, 0.6)), *[(DAVIS346, rng.uniform(0.6, 1.35))] * 2):
+        varied = window.resampled(size, scale, np.divide(size, 2) - window.pupil[:2] * scale + rng.uniform(-9, 9, 2))
         events = rng.permutation(varied.events)[: int(2000 * min(1, rng.uniform(0.3, 1.3)) ** 2)]
         if rng.random() < 0.3:
             noise = rng.integers(0, (*size, 8), (rng.integers(1000), 3)).clip(max=(*size, 1))
@@ -44,51 +56,54 @@ def augmented(window: Window, rng: np.random.Generator) -> Iterator[Window]:
         yield Window(size, np.r_[rest, copy[(copy >= 0).all(1)]], np.full(5, np.nan))
 
 
-def candidates(window: Window, use_known: bool = False) -> Array:
-    """Rows of an ellipse and its features."""
-    known = list(window.known) if use_known and window.known is not None else None
-    rows = finder_for("_EventFinder", window.size).candidates(window.events.astype(np.uint16), known)
-    return np.array(rows, np.float32).reshape(-1, 5 + FEATURES)
-
-
-def examples(windows: Iterable[Window], rng: np.random.Generator) -> Array:
-    """Rows of features, each with a label at its end."""
-    parts = []
+def examples(windows: Iterable[Window], rng: np.random.Generator) -> tuple[Array, Array]:
+    finders = {size: event_finder(size) for size in (DAVIS346, DVS128)}
+    features, labels = [], []
     for window in windows:
-        rows = candidates(window, rng.random() < 0.5)
-        error = np.hypot(*(rows[:, :2] - window.pupil[:2]).T) / window.cell_px
-        size_error = np.abs(np.log(rows[:, 2:4] / window.pupil[2:4])).max(1)
-        right = (error < RIGHT_CELLS) & (size_error < 0.22)
-        parts.append(np.c_[rows[:, 5:], right][right | ~((error < WRONG_CELLS) & (size_error < 0.35))])
-    return np.concatenate(parts, dtype=np.float32)
+        finder = finders[window.size]
+        finder.load(window.events.astype(np.uint16))
+        for row in finder.candidates(None if window.known is None or rng.random() < 0.5 else list(window.known)):
+            error = np.hypot(*(row[:2] - window.pupil[:2])) / window.cell_px
+            size_error = np.abs(np.log(row[2:4] / window.pupil[2:4])).max()
+            right = error < RIGHT_CELLS and size_error < 0.22
+            if right or not (error < WRONG_CELLS and size_error < 0.35):
+                features.append(row[5:])
+                labels.append(right)
+    return np.array(features), np.array(labels, np.float32)
 
 
-def error_px(window: Window, layers: list[Array]) -> float:
-    """Of the candidate that the core would choose; NaN if there is none."""
-    rows = candidates(window)
-    odds = log_odds(layers, rows[:, 5:])[:, 0]
-    return float(np.hypot(*(rows[odds.argmax(), :2] - window.pupil[:2]))) if (odds > MIN_LOG_ODDS).any() else np.nan
+def real_windows(data: Path, subjects: Iterable[int], rng: np.random.Generator) -> Iterator[Window]:
+    return (varied for subject in subjects for window in real(data, subject) for varied in augmented(window, rng))
+
+
+def simulated_windows() -> Iterator[Window]:
+    return (window for seed in TRAINING_SEEDS for sensor in SENSORS for window in simulated(seed, sensor, 1200))
+
+
+def cross_validate(data: Path, rng: np.random.Generator) -> None:
+    subjects, finder, errors = sorted(TRAINING_SUBJECTS + HELD_OUT_SUBJECTS), event_finder(DAVIS346), []
+    shared = examples(simulated_windows(), rng)
+    own = {subject: examples(real_windows(data, [subject], rng), rng) for subject in subjects}
+    for left_out in (subjects[fold::FOLDS] for fold in range(FOLDS)):
+        parts = [shared, *(own[subject] for subject in subjects if subject not in left_out)]
+        features, labels = map(np.concatenate, zip(*parts, strict=True))
+        layers = train(features, labels, HIDDEN, EPOCHS, rng)
+        for window in (window for subject in left_out for window in real(data, subject)):
+            finder.load(window.events.astype(np.uint16))
+            found = [(log_odds(layers, row[5:])[0], *row[:2]) for row in finder.candidates(None)]
+            odds, *centre = max(found, default=(-np.inf, 0, 0))
+            errors.append(np.hypot(*(centre - window.pupil[:2])) if odds > MIN_LOG_ODDS else np.nan)
+    print(f"{np.less(errors, 3).mean():.1%} within 3 px, {np.greater(errors, 6).mean():.2%} over 6 px")
 
 
 def main() -> None:
     rng, data = np.random.default_rng(0), Path(os.environ["PYEYE_DATA"])
-    infrared = (simulate(seed) for seed in SEEDS if seed not in VISIBLE_LIGHT_SEEDS)
-    shared = [examples(simulated(wearer, 1000, rng), rng) for wearer in infrared]
-    own = {
-        subject: examples((varied for window in real(data, subject) for varied in augmented(window, rng)), rng)
-        for subject in SUBJECTS
-    }
-
-    def train_without(left_out: tuple[int, ...]) -> list[Array]:
-        rows = np.concatenate(shared + [own[subject] for subject in SUBJECTS if subject not in left_out])
-        return train(rows[:, :-1], rows[:, -1], rng)
-
-    errors = []
-    for left_out in (SUBJECTS[fold::FOLDS] for fold in range(FOLDS)):
-        layers = train_without(left_out)
-        errors += [error_px(window, layers) for subject in left_out for window in real(data, subject)]
-    print(f"Subjects left out: {np.less(errors, 3).mean():.1%} within 3 px, {np.greater(errors, 6).mean():.2%} over 6")
-    save(train_without(()), "events")
+    if "--cross-validate" in sys.argv:
+        cross_validate(data, rng)
+        return
+    features, labels = examples(chain(real_windows(data, TRAINING_SUBJECTS, rng), simulated_windows()), rng)
+    print(f"{len(labels)} candidates, {labels.mean():.0%} of them the pupil")
+    save(train(features, labels, HIDDEN, EPOCHS, rng), "events")
 
 
 if __name__ == "__main__":

@@ -6,16 +6,21 @@ model-labelled ellipses. The rest come from the simulator.
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from network import native_finder
 from numpy.typing import NDArray
-from wearers import Wearer, transformed_axes
 
-from pyeye import Movement
+from pyeye import _native
+from pyeye.simulation import Light, Simulation
 
-SUBJECTS = (5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27)
+TRAINING_SUBJECTS = (5, 7, 11, 13, 17, 19, 23, 25)
+HELD_OUT_SUBJECTS = (9, 15, 21, 27)  # 9 is also the wearer of the one whole recording
+TRAINING_SEEDS = range(60)
+HELD_OUT_SEEDS = range(80, 92)
 DAVIS346, DVS128 = (346, 260), (128, 128)
+HOT_PIXEL_HZ = 150
 
 
 class Window(NamedTuple):
@@ -23,20 +28,22 @@ class Window(NamedTuple):
     events: NDArray[np.int64]  # rows of x, y, polarity
     pupil: NDArray[np.float64]  # x, y, a, b, angle; NaN if there is none to find
     known: NDArray[np.float64] | None = None
+    kind: str = "real"
 
     @property
     def cell_px(self) -> int:
-        return round(min(self.size) / 64)
+        return min(self.size) // 64
 
-    def resampled(
-        self, size: tuple[int, int], scale: float, stretch: float, angle: float, shift: NDArray[np.float64]
-    ) -> "Window":
-        """As another sensor would bin it, stretched along `angle`, with the pupil at `shift` from the middle."""
-        along = np.array([np.cos(angle), np.sin(angle)])
-        matrix, centre = scale * (np.eye(2) + (stretch - 1) * np.outer(along, along)), np.divide(size, 2) + shift
-        places = np.round((self.events[:, :2] - self.pupil[:2]) @ matrix + centre).astype(np.int64)
+    def resampled(self, size: tuple[int, int], scale: float, shift: NDArray[np.float64]) -> "Window":
+        """As another sensor would bin it."""
+        places = np.floor((self.events[:, :2] + 0.5) * scale + shift).astype(np.int64)
         events = np.c_[places, self.events[:, 2]][((places >= 0) & (places < size)).all(1)]
-        return Window(size, events, np.r_[centre, transformed_axes(self.pupil[None], matrix)[0]])
+        pupil = np.r_[(self.pupil[:2] + 0.5) * scale + shift - 0.5, self.pupil[2:4] * scale, self.pupil[4]]
+        return Window(size, events, pupil)
+
+
+def event_finder(size: tuple[int, int]) -> Any:
+    return native_finder("_EventFinder", size)
 
 
 def relative_radius(places: NDArray[np.int64], pupil: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -55,20 +62,32 @@ def real(data: Path, subject: int) -> Iterator[Window]:
         yield Window(DAVIS346, rows[stored["start"][index] : stored["start"][index + 1]], pupil)
 
 
-def simulated(wearer: Wearer, count: int, rng: np.random.Generator) -> Iterator[Window]:
-    """Windows of 150 to 2,048 events: as many of saccades, of blinks and of the rest."""
-    size, t, events, truth, pupils = wearer
-    rows = np.searchsorted(truth["t"], t, "right") - 1
-    kinds = np.where(truth["blink"], -1, truth["movement"] == Movement.SACCADE)
+def simulated(seed: int, sensor: str, count: int, seconds: float = 8.0) -> Iterator[Window]:
+    """Windows of 150 to 2,048 events: as many of saccades, of blinks and of the rest. The light changes once."""
+    rng = np.random.default_rng(seed)
+    lights = [Light(seconds - 0.5, rng.choice([0.6, 1.6]), 0.3), Light(seconds - 0.47)]
+    protocol = "free" if seed % 2 else "grid"
+    simulation = Simulation(seed, sensor, protocol, seconds, blinks=[0.3 * seconds, 0.7 * seconds], lights=lights)
+    t, *columns = _native.decode_events(b"".join(simulation))
+    rows = np.stack(columns, 1).astype(np.int64)
+    pixel = rows[:, 1] * simulation.width + rows[:, 0]
+    not_hot = np.bincount(pixel)[pixel] < HOT_PIXEL_HZ * seconds
+    t, rows, truth = t[not_hot], rows[not_hot], simulation.truth()
+    pupils = np.stack([truth[f"pupil_{name}"] for name in ("x", "y", "a", "b", "angle")], 1).astype(float)
+    steps = np.minimum(t // 500, len(truth) - 1)
+    kinds = np.where(truth["blink"], "blink", np.where(truth["movement"] == 2, "saccade", "fixation"))
+    kinds[(truth["t"] >= 1e6 * lights[0].seconds) & (truth["t"] < 1e6 * lights[1].seconds)] = "flicker"
     # The root is a compromise between sampling evenly in time and evenly in events.
-    weights = np.sqrt(np.bincount(rows, minlength=len(truth))) * (np.arange(len(truth)) > rows[2048])
-    chance = weights / np.maximum(np.bincount(kinds + 1, weights), 1)[kinds + 1]
-    for row in rng.choice(len(truth), count, p=chance / chance.sum()):
-        end = np.searchsorted(rows, row, "right")
-        span = slice(end - int(150 * (2048 / 150) ** rng.random() ** 0.7), end)
-        during = pupils[rows[span]]
-        on_edge = np.abs(relative_radius(events[span], during) - 1) < 0.15
-        pupil = np.r_[during[on_edge, :4].mean(0), pupils[row, 4]] if on_edge.any() else pupils[row]
-        if truth["visible"][rows[span]].max() < 0.2:
-            pupil = np.full(5, np.nan)
-        yield Window(size, events[span], pupil, pupils[max(0, row - rng.integers(20, 1500))])
+    weights = np.sqrt(np.bincount(steps, minlength=len(truth))) * (np.arange(len(truth)) > steps[2048])
+    for kind, share in (("saccade", 0.35), ("blink", 0.3), ("fixation", 0.3), ("flicker", 0.05)):
+        chance = weights * (kinds == kind)
+        for step in rng.choice(len(truth), int(share * count), p=chance / chance.sum()):
+            end = np.searchsorted(steps, step, "right")
+            span = slice(end - int(150 * (2048 / 150) ** rng.random() ** 0.7), end)
+            during = pupils[steps[span]]
+            on_edge = np.abs(relative_radius(rows[span], during) - 1) < 0.15
+            pupil = np.r_[during[on_edge, :4].mean(0), pupils[step, 4]] if on_edge.any() else pupils[step]
+            if truth["visible"][steps[span]].max() < 0.2:
+                pupil = np.full(5, np.nan)
+            known = pupils[max(0, step - rng.integers(20, 1500))]
+            yield Window((simulation.width, simulation.height), rows[span], pupil, known, kind)

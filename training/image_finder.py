@@ -14,7 +14,7 @@ import numpy as np
 from network import Array, native_finder, save, train
 from wearers import SEEDS, VISIBLE_LIGHT_SEEDS, Wearer, simulate
 
-FEATURES = 50
+FEATURES, HIDDEN, EPOCHS = 50, (64, 24), 30
 STEP_US = 10_000
 PASSES = 8
 IRIS_RADIUS_PX = {(128, 128): 23, (346, 260): 60, (320, 320): 60}  # of the middle wearer
@@ -67,7 +67,7 @@ def main() -> None:
             parts += replay(wearer.squeezed(scales, rng), iris_px, rng)
     rows = np.concatenate(parts)
     print(f"{len(rows)} candidates, {rows[:, -1].mean():.0%} of them right")
-    save(train(rows[:, :-1], rows[:, -1], rng), "integrated")
+    save(train(rows[:, :-1], rows[:, -1], HIDDEN, EPOCHS, rng), "integrated")
 
 
 if __name__ == "__main__":

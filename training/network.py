@@ -13,8 +13,7 @@ from pyeye import _native
 Array = NDArray[np.float32]
 
 FINDERS = Path(__file__).resolve().parents[1] / "rust/core/src/detect"
-HIDDEN = (64, 24)
-EPOCHS, BATCH, RATE, L2_PENALTY = 30, 512, 2e-3, 0.01
+BATCH, RATE, L2_PENALTY = 512, 2e-3, 0.01
 INPUT_NOISE = 0.15  # of a feature's deviation: keeps the network from being confident far from its training data
 
 
@@ -24,11 +23,13 @@ def native_finder(name: str, size: tuple[int, int]) -> Any:
     return getattr(_native, name)(*size)
 
 
-def train(features: Array, labels: Array, rng: np.random.Generator) -> list[Array]:
-    """The layers, each a row of weights for each input and then a row of biases. Labels may have several columns."""
+def train(
+    features: Array, labels: Array, hidden: tuple[int, int], epochs: int, rng: np.random.Generator
+) -> list[Array]:
+    """The layers, each a row of weights for each input and then a row of biases."""
     mean, deviation = features.mean(0), features.std(0)
-    network = MLPClassifier(HIDDEN, alpha=L2_PENALTY, batch_size=BATCH, learning_rate_init=RATE, random_state=0)
-    for _ in range(EPOCHS):
+    network = MLPClassifier(hidden, alpha=L2_PENALTY, batch_size=BATCH, learning_rate_init=RATE, random_state=0)
+    for _ in range(epochs):
         noise = INPUT_NOISE * rng.standard_normal(features.shape, np.float32)
         network.partial_fit((features - mean) / deviation + noise, labels, classes=[0, 1])
     layers = [np.vstack(layer) for layer in zip(network.coefs_, network.intercepts_, strict=True)]

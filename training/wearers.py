@@ -1,4 +1,4 @@
-"""Simulated wearers to train on: a seed in, events and truth out. The seed also draws the sensor and the conditions."""
+"""Simulated wearers to train the image finder on: a seed in, events and truth out, in conditions that it draws."""
 
 from typing import Any, NamedTuple
 

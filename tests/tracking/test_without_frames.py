@@ -62,7 +62,7 @@ def test_a_small_eye_on_a_large_sensor(settings):
 @pytest.mark.parametrize(("size", "corner"), [((640, 640), (0, 0)), ((346, 260), (-150, -190))])
 def test_a_pupil_five_times_as_large(size, corner):
     events, truth = wearer("fixation")
-    events, truth = events[events[:, 0] < 1_000_000], truth[truth["t"] < 1_000_000]
+    events, truth = events[events[:, 0] < 1_500_000], truth[(truth["t"] > 1_000_000) & (truth["t"] < 1_500_000)]
     large = np.repeat(events, 25, 0) * [1, 5, 5, 1]
     large[:, 1:3] += np.tile(list(np.ndindex(5, 5)), (len(events), 1)) + corner
     rows, error = follow(large[((large[:, 1:3] >= 0) & (large[:, 1:3] < size)).all(1)], truth, size, 5, corner)

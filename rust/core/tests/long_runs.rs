@@ -15,8 +15,11 @@ fn tracker(method: Method, settings: Settings) -> Tracker {
 fn nothing_is_allocated_after_construction() {
     let mut packets = Vec::new();
     for step in 0..30 {
-        scene::frame(&mut packets, step * 40_000, !(10..13).contains(&step));
-        scene::events(&mut packets, step * 40_000, (step + 1) * 40_000);
+        let is_open = !(10..13).contains(&step);
+        scene::frame(&mut packets, step * 40_000, is_open);
+        if is_open {
+            scene::events(&mut packets, step * 40_000, (step + 1) * 40_000);
+        }
     }
     write_reset(&mut packets, 1);
     // Long enough without a frame for the integrated image to be searched.

@@ -1,7 +1,7 @@
 //! Binds the two finders that learn, for the scripts in `training/`. It is built only with the `training` feature.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2};
-use pyeye_core::detect::events;
+use pyeye_core::detect::events::{self, EventDetection};
 use pyeye_core::detect::integrated::{self, IntegratedImage};
 use pyeye_core::input::packets::Event;
 use pyeye_core::types::{Ellipse, Settings};
@@ -12,6 +12,7 @@ use crate::value_error;
 #[pyclass(module = "pyeye._native")]
 struct EventFinder {
     finder: events::EventFinder,
+    events: Vec<Event>,
 }
 
 fn ellipse([x, y, a, b, angle]: [f32; 5]) -> Ellipse {
@@ -35,17 +36,28 @@ impl EventFinder {
     #[new]
     fn new(width: usize, height: usize) -> PyResult<Self> {
         let sensor = Settings::default().sensor_profile(width, height).map_err(value_error)?;
-        Ok(Self { finder: events::EventFinder::new(sensor) })
+        Ok(Self { finder: events::EventFinder::new(sensor), events: Vec::new() })
     }
 
-    fn candidates<'py>(
-        &mut self,
-        py: Python<'py>,
-        rows: PyReadonlyArray2<u16>,
-        known: Option<[f32; 5]>,
-    ) -> PyResult<Vec<Bound<'py, PyArray1<f32>>>> {
-        let (events, known) = (events_of(&rows)?, known.map(ellipse));
-        Ok(self.finder.candidates(&events, known.as_ref()).map(|found| row(py, found.pupil, &found.features)).collect())
+    /// Sets the window from rows of x, y and polarity.
+    fn load(&mut self, rows: PyReadonlyArray2<u16>) -> PyResult<()> {
+        self.events = events_of(&rows)?;
+        Ok(())
+    }
+
+    /// The ellipse and the confidence.
+    fn find(&mut self, known: Option<[f32; 5]>) -> Option<[f32; 6]> {
+        let EventDetection { pupil, confidence } = self.finder.find(&self.events, known.map(ellipse).as_ref())?;
+        Some([pupil.x, pupil.y, pupil.a, pupil.b, pupil.angle, confidence])
+    }
+
+    /// For each candidate, its ellipse and then its features.
+    fn candidates<'py>(&mut self, py: Python<'py>, known: Option<[f32; 5]>) -> Vec<Bound<'py, PyArray1<f32>>> {
+        let known = known.map(ellipse);
+        self.finder
+            .candidates(&self.events, known.as_ref())
+            .map(|found| row(py, found.pupil, &found.features))
+            .collect()
     }
 }
 

@@ -1,5 +1,13 @@
 //! Smooth steps and rounding, for the renderer and the wearer's movements.
 
+use std::ops::Range;
+
+/// The whole rows of `rows` that lie from `top` to `bottom`.
+pub fn rows_between(rows: &Range<usize>, top: f32, bottom: f32) -> Range<usize> {
+    let start = ((top + 1.0) as usize).clamp(rows.start, rows.end);
+    start..((bottom + 1.0) as usize).clamp(start, rows.end)
+}
+
 /// Rises smoothly from 0 to 1 as `x` goes from -0.5 to 0.5.
 pub fn smoothstep(x: f32) -> f32 {
     let x = (x + 0.5).clamp(0.0, 1.0);

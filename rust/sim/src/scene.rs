@@ -8,7 +8,7 @@ use std::ops::Range;
 use nalgebra::Matrix2;
 
 use crate::behaviour::Pose;
-use crate::math::{nearest, smoothstep};
+use crate::math::{nearest, rows_between, smoothstep};
 use crate::optics::{Ellipse, Glint, Lids, Optics, Pixel};
 use crate::random::{Random, Stream};
 use crate::roll::Roll;
@@ -62,12 +62,6 @@ pub struct Scene {
     lower_lid: Texture,
     iris: Texture,
     reflections: Vec<Reflection>,
-}
-
-/// The whole rows of `rows` that lie from `top` to `bottom`.
-pub fn rows_between(rows: &Range<usize>, top: f32, bottom: f32) -> Range<usize> {
-    let start = ((top + 1.0) as usize).clamp(rows.start, rows.end);
-    start..((bottom + 1.0) as usize).clamp(start, rows.end)
 }
 
 /// A point's place on an ellipse's unit disc, as a direction and a radius, and the pixels to a unit of radius there.

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use crate::behaviour::{Behaviour, Pose};
 use crate::keyframes::Part;
+use crate::math::rows_between;
 use crate::pixels::Pixels;
 use crate::readout::Readout;
 use crate::roll::Roll;
-use crate::scene::{Scene, Scratch, View, rows_between, span};
+use crate::scene::{Scene, Scratch, View, span};
 use crate::script::{Command, Script};
 use crate::time::{BLOCK_US, TICK_US};
 

@@ -7,10 +7,9 @@ use std::ops::Range;
 use nalgebra::{Matrix2, Rotation2, Vector2};
 
 use crate::behaviour::Pose;
-use crate::math::smoothstep;
+use crate::math::{rows_between, smoothstep};
 use crate::optics::{Ellipse, Optics, Pixel};
 use crate::random::{Random, Stream};
-use crate::scene::rows_between;
 use crate::script::Script;
 
 #[derive(Clone, Copy)]

@@ -1,25 +1,22 @@
 //! A multilayer perceptron with two hidden layers: features in, log odds out. Each finder has its own weights, which
 //! a script in `training/` writes.
 
-const FIRST: usize = 64;
-const SECOND: usize = 24;
-
 /// Little-endian f32. For each layer in turn: a row of weights for each input, then the biases.
-pub struct Classifier<const INPUTS: usize, const OUTPUTS: usize>(&'static [u8]);
+pub struct Classifier<const INPUTS: usize, const FIRST: usize, const SECOND: usize>(&'static [u8]);
 
-impl<const INPUTS: usize, const OUTPUTS: usize> Classifier<INPUTS, OUTPUTS> {
+impl<const INPUTS: usize, const FIRST: usize, const SECOND: usize> Classifier<INPUTS, FIRST, SECOND> {
     pub const fn new(weights: &'static [u8]) -> Self {
-        let parameters = (INPUTS + 1) * FIRST + (FIRST + 1) * SECOND + (SECOND + 1) * OUTPUTS;
+        let parameters = (INPUTS + 1) * FIRST + (FIRST + 1) * SECOND + SECOND + 1;
         assert!(weights.len() == 4 * parameters, "the weights were trained for other features");
         Self(weights)
     }
 
     #[inline(never)]
-    pub fn log_odds(&self, features: &[f32; INPUTS]) -> [f32; OUTPUTS] {
+    pub fn log_odds(&self, features: &[f32; INPUTS]) -> f32 {
         let mut weights = self.0.as_chunks().0;
         let first = layer::<FIRST>(features, &mut weights).map(|value| value.max(0.0));
         let second = layer::<SECOND>(&first, &mut weights).map(|value| value.max(0.0));
-        layer(&second, &mut weights)
+        layer::<1>(&second, &mut weights)[0]
     }
 }
 

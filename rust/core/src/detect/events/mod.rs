@@ -27,7 +27,7 @@ use super::classifier::Classifier;
 use crate::input::packets::Event;
 use crate::types::{Ellipse, SensorProfile};
 
-static CLASSIFIER: Classifier<FEATURES, 1> = Classifier::new(include_bytes!("weights.bin"));
+static CLASSIFIER: Classifier<FEATURES, 32, 16> = Classifier::new(include_bytes!("weights.bin"));
 
 /// The most hypotheses that are fitted to the segments, and the most of those that are fitted to the events and
 /// classified.
@@ -46,7 +46,7 @@ const VOTES_PER_SEGMENT: f32 = 0.0006;
 const MANY_SEGMENTS: usize = 200;
 const VOTES_PER_EXCESS_SEGMENT: f32 = 0.0025;
 /// A wrong pupil costs more than waiting for the next window.
-const MIN_LOG_ODDS: f32 = 1.5;
+const MIN_LOG_ODDS: f32 = 2.5;
 /// Log odds at which the remaining hypotheses are skipped.
 const CERTAIN_LOG_ODDS: f32 = 6.0;
 
@@ -123,7 +123,7 @@ impl EventFinder {
     fn find_moving(&mut self, events: &[Event], known: Option<&Ellipse>) -> Option<EventDetection> {
         let (mut best, mut best_odds) = (None, MIN_LOG_ODDS);
         for Candidate { pupil, features } in self.candidates(events, known) {
-            let odds = CLASSIFIER.log_odds(&features)[0] + known.map_or(0.0, |known| prior_log_odds(&pupil, known));
+            let odds = CLASSIFIER.log_odds(&features) + known.map_or(0.0, |known| prior_log_odds(&pupil, known));
             if odds > best_odds {
                 (best, best_odds) = (Some(pupil), odds);
             }

@@ -17,7 +17,7 @@ use patch::Patch;
 use super::classifier::Classifier;
 use crate::types::{Ellipse, SensorProfile};
 
-static CLASSIFIER: Classifier<FEATURES, 1> = Classifier::new(include_bytes!("weights.bin"));
+static CLASSIFIER: Classifier<FEATURES, 64, 24> = Classifier::new(include_bytes!("weights.bin"));
 
 /// The pupil's radius in cells: for the templates of one level of the pyramid, for a search, and for the last fit.
 const PYRAMID_RADII: [f32; 2] = [3.5, 5.0];
@@ -47,7 +47,7 @@ pub struct Candidate {
 impl Candidate {
     /// That it is the pupil, or the rim of an iris too dark to show one.
     pub fn log_odds(&self) -> f32 {
-        CLASSIFIER.log_odds(&self.features)[0]
+        CLASSIFIER.log_odds(&self.features)
     }
 }
 
@@ -90,7 +90,7 @@ impl ImageFinder {
 
     /// Outlines that could be the pupil, if this one were the iris.
     pub fn search_inside(&mut self, image: &IntegratedImage, outer: &Ellipse, each: impl FnMut(Candidate)) {
-        let radii = [self.sensor.min_radius.max(0.25 * outer.a), 0.55 * outer.a];
+        let radii = [self.sensor.min_radius.max(0.15 * outer.a), 0.55 * outer.a];
         self.search_pyramid(image, [outer.x, outer.y], 1.3 * outer.a, radii, each);
     }
 

@@ -12,7 +12,7 @@ const MEASURED_RADII: f32 = 0.2;
 const LONGEST_MEASUREMENT_US: i64 = 20_000;
 const LEARNING_RATE: f32 = 0.1;
 /// The integrated image fades and is smoothed, so the contrast is this many times the step that it shows.
-const STEPS_PER_IMAGE_STEP: f32 = 1.3;
+const STEPS_PER_IMAGE_STEP: f32 = 1.6;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Contrast {

@@ -15,7 +15,7 @@ const USUAL_PUPIL_SHARE: f32 = 0.005;
 const MEMORY_ACTIVITY: f32 = 240.0;
 const MEMORY_NOISE_EVENTS: f32 = 4.0;
 /// Fading makes what a rising lid uncovered last look darkest, so a lid's activity counts less.
-const LID_FADE: f32 = 0.7;
+const LID_FADE: f32 = 0.75;
 /// Looks are this far apart after one unit of activity, and sooner after more.
 const UNIT_INTERVAL_US: f32 = 40_000.0;
 const MIN_INTERVAL_US: f32 = 10_000.0;

@@ -11,7 +11,7 @@ const MAX_NOISE_EVENTS: f64 = 30.0;
 /// A pupil has just been found, so its first events are taken for signal.
 const INITIAL_EVENTS: f64 = 100.0;
 /// The speed that divides drift from pursuit, in pupil radii a second, and the time over which it is measured.
-const PURSUIT_RADII: f32 = 0.1;
+const PURSUIT_RADII: f32 = 0.25;
 const SPEED_MEMORY_US: f32 = 100_000.0;
 
 #[derive(Clone, Copy, Debug)]

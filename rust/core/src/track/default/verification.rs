@@ -14,11 +14,11 @@ const RECENT_FRAME_US: i64 = 100_000;
 /// What a look that shows the pupil adds to the evidence.
 const EARNED_EVIDENCE: f32 = 0.1;
 /// All evidence is gone after this much unexplained activity, or this many noise events a pixel.
-const MAX_UNEXPLAINED: f32 = 14.0;
+const MAX_UNEXPLAINED: f32 = 16.0;
 const MAX_NOISE_EVENTS: f32 = 50.0;
 /// Activity counts in full at these log odds. A confident follower makes up for the second of them.
 const REFUTING_LOG_ODDS: f32 = -6.0;
-const FOLLOWER_LOG_ODDS: f32 = 2.5;
+const FOLLOWER_LOG_ODDS: f32 = 3.0;
 /// The events of a moving eye for each update of the follower: the iris, glints and lids fire too.
 const EVENTS_PER_UPDATE: f32 = 7.0;
 /// The activity over which the share that the follower explains falls; it rises at once.
