@@ -19,6 +19,8 @@ const SHORTEST_BLINK_US: i64 = 100_000;
 const USUAL_BLINK_US: i64 = 400_000;
 /// The event finder can mistake a shut lid for a pupil, but the integrated image then gives lower log odds than this.
 const MIN_IMAGE_LOG_ODDS: f32 = -6.0;
+/// On a sensor larger than those it learned from, it can mistake a whole eye for a first pupil too.
+const LARGEST_TRAINED_SIDE_PX: usize = 320;
 
 pub(super) struct Recovery {
     event_search: EventSearch,
@@ -52,10 +54,12 @@ impl Recovery {
             return false;
         };
         // A larger outline is the iris's. A smaller one may mean that the known one was.
-        let is_plausible = known.is_none_or(|known| {
-            let here = image_search.at(&track.eye_image.image, &pupil, false);
-            pupil.a < 1.22 * known.a && here.is_some_and(|here| here.log_odds > MIN_IMAGE_LOG_ODDS)
-        });
+        let is_plausible = known.is_none() && track.sensor.width.min(track.sensor.height) <= LARGEST_TRAINED_SIDE_PX
+            || {
+                let here = image_search.at(&track.eye_image.image, &pupil, false);
+                known.is_none_or(|known| pupil.a < 1.22 * known.a)
+                    && here.is_some_and(|here| here.log_odds > MIN_IMAGE_LOG_ODDS)
+            };
         is_plausible && track.start_tracking(&pupil, EVENT_FINDER_ERROR_PX, middle)
     }
 }
