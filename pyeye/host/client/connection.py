@@ -140,6 +140,7 @@ class Connection:
             for reply in self._pending.values():
                 if not reply.done():
                     reply.set_exception(HeadsetError("the connection to the headset broke; try again"))
+                    reply.exception()  # or asyncio logs it, if the caller is cancelled before it wakes
 
     async def close(self) -> None:
         await self._socket.close()
