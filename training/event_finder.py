@@ -1,20 +1,20 @@
 """Trains the event finder's classifier, a multilayer perceptron: labelled windows in, its weights out.
 
 usage: ./run python -m maturin develop --release --features training --extras training
-       PYEYE_DATA=FOLDER ./run python training/event_finder.py [--cross-validate]
+       PYEYE_DATA=FOLDER ./run python training/event_finder.py [--cross-validate FOLDER]
 
-The weights take effect at the next build. With the option, it only measures each quarter of all subjects with a
-classifier that was trained without them. It learns from the real windows of `TRAINING_SUBJECTS` and the simulated
-wearers `TRAINING_SEEDS`, and from nothing else (event_windows.py). Candidates do not depend on the old weights, and
-every random draw is seeded.
+The weights take effect at the next build. With the option, it trains a classifier without each quarter of all subjects,
+measures that quarter, and writes the weights to the folder, to be built in and scored in turn. It learns from the real
+windows of `TRAINING_SUBJECTS` and the simulated wearers `TRAINING_SEEDS`, and from nothing else (event_windows.py).
+Candidates do not depend on the old weights, and every random draw is seeded.
 """
 
 import os
-import sys
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
+import click
 import numpy as np
 from event_windows import (
     DAVIS346,
@@ -28,7 +28,7 @@ from event_windows import (
     relative_radius,
     simulated,
 )
-from network import Array, log_odds, save, train
+from network import FINDERS, Array, log_odds, save, train
 
 from pyeye.simulation import SENSORS
 
@@ -80,7 +80,7 @@ def simulated_windows() -> Iterator[Window]:
     return (window for seed in TRAINING_SEEDS for sensor in SENSORS for window in simulated(seed, sensor, 1200))
 
 
-def cross_validate(data: Path, rng: np.random.Generator) -> None:
+def cross_validate(data: Path, output: Path, rng: np.random.Generator) -> None:
     subjects, finder, errors = sorted(TRAINING_SUBJECTS + HELD_OUT_SUBJECTS), event_finder(DAVIS346), []
     shared = examples(simulated_windows(), rng)
     own = {subject: examples(real_windows(data, [subject], rng), rng) for subject in subjects}
@@ -88,6 +88,7 @@ def cross_validate(data: Path, rng: np.random.Generator) -> None:
         parts = [shared, *(own[subject] for subject in subjects if subject not in left_out)]
         features, labels = map(np.concatenate, zip(*parts, strict=True))
         layers = train(features, labels, HIDDEN, EPOCHS, rng)
+        save(layers, output / f"without-{'-'.join(map(str, left_out))}.bin")
         for window in (window for subject in left_out for window in real(data, subject)):
             finder.load(window.events.astype(np.uint16))
             found = [(log_odds(layers, row[5:])[0], *row[:2]) for row in finder.candidates(None)]
@@ -96,14 +97,16 @@ def cross_validate(data: Path, rng: np.random.Generator) -> None:
     print(f"{np.less(errors, 3).mean():.1%} within 3 px, {np.greater(errors, 6).mean():.2%} over 6 px")
 
 
-def main() -> None:
+@click.command(help=__doc__)
+@click.option("--cross-validate", "output", type=click.Path(exists=True, file_okay=False, path_type=Path))
+def main(output: Path | None) -> None:
     rng, data = np.random.default_rng(0), Path(os.environ["PYEYE_DATA"])
-    if "--cross-validate" in sys.argv:
-        cross_validate(data, rng)
+    if output:
+        cross_validate(data, output, rng)
         return
     features, labels = examples(chain(real_windows(data, TRAINING_SUBJECTS, rng), simulated_windows()), rng)
     print(f"{len(labels)} candidates, {labels.mean():.0%} of them the pupil")
-    save(train(features, labels, HIDDEN, EPOCHS, rng), "events")
+    save(train(features, labels, HIDDEN, EPOCHS, rng), FINDERS / "events/weights.bin")
 
 
 if __name__ == "__main__":

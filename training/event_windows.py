@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from network import native_finder
 from numpy.typing import NDArray
+from wearers import record
 
-from pyeye import _native
 from pyeye.simulation import Light, Simulation
 
 TRAINING_SUBJECTS = (5, 7, 11, 13, 17, 19, 23, 25)
@@ -20,7 +20,6 @@ HELD_OUT_SUBJECTS = (9, 15, 21, 27)  # 9 is also the wearer of the one whole rec
 TRAINING_SEEDS = range(60)
 HELD_OUT_SEEDS = range(80, 92)
 DAVIS346, DVS128 = (346, 260), (128, 128)
-HOT_PIXEL_HZ = 150
 
 
 class Window(NamedTuple):
@@ -68,12 +67,7 @@ def simulated(seed: int, sensor: str, count: int, seconds: float = 8.0) -> Itera
     lights = [Light(seconds - 0.5, rng.choice([0.6, 1.6]), 0.3), Light(seconds - 0.47)]
     protocol = "free" if seed % 2 else "grid"
     simulation = Simulation(seed, sensor, protocol, seconds, blinks=[0.3 * seconds, 0.7 * seconds], lights=lights)
-    t, *columns = _native.decode_events(b"".join(simulation))
-    rows = np.stack(columns, 1).astype(np.int64)
-    pixel = rows[:, 1] * simulation.width + rows[:, 0]
-    not_hot = np.bincount(pixel)[pixel] < HOT_PIXEL_HZ * seconds
-    t, rows, truth = t[not_hot], rows[not_hot], simulation.truth()
-    pupils = np.stack([truth[f"pupil_{name}"] for name in ("x", "y", "a", "b", "angle")], 1).astype(float)
+    size, t, rows, truth, pupils = record(simulation)
     steps = np.minimum(t // 500, len(truth) - 1)
     kinds = np.where(truth["blink"], "blink", np.where(truth["movement"] == 2, "saccade", "fixation"))
     kinds[(truth["t"] >= 1e6 * lights[0].seconds) & (truth["t"] < 1e6 * lights[1].seconds)] = "flicker"
@@ -90,4 +84,4 @@ def simulated(seed: int, sensor: str, count: int, seconds: float = 8.0) -> Itera
             if truth["visible"][steps[span]].max() < 0.2:
                 pupil = np.full(5, np.nan)
             known = pupils[max(0, step - rng.integers(20, 1500))]
-            yield Window((simulation.width, simulation.height), rows[span], pupil, known, kind)
+            yield Window(size, rows[span], pupil, known, kind)

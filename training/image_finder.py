@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from network import Array, native_finder, save, train
+from network import FINDERS, Array, native_finder, save, train
 from wearers import SEEDS, VISIBLE_LIGHT_SEEDS, Wearer, simulate
 
 FEATURES, HIDDEN, EPOCHS = 50, (64, 24), 30
@@ -67,7 +67,7 @@ def main() -> None:
             parts += replay(wearer.squeezed(scales, rng), iris_px, rng)
     rows = np.concatenate(parts)
     print(f"{len(rows)} candidates, {rows[:, -1].mean():.0%} of them right")
-    save(train(rows[:, :-1], rows[:, -1], HIDDEN, EPOCHS, rng), "integrated")
+    save(train(rows[:, :-1], rows[:, -1], HIDDEN, EPOCHS, rng), FINDERS / "integrated/weights.bin")
 
 
 if __name__ == "__main__":

@@ -45,5 +45,5 @@ def log_odds(layers: list[Array], features: Array) -> Array:
     return features @ layers[-1][:-1] + layers[-1][-1]
 
 
-def save(layers: list[Array], finder: str) -> None:
-    (FINDERS / finder / "weights.bin").write_bytes(b"".join(layer.astype("<f4").tobytes() for layer in layers))
+def save(layers: list[Array], path: Path) -> None:
+    path.write_bytes(b"".join(layer.astype("<f4").tobytes() for layer in layers))

@@ -1,4 +1,4 @@
-"""Simulated wearers to train the image finder on: a seed in, events and truth out, in conditions that it draws."""
+"""Simulated wearers to train the finders on: a seed in, events and truth out, in conditions that it draws."""
 
 from typing import Any, NamedTuple
 
@@ -59,10 +59,15 @@ def simulate(seed: int) -> Wearer:
         visible_light=seed in VISIBLE_LIGHT_SEEDS,
         **options,
     )
+    return record(simulation)
+
+
+def record(simulation: Simulation) -> Wearer:
+    """Runs it, and leaves out the hot pixels, as the noise filter would."""
     t, *columns = _native.decode_events(b"".join(simulation))
     events = np.stack(columns, 1).astype(np.int64)
     pixel = events[:, 1] * simulation.width + events[:, 0]
-    not_hot = np.bincount(pixel)[pixel] < HOT_PIXEL_HZ * SECONDS
     truth = simulation.truth()
+    not_hot = np.bincount(pixel)[pixel] < HOT_PIXEL_HZ * truth["t"][-1] / 1e6
     pupils = np.stack([truth[f"pupil_{name}"] for name in ("x", "y", "a", "b", "angle")], 1).astype(float)
     return Wearer((simulation.width, simulation.height), t[not_hot], events[not_hot], truth, pupils)
