@@ -36,6 +36,13 @@ impl Ellipse {
         [self.x, self.y, (self.a + self.b) / 2.0, stretch * cosine, stretch * sine]
     }
 
+    /// How far each state moves the outline outwards, at the point of unit vector `u` that has this normal.
+    #[inline]
+    pub(crate) fn jacobian<T: Real>([nx, ny]: [T; 2], [ux, uy]: [T; 2]) -> [T; 5] {
+        let (along_x, along_y) = (nx * ux, ny * uy);
+        [nx, ny, along_x + along_y, along_x - along_y, nx * uy + ny * ux]
+    }
+
     #[inline]
     pub(crate) fn from_state<T: Real>([x, y, r, p, q]: [T; 5]) -> Self {
         let stretch = (p * p + q * q).sqrt();

@@ -32,9 +32,8 @@ pub fn fit(patch: &Patch, guess: &Ellipse, prior: &Ellipse, stiffness: f32) -> O
     let pull = (Vector5::from(Ellipse { x: guess.x, y: guess.y, ..*prior }.state()) - state).component_mul(&weights);
     let distances = SVector::from(edges.map(|(distance, _)| distance));
     let strengths = SVector::from(edges.map(|(_, fall)| (fall / typical).min(1.0).powi(2)));
-    let row =
-        |Ray { normal: [nx, ny], direction: [u, v], .. }| [nx, ny, nx * u + ny * v, nx * u - ny * v, nx * v + ny * u];
-    let jacobian = SMatrix::<f32, 5, RAYS>::from(rays.map(row)).transpose();
+    let rows = rays.map(|ray| Ellipse::jacobian(ray.normal, ray.direction));
+    let jacobian = SMatrix::<f32, 5, RAYS>::from(rows).transpose();
     let mut step = Vector5::zeros();
     for tolerance in [2.0, 1.0, 0.5].map(|cells| cells * patch.cell_px) {
         let mut weighted = jacobian;

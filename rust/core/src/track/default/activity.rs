@@ -21,8 +21,6 @@ const NOISE_WINDOW_US: i64 = 50_000;
 const MAX_NOISE_HZ: f32 = 15.0;
 
 pub(super) struct Activity {
-    /// Events a second a pixel; zero until the first window has ended.
-    noise_hz: f32,
     region: Region,
     /// For each column and each row of the sensor, its part of a cell's index.
     cell_of: Box<[[u8; SENSOR_SIDE]; 2]>,
@@ -50,7 +48,6 @@ impl Activity {
         let columns = std::array::from_fn(|x| cell(x, region.left, region.width) as u8);
         let rows = std::array::from_fn(|y| (SIDE * cell(y, region.top, region.height)) as u8);
         Self {
-            noise_hz: 0.0,
             region,
             cell_of: Box::new([columns, rows]),
             new_counts: [0; CELLS],
@@ -67,9 +64,9 @@ impl Activity {
         }
     }
 
-    /// None until it has been measured.
+    /// Events a second a pixel. None until it has been measured.
     pub fn noise_hz(&self) -> Option<f32> {
-        self.window_hz[0].is_finite().then_some(self.noise_hz)
+        self.window_hz.into_iter().reduce(f32::min).filter(|hertz| hertz.is_finite())
     }
 
     /// Takes an event inside the region. True if it may be part of a burst.
@@ -102,8 +99,9 @@ impl Activity {
     /// The middle of the recent activity, in pixels. Squaring the counts favours the busiest cells.
     pub fn centre(&self) -> [f32; 2] {
         let (mut total, mut column, mut row) = (0.0, 0.0, 0.0);
+        let noise_events = self.cell_events(self.noise_hz().unwrap_or(0.0), self.window_us as f32);
         for (cell, (excess, count)) in self.excess.iter().zip(self.window).enumerate() {
-            let weight = (excess + count - self.cell_events(self.noise_hz, self.window_us as f32)).powi(2) + 1e-6;
+            let weight = (excess + count - noise_events).powi(2) + 1e-6;
             total += weight;
             column += weight * ((cell % SIDE) as f32 + 0.5);
             row += weight * ((cell / SIDE) as f32 + 0.5);
@@ -138,8 +136,9 @@ impl Activity {
     }
 
     fn is_whole_sensor_firing(&self, t: i64) -> bool {
+        let noise_hz = self.noise_hz().unwrap_or(0.0);
         let [active, saturated] =
-            [ACTIVE_HZ, SATURATED_HZ].map(|hertz| self.cell_events(hertz + 1.5 * self.noise_hz, BURST_MEMORY_US));
+            [ACTIVE_HZ, SATURATED_HZ].map(|hertz| self.cell_events(hertz + 1.5 * noise_hz, BURST_MEMORY_US));
         let active = self.recent.as_flattened().iter().filter(|&&count| count > active).count();
         // A sensor may read a burst out row by row, which starts as one saturated edge.
         let saturated = |count: &f32| *count > saturated;
@@ -156,15 +155,14 @@ impl Activity {
         let median = *{ counts }.select_nth_unstable_by(CELLS / 2, f32::total_cmp).1;
         let quiet = counts.iter().filter(|&&count| count <= median + 3.0 * (median + 0.5).sqrt());
         let mean = quiet.clone().sum::<f32>() / quiet.count() as f32;
-        let hertz = mean / self.cell_events(1.0, microseconds);
+        let (hertz, before) = (mean / self.cell_events(1.0, microseconds), self.noise_hz().unwrap_or(0.0));
         self.window_hz.rotate_right(1);
         self.window_hz[0] = hertz;
         // A rise that is even over the sensor and too weak for a flash is taken at once, or it would pass for a burst.
         let is_even = counts.iter().filter(|&&count| (count - mean).powi(2) < 9.0 * mean).count() > CELLS * 2 / 3;
-        if is_even && (2.0 * self.noise_hz + 0.5 * ACTIVE_HZ..MAX_NOISE_HZ).contains(&hertz) {
+        if is_even && (2.0 * before + 0.5 * ACTIVE_HZ..MAX_NOISE_HZ).contains(&hertz) {
             self.window_hz.fill(hertz);
         }
-        self.noise_hz = self.window_hz.into_iter().fold(f32::INFINITY, f32::min);
         for (excess, count) in self.excess.iter_mut().zip(counts) {
             *excess = 0.8 * *excess + (count - mean).max(0.0) + 1e-9;
         }

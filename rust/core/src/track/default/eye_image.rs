@@ -3,6 +3,7 @@
 //! Its clock is the eye's activity: the events near the eye, above the noise floor, over the pupil's squared radius.
 //! That is about the same for any sensor, scale and speed, and stands still while the eye does.
 
+use super::contrast::TYPICAL_STEPS;
 use crate::detect::integrated::IntegratedImage;
 use crate::input::prefilter::FilteredEvent;
 use crate::types::{Ellipse, Region};
@@ -16,8 +17,8 @@ const MEMORY_ACTIVITY: f32 = 240.0;
 const MEMORY_NOISE_EVENTS: f32 = 4.0;
 /// Fading makes what a rising lid uncovered last look darkest, so a lid's activity counts less.
 const LID_FADE: f32 = 0.75;
-/// Looks are this far apart after one unit of activity, and sooner after more.
-const UNIT_INTERVAL_US: f32 = 40_000.0;
+/// Looks are this far apart after one unit of activity, and sooner after more: while in doubt, and while sure.
+const UNIT_INTERVALS_US: [f32; 2] = [40_000.0, 240_000.0];
 const MIN_INTERVAL_US: f32 = 10_000.0;
 /// The activity that an error of the noise floor may add or hide, for each noise event a pixel.
 const NOISE_ERROR: f32 = 2.0;
@@ -62,22 +63,24 @@ impl EyeImage {
     }
 
     /// `noise_events` is what noise has given each pixel since the last tick. `pupil` is the present or a recent one.
-    pub fn tick(&mut self, noise_events: f32, pupil: Option<Ellipse>, is_lid_moving: bool) {
+    pub fn tick(&mut self, noise_events: f32, pupil: Option<Ellipse>, contrast_steps: f32, is_lid_moving: bool) {
         let region = self.image.region;
         let squared_radius = pupil.map_or(USUAL_PUPIL_SHARE * region.pixels(), |pupil| pupil.a * pupil.b);
         let activity = (std::mem::take(&mut self.events) as f32 - noise_events * self.eye.pixels()) / squared_radius;
         let around = |pupil: Ellipse| Region::around(pupil.x, pupil.y, EYE_RADII * pupil.a).intersect(&region);
         self.eye = pupil.map_or(region, around);
         let fading = if is_lid_moving { LID_FADE * activity } else { activity };
+        // A faint edge makes fewer events for the same travel.
+        let fading = fading * (TYPICAL_STEPS / contrast_steps).clamp(1.0, 3.0);
         self.image.fade((fading / MEMORY_ACTIVITY + noise_events / MEMORY_NOISE_EVENTS).max(0.0));
         self.change.activity += activity;
         self.change.noise_events += noise_events;
     }
 
     /// None unless a look is due. Noise hides slow movement, so it brings looks too.
-    pub fn take_look(&mut self, now: i64) -> Option<Change> {
+    pub fn take_look(&mut self, now: i64, is_sure: bool) -> Option<Change> {
         let (waited, activity) = ((now - self.last_look) as f32, self.change.activity + 0.5 * self.change.noise_events);
-        (waited >= MIN_INTERVAL_US && activity * waited >= UNIT_INTERVAL_US).then(|| {
+        (waited >= MIN_INTERVAL_US && activity * waited >= UNIT_INTERVALS_US[usize::from(is_sure)]).then(|| {
             self.last_look = now;
             std::mem::take(&mut self.change)
         })

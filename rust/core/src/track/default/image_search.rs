@@ -9,6 +9,8 @@ use crate::types::{Ellipse, SensorProfile};
 const NEAR_LOG_ODDS: f32 = 3.0;
 const ANYWHERE_LOG_ODDS: f32 = 4.0;
 const CLEAR_LOG_ODDS: f32 = 2.0;
+/// An outline with lower log odds may be the iris's or a reflection's.
+pub(super) const SURE_LOG_ODDS: f32 = 6.0;
 /// The most that another size than a certain pupil's counts against a detection: if smaller, and if larger. The iris
 /// and the whole eye are dark ellipses too, so a larger one is the likelier mistake.
 const SIZE_LOG_ODDS: [f32; 2] = [1.0, 15.0];
@@ -37,6 +39,8 @@ struct Wearer {
     shapes: ShapeModel,
     /// From 0 to 1. It rises with each clear detection, and falls while there is no pupil.
     certainty: f32,
+    /// Of the clearest detection. A reflection or a glint's trail can be seen often, but never as clearly as a pupil.
+    best_log_odds: f32,
 }
 
 impl Wearer {
@@ -63,6 +67,10 @@ impl ImageSearch {
         self.wearer.as_ref().map_or(0.0, |wearer| wearer.certainty)
     }
 
+    pub fn best_log_odds(&self) -> f32 {
+        self.wearer.as_ref().map_or(0.0, |wearer| wearer.best_log_odds)
+    }
+
     /// Whether the wearer's pupil is more likely known than not.
     pub fn knows_pupil(&self) -> bool {
         self.certainty() > 0.5
@@ -73,7 +81,9 @@ impl ImageSearch {
             return;
         }
         self.wearer.take_if(|wearer| !wearer.resembles(&pupil, 0.5));
-        let wearer = self.wearer.get_or_insert(Wearer { pupil, step, shapes: ShapeModel::new(pupil), certainty: 0.0 });
+        let shapes = ShapeModel::new(pupil);
+        let wearer = self.wearer.get_or_insert(Wearer { pupil, step, shapes, certainty: 0.0, best_log_odds: 0.0 });
+        wearer.best_log_odds = wearer.best_log_odds.max(log_odds);
         wearer.step += STEP_RATE * (step - wearer.step);
         wearer.certainty += CERTAINTY_RATE * (1.0 - wearer.certainty);
         if !is_lid_moving || wearer.certainty < 0.5 {
@@ -100,7 +110,8 @@ impl ImageSearch {
     /// A pupil like the last one, within this many radii of it.
     pub fn near(&mut self, image: &IntegratedImage, last: &Ellipse, radii: f32) -> Option<ImageDetection> {
         let (certainty, wearer) = (self.certainty(), self.wearer.as_ref());
-        let known = wearer.filter(|wearer| wearer.resembles(last, 0.5)).map_or(*last, |wearer| wearer.pupil);
+        let trusted = wearer.filter(|wearer| wearer.resembles(last, 0.5) || wearer.best_log_odds > SURE_LOG_ODDS);
+        let known = trusted.map_or(*last, |wearer| wearer.pupil);
         let expected = |place: &Ellipse| wearer.map_or(known, |wearer| wearer.shapes.moved(&known, place));
         let last = expected(last);
         self.finder.search_near(image, &last, radii * last.radius(), expected, |candidate| {
@@ -118,8 +129,9 @@ impl ImageSearch {
         self.last_anywhere = now;
         self.finder.search_all(image, centre, |candidate| {
             let mut found = weigh(&candidate, self.wearer.as_ref());
-            if let Some(Wearer { pupil, certainty, .. }) = &self.wearer {
+            if let Some(Wearer { pupil, certainty, best_log_odds, .. }) = &self.wearer {
                 let most = certainty * SIZE_LOG_ODDS[usize::from(found.pupil.a > pupil.a)];
+                let most = if encloses(&found.pupil, pupil) { most } else { most.min(*best_log_odds) };
                 found.log_odds += prior_log_odds(&found.pupil, pupil).max(-most);
             }
             self.found.push(found);
@@ -145,7 +157,7 @@ impl ImageSearch {
 }
 
 /// Whether the two could be an iris and its pupil.
-fn encloses(outer: &Ellipse, inner: &Ellipse) -> bool {
+pub(super) fn encloses(outer: &Ellipse, inner: &Ellipse) -> bool {
     (0.15..0.7).contains(&(inner.a / outer.a)) && outer.distance_to([inner.x, inner.y]) < 0.75 * outer.radius()
 }
 

@@ -1,9 +1,9 @@
 //! An extended Kalman filter on the pupil's outline, with one scalar update for each event: a point's distance from the
 //! outline in, an ellipse out.
 //!
-//! The states are those of `Ellipse::state`, and `S` is its shape matrix. There is no velocity.
-//! A moving edge fires in proportion to the way
-//! it travels, so uncertainty grows with each event instead of with time, and a still eye stays still.
+//! The states are those of `Ellipse::state`, and `S` is its shape matrix. There is no velocity. A moving edge fires
+//! in proportion to the way it travels, so uncertainty grows with each event instead of with time, and a still eye
+//! stays still.
 
 use crate::types::{Ellipse, Real, dot};
 
@@ -78,9 +78,7 @@ impl<T: Real> KalmanFilter<T> {
     /// The measurement update: the outline lies `residual` pixels further out at this projection.
     #[inline]
     pub fn update(&mut self, projection: &Projection<T>, residual: T, variance: T) {
-        let ([nx, ny], [ux, uy]) = (projection.normal, projection.direction);
-        let (along_x, along_y) = (nx * ux, ny * uy);
-        let jacobian = [nx, ny, along_x + along_y, along_x - along_y, nx * uy + ny * ux];
+        let jacobian = Ellipse::jacobian(projection.normal, projection.direction);
         let cross_covariance: [T; 5] = std::array::from_fn(|row| dot(&self.covariance[row], &jacobian));
         let weight = T::of(1.0) / (dot(&jacobian, &cross_covariance) + variance);
         for row in 0..5 {

@@ -23,11 +23,11 @@ mod signal;
 mod state;
 mod verification;
 
+use event_search::EventSearch;
 pub use follower::{Follower, Outcome};
 use frame_correction::FrameCorrector;
 pub use frame_job::{FrameJob, FrameResult};
 use image_search::ImageSearch;
-use recovery::Recovery;
 use state::{TICK_US, TrackState};
 use verification::Verifier;
 
@@ -46,7 +46,7 @@ pub(crate) struct DefaultMethod {
     track: TrackState,
     finder: FrameFinder,
     image_search: ImageSearch,
-    recovery: Recovery,
+    event_search: EventSearch,
     verifier: Verifier,
     corrector: FrameCorrector,
 }
@@ -58,7 +58,7 @@ impl DefaultMethod {
             track: TrackState::new(sensor),
             finder: FrameFinder::new(sensor),
             image_search: ImageSearch::new(sensor),
-            recovery: Recovery::new(sensor),
+            event_search: EventSearch::new(sensor),
             verifier: Verifier::default(),
             corrector: FrameCorrector::default(),
         }
@@ -85,7 +85,7 @@ impl DefaultMethod {
         track.measure(elapsed);
         if !track.is_tracking() {
             self.image_search.forget(elapsed);
-            return track.expire_blink() || self.recovery.reacquire(track, &mut self.image_search);
+            return track.expire_blink() || recovery::reacquire(track, &mut self.image_search, &mut self.event_search);
         }
         track.follower.age(&track.estimate.pupil, elapsed, track.sensor.noise_hz_by_support());
         track.glints.age(track.now);

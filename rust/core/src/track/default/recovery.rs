@@ -4,9 +4,10 @@
 //! `event_search` on the edges of a moving pupil.
 
 use super::event_search::EventSearch;
-use super::image_search::ImageSearch;
+use super::image_search::{ImageDetection, ImageSearch};
 use super::state::TrackState;
-use crate::types::{Ellipse, SensorProfile, State};
+use crate::detect::events::MAX_EVENTS;
+use crate::types::{Ellipse, State};
 
 const EVENT_FINDER_ERROR_PX: f64 = 0.7;
 /// How far from the last pupil to search, in its radii: at first, and more for each second since.
@@ -17,51 +18,45 @@ const SEARCH_ANYWHERE_US: i64 = 300_000;
 /// No blink is shorter, and few are longer.
 const SHORTEST_BLINK_US: i64 = 100_000;
 const USUAL_BLINK_US: i64 = 400_000;
-/// The event finder can mistake a shut lid for a pupil, but the integrated image then gives lower log odds than this.
+/// The event finder can mistake a shut lid or a reflection for a pupil, but the integrated image then gives lower log
+/// odds than this.
 const MIN_IMAGE_LOG_ODDS: f32 = -6.0;
-/// On a sensor larger than those it learned from, it can mistake a whole eye for a first pupil too.
+/// On a sensor larger than those it learned from, it is never trusted alone.
 const LARGEST_TRAINED_SIDE_PX: usize = 320;
 
-pub(super) struct Recovery {
-    event_search: EventSearch,
+/// True if the pupil is found.
+pub(super) fn reacquire(track: &mut TrackState, images: &mut ImageSearch, events: &mut EventSearch) -> bool {
+    if let Some(found) = search_image(track, images) {
+        return track.start_from_image(&found, images.certainty());
+    }
+    if track.estimate.state == State::Blink && track.now - track.since < SHORTEST_BLINK_US {
+        return false;
+    }
+    let known = track.expected().filter(|_| images.knows_pupil());
+    let Some((pupil, middle)) = events.run(&track.events, track.now, known.as_ref()) else { return false };
+    // A larger outline is the iris's. A smaller one may mean that the known one was.
+    if known.is_some_and(|known| pupil.a > 1.22 * known.a) {
+        return false;
+    }
+    // At the start the image holds little but the same events, and so is no second opinion.
+    let is_alone = track.events.count < 2 * MAX_EVENTS as u64
+        && track.sensor.width.min(track.sensor.height) <= LARGEST_TRAINED_SIDE_PX;
+    let mut here = || images.at(&track.eye_image.image, &pupil, false);
+    (is_alone || here().is_some_and(|here| here.log_odds > MIN_IMAGE_LOG_ODDS))
+        && track.start_tracking(&pupil, EVENT_FINDER_ERROR_PX, middle)
 }
 
-impl Recovery {
-    pub fn new(sensor: SensorProfile) -> Self {
-        Self { event_search: EventSearch::new(sensor) }
+fn search_image(track: &mut TrackState, search: &mut ImageSearch) -> Option<ImageDetection> {
+    track.eye_image.take_look(track.now, false)?;
+    let (image, lost_us) = (&track.eye_image.image, track.now - track.since);
+    let radii = NEAR_RADII + RADII_PER_SECOND * lost_us as f32 * 1e-6;
+    let near = track.known.and_then(|known| {
+        search.near(image, &known, radii).filter(|found| !is_half_covered(track, &found.pupil, &known))
+    });
+    if near.is_some() || track.known.is_some() && lost_us <= SEARCH_ANYWHERE_US {
+        return near;
     }
-
-    /// True if the pupil is found.
-    pub fn reacquire(&mut self, track: &mut TrackState, image_search: &mut ImageSearch) -> bool {
-        let lost_us = track.now - track.since;
-        if track.eye_image.take_look(track.now).is_some() {
-            let (image, radii) = (&track.eye_image.image, NEAR_RADII + RADII_PER_SECOND * lost_us as f32 * 1e-6);
-            let mut found = track.known.and_then(|known| {
-                image_search.near(image, &known, radii).filter(|found| !is_half_covered(track, &found.pupil, &known))
-            });
-            if found.is_none() && (track.known.is_none() || lost_us > SEARCH_ANYWHERE_US) {
-                found = image_search.anywhere(image, track.activity.centre(), track.now);
-            }
-            if let Some(found) = found {
-                return track.start_from_image(&found, image_search.certainty());
-            }
-        }
-        if track.estimate.state == State::Blink && lost_us < SHORTEST_BLINK_US {
-            return false;
-        }
-        let known = track.expected().filter(|_| image_search.knows_pupil());
-        let Some((pupil, middle)) = self.event_search.run(&track.events, track.now, known.as_ref()) else {
-            return false;
-        };
-        // A larger outline is the iris's. A smaller one may mean that the known one was.
-        let is_plausible = known.is_none() && track.sensor.width.min(track.sensor.height) <= LARGEST_TRAINED_SIDE_PX
-            || {
-                let here = image_search.at(&track.eye_image.image, &pupil, false);
-                known.is_none_or(|known| pupil.a < 1.22 * known.a)
-                    && here.is_some_and(|here| here.log_odds > MIN_IMAGE_LOG_ODDS)
-            };
-        is_plausible && track.start_tracking(&pupil, EVENT_FINDER_ERROR_PX, middle)
-    }
+    search.anywhere(image, track.activity.centre(), track.now)
 }
 
 /// In a blink, the part of the pupil below the lid looks like a flatter pupil, a little way from the true place.

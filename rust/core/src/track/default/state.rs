@@ -187,7 +187,8 @@ impl TrackState {
         }
         let noise_events = measured.noise_hz.max(0.0) * elapsed as f32 * 1e-6;
         self.eye_image.image.from_brightest = !self.is_tracking();
-        self.eye_image.tick(noise_events, self.estimate.pupil().or(self.expected()), self.is_lid_moving());
+        let pupil = self.estimate.pupil().or(self.expected());
+        self.eye_image.tick(noise_events, pupil, self.follower.contrast.steps, self.is_lid_moving());
     }
 
     /// Adds the present outline to the history, and moves `near` to it.

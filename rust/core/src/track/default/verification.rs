@@ -5,7 +5,7 @@
 //! explain, and slowly with noise, which can hide a movement. A look that shows no pupil there also starts a search.
 
 use super::eye_image::Change;
-use super::image_search::{ImageDetection, ImageSearch};
+use super::image_search::{ImageDetection, ImageSearch, SURE_LOG_ODDS, encloses};
 use super::state::{INITIAL_EVIDENCE, TrackState};
 use crate::types::{Ellipse, Estimate, dot};
 
@@ -19,28 +19,30 @@ const MAX_NOISE_EVENTS: f32 = 50.0;
 /// Activity counts in full at these log odds. A confident follower makes up for the second of them.
 const REFUTING_LOG_ODDS: f32 = -6.0;
 const FOLLOWER_LOG_ODDS: f32 = 3.0;
+/// Lower log odds are those of noise.
+const FAINT_LOG_ODDS: f32 = -4.5;
 /// The events of a moving eye for each update of the follower: the iris, glints and lids fire too.
 const EVENTS_PER_UPDATE: f32 = 7.0;
 /// The activity over which the share that the follower explains falls; it rises at once.
 const EXPLAINED_MEMORY: f32 = 5.0;
-/// A rival must beat the outline by these log odds. It is looked for within these radii, or anywhere once the evidence
-/// is under this.
+/// A rival must beat the outline by these log odds. It is first looked for within these radii.
 const RIVAL_LOG_ODDS: f32 = 3.0;
 const RIVAL_RADII: f32 = 1.5;
-const WEAK_EVIDENCE: f32 = 0.7;
-/// An outline with lower log odds may be the iris's, and its inside is searched this often.
-const SURE_LOG_ODDS: f32 = 6.0;
-const INSIDE_INTERVAL_US: i64 = 100_000;
+/// While the outline is not sure, a clearer one is looked for this often.
+const RIVAL_INTERVAL_US: i64 = 100_000;
 
 #[derive(Default)]
 pub(super) struct Verifier {
-    last_inside: i64,
+    last_rival_search: i64,
+    /// Whether the last look left no doubt, so that the next can wait longer.
+    is_sure: bool,
 }
 
 impl Verifier {
     /// True if the estimate changed.
     pub fn verify(&mut self, track: &mut TrackState, search: &mut ImageSearch) -> bool {
-        let Some(change) = track.eye_image.take_look(track.now) else { return false };
+        let is_sure = self.is_sure && track.evidence >= 1.0;
+        let Some(change) = track.eye_image.take_look(track.now, is_sure) else { return false };
         let (pupil, activity) = (track.estimate.pupil, change.most_activity());
         let explained = EVENTS_PER_UPDATE * track.take_updates() / (pupil.a * pupil.b);
         let share = (1.4 * explained / activity).min(1.0);
@@ -55,30 +57,51 @@ impl Verifier {
         }
         let here = search.at(&track.eye_image.image, &pupil, track.is_lid_moving());
         let log_odds = here.map_or(f32::MIN, |here| here.log_odds);
-        if log_odds < SURE_LOG_ODDS && track.now - self.last_inside > INSIDE_INTERVAL_US {
-            self.last_inside = track.now;
-            if let Some(inner) = search.inside(&track.eye_image.image, &pupil) {
-                return track.start_from_image(&inner, search.certainty());
+        self.is_sure = log_odds > SURE_LOG_ODDS;
+        if !self.is_sure && track.now - self.last_rival_search > RIVAL_INTERVAL_US {
+            self.last_rival_search = track.now;
+            if let Some(rival) = find_clearer(track, search, log_odds) {
+                return track.start_from_image(&rival, search.certainty());
             }
         }
         match here {
             Some(here) if log_odds > 0.0 => confirm(track, search, &here),
+            // A faint outline is still a better guess of the place than one that nothing has moved.
+            Some(here) if log_odds > FAINT_LOG_ODDS => {
+                doubt(track, search, log_odds, &change, explained) || correct(track, &here.pupil, 0.4)
+            }
             _ => doubt(track, search, log_odds, &change, explained),
         }
     }
+}
+
+/// A pupil inside the outline or, until this wearer's has once been seen for sure, a far likelier one elsewhere.
+fn find_clearer(track: &TrackState, search: &mut ImageSearch, log_odds: f32) -> Option<ImageDetection> {
+    let (image, pupil, best) = (&track.eye_image.image, track.estimate.pupil, search.best_log_odds());
+    let inner = search.inside(image, &pupil);
+    if inner.is_some() || best > SURE_LOG_ODDS {
+        return inner;
+    }
+    let rival = search.anywhere(image, track.activity.centre(), track.now)?;
+    let is_elsewhere = !is_same(&rival.pupil, &pupil) && !encloses(&rival.pupil, &pupil);
+    (is_elsewhere && rival.log_odds > best.max(log_odds) + RIVAL_LOG_ODDS).then_some(rival)
 }
 
 /// Takes a detection of the outline that is being followed. True if the estimate changed.
 fn confirm(track: &mut TrackState, search: &mut ImageSearch, here: &ImageDetection) -> bool {
     track.evidence = (track.evidence + EARNED_EVIDENCE).min(1.0);
     search.learn(here, track.is_lid_moving());
+    correct(track, &here.pupil, 1.0)
+}
 
+/// Moves the follower towards an outline in the image, by at most this share of the way. True if it moved.
+fn correct(track: &mut TrackState, seen: &Ellipse, max_gain: f32) -> bool {
     // A follower that explains the activity is more exact than the image. One that a lid or noise has pushed is not.
     let (pupil, trust) = (track.estimate.pupil, track.explained_share);
-    let (to, from) = (here.pupil.state(), pupil.state());
+    let (to, from) = (seen.state(), pupil.state());
     let errors: [f32; 5] = std::array::from_fn(|index| to[index] - from[index]);
     let tolerance = (0.15 + 0.85 * trust) * (0.25 + 0.1 * pupil.radius());
-    let gain = (1.0 - trust) * (1.0 - tolerance / dot(&errors, &errors).sqrt());
+    let gain = max_gain * (1.0 - trust) * (1.0 - tolerance / dot(&errors, &errors).sqrt());
     if gain > 0.0 {
         track.follower.kalman.correct(errors.map(|error| gain * error), 1.0);
         track.record_outline();
@@ -95,7 +118,7 @@ fn doubt(track: &mut TrackState, search: &mut ImageSearch, log_odds: f32, change
 
     let (image, Estimate { pupil, confidence, .. }) = (&track.eye_image.image, track.estimate);
     let mut rival = search.near(image, &pupil, RIVAL_RADII);
-    if rival.is_none() && track.evidence < WEAK_EVIDENCE {
+    if rival.is_none() && track.evidence < INITIAL_EVIDENCE {
         rival = search.anywhere(image, track.activity.centre(), track.now);
     }
     match rival.filter(|rival| rival.log_odds > log_odds + RIVAL_LOG_ODDS) {
