@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pyeye.host.client.headset import connect
     from pyeye.host.gaze_files import read_gaze
     from pyeye.movements import Movements
+    from pyeye.movements.smoothing import smooth
     from pyeye.recordings.formats import open_recording as open
     from pyeye.samples import Eye, Movement, Source, State
     from pyeye.tracking.settings import Settings
@@ -29,6 +30,7 @@ __all__ = [
     "connect",
     "open",
     "read_gaze",
+    "smooth",
 ]
 
 # Loaded on first use, so that the command line starts without numpy.
@@ -46,6 +48,7 @@ _MODULES = {
     "connect": "host.client.headset",
     "open": "recordings.formats",
     "read_gaze": "host.gaze_files",
+    "smooth": "movements.smoothing",
 }
 
 if not TYPE_CHECKING:

@@ -70,6 +70,11 @@ def save_document(path: Path, kind: str, version: int, document: msgspec.Struct,
         file.write(msgspec.json.format(msgspec.json.encode(fields), indent=1) + b"\n")
 
 
+def is_arrow_stream(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"\xff\xff\xff\xff"
+
+
 def find_encoding(path: Path) -> str:
     """The encoding of a table that an editor or a spreadsheet saved, from its first bytes."""
     with path.open("rb") as file:

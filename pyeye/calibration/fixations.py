@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye.calibration.targets import Target
-from pyeye.samples import SAMPLE_DTYPE, Samples, State
-from pyeye.samples.series import centres, held
+from pyeye.samples import SAMPLE_DTYPE, Samples, Source, State
+from pyeye.samples.series import between, centres, held
 
 STEP_US = 1_000
 REACTION_US = 250_000  # the eye is still on the last target, or on its way
@@ -27,7 +27,10 @@ UNSTEADY_RADII = 0.25
 
 
 class Fixation(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """The mean pupil on a target, its centre's RMS `spread` in pixels, and the microseconds of samples used."""
+    """The mean pupil on a target, its centre's RMS `spread` in pixels, and the microseconds of samples used.
+
+    `glint` is the median of the glint nearest the pupil, if most frames showed one.
+    """
 
     target: Target
     pupil_x: float
@@ -37,6 +40,7 @@ class Fixation(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     pupil_angle: float
     spread: float
     duration: int
+    glint: tuple[float, float] | msgspec.UnsetType = msgspec.UNSET
 
 
 class Miss(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -85,7 +89,21 @@ def measure_fixation(samples: Samples, target: Target) -> Fixation | Miss:
         pupil_angle=float(np.angle(np.exp(2j * rows["pupil_angle"].astype(float)).mean()) / 2 % np.pi),
         spread=float(np.sqrt(positions.var(axis=0).sum())),
         duration=len(rows) * STEP_US,
+        glint=_median_glint(between(samples, int(rows["t"][0]), target.end)),
     )
+
+
+def _median_glint(samples: Samples) -> tuple[float, float] | msgspec.UnsetType:
+    if "glint_x" not in (samples.dtype.names or ()):  # an array that was saved by release 0.2
+        return msgspec.UNSET
+    frames = samples[(samples["source"] == Source.FRAME) & (samples["state"] == State.TRACKING)]
+    seen = frames[np.isfinite(frames["glint_x"] + frames["glint_y"])]
+    if 2 * len(seen) <= len(frames):
+        return msgspec.UNSET
+    # One of the glints that were seen, since the nearest can be now one light's and now another's.
+    glints = seen["glint_x"] + 1j * seen["glint_y"]
+    middle = glints[np.argmin(abs(glints[:, None] - glints).sum(1))]
+    return float(middle.real), float(middle.imag)
 
 
 def measure_fixations(batches: Iterable[Samples], shown: Sequence[Target]) -> Iterator[Fixation | Miss]:

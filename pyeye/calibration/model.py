@@ -21,7 +21,7 @@ from pyeye.errors import InputError
 from pyeye.samples import Eye, Floats, Samples
 from pyeye.storage import document_fields, from_document_fields, load_document, save_document
 
-VERSION = 2  # version 1 has no `orientation`, and is still written when there is none
+VERSION = 3  # 2 added `orientation` and 3 the glints; the lowest that holds a calibration is written
 MAX_FIXATIONS = 1_000  # the search for outliers grows with the square of this
 # A polynomial must get under this share of the sphere's held-out error. The best of five gets near it by chance.
 POLYNOMIAL_ERROR_RATIO = 0.8
@@ -68,6 +68,8 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         numbers = [*self.centre, self.scale, *self.yaw, *self.pitch, *self.errors, *self.held_out_errors]
         if not all(abs(number) <= MAX_FLOAT32 for number in numbers):
             raise ValueError("a calibration's numbers must be finite")
+        if len(self.fixations) > MAX_FIXATIONS:
+            raise ValueError(f"a calibration has at most {MAX_FIXATIONS} fixations")
         if min(self.width, self.height) < 1 or self.scale < 1 / MAX_FLOAT32:
             raise ValueError("width, height and scale must be above 0")
         if not (all(abs(part) <= sphere.MAX_SHIFT for part in self.shift) and 0 <= self.reference_a <= MAX_FLOAT32):
@@ -168,7 +170,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         return self.screen.to_pixels(gaze_x, gaze_y)
 
     def _version(self) -> int:
-        return 1 if self.orientation is msgspec.UNSET else VERSION
+        return 3 if has_glints(self) else 1 if self.orientation is msgspec.UNSET else 2
 
     def to_fields(self) -> dict[str, Any]:
         """What `save` writes, as plain values."""
@@ -185,6 +187,16 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         return load_document(Path(path), "calibration", VERSION, cls)
+
+
+def has_glints(calibration: Calibration) -> bool:
+    return any(fixation.glint is not msgspec.UNSET for fixation in calibration.fixations)
+
+
+def without_glints(calibration: Calibration) -> Calibration:
+    """For a client that cannot read version 3."""
+    fixations = tuple(msgspec.structs.replace(fixation, glint=msgspec.UNSET) for fixation in calibration.fixations)
+    return msgspec.structs.replace(calibration, fixations=fixations)
 
 
 def check_orientation(calibration: Calibration | None, orientation: Orientation) -> None:

@@ -12,7 +12,8 @@ from pyeye.host.exports.asc import write_asc
 from pyeye.host.exports.bids import BidsRun
 from pyeye.host.exports.csv_writer import write_csv
 from pyeye.host.exports.gaze_input import GazeInput
-from pyeye.host.exports.grid import MAX_RATE_HZ, Grid
+from pyeye.host.exports.grid import Grid
+from pyeye.samples.series import MAX_RATE_HZ
 from pyeye.storage import replace_atomically
 
 DEFAULT_RATE_HZ = 1000
@@ -38,6 +39,9 @@ def _label(_context: click.Context, _option: click.Parameter, value: str | None)
 @click.option("--subject", default="01", callback=_label, help="For BIDS.")
 @click.option("--session", callback=_label, help="For BIDS.")
 @click.option("--task", default="gaze", callback=_label, help="For BIDS.")
+@click.option(
+    "--smooth/--no-smooth", default=None, help="Smooth the rows of a grid, or repeat samples  [default: smooth]"
+)
 @click.option("--force", is_flag=True, help="Replace files that exist.")
 def export(
     path: Path,
@@ -48,6 +52,7 @@ def export(
     subject: str,
     session: str | None,
     task: str,
+    smooth: bool | None,
     force: bool,
 ) -> None:
     """Convert what `pyeye record` or `pyeye track` wrote to CSV, EyeLink ASC or BIDS."""
@@ -56,8 +61,10 @@ def export(
         raise InputError(f"{output} is a file; BIDS needs a folder")
     for target in run.existing_files() if form == "bids" else [output]:
         check_output(target, force, None, path, calibration_path)
-    gaze = GazeInput(path, Calibration.load(calibration_path) if calibration_path else None)
-    grid = Grid(gaze, rate or DEFAULT_RATE_HZ) if rate or form != "csv" else None
+    has_grid = bool(rate or smooth) or form != "csv"
+    calibration = Calibration.load(calibration_path) if calibration_path else None
+    gaze = GazeInput(path, calibration, has_grid and smooth is not False)
+    grid = Grid(gaze, rate or DEFAULT_RATE_HZ) if has_grid else None
     if grid and form == "bids":
         run.write(gaze, grid)
     else:
@@ -67,6 +74,6 @@ def export(
             else:
                 write_csv(file, gaze, grid)
     eyes = " and ".join(eye.name.lower() for eye in gaze.eyes)
-    pace = f"at {grid.rate_hz:,} Hz" if grid else f"in {gaze.count:,} samples"
+    pace = f"at {grid.rate_hz:,} Hz{', smoothed' * gaze.is_smooth}" if grid else f"in {gaze.count:,} samples"
     seconds, markers = (gaze.last - gaze.first) / 1e6, len(gaze.notes.markers)
     click.echo(f"{output}: {seconds:,.1f} s of the {eyes} eye {pace}; markers: {markers:,}", err=True)

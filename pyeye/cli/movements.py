@@ -16,13 +16,12 @@ from pyeye.cli.progress import with_progress
 from pyeye.cli.recording_options import recording_options
 from pyeye.host.exports.csv_writer import write_movements_csv
 from pyeye.host.exports.gaze_input import GazeInput
-from pyeye.host.exports.movements import mark_gaps_lost
-from pyeye.host.gaze_files.reader import is_arrow_stream
 from pyeye.movements.detector import labelled
+from pyeye.movements.smoothing import FULL_RATE_HZ, smoothed
 from pyeye.movements.table import movement_rows
 from pyeye.recordings.formats import open_recording
 from pyeye.samples import Eye, Movement, Samples
-from pyeye.storage import find_encoding, replace_atomically
+from pyeye.storage import find_encoding, is_arrow_stream, replace_atomically
 from pyeye.tracking.tracker import Tracker
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -34,6 +33,7 @@ HEAD_CHARACTERS = 1 << 14
 @click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="The CSV file to write.")
 @click.option("--calibration", "calibration_path", type=FILE, help="Gives gaze if INPUT has none.")
 @click.option("--px-per-degree", type=click.FloatRange(0.1, 100), help="Or take the pupil's place at this scale.")
+@click.option("--smooth/--no-smooth", default=True, help="Measure on the smoothed path, or on the samples as they are.")
 @click.option("--force", is_flag=True, help="Replace a file that exists.")
 @recording_options
 def movements(
@@ -41,6 +41,7 @@ def movements(
     output: Path,
     calibration_path: Path | None,
     px_per_degree: float | None,
+    smooth: bool,
     force: bool,
     reading: dict[str, Any],
 ) -> None:
@@ -58,18 +59,24 @@ def movements(
         eyes = [Eye.parse(reading["eye"])] if reading["eye"] else gaze.eyes
         if not set(eyes) <= set(gaze.eyes):
             raise click.UsageError(f"{path} has no {reading['eye']} eye; leave out --eye.")
-        streams, has_gaze = [mark_gaps_lost(gaze.samples_of(eye), eye) for eye in eyes], gaze.has_gaze
+        streams, has_gaze = [gaze.samples_of(eye) for eye in eyes], gaze.has_gaze
+        calibrations = [gaze.calibrations_of(eye) for eye in eyes]
     else:
         recording = open_recording(path, **reading)
         check_orientation(calibration, recording.orientation)
         tracker = Tracker(recording.width, recording.height, eye=recording.eye, calibration=calibration)
         streams, has_gaze = [map(tracker.feed, with_progress(recording, f"Tracking {path.name}"))], bool(calibration)
+        calibrations = [[(0, calibration)]]
     if px_per_degree:
         streams = [_scaled(stream, px_per_degree) for stream in streams]
     elif not has_gaze:
         warnings.warn(f"{path} has no gaze, only the pupil; --calibration or --px-per-degree adds it", stacklevel=1)
+    streams = [
+        smoothed(stream, FULL_RATE_HZ, own) if smooth else labelled(stream)
+        for stream, own in zip(streams, calibrations, strict=True)
+    ]
     with replace_atomically(output) as file:
-        counts = write_movements_csv(file, (rows for stream in streams for rows in movement_rows(labelled(stream))))
+        counts = write_movements_csv(file, (rows for stream in streams for rows in movement_rows(stream)), smooth)
     click.echo(f"{output}: {', '.join(f'{kind.name.lower()}s: {n:,}' for kind, n in counts.items())}", err=True)
 
 

@@ -45,6 +45,8 @@ EYES = {"left": [Eye.LEFT], "right": [Eye.RIGHT], "both": [Eye.LEFT, Eye.RIGHT]}
 @click.option("--roll", default=0.0, help="Roll the camera, turning the image clockwise by these degrees.")
 @click.option("--spectacles", is_flag=True, help="Add reflections from a spectacle lens.")
 @click.option("--visible-light", is_flag=True, help="Darken the iris, so that its rim is the strongest edge.")
+@click.option("--exposure", default=1.0, help="Overexpose the frames, so that the skin saturates: 1 to 6 times.")
+@click.option("--led-drop-mm", default=0.0, help="Lower the LEDs, so that a glint can leave the cornea: up to 60.")
 @click.option("--force", is_flag=True, help="Replace OUT and the files beside it.")
 def simulate(
     out: Path,

@@ -13,6 +13,7 @@ from pyeye.host.client.diagnosis import parse_status
 from pyeye.host.client.headset import connect
 from pyeye.host.client.pairing import Pairing, local_pairing
 from pyeye.host.flashing.pairings import log_if_down
+from pyeye.samples import Eye
 from pyeye.wire.status import CameraStatus, PowerStatus, SensorProfileStatus, Status
 
 config_option = click.option(
@@ -67,7 +68,7 @@ def _print_row(label: str, text: str) -> None:
 def _rows(state: Status) -> Iterator[tuple[str, str]]:
     yield "Release", f"{state.release}, {state.method} method"
     for camera in state.cameras:
-        yield from _camera_rows(camera)
+        yield from _camera_rows(camera, any(fit.eye == Eye.parse(camera.eye) for fit in state.calibrations))
     stream = state.stream
     yield (
         "Stream",
@@ -89,7 +90,7 @@ def _rows(state: Status) -> Iterator[tuple[str, str]]:
         yield "Recording", f"{raw.name}, {raw.bytes / 1e6:,.1f} MB, {progress}"
 
 
-def _camera_rows(camera: CameraStatus) -> Iterator[tuple[str, str]]:
+def _camera_rows(camera: CameraStatus, is_calibrated: bool) -> Iterator[tuple[str, str]]:
     size = camera.width and f"{camera.width}x{camera.height}"
     facts = [camera.source, camera.serial, size, camera.state]
     yield f"{camera.eye.title()} camera", ", ".join(fact for fact in facts if fact)
@@ -102,7 +103,7 @@ def _camera_rows(camera: CameraStatus) -> Iterator[tuple[str, str]]:
         )
     if measured := _measured(camera.profile):
         yield "  Measured", measured
-    if any(camera.slip_px) or camera.slip_error_degrees:
+    if is_calibrated:
         moved = math.hypot(*camera.slip_px)
         yield "  Slip", f"{moved:.1f} px corrected, about {camera.slip_error_degrees:.1f} degrees left"
     yield (

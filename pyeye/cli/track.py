@@ -1,9 +1,11 @@
 """`pyeye track`: tracks recordings to CSV files of samples, several at once."""
 
+import dataclasses
 import os
 import sys
 import threading
 import tomllib
+import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, as_completed
 from contextlib import closing
@@ -26,6 +28,7 @@ from pyeye.recordings.formats import open_recording
 from pyeye.recordings.recording import Recording
 from pyeye.samples import Eye
 from pyeye.samples.csv import holds_samples
+from pyeye.storage import is_arrow_stream
 from pyeye.tracking.settings import Settings
 from pyeye.tracking.tracker import METHODS
 
@@ -35,7 +38,13 @@ from pyeye.tracking.tracker import METHODS
     "paths", metavar="RECORDING...", nargs=-1, required=True, type=click.Path(readable=False, path_type=Path)
 )
 @click.option("-o", "--output", type=click.Path(), required=True, help="The CSV file to write, or a folder for them.")
-@click.option("--method", type=click.Choice(METHODS), default="default")
+@click.option(
+    "--gaze",
+    "gaze_path",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Replay this gaze recording, if it is not named like RECORDING.",
+)
+@click.option("--method", type=click.Choice(METHODS), help="[default: default, or that of the gaze recording]")
 @click.option("--events-only", is_flag=True, help="Ignore the frames.")
 @click.option("--frames-only", is_flag=True, help="Ignore the events.")
 @click.option(
@@ -57,7 +66,8 @@ from pyeye.tracking.tracker import METHODS
 def track(
     paths: tuple[Path, ...],
     output: str,
-    method: str,
+    gaze_path: Path | None,
+    method: str | None,
     events_only: bool,
     frames_only: bool,
     calibration_paths: tuple[Path, ...],
@@ -67,13 +77,20 @@ def track(
     force: bool,
     reading: dict[str, Any],
 ) -> None:
-    """Turn recordings into samples, one CSV row each."""
+    """Turn recordings into samples, one CSV row each.
+
+    Given a gaze recording, it tracks the raw packets beside that as the headset did: both eyes, with their
+    calibrations, recentres, settings and markers.
+    """
     if events_only and frames_only:
         raise click.UsageError("--events-only and --frames-only leave nothing to track; choose one.")
     if plot and len(paths) > 1:
         raise click.UsageError("Several recordings cannot share a plot; put --plot last, with no name.")
-    tracking = TrackingOptions(
-        method, _parse_settings(changes), _load_calibrations(calibration_paths), not frames_only, not events_only
+    if gaze_path and len(paths) > 1:
+        raise click.UsageError("--gaze belongs to one recording; name only that.")
+    settings = _parse_settings(changes, Settings())
+    usual = TrackingOptions(
+        method or "default", settings, _load_calibrations(calibration_paths), not frames_only, not events_only
     )
     to_folder = len(paths) > 1 or output.endswith(("/", os.sep)) or Path(output).is_dir()
     outputs = _outputs_in(Path(output), paths) if to_folder else {paths[0]: Path(output)}
@@ -88,14 +105,18 @@ def track(
     planned: list[Job] = []
     for path, csv in outputs.items():
         try:
-            eyes = open_every_eye(path, reading) if reading["eye"] == BOTH else [open_recording(path, **reading)]
-            job = Job(eyes, csv, {} if plot is None else _plot_paths(Path(plot or csv.with_suffix(".png")), eyes))
+            raw, gaze = _raw_and_gaze(path, gaze_path)
+            tracking = _as_recorded(gaze, usual, method, changes) if gaze else usual
+            is_both = reading["eye"] == BOTH or (gaze and not reading["eye"])
+            eyes = open_every_eye(raw, reading) if is_both else [open_recording(raw, **reading)]
+            plots = {} if plot is None else _plot_paths(Path(plot or csv.with_suffix(".png")), eyes)
+            job = Job(eyes, csv, plots, tracking)
             # The user did not choose the names in a folder, so an earlier file there may be of another recording.
-            _check_outputs(job, force, [*calibration_paths, *paths], replace_earlier=not to_folder)
+            _check_outputs(job, force, [*calibration_paths, *paths, gaze or raw], replace_earlier=not to_folder)
             planned.append(job)
         except (InputError, OSError) as error:
             fail(path, error)
-    with closing(_run(planned, tracking, jobs or _count_cores())) as finished:
+    with closing(_run(planned, jobs or _count_cores())) as finished:
         for job, outcome in finished:
             try:
                 print("\n".join(outcome.result()), file=sys.stderr)
@@ -105,9 +126,36 @@ def track(
         raise InputError(f"{len(failed)} of {len(outputs)} recordings failed, as said above: {', '.join(failed)}")
 
 
-def _run(
-    jobs: Sequence[Job], tracking: TrackingOptions, at_once: int
-) -> Generator[tuple[Job, Future[list[str]]], None, None]:
+def _raw_and_gaze(path: Path, gaze_path: Path | None) -> tuple[Path, Path | None]:
+    if not (path.is_file() and is_arrow_stream(path)):
+        return path, gaze_path
+    if gaze_path:
+        raise InputError(f"{path} is a gaze recording too; with --gaze, name the raw packets")
+    if not (raw := path.with_suffix(".aedat")).exists():
+        raise InputError(
+            f"{path} is a gaze recording, and its raw packets are not at {raw}; "
+            f"record with --raw, or use `pyeye track RAW --gaze {path}`"
+        )
+    return raw, path
+
+
+def _as_recorded(gaze: Path, given: TrackingOptions, method: str | None, changes: tuple[str, ...]) -> TrackingOptions:
+    """What the command line gives replaces what the gaze recording says."""
+    # These need pyarrow, which is slow to load and is not on a headset.
+    from pyeye.host.gaze_files.live_run import read_live_run
+    from pyeye.host.gaze_files.reader import TrackerChange, read_notes
+
+    notes = read_notes(gaze)
+    if not notes.trackers:
+        warnings.warn(
+            f"{gaze} does not have the tracker's settings; give any that you changed with --set", stacklevel=1
+        )
+    first = notes.trackers[0] if notes.trackers else TrackerChange(0, "default", Settings())
+    settings, live = _parse_settings(changes, first.settings), read_live_run(gaze, notes)
+    return dataclasses.replace(given, method=method or first.method, settings=settings, live=live)
+
+
+def _run(jobs: Sequence[Job], at_once: int) -> Generator[tuple[Job, Future[list[str]]], None, None]:
     """Yields each job as it ends. Closing the generator stops the others, which then leave no file."""
     stopping = threading.Event()
 
@@ -119,7 +167,7 @@ def _run(
                     raise CancelledError
                 show(share)
 
-            return job.run(tracking, progress)
+            return job.run(progress)
 
     with progress_bars() as bars:
         threads = ThreadPoolExecutor(at_once)
@@ -166,8 +214,8 @@ def _load_calibrations(paths: Sequence[Path]) -> dict[Eye, Calibration]:
     return calibrations
 
 
-def _parse_settings(changes: tuple[str, ...]) -> Settings:
-    fields = {}
+def _parse_settings(changes: tuple[str, ...], base: Settings) -> Settings:
+    fields = msgspec.structs.asdict(base)
     for change in changes:
         name, _, value = change.partition("=")
         try:

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from statistics import fmean
 
+import msgspec
+
 from pyeye import _native
 from pyeye.config import Config
 from pyeye.headset.cameras import Cameras
@@ -170,6 +172,7 @@ class Service:
         return Status(
             release=_native.RELEASE,
             method=self.config.tracker.method,
+            settings=msgspec.structs.asdict(self.cameras.settings),
             cameras=self.cameras.status(),
             wearer=wearers.name,
             calibrations=[

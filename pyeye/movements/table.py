@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye.movements.saccades import BACKDATE_US, onsets, peak_velocities
-from pyeye.samples import SAMPLE_DTYPE, Eye, Movement, Samples, State
+from pyeye.samples import SAMPLE_DTYPE, Eye, Floats, Movement, Samples, State
 from pyeye.samples.series import stretches
 from pyeye.samples.thinning import join
 
@@ -29,6 +29,7 @@ TABLE_DTYPE = np.dtype(
         ("kind", "u1"),
         *((name, "<i8") for name in ("start", "end", "duration")),
         *((name, "<f4") for name in (*_POSITIONS, "amplitude", "peak_velocity", "dispersion", "pupil_size")),
+        ("pupil_size_mm", "<f4"),
     ]
 )
 
@@ -41,9 +42,9 @@ MAX_SACCADE_US = 500_000
 # A saccade's last sample holds no longer: the eye has stopped, and so have its samples.
 LAST_HOLD_US = 4_000
 
-# A stretch of one kind, in a form that can be joined with the next. `sums` are of x, y and pupil size over time.
+# A stretch of one kind, in a form that can be joined with the next. `sums` are of x, y and pupil sizes over time.
 _RUN = np.dtype(
-    [("kind", "u1"), ("start", "i8"), ("end", "i8"), ("peak", "f8"), ("sums", "f8", 3), ("weights", "f8", 3)]
+    [("kind", "u1"), ("start", "i8"), ("end", "i8"), ("peak", "f8"), ("sums", "f8", 4), ("weights", "f8", 4)]
     + [(name, "f8", 2) for name in ("first", "last", "low", "high")]
 )
 
@@ -71,6 +72,16 @@ def movement_rows(batches: Iterable[Samples]) -> Iterator[Rows]:
     yield table.finish()
 
 
+def pupil_diameters(samples: Samples) -> Floats:
+    """In pixels: the smoother's, or else the long axis."""
+    return (samples["pupil_diameter"] if is_smoothed(samples) else 2 * samples["pupil_a"]).astype(float)
+
+
+def is_smoothed(samples: Samples) -> bool:
+    """The smoother's rows have their saccades' true edges, the speed and the pupil's diameter."""
+    return "speed" in (samples.dtype.names or ())
+
+
 def _in_order(parts: list[Rows]) -> Rows:
     rows = np.concatenate(parts)
     return rows[np.argsort(rows["start"], kind="stable")]
@@ -86,7 +97,7 @@ class _EyeTable:
     def feed(self, samples: Samples) -> Rows:
         if not len(samples):
             return np.empty(0, TABLE_DTYPE)
-        self._waiting = join([self._waiting, samples])
+        self._waiting = join([self._waiting, samples]) if len(self._waiting) else samples.copy()
         runs = self._final_runs(final=False)
         self._open = runs[-1:]
         return _rows(self.eye, runs[:-1])
@@ -111,7 +122,9 @@ class _EyeTable:
         kinds[_within(first[~valid], after[~valid], len(t))] = Movement.UNKNOWN
         first, after = first[valid], after[valid]
         peaks = np.full(len(t), np.nan)
-        if len(first):
+        if is_smoothed(samples):
+            peaks[first] = np.maximum.reduceat(np.r_[samples["speed"], 0], np.column_stack([first, after]).ravel())[::2]
+        elif len(first):
             # A start goes back over fixation and pursuit alone, and leaves one sample of them.
             smooth = np.isin(kinds, (Kind.FIXATION, Kind.PURSUIT))
             earliest = np.maximum.accumulate(np.where(smooth, 0, np.arange(len(t)) + 2))[np.maximum(first - 1, 0)]
@@ -157,7 +170,8 @@ def _within(first: NDArray[np.intp], after: NDArray[np.intp], length: int) -> ND
 
 def _runs(samples: Samples, kinds: NDArray[np.uint8], peaks: NDArray[np.float64], begin: int, end: int) -> Rows:
     t = samples["t"]
-    values = np.column_stack([samples["gaze_x"], samples["gaze_y"], 2 * samples["pupil_a"]]).astype(float)
+    mm = samples["pupil_diameter_mm"] if is_smoothed(samples) else np.full(len(t), np.nan)
+    values = np.column_stack([samples["gaze_x"], samples["gaze_y"], pupil_diameters(samples), mm])
     first = begin + np.flatnonzero(np.r_[True, np.diff(kinds[begin:end]) != 0])
     after = np.r_[first[1:], end]
     following = np.minimum(after, len(t) - 1)
@@ -194,7 +208,7 @@ def _rows(eye: Eye, runs: Rows) -> Rows:
     rows["eye"], rows["kind"], rows["start"], rows["end"] = eye, runs["kind"], runs["start"], runs["end"]
     rows["duration"], rows["peak_velocity"] = runs["end"] - runs["start"], runs["peak"]
     means = runs["sums"] / np.where(runs["weights"] > 0, runs["weights"], np.nan)
-    rows["mean_x"], rows["mean_y"], rows["pupil_size"] = means.T
+    rows["mean_x"], rows["mean_y"], rows["pupil_size"], rows["pupil_size_mm"] = means.T
     (rows["start_x"], rows["start_y"]), (rows["end_x"], rows["end_y"]) = runs["first"].T, runs["last"].T
     rows["amplitude"] = np.hypot(*(runs["last"] - runs["first"]).T)
     rows["dispersion"] = np.hypot(*(runs["high"] - runs["low"]).T)

@@ -31,11 +31,12 @@ class State(IntEnum):
 
 
 class Source(IntEnum):
-    """What caused a sample. `HOLD` repeats the last value and is not an update."""
+    """What caused a sample. `HOLD` repeats the last value and is not an update; `SMOOTHED` is made offline."""
 
     EVENT = 0
     FRAME = 1
     HOLD = 2
+    SMOOTHED = 3
 
 
 class Movement(IntEnum):
@@ -49,8 +50,8 @@ class Movement(IntEnum):
 
 LABEL_FIELDS = [("movement", "u1"), ("landing_x", "<f4"), ("landing_y", "<f4"), ("landing_t", "<i8")]
 
-# Packed, in the order of `Sample::to_bytes` in the core.
-SAMPLE_DTYPE = np.dtype(
+# The fields that a headset streams and a gaze recording keeps.
+STREAMED_DTYPE = np.dtype(
     [
         ("t", "<i8"),
         ("eye", "u1"),
@@ -67,6 +68,8 @@ SAMPLE_DTYPE = np.dtype(
         *LABEL_FIELDS,
     ]
 )
+# Packed, in the order of `Sample::to_bytes` in the core. Only calibration needs the glint.
+SAMPLE_DTYPE = np.dtype([*STREAMED_DTYPE.descr, ("glint_x", "<f4"), ("glint_y", "<f4")])
 
 Samples: TypeAlias = NDArray[np.void]
 Floats: TypeAlias = NDArray[np.float64]

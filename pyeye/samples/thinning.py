@@ -10,7 +10,9 @@ def join(batches: list[Samples]) -> Samples:
     """`np.concatenate`, without the tens of microseconds that it spends comparing structured types."""
     if len(batches) == 1:
         return batches[0]
-    return np.frombuffer(bytearray().join(batch.tobytes() for batch in batches), SAMPLE_DTYPE)
+    return np.frombuffer(
+        bytearray().join(batch.tobytes() for batch in batches), batches[0].dtype if batches else SAMPLE_DTYPE
+    )
 
 
 def thin(samples: Samples, limit: int, states_before: dict[int, int]) -> Samples:

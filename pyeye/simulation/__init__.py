@@ -30,6 +30,7 @@ TRUTH_DTYPE = np.dtype(
         ("movement", "u1"),
         ("slip_x", "<f4"),
         ("slip_y", "<f4"),
+        ("pupil_diameter_mm", "<f4"),
     ]
 )
 
@@ -87,6 +88,8 @@ class Simulation:
         roll: float = 0.0,
         spectacles: bool = False,
         visible_light: bool = False,
+        exposure: float = 1.0,
+        led_drop_mm: float = 0.0,
     ) -> None:
         if not 0 <= seed < 1 << 64:
             raise InputError(f"the seed must be from 0 to 2^64 - 1, not {seed}")
@@ -101,6 +104,8 @@ class Simulation:
             roll % 360,
             bool(spectacles),
             bool(visible_light),
+            _within("the exposure", exposure, 1, 6),
+            _within("the LEDs' drop in mm", led_drop_mm, 0, 60),
         )
         self.seed, self.sensor, self.eye = seed, sensor, Eye.parse(eye)
         protocols = [protocol] if isinstance(protocol, str) else protocol

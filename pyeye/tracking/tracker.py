@@ -105,7 +105,7 @@ class Tracker:
 
     @property
     def calibration(self) -> "Calibration | None":
-        """What turns the pupil into gaze. Setting it, even while tracking, clears the slip."""
+        """What turns the pupil into gaze. Setting it, even while tracking, forgets the slip."""
         return self._calibration
 
     @calibration.setter
@@ -131,7 +131,7 @@ class Tracker:
 
     @property
     def slip(self) -> Slip:
-        """How far the glasses have moved since the calibration was set."""
+        """How far the glasses have moved since the calibration was made."""
         return Slip(*self._core.slip())
 
     @property

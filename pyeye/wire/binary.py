@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
+from pyeye.samples import SAMPLE_DTYPE, STREAMED_DTYPE, Eye, Samples
 from pyeye.tracking.tracker import Model, model_from
 from pyeye.wire import VERSION, WireError
 
@@ -18,7 +18,10 @@ _EYES = bytes(list(Eye))
 EVENT_BYTES = 8
 REQUEST_ID_BYTES = 8  # at the start of a part of a raw recording
 
-FIELDS = tuple((name, SAMPLE_DTYPE[name].str) for name in SAMPLE_DTYPE.names or ())
+FIELDS = tuple((name, STREAMED_DTYPE[name].str) for name in STREAMED_DTYPE.names or ())
+# A sample as two runs of bytes, which copy far faster than its fields.
+_PARTS = np.dtype([("streamed", f"V{STREAMED_DTYPE.itemsize}"), ("rest", "V8")])
+_NO_GLINT = np.void(np.full(2, np.nan, "<f4").tobytes())
 
 
 class Kind(IntEnum):
@@ -52,6 +55,10 @@ class Message(NamedTuple):
         return cls(kind, eye, sequence, dropped, message[HEADER.size :])
 
 
+def encode_samples(samples: Samples) -> bytes:
+    return samples.view(_PARTS)["streamed"].tobytes()
+
+
 class SampleReader:
     """Reads rows of the fields that a headset announced, which may be fewer or more in another release."""
 
@@ -63,7 +70,7 @@ class SampleReader:
         self._shared = [name for name, kind in fields if (name, kind) in FIELDS]
         if self._remote_dtype.hasobject or not {"t", "eye", "state"} <= set(self._shared):
             raise WireError("expected plain fields with t, eye and state among them")
-        self._same = self._remote_dtype == SAMPLE_DTYPE
+        self._same = self._remote_dtype == STREAMED_DTYPE
         assert self._remote_dtype.fields
         self._eye_at = self._remote_dtype.fields["eye"][1]
 
@@ -73,10 +80,12 @@ class SampleReader:
         if body[self._eye_at :: self._remote_dtype.itemsize].translate(None, _EYES):
             raise WireError("expected samples of eye 0 or 1")
         if self._same:
-            return np.frombuffer(bytearray(body), SAMPLE_DTYPE)
+            parts = np.empty(len(body) // STREAMED_DTYPE.itemsize, _PARTS)
+            parts["streamed"], parts["rest"] = np.frombuffer(body, _PARTS["streamed"]), _NO_GLINT
+            return parts.view(SAMPLE_DTYPE)
         rows = np.frombuffer(body, self._remote_dtype)
         samples = np.zeros(len(rows), SAMPLE_DTYPE)
-        for name, kind in FIELDS:
+        for name, kind, *_ in SAMPLE_DTYPE.descr:
             samples[name] = rows[name] if name in self._shared else np.nan if "f" in kind else 0
         return samples
 

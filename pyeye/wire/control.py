@@ -51,7 +51,10 @@ class SelectWearer(Request, frozen=True, tag="wearer.select"):
 
 
 class ReadCalibration(Request, frozen=True, tag="calibration.read"):
+    """With `glints`, the answer may be of version 3, which release 0.2 cannot read."""
+
     eye: Eye
+    glints: bool = False
 
 
 class BeginCalibration(Request, frozen=True, tag="calibration.begin"):

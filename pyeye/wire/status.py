@@ -1,6 +1,6 @@
 """The status that a headset reports. Later releases may add fields."""
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import msgspec
 
@@ -42,7 +42,7 @@ class CameraStatus(msgspec.Struct, frozen=True, kw_only=True):
     reopenings: int = 0
     advice: tuple[str, ...] = ()
     slip_px: tuple[float, float] = (0.0, 0.0)  # the correction in force
-    slip_error_degrees: float = 0.0  # the estimated gaze error that remains after slips
+    slip_error_degrees: float = 0.0  # the gaze error that slips have probably left; large while unknown
     profile: SensorProfileStatus = SensorProfileStatus()
 
 
@@ -97,3 +97,4 @@ class Status(msgspec.Struct, frozen=True):
     stream: StreamStatus
     raw: RawRecordingStatus | None
     warnings: list[str]
+    settings: dict[str, Any] = {}  # the tracker's

@@ -7,19 +7,20 @@ from pathlib import Path
 from statistics import fmean
 
 import numpy as np
+from msgspec.structs import replace
 
 from pyeye import _native
 from pyeye.analysis.offline.plot import TrackPlot
 from pyeye.analysis.offline.prefetch import prefetch
+from pyeye.analysis.offline.replay import Change, LiveRun, OfflineTracker
 from pyeye.calibration import Calibration
 from pyeye.calibration.model import check_orientation
 from pyeye.recordings.recording import Recording
 from pyeye.samples import Eye, Samples, State
-from pyeye.samples.csv import HEADER, csv_rows
+from pyeye.samples.csv import write_samples
 from pyeye.samples.thinning import join
 from pyeye.storage import replace_atomically
 from pyeye.tracking.settings import Settings
-from pyeye.tracking.tracker import Tracker
 
 DROP_REASONS = {
     "off_sensor": "events off the sensor",
@@ -32,13 +33,14 @@ DROP_REASONS = {
 
 @dataclass(frozen=True)
 class TrackingOptions:
-    """How every recording of a run is tracked."""
+    """How a recording is tracked. With `live`, an eye that has none of `calibrations` gets the gaze of that run."""
 
     method: str
     settings: Settings
     calibrations: Mapping[Eye, Calibration]
     events: bool
     frames: bool
+    live: LiveRun | None = None
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,11 @@ class Job:
     eyes: Sequence[Recording]
     output: Path
     plots: Mapping[Eye, Path]
+    tracking: TrackingOptions
 
-    def run(self, tracking: TrackingOptions, progress: Callable[[float], None]) -> list[str]:
+    def run(self, progress: Callable[[float], None]) -> list[str]:
         """Returns lines to print. If `progress` raises, nothing is written."""
+        tracking = self.tracking
         calibrations = [tracking.calibrations.get(recording.eye) for recording in self.eyes]
         if not any(calibrations):  # the tracker refuses one of the other eye, and says why
             calibrations[0] = next(iter(tracking.calibrations.values()), None)
@@ -59,15 +63,18 @@ class Job:
             for recording, calibration in zip(self.eyes, calibrations, strict=True)
         ]
         with replace_atomically(self.output) as file, ExitStack() as threads:
-            file.write(HEADER)
             streams = []
             for run in runs:
                 packets = threads.enter_context(closing(prefetch(run.packets())))
                 streams.append(threads.enter_context(closing(prefetch(map(run.feed, packets)))))
-            for samples in in_order_of_time(*streams) if len(streams) == len(Eye) else streams[0]:
-                file.write(csv_rows(samples))
-                progress(fmean(recording.progress for recording in self.eyes))
+            merged = in_order_of_time(*streams) if len(streams) == len(Eye) else streams[0]
+            write_samples(file, self._reporting(merged, progress), tracking.live.markers if tracking.live else None)
         return [line for run in runs for line in run.finish(self.output)]
+
+    def _reporting(self, batches: Iterable[Samples], progress: Callable[[float], None]) -> Iterator[Samples]:
+        for samples in batches:
+            yield samples
+            progress(fmean(recording.progress for recording in self.eyes))
 
 
 def in_order_of_time(left: Iterable[Samples], right: Iterable[Samples]) -> Iterator[Samples]:
@@ -98,14 +105,11 @@ class _EyeRun:
     ) -> None:
         self._recording, self._tracking = recording, tracking
         check_orientation(calibration, recording.orientation)
-        self._tracker = Tracker(
-            recording.width,
-            recording.height,
-            tracking.method,
-            eye=recording.eye,
-            calibration=calibration,
-            settings=tracking.settings,
-        )
+        settings, changes = tracking.settings, [Change(0, calibration)]
+        if tracking.live and not calibration:
+            settings, changes = replace(settings, correct_slip=False), list(tracking.live.changes[recording.eye])
+        size = recording.width, recording.height
+        self._tracker = OfflineTracker(*size, tracking.method, recording.eye, settings, changes)
         self._plot = TrackPlot(plot, self._tracker, recording) if plot else None
         self._count, self._found_pupil = 0, False
 

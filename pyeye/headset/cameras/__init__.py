@@ -48,7 +48,7 @@ class Cameras:
         orientations = config.orientations()
         self.eyes = tuple(orientations)
         self.is_reoriented = set(orientations.values()) != {Orientation()}
-        self._config = config
+        self._config, self.settings = config, settings
         channels = [(eye == Eye.RIGHT, orientation) for eye, orientation in orientations.items()]
         self._core = core = _native.Acquisition(channels, method == "paper", settings)
         self._cameras = {

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from pyeye.calibration.fixations import Miss
+from pyeye.calibration.model import without_glints
 from pyeye.config import Config
 from pyeye.errors import InputError
 from pyeye.headset.cameras import Cameras
@@ -69,8 +70,9 @@ class RequestHandler:
             case control.SelectWearer(name):
                 await self._change_wearers(lambda: self.wearers.select(name))
                 self._notify("calibration", f"The wearer is now {name!r}.")
-            case control.ReadCalibration(eye):
-                return next((item.to_fields() for item in self.wearers.calibrations if item.eye == eye), None)
+            case control.ReadCalibration(eye, glints):
+                found = (item if glints else without_glints(item) for item in self.wearers.calibrations)
+                return next((item.to_fields() for item in found if item.eye == eye), None)
             case control.BeginCalibration(screen, wearer):
                 if self.session and self.session.owner is not client:
                     raise InputError("another client is calibrating; wait for it, or close it")

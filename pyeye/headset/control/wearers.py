@@ -9,12 +9,14 @@ import msgspec
 
 from pyeye import _native
 from pyeye.calibration import Calibration
+from pyeye.calibration.model import has_glints
 from pyeye.config.camera import CameraConfig
 from pyeye.errors import InputError
 from pyeye.headset.control.orientations import CalibrationOrientations
 from pyeye.storage import load_document, save_document
 
 VERSION = 1
+WEARER_VERSION = 2  # version 1 has no glints, and is still written when there are none
 DEFAULT_WEARER = "default"
 MAX_FILE_NAME_CHARACTERS = 240
 
@@ -65,7 +67,7 @@ class Wearers:
 
     def _load(self, name: str) -> _Wearer:
         path = self.path(name)
-        return load_document(path, "wearer", VERSION, _Wearer) if path.exists() else _Wearer(name, ())
+        return load_document(path, "wearer", WEARER_VERSION, _Wearer) if path.exists() else _Wearer(name, ())
 
     def _use(self, name: str, wearer: _Wearer) -> None:
         self.calibrations, self.name, self.warning = self._orientations.matching(wearer.calibrations), name, None
@@ -93,5 +95,6 @@ class Wearers:
         by_eye = {calibration.eye: calibration for calibration in (*earlier.calibrations, *calibrations)}
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         self._orientations.add(calibrations)
-        save_document(path, "wearer", VERSION, _Wearer(name, tuple(by_eye[eye] for eye in sorted(by_eye))), 0o600)
+        version = WEARER_VERSION if any(map(has_glints, by_eye.values())) else 1
+        save_document(path, "wearer", version, _Wearer(name, tuple(by_eye[eye] for eye in sorted(by_eye))), 0o600)
         self.select(name)

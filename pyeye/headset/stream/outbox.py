@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Protocol
 
 from pyeye.headset.stream.budget import Budget, largest_size
-from pyeye.samples import SAMPLE_DTYPE, Eye
+from pyeye.samples import STREAMED_DTYPE, Eye
 from pyeye.samples.thinning import Backlog
-from pyeye.wire.binary import EVENT_BYTES, HEADER, REQUEST_ID_BYTES, Kind, Message
+from pyeye.wire.binary import EVENT_BYTES, HEADER, REQUEST_ID_BYTES, Kind, Message, encode_samples
 from pyeye.wire.control import Dropped, Subscribe
 
 MAX_SAMPLES = 16_384
@@ -29,7 +29,7 @@ class Connection(Protocol):
 
 
 def rows_within(allowed: float) -> int:
-    return (largest_size(allowed) - HEADER.size) // SAMPLE_DTYPE.itemsize
+    return (largest_size(allowed) - HEADER.size) // STREAMED_DTYPE.itemsize
 
 
 class Outbox:
@@ -93,7 +93,7 @@ class Outbox:
         if backlog.count <= room:
             self._behind_since = None
         self._last_batch = now
-        self._send(Kind.SAMPLES, 0, backlog.dropped, backlog.take(room).tobytes(), now)
+        self._send(Kind.SAMPLES, 0, backlog.dropped, encode_samples(backlog.take(room)), now)
         return wanted <= room
 
     def add_events(self, eye: Eye, count: int, packet: bytes) -> None:

@@ -23,7 +23,7 @@ MAX_HOT_PIXEL_SHARE = 0.01  # of the sensor
 MAX_NOISE_HZ = 1.0  # events a second a pixel; tracking still works at 5, but is less exact
 MAX_CLAMPED = 10  # a few are normal: an isolated event is delayed until the next one confirms its time
 MAX_ERROR_DEGREES = 2.0
-MAX_SLIP_DEGREES = 2.0
+MAX_SLIP_DEGREES = 4.0  # without frames, the estimate alone is uncertain by nearly this
 # A saccade gives more samples than the default budget carries, so thinning is a fault only below this.
 MIN_THINNED_HZ = 5000
 RATE_WINDOW_US = 100_000
@@ -94,9 +94,9 @@ def diagnose(before: Status, after: Status, stats: TrackingStats | None, dropped
             problems += _tracking_problems(earlier, camera, stats.tracked_share(eye))
         if eye not in errors:
             problems.append(f"The {camera.eye} eye is not calibrated, so it gives no gaze; run `pyeye calibrate`")
-        elif camera.slip_error_degrees > MAX_SLIP_DEGREES:
+        elif camera.eye_state == "tracking" and camera.slip_error_degrees > MAX_SLIP_DEGREES:
             problems.append(
-                f"The glasses have moved, and the {camera.eye} eye's gaze may be off by "
+                f"The glasses may have moved, and the {camera.eye} eye's gaze may be off by "
                 f"{camera.slip_error_degrees:.0f} degrees; run `pyeye recentre`"
             )
         elif errors[eye] > MAX_ERROR_DEGREES:

@@ -138,7 +138,7 @@ class Headset:
 
     def calibration(self, eye: Eye | str | None = None) -> Calibration | None:
         """The calibration in use for an eye, by default the first."""
-        fields = self._request(control.ReadCalibration(self.eyes[0] if eye is None else Eye.parse(eye)))
+        fields = self._request(control.ReadCalibration(self.eyes[0] if eye is None else Eye.parse(eye), glints=True))
         return None if fields is None else Calibration.from_fields(fields)
 
     def select_wearer(self, wearer: str) -> None:

@@ -14,12 +14,12 @@ from pyeye import _native
 from pyeye.calibration.screen import PAPER_SCREEN, Screen
 from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.host.exports.grid import Grid
-from pyeye.host.exports.markers import MarkerQueue
 from pyeye.host.exports.movements import EdgeQueue, GridMovement, grid_movements
 from pyeye.host.exports.text import Column, fixed, lines, percent_escaped, scaled
-from pyeye.host.gaze_files.reader import Marker
 from pyeye.movements import Kind
+from pyeye.movements.table import pupil_diameters
 from pyeye.samples import Eye, Samples, State
+from pyeye.samples.markers import Marker, MarkerQueue
 
 # An event's lines start with S or E and then this name. The format has no pursuit.
 _EVENT_NAMES = {Kind.FIXATION: "FIX", Kind.SACCADE: "SACC", Kind.BLINK: "BLINK"}
@@ -49,7 +49,9 @@ def write_asc(file: BinaryIO, gaze: GazeInput, grid: Grid) -> None:
         file.write(lines(asc.columns(eyes), "\t", between))
     file.writelines(f"{line}\n".encode() for line in (asc.end(), *after))
     if count := asc.events_out_of_range:
-        warnings.warn(f"events with a negative or missing position, which pymovements skips: {count}", stacklevel=1)
+        warnings.warn(
+            f"events with a negative position or an unknown measure, which pymovements skips: {count}", stacklevel=1
+        )
 
 
 class _Lines:
@@ -59,6 +61,8 @@ class _Lines:
         self._gaze, self._grid = gaze, grid
         self._screen = (gaze.screen or PAPER_SCREEN) if gaze.has_gaze else None
         self._origin = min(grid.first, 0)  # a line that starts with a minus sign is not parsed as a sample
+        # With fewer, a smooth fixation has no velocity at all, and detectors that scale with the noise refuse it.
+        self._places = 5 if gaze.is_smooth else 2
         self.events_out_of_range = 0
         gaze.warn_if_pupil_is_position()
         if gaze.has_gaze and not gaze.screen:
@@ -78,6 +82,7 @@ class _Lines:
             yield f"** DATE: {time.asctime(time.gmtime(began))}"
         positions = f"gaze on {_describe(self._screen)}" if self._screen else "the pupil in camera pixels, NOT gaze"
         yield f"** POSITIONS: {positions}"
+        yield f"** SMOOTHING: {self._gaze.smoothing}"
         yield "**"
 
     def start(self) -> Iterator[str]:
@@ -90,7 +95,7 @@ class _Lines:
         yield f"START\t{t}\t{eyes}\tSAMPLES\tEVENTS"
         yield "PUPIL\tDIAMETER"
         for content in "EVENTS", "SAMPLES":
-            yield f"{content}\tGAZE\t{eyes}\tRATE\t{rate:.2f}\tTRACKING\tCR\tFILTER\t0"
+            yield f"{content}\tGAZE\t{eyes}\tRATE\t{rate:.2f}\tTRACKING\tCR\tFILTER\t{self._gaze.is_smooth:d}"
 
     def columns(self, eyes: tuple[Samples, ...]) -> list[Column]:
         columns = [scaled(eyes[0]["t"] - self._origin, 3)]
@@ -101,9 +106,9 @@ class _Lines:
                 x, y = rows["pupil_x"], rows["pupil_y"]
             nan_if_untracked = np.where(rows["state"] == State.TRACKING, 1.0, np.nan)
             columns += [
-                fixed(nan_if_untracked * x, 2, "."),
-                fixed(nan_if_untracked * y, 2, "."),
-                fixed(nan_if_untracked * 2 * rows["pupil_a"], 2, "0.0"),
+                fixed(nan_if_untracked * x, self._places, "."),
+                fixed(nan_if_untracked * y, self._places, "."),
+                fixed(nan_if_untracked * pupil_diameters(rows), self._places, "0.0"),
             ]
         return [*columns, "..." if len(eyes) == 1 else "....."]
 

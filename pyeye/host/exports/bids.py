@@ -18,6 +18,7 @@ from pyeye.host.exports.grid import Grid
 from pyeye.host.exports.movements import grid_movements
 from pyeye.host.exports.text import fixed, lines, percent_escaped, scaled
 from pyeye.movements import Kind
+from pyeye.movements.table import pupil_diameters
 from pyeye.samples import Eye, State
 from pyeye.storage import replace_atomically
 
@@ -96,8 +97,11 @@ def _write_tables(samples: BinaryIO, events: BinaryIO, gaze: GazeInput, grid: Gr
     with _gzipped(samples) as table:
         for rows in grid.rows(eye):
             nan_if_untracked = np.where(rows["state"] == State.TRACKING, 1.0, np.nan)
-            values = [fixed(nan_if_untracked * column, 4, "n/a") for column in (rows[x], rows[y], 2 * rows["pupil_a"])]
-            table.write(lines([scaled(rows["t"], 6), *values, fixed(rows["confidence"], 2, "n/a")], "\t"))
+            values = [fixed(nan_if_untracked * each, 4, "n/a") for each in (rows[x], rows[y], pupil_diameters(rows))]
+            values.append(fixed(rows["confidence"], 2, "n/a"))
+            if gaze.smooths:
+                values.append(fixed(rows["pupil_diameter_mm"], 4, "n/a"))
+            table.write(lines([scaled(rows["t"], 6), *values], "\t"))
     with _gzipped(events) as table:
         notes = sorted(_notes(gaze), key=attrgetter("t"))
         for event in heapq.merge(notes, _movements(gaze, grid, eye), key=attrgetter("t")):
@@ -144,6 +148,9 @@ def _sidecar(gaze: GazeInput, grid: Grid, eye: Eye) -> dict[str, object]:
         "pupil_size": {"Description": "The pupil's longest diameter on the camera", "Units": "pixel"},
         "confidence": {"Description": "The tracker's confidence, from 0 to 1"},
     }
+    if gaze.smooths:
+        columns["pupil_size"]["Description"] = "The pupil's diameter, as if it faced the camera"
+        columns["pupil_size_mm"] = {"Description": "The same, estimated to about 10%", "Units": "mm"}
     fields: dict[str, object] = {
         "SamplingFrequency": grid.rate_hz,
         "StartTime": 0,
@@ -152,6 +159,7 @@ def _sidecar(gaze: GazeInput, grid: Grid, eye: Eye) -> dict[str, object]:
         "RecordedEye": eye.name.lower(),
         "SampleCoordinateSystem": "eye-in-head" if gaze.has_gaze else "custom",
         "SoftwareVersions": f"pyeye {_native.RELEASE}",
+        "RawDataFilters": f"Smoothing: {gaze.smoothing}",
         "PupilFitMethod": "ellipse",
     }
     if (calibration := gaze.calibrations.get(eye)) and (errors := calibration.held_out_errors):

@@ -12,10 +12,11 @@ from typing import Any, TextIO
 import numpy as np
 
 from pyeye.errors import InputError, import_extra
-from pyeye.host.exports.text import Column, unguard_formulas
-from pyeye.host.gaze_files.reader import Marker
+from pyeye.host.exports.text import Column
 from pyeye.host.gaze_files.schema import FIELDS, arrow, compute
 from pyeye.samples import SAMPLE_DTYPE, Eye, Floats, Samples, lost_samples
+from pyeye.samples.csv import unguard_formulas
+from pyeye.samples.markers import Marker
 from pyeye.storage import find_encoding
 
 arrow_csv: Any = import_extra("pyarrow.csv", "reading a CSV")

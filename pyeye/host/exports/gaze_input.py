@@ -12,21 +12,33 @@ import numpy as np
 from pyeye.calibration import Calibration
 from pyeye.errors import InputError
 from pyeye.host.exports.csv_reader import CsvReader
-from pyeye.host.gaze_files.reader import GazeRecording, is_arrow_stream, read_notes, read_samples
-from pyeye.samples import Eye, Samples, State
+from pyeye.host.gaze_files.reader import GazeRecording, read_notes, read_samples
+from pyeye.movements.smoothing import smoothed
+from pyeye.samples import Eye, Samples, Source, State
+from pyeye.samples.series import mark_gaps_lost
+from pyeye.storage import is_arrow_stream
+
+MAX_HOLD_US = 250_000  # a still eye has a sample every 100 ms at least, so a longer interval than this is a gap
 
 
 class GazeInput:
-    """`first` and `last` are sample times. `calibration` supplies the screen, and gaze for an eye that has none."""
+    """`first` and `last` are sample times. `calibration` supplies the screen, and gaze for an eye that has none.
 
-    def __init__(self, path: Path, calibration: Calibration | None) -> None:
+    It `smooths` if that is asked for, unless the file's rows are smoothed already.
+    """
+
+    def __init__(self, path: Path, calibration: Calibration | None, smooth: bool = False) -> None:
         if not path.is_file():
             raise InputError(f"{path} is a pipe or a device; save it to a file first")
         self.path = path
         self._csv = None if is_arrow_stream(path) else CsvReader(path)
         self._mapping: Calibration | None = None
         self.notes = GazeRecording() if self._csv else read_notes(path)
+        self._given, self._was_smoothed = calibration, False
         with_gaze = self._scan()
+        self.smooths = smooth and not self._was_smoothed
+        self.is_smooth = smooth or self._was_smoothed
+        self.smoothing = "zero-phase and edge-preserving" if self.is_smooth else "none; a row repeats the last sample"
         if self._csv:
             self.notes.markers = sorted(self._csv.markers, key=lambda marker: marker.t)
         self.calibrations = {item.eye: item.calibration for item in self.notes.calibrations if item.calibration}
@@ -56,7 +68,19 @@ class GazeInput:
             yield samples
 
     def samples_of(self, eye: Eye) -> Iterator[Samples]:
-        return (own for samples in self.samples() if len(own := samples[samples["eye"] == eye]))
+        """With a `LOST` sample at the start of each gap, so that nothing holds across it."""
+        return mark_gaps_lost((samples[samples["eye"] == eye] for samples in self.samples()), MAX_HOLD_US)
+
+    def rows_of(self, eye: Eye, rate_hz: int) -> Iterator[Samples]:
+        """Smoothed rows at this rate, or the samples as they are."""
+        return (
+            smoothed(self.samples_of(eye), rate_hz, self.calibrations_of(eye)) if self.smooths else self.samples_of(eye)
+        )
+
+    def calibrations_of(self, eye: Eye) -> list[tuple[int, Calibration | None]]:
+        """Each with the time from which it was in use."""
+        recorded = [(each.t, each.calibration) for each in self.notes.calibrations if each.eye == eye]
+        return recorded or [(0, self._given if self._given and self._given.eye == eye else None)]
 
     def _scan(self) -> set[Eye]:
         """Validates the samples and sets `count`, `eyes`, `first` and `last`. Returns the eyes that have gaze."""
@@ -64,6 +88,7 @@ class GazeInput:
         with_gaze, self.count = set(), 0
         for samples in self.samples():
             self.count += len(samples)
+            self._was_smoothed |= bool((samples["source"] == Source.SMOOTHED).any())
             if samples["eye"].max() > max(Eye) or samples["state"].max() > max(State):
                 raise InputError(f"{self.path}: eye must be 0 or 1, and state 0, 1 or 2; check those columns")
             for eye in map(Eye, np.unique(samples["eye"]).tolist()):

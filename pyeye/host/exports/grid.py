@@ -1,6 +1,6 @@
-"""Resamples irregular samples onto a uniform time grid, by zero-order hold.
+"""Puts one or two eyes on a uniform time grid: the smoother's rows, or else each row repeats the last sample.
 
-Nothing is interpolated, so no position is invented across a blink or a gap.
+No position is invented across a blink or a gap.
 """
 
 from collections.abc import Iterator
@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyeye.errors import InputError
-from pyeye.host.exports.gaze_input import GazeInput
-from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, State, lost_samples
+from pyeye.host.exports.gaze_input import MAX_HOLD_US, GazeInput
+from pyeye.movements.smoothing import lost_row
+from pyeye.samples import Eye, Samples, State, lost_samples
+from pyeye.samples.series import grid_times
 
-MAX_RATE_HZ = 100_000
 MAX_ROWS = 500_000_000  # about 14 hours at 10 kHz, and 20 GB of text
 BLOCK_ROWS = 1 << 15
-MAX_HOLD_US = 250_000  # a still eye has a sample every 20 ms, so a longer interval than this is a gap
 MARKER_MARGIN_US = 10_000_000  # the grid extends to markers this close, because readers drop those outside it
 
 
@@ -50,13 +50,14 @@ class Grid:
         return zip(*map(self.rows, self._gaze.eyes), strict=True)
 
     def rows(self, eye: Eye) -> Iterator[Samples]:
-        batches = self._gaze.samples_of(eye)
-        lost = lost_samples([eye], min(self.first, self._gaze.first))
-        known = lost
+        batches = self._gaze.rows_of(eye, self.rate_hz)
+        before = min(self.first, self._gaze.first)
+        known = lost = lost_row(eye, before) if self._gaze.smooths else lost_samples([eye], before)
         for start in self._steps[::BLOCK_ROWS]:
-            seconds, steps = np.divmod(np.arange(start, min(start + BLOCK_ROWS, self._steps.stop)), self.rate_hz)
-            times = seconds * 10**6 + steps * 10**6 // self.rate_hz
-            rows, done = np.empty(len(times), SAMPLE_DTYPE), 0
+            times = grid_times(
+                self.time_of(start), self.time_of(min(start + BLOCK_ROWS, self._steps.stop)), self.rate_hz
+            )
+            rows, done = np.empty(len(times), lost.dtype), 0
             while done < len(times):
                 if known["t"][-1] <= times[done] and (more := next(batches, None)) is not None:
                     known = np.concatenate([known[-1:], more])

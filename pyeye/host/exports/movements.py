@@ -7,30 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye.host.exports.gaze_input import GazeInput
-from pyeye.host.exports.grid import MAX_HOLD_US, Grid
-from pyeye.movements import Kind, MovementTable
-from pyeye.samples import Eye, Samples, State, lost_samples
+from pyeye.host.exports.grid import Grid
+from pyeye.movements import Kind
+from pyeye.movements.filters import velocity
+from pyeye.movements.smoothing import FULL_RATE_HZ
+from pyeye.movements.table import is_smoothed, movement_rows
+from pyeye.samples import Eye, Samples
 
 
-def movement_rows(gaze: GazeInput, eye: Eye, pupil_as_gaze: bool = False) -> Iterator[NDArray[np.void]]:
-    """One eye's movement table, in time order. With `pupil_as_gaze`, camera pixels replace degrees."""
-    table = MovementTable()
-    for samples in mark_gaps_lost(gaze.samples_of(eye), eye):
-        if pupil_as_gaze:
-            samples["gaze_x"], samples["gaze_y"] = samples["pupil_x"], samples["pupil_y"]
-        yield table.feed(samples)
-    yield table.finish()
-
-
-def mark_gaps_lost(batches: Iterable[Samples], eye: Eye) -> Iterator[Samples]:
-    """Inserts a LOST sample where tracking pauses for over MAX_HOLD_US, so that no movement spans a gap."""
-    last = lost_samples([eye], 0)
-    for batch in batches:
-        t, states = (np.r_[last[name], batch[name]] for name in ("t", "state"))
-        gaps = np.flatnonzero((np.diff(t) > MAX_HOLD_US + 1) & (states[:-1] == State.TRACKING))
-        lost = np.repeat(lost_samples([eye], 0), len(gaps))
-        lost["t"], last = t[gaps] + MAX_HOLD_US + 1, batch[-1:]
-        yield np.insert(batch, gaps, lost)
+def _pupil_as_gaze(samples: Samples) -> Samples:
+    """Camera pixels replace degrees."""
+    samples["gaze_x"], samples["gaze_y"] = samples["pupil_x"], samples["pupil_y"]
+    if is_smoothed(samples):
+        samples["speed"] = abs(velocity(samples["pupil_x"] + 1j * samples["pupil_y"]))
+    return samples
 
 
 class GridMovement(NamedTuple):
@@ -48,7 +38,8 @@ class GridMovement(NamedTuple):
 
 def grid_movements(gaze: GazeInput, grid: Grid, eye: Eye) -> Iterator[GridMovement]:
     """A movement that falls between two grid rows is omitted."""
-    for rows in movement_rows(gaze, eye, pupil_as_gaze=not gaze.has_gaze):
+    batches = gaze.rows_of(eye, FULL_RATE_HZ)
+    for rows in movement_rows(batches if gaze.has_gaze else map(_pupil_as_gaze, batches)):
         for row in rows:
             if steps := grid.steps_between(int(row["start"]), int(row["end"])):
                 yield GridMovement(row, grid.time_of(steps[0]), grid.time_of(steps[-1]), len(steps))

@@ -13,9 +13,6 @@ Column: TypeAlias = Any
 _DIGITS = 19  # of an int64
 _MAX_MAGNITUDE = 1e18
 
-# Where a spreadsheet may begin a cell, whichever delimiter it assumes.
-_CELL_START = r"(?:^|(?<=[;\t\r\n]))"
-
 
 def scaled(whole: NDArray[Any], places: int, missing: NDArray[np.bool_] | None = None) -> Column:
     """Formats integers divided by 10**places, without rounding."""
@@ -48,12 +45,3 @@ def percent_escaped(text: str, special: str) -> str:
 
     text = re.sub(rf"%(?=[0-9A-Fa-f]{{2}})|^ | \Z|(?<= ) |{special}", lambda match: escape(match[0]), text)
     return "".join(character if character.isprintable() else escape(character) for character in text)
-
-
-def guard_formulas(text: str) -> str:
-    """Puts an apostrophe before anything that a spreadsheet would evaluate as a formula."""
-    return re.sub(rf"""{_CELL_START}(?=[ "]*[-=+@]|')""", "'", text)
-
-
-def unguard_formulas(text: str) -> str:
-    return re.sub(f"{_CELL_START}'", "", text)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,10 @@ from pyeye.calibration import Calibration
 from pyeye.errors import InputError, refuse_newer
 from pyeye.host.gaze_files.schema import FIELDS, FORMAT, SCHEMA, VERSION, RecordBatch, arrow, compute
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, lost_samples
+from pyeye.samples.markers import Marker
+from pyeye.storage import is_arrow_stream
+from pyeye.tracking.settings import Settings
+from pyeye.tracking.tracker import METHODS
 
 CLOCK_DTYPE = np.dtype([("t", "<i8"), ("monotonic", "<f8"), ("unix_time", "<f8")])
 _REQUIRED_CELLS = {
@@ -21,13 +26,9 @@ _REQUIRED_CELLS = {
     "marker": ["t", "text"],
     "gap": ["t", "t_end", "text"],
     "calibration": ["t", "eye"],
+    "tracker": ["t", "text"],
     "clock": ["t", "monotonic", "unix_time"],
 }
-
-
-class Marker(NamedTuple):
-    t: int
-    text: str
 
 
 class Gap(NamedTuple):
@@ -45,6 +46,12 @@ class CalibrationChange(NamedTuple):
     calibration: Calibration | None
 
 
+class TrackerChange(NamedTuple):
+    t: int
+    method: str
+    settings: Settings
+
+
 @dataclass
 class GazeRecording:
     samples: Samples = field(default_factory=lambda: np.empty(0, SAMPLE_DTYPE))
@@ -52,6 +59,7 @@ class GazeRecording:
     gaps: list[Gap] = field(default_factory=list)
     calibrations: list[CalibrationChange] = field(default_factory=list)
     clock: NDArray[np.void] = field(default_factory=lambda: np.empty(0, CLOCK_DTYPE))
+    trackers: list[TrackerChange] = field(default_factory=list)
 
     @property
     def calibration(self) -> Calibration | None:
@@ -63,11 +71,6 @@ def read_whole(path: Path) -> GazeRecording:
     recording = read_notes(path)
     recording.samples = np.concatenate([recording.samples, *read_samples(path)])
     return recording
-
-
-def is_arrow_stream(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) == b"\xff\xff\xff\xff"
 
 
 def read_samples(path: Path) -> Iterator[Samples]:
@@ -93,6 +96,8 @@ def read_notes(path: Path) -> GazeRecording:
                     recording.gaps.append(Gap(t, row["t_end"], text, row["dropped"]))
                 case "calibration":
                     recording.calibrations.append(CalibrationChange(t, Eye(row["eye"]), _calibration(text, path)))
+                case "tracker":
+                    recording.trackers.append(_tracker(t, text, path))
                 case "clock":
                     clock.append((t, row["monotonic"], row["unix_time"]))
     recording.markers.sort(key=lambda marker: marker.t)
@@ -105,6 +110,16 @@ def _calibration(text: str | None, path: Path) -> Calibration | None:
         return None if text is None else Calibration.from_fields(msgspec.json.decode(text))
     except (msgspec.DecodeError, RecursionError):
         raise InputError(f"the calibration in {path} is damaged; restore the file from a copy") from None
+
+
+def _tracker(t: int, text: str, path: Path) -> TrackerChange:
+    """Settings that a later release has added are left out."""
+    with suppress(ValueError, RecursionError, KeyError, msgspec.MsgspecError):
+        fields = msgspec.json.decode(text, type=dict[str, Any])
+        known = {name: fields[name] for name in fields.keys() & set(Settings.__struct_fields__)}
+        if fields["method"] in METHODS:
+            return TrackerChange(t, fields["method"], Settings(**known))
+    raise InputError(f"the tracker's settings in {path} are damaged; restore the file from a copy")
 
 
 def _batches(path: Path, warn: bool) -> Iterator[RecordBatch]:

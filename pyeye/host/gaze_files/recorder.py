@@ -51,6 +51,7 @@ class Recorder:
         self._summary = Summary(self.path)
         self._notes: list[Note] = []
         self._calibrations: dict[Eye, str | None] = {}
+        self._tracker: dict[str, object] = {}
         self._calibration_stale_at: int | None = None
         self._lost_at: int | None = None
         self._first: int | None = None
@@ -181,6 +182,11 @@ class Recorder:
                 self._calibration_stale_at = None
 
     def _add_calibrations(self, t: int) -> None:
+        """And the tracker's settings, which a headset before release 0.3 does not report."""
+        status = self.headset.status()
+        if "settings" in status and (tracker := {"method": status["method"], **status["settings"]}) != self._tracker:
+            self._notes.append(Note(kind="tracker", t=t, text=msgspec.json.encode(tracker).decode()))
+            self._tracker = tracker
         for eye in self.headset.eyes:
             calibration = self.headset.calibration(eye)
             text = msgspec.json.encode(calibration.to_fields()).decode() if calibration else None

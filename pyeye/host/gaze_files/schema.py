@@ -9,7 +9,7 @@ import numpy as np
 
 from pyeye import _native
 from pyeye.errors import import_extra
-from pyeye.samples import SAMPLE_DTYPE, Samples
+from pyeye.samples import STREAMED_DTYPE, Samples
 
 arrow: Any = import_extra("pyarrow", "a gaze recording")
 compute: Any = import_extra("pyarrow.compute", "a gaze recording")
@@ -17,12 +17,12 @@ RecordBatch: TypeAlias = Any
 
 FORMAT = b"pyeye-gaze"
 VERSION = 1
-FIELDS = SAMPLE_DTYPE.names or ()
+FIELDS = STREAMED_DTYPE.names or ()
 
 SCHEMA = arrow.schema(
     [
         ("kind", arrow.string()),
-        *((name, arrow.from_numpy_dtype(SAMPLE_DTYPE[name])) for name in FIELDS),
+        *((name, arrow.from_numpy_dtype(STREAMED_DTYPE[name])) for name in FIELDS),
         ("text", arrow.string()),
         ("t_end", arrow.int64()),
         ("dropped", arrow.int64()),
@@ -36,7 +36,7 @@ SCHEMA = arrow.schema(
 class Note(TypedDict):
     """A row that is not a sample."""
 
-    kind: Literal["marker", "gap", "calibration", "clock", "notice"]
+    kind: Literal["marker", "gap", "calibration", "clock", "notice", "tracker"]
     t: int
     eye: NotRequired[int]
     text: NotRequired[str | None]

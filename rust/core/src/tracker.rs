@@ -1,12 +1,11 @@
 //! One eye's tracker: libcaer packets in, samples out. It joins the prefilter, a tracking method, the gaze estimator
 //! and the movement labeller.
 
-use crate::gaze::GazeMap;
 use crate::gaze::movements::Labeller;
-use crate::gaze::slip::{GazeEstimator, RecentreError, Slip};
+use crate::gaze::slip::{Calibration, GazeEstimator, RecentreError, Slip};
 use crate::input::clock::{EventClock, SampleClock};
 use crate::input::packets::{Frame, Packet, PacketError, Packets};
-use crate::input::prefilter::Prefilter;
+use crate::input::prefilter::{FilteredEvent, Prefilter};
 use crate::track::default::{DefaultMethod, FrameJob, FrameResult};
 use crate::track::method::TrackingMethod;
 use crate::track::paper::PaperMethod;
@@ -35,6 +34,9 @@ struct SampleBuilder {
     gaze: GazeEstimator,
     clock: SampleClock,
     labeller: Labeller,
+    /// The longest time without a sample while events come, and the time of the last sample.
+    hold_interval_us: i64,
+    last_sample: Option<i64>,
 }
 
 impl Tracker {
@@ -42,9 +44,11 @@ impl Tracker {
         let sensor = settings.sensor_profile(width, height)?;
         let builder = SampleBuilder {
             eye,
-            gaze: GazeEstimator::new(sensor.region, settings.correct_slip),
+            gaze: GazeEstimator::new(settings.correct_slip),
             clock: SampleClock::default(),
             labeller: Labeller::default(),
+            hold_interval_us: i64::MAX,
+            last_sample: None,
         };
         let method = match method {
             Method::Default => AnyMethod::Default(Box::new(DefaultMethod::new(sensor))),
@@ -53,9 +57,9 @@ impl Tracker {
         Ok(Self { prefilter: Prefilter::new(sensor, &settings), builder, method })
     }
 
-    /// The glasses are taken to sit now as they did for this map.
-    pub fn set_gaze_map(&mut self, gaze: Option<GazeMap>) {
-        self.builder.gaze.set_map(gaze);
+    /// Forgets the slip, which is then measured against this calibration's fixations.
+    pub fn set_calibration(&mut self, calibration: Option<Calibration>) {
+        self.builder.gaze.set_calibration(calibration);
         self.builder.labeller = Labeller::default();
     }
 
@@ -64,11 +68,21 @@ impl Tracker {
         self.builder.gaze.recentre(self.builder.clock.peek(self.now()), gaze)
     }
 
+    /// Makes `feed` repeat the estimate after this long without a sample, as long as events show that time passes.
+    pub fn hold_every(&mut self, microseconds: i64) {
+        self.builder.hold_interval_us = microseconds;
+    }
+
+    /// Sets the slip correction in pixels, as a recentre does.
+    pub fn set_shift(&mut self, shift: [f32; 2]) {
+        self.builder.gaze.set_shift(shift);
+    }
+
     pub fn slip(&self) -> Slip {
         self.builder.gaze.slip()
     }
 
-    /// Takes over the gaze map and the slip of an earlier tracker, if that had a sensor of this size.
+    /// Takes over the calibration and the slip of an earlier tracker, if that had a sensor of this size.
     pub fn inherit_gaze_state(&mut self, earlier: Self) {
         let size = |prefilter: &Prefilter| (prefilter.sensor.width, prefilter.sensor.height);
         if size(&self.prefilter) == size(&earlier.prefilter) {
@@ -92,7 +106,6 @@ impl Tracker {
     pub fn delegate_frame(&mut self, frame: &Frame) -> Option<FrameJob> {
         let AnyMethod::Default(method) = &mut self.method else { return None };
         let t = self.prefilter.frame_time(frame.t)?;
-        self.builder.gaze.frame(t, frame);
         Some(method.frame_job(t))
     }
 
@@ -100,8 +113,7 @@ impl Tracker {
     pub fn apply_frame_result(&mut self, result: FrameResult) -> Option<Sample> {
         let AnyMethod::Default(method) = &mut self.method else { return None };
         method.apply_frame_result(result);
-        self.builder.pass_glints(&mut **method);
-        Some(self.builder.sample(self.prefilter.timeline.now(), Source::Frame, method.estimate()))
+        Some(self.builder.frame_sample(self.prefilter.timeline.now(), &mut **method))
     }
 
     /// The present estimate again, at a later time. No sample after it is earlier.
@@ -156,22 +168,14 @@ impl SampleBuilder {
         for packet in Packets::new(packets).flatten() {
             match packet {
                 Packet::Polarity(slots) => {
-                    prefilter.run(slots, |mut events, now| {
-                        while !events.is_empty() {
-                            let (step, later) = events.split_at(self.gaze.count(events, now));
-                            method.events(step, now, &mut |t, estimate| emit(self.sample(t, Source::Event, estimate)));
-                            events = later;
-                        }
-                    });
+                    prefilter.run(slots, |events, now| self.events(events, now, method, emit));
                 }
                 Packet::Frames(slots) => {
                     for mut frame in slots.frames() {
                         let Some(t) = prefilter.frame_time(frame.t) else { continue };
                         frame.t = t;
                         method.frame(&frame);
-                        self.gaze.frame(t, &frame);
-                        self.pass_glints(method);
-                        emit(self.sample(prefilter.timeline.now(), Source::Frame, method.estimate()));
+                        emit(self.frame_sample(prefilter.timeline.now(), method));
                     }
                 }
                 Packet::Special(slots) if slots.resets_time() => prefilter.timeline.restart_at(0),
@@ -180,16 +184,39 @@ impl SampleBuilder {
         }
     }
 
-    fn pass_glints(&mut self, method: &mut impl TrackingMethod) {
+    #[inline]
+    fn events(
+        &mut self,
+        mut events: &[FilteredEvent],
+        now: i64,
+        method: &mut impl TrackingMethod,
+        emit: &mut impl FnMut(Sample),
+    ) {
+        while let Some(first) = events.first().map(|filtered| filtered.event(now).t) {
+            if self.last_sample.is_some_and(|last| first - last >= self.hold_interval_us) {
+                emit(self.sample(first, Source::Hold, method.estimate()));
+            }
+            let due = self.last_sample.unwrap_or(first).saturating_add(self.hold_interval_us);
+            let (early, later) = events.split_at(events.partition_point(|filtered| filtered.event(now).t < due).max(1));
+            method.events(early, now, &mut |t, estimate| emit(self.sample(t, Source::Event, estimate)));
+            events = later;
+        }
+    }
+
+    fn frame_sample(&mut self, t: i64, method: &mut impl TrackingMethod) -> Sample {
+        let mut sample = self.sample(t, Source::Frame, method.estimate());
         if let Some((pupil, glints)) = method.take_glints() {
             self.gaze.glints(&pupil, &glints);
+            sample.glint = glints[0].map_or(sample.glint, |glint| [glint.x, glint.y]);
         }
+        sample
     }
 
     #[inline]
     fn sample(&mut self, t: i64, source: Source, estimate: Estimate) -> Sample {
         let t = self.clock.stamp(t, source);
-        let gaze = self.gaze.gaze(t, &estimate.pupil);
+        self.last_sample = Some(t);
+        let gaze = self.gaze.gaze(t, &estimate);
         if self.gaze.take_jump() {
             self.labeller.skip_jump(t);
         }
@@ -202,6 +229,7 @@ impl SampleBuilder {
             pupil: estimate.pupil,
             gaze,
             label: self.labeller.label(t, &estimate.pupil, gaze),
+            glint: [f32::NAN; 2],
         }
     }
 }

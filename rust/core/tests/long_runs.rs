@@ -27,7 +27,9 @@ fn nothing_is_allocated_after_construction() {
 
     for (method, events_per_fit) in [(Method::Default, 1), (Method::Paper, 1), (Method::Paper, 20)] {
         let mut tracker = tracker(method, Settings { events_per_fit, ..Settings::default() });
-        tracker.set_gaze_map(Some(GazeMap::new(5, [64.0; 2], 30.0, &[0.1; 21], &[0.2; 21]).unwrap()));
+        tracker.set_calibration(Some(scene::calibration(
+            GazeMap::new(1, [64.0; 2], 1.0, &[0.0, 1.0, 0.0], &[0.0, 0.0, 1.0]).unwrap(),
+        )));
         let (mut from_events, mut from_frames, mut blinks) = (0, 0, 0);
         let allocations = allocation_counter::measure(|| {
             let count = |sample: Sample| match (sample.state, sample.source) {

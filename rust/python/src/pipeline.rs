@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
 use crate::packets::read_orientation;
-use crate::tracker::{ModelParts, counters_dict, model_parts, profile_dict, read_gaze_map, read_settings};
+use crate::tracker::{ModelParts, counters_dict, model_parts, profile_dict, read_calibration, read_settings};
 use crate::value_error;
 
 type PreviewParts<'py> = (i64, Bound<'py, PyArray2<u8>>, bool);
@@ -95,7 +95,7 @@ impl EyeChannel {
     fn calibrate(&self, calibration: Option<&Bound<PyAny>>) -> PyResult<()> {
         let read = |calibration: &Bound<PyAny>| -> PyResult<_> {
             let size = (calibration.getattr("width")?.extract()?, calibration.getattr("height")?.extract()?);
-            Ok((read_gaze_map(calibration)?, size))
+            Ok((read_calibration(calibration)?, size))
         };
         self.0.calibrate(calibration.map(read).transpose()?);
         Ok(())

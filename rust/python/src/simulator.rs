@@ -42,7 +42,7 @@ impl PyScript {
         right_eye: bool,
         cues: Vec<(i64, Named)>,
         commands: Vec<(i64, Named)>,
-        conditions: (f32, f32, f32, f32, bool, bool),
+        conditions: (f32, f32, f32, f32, bool, bool, f32, f32),
     ) -> PyResult<Self> {
         let sensor = match sensor {
             "davis346" => Sensor::Davis346,
@@ -52,14 +52,23 @@ impl PyScript {
             "imx636" => Sensor::Imx636,
             _ => return Err(value_error(format!("expected a sensor, got {sensor}"))),
         };
-        let (noise_hz, time_constant_us, contrast, roll, spectacles, visible_light) = conditions;
+        let (noise_hz, time_constant_us, contrast, roll, spectacles, visible_light, exposure, led_drop_mm) = conditions;
         let cues = cues.into_iter().map(|(start_us, named)| Ok(Cue { start_us, stimulus: stimulus(named)? }));
         let commands = commands.into_iter().map(|(at_us, named)| Ok((at_us, command(named)?)));
         Ok(Self(Script {
             seed,
             sensor,
             eye: if right_eye { Eye::Right } else { Eye::Left },
-            conditions: Conditions { noise_hz, time_constant_us, contrast, roll, spectacles, visible_light },
+            conditions: Conditions {
+                noise_hz,
+                time_constant_us,
+                contrast,
+                roll,
+                spectacles,
+                visible_light,
+                exposure,
+                led_drop_mm,
+            },
             cues: cues.collect::<PyResult<_>>()?,
             commands: commands.collect::<PyResult<_>>()?,
         }))
@@ -79,7 +88,7 @@ impl PyScript {
                     truth.gaze.iter().chain(&truth.pupil).chain([&truth.visible]).flat_map(|x| x.to_le_bytes()),
                 );
                 rows.extend([u8::from(truth.blink), truth.movement as u8]);
-                rows.extend(truth.slip.iter().flat_map(|x| x.to_le_bytes()));
+                rows.extend(truth.slip.iter().chain([&truth.pupil_diameter_mm]).flat_map(|x| x.to_le_bytes()));
             }
             rows
         });

@@ -1,12 +1,12 @@
-//! Binds the tracker: packets in, samples as bytes out. Its settings and gaze map are read from their Python objects.
+//! Binds the tracker: packets in, samples as bytes out. Its settings and calibration are read from their Python objects.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use numpy::{IntoPyArray, PyArray1};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2};
 use pyeye_core::gaze::GazeMap;
-use pyeye_core::gaze::slip::Slip;
+use pyeye_core::gaze::slip::{Calibration, Fixation, Slip};
 use pyeye_core::tracker::{self, Method};
-use pyeye_core::types::{Counters, Eye, EyeModel, Measurements, Settings};
+use pyeye_core::types::{Counters, Ellipse, Eye, EyeModel, Measurements, Settings};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict};
 
@@ -46,18 +46,43 @@ fn check_settings(settings: &Bound<PyAny>) -> PyResult<()> {
     read_settings(settings)?.check().map_err(value_error)
 }
 
-pub fn read_gaze_map(calibration: &Bound<PyAny>) -> PyResult<GazeMap> {
+fn read_fixation(fixation: &Bound<PyAny>) -> PyResult<Fixation> {
+    let [x, y, a, b, angle] =
+        ["pupil_x", "pupil_y", "pupil_a", "pupil_b", "pupil_angle"].map(|name| fixation.getattr(name)?.extract());
+    let pupil = Ellipse { x: x?, y: y?, a: a?, b: b?, angle: angle? };
+    Ok(Fixation { pupil, glint: fixation.getattr("glint")?.extract().ok() })
+}
+
+pub fn read_calibration(calibration: &Bound<PyAny>) -> PyResult<Calibration> {
     let field = |name| calibration.getattr(name);
     let (yaw, pitch): (Vec<f64>, Vec<f64>) = (field("yaw")?.extract()?, field("pitch")?.extract()?);
     let (shift, reference_a) = (field("shift")?.extract()?, field("reference_a")?.extract()?);
+    let fixations = field("fixations")?.try_iter()?.map(|each| read_fixation(&each?)).collect::<PyResult<Vec<_>>>()?;
     GazeMap::new(field("degree")?.extract()?, field("centre")?.extract()?, field("scale")?.extract()?, &yaw, &pitch)
         .and_then(|map| map.with_shift(shift, reference_a))
+        .map(|map| Calibration::new(map, &fixations))
         .map_err(value_error)
 }
 
 #[pyfunction]
 fn check_calibration(calibration: &Bound<PyAny>) -> PyResult<()> {
-    read_gaze_map(calibration).map(drop)
+    read_calibration(calibration).map(drop)
+}
+
+/// Takes rows of a tracked pupil's x, y and a, and the gaze that it was given. Returns each row at which the slip
+/// correction changed, and its new value. `shift` is the one before the first row, if that is known.
+#[pyfunction]
+fn find_shifts(
+    calibration: &Bound<PyAny>,
+    rows: PyReadonlyArray2<f32>,
+    shift: Option<[f32; 2]>,
+) -> PyResult<Vec<(usize, [f32; 2])>> {
+    let (calibration, mut shift) = (read_calibration(calibration)?, shift);
+    let changes = rows.as_slice()?.as_chunks().0.iter().enumerate().filter_map(|(index, &[x, y, a, yaw, pitch])| {
+        let changed = calibration.changed_shift(&Ellipse { x, y, a, b: a, angle: 0.0 }, [yaw, pitch], shift)?;
+        Some((index, *shift.insert(changed)))
+    });
+    Ok(changes.collect())
 }
 
 pub type ModelParts = (Option<[f32; 5]>, Option<[f64; 3]>, Option<[f32; 3]>);
@@ -125,9 +150,28 @@ impl Tracker {
     }
 
     fn calibrate(&self, calibration: Option<&Bound<PyAny>>) -> PyResult<()> {
-        let map = calibration.map(read_gaze_map).transpose()?;
-        self.lock().set_gaze_map(map);
+        let calibration = calibration.map(read_calibration).transpose()?;
+        self.lock().set_calibration(calibration);
         Ok(())
+    }
+
+    fn set_shift(&self, shift: [f32; 2]) {
+        self.lock().set_shift(shift);
+    }
+
+    fn hold_every(&self, microseconds: u32) {
+        self.lock().hold_every(microseconds.into());
+    }
+
+    fn now(&self) -> i64 {
+        self.lock().now()
+    }
+
+    /// The present estimate again, as a row.
+    fn hold(&self, py: Python<'_>) -> Py<PyArray1<u8>> {
+        let mut tracker = self.lock();
+        let now = tracker.now();
+        tracker.hold(now).to_bytes().to_vec().into_pyarray(py).unbind()
     }
 
     /// The samples' rows as bytes.
@@ -169,5 +213,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(default_settings, module)?)?;
     module.add_function(wrap_pyfunction!(check_settings, module)?)?;
     module.add_function(wrap_pyfunction!(check_calibration, module)?)?;
+    module.add_function(wrap_pyfunction!(find_shifts, module)?)?;
     module.add_class::<Tracker>()
 }

@@ -147,7 +147,8 @@ impl Optics {
         let anatomy = Anatomy::new(script.seed, script.eye);
         let anatomy = if script.conditions.visible_light { anatomy.in_visible_light() } else { anatomy };
         let anatomy = anatomy.with_contrast(script.conditions.contrast);
-        let mount = Mount::new(script.seed, script.eye, script.sensor, &anatomy);
+        let mut mount = Mount::new(script.seed, script.eye, script.sensor, &anatomy);
+        mount.leds.iter_mut().for_each(|led| led.y -= script.conditions.led_drop_mm);
         let axis = (mount.aim - mount.position).normalize();
         // The camera faces the wearer, whose right is the image's left.
         let right = Point::y().cross(&axis).normalize();

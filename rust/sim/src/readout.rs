@@ -58,7 +58,7 @@ impl Readout {
             events: VecDeque::new(),
             frames: VecDeque::new(),
             motion_blur: vec![0.0; count],
-            gains: (0..count).map(|_| 1.0 + random.normal(GAIN_SPREAD)).collect(),
+            gains: (0..count).map(|_| script.conditions.exposure * (1.0 + random.normal(GAIN_SPREAD))).collect(),
             noise: (0..2 * count).map(|_| random.normal(1.0)).collect(),
             random,
             sent_us: 0,

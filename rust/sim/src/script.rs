@@ -85,11 +85,24 @@ pub struct Conditions {
     pub spectacles: bool,
     /// Darkens the iris and brightens the sclera, as a brown eye looks without infrared light.
     pub visible_light: bool,
+    /// Multiplies the grey levels of frames, so that the skin saturates: 1 to 6.
+    pub exposure: f32,
+    /// Lowers the LEDs, so that their glints leave the cornea when the eye looks up: 0 to 60.
+    pub led_drop_mm: f32,
 }
 
 impl Default for Conditions {
     fn default() -> Self {
-        Self { noise_hz: 0.0, time_constant_us: 0.0, contrast: 1.0, roll: 0.0, spectacles: false, visible_light: false }
+        Self {
+            noise_hz: 0.0,
+            time_constant_us: 0.0,
+            contrast: 1.0,
+            roll: 0.0,
+            spectacles: false,
+            visible_light: false,
+            exposure: 1.0,
+            led_drop_mm: 0.0,
+        }
     }
 }
 

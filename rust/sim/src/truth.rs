@@ -25,6 +25,8 @@ pub struct Truth {
     pub movement: Movement,
     /// The glasses' place in mm, right and up.
     pub slip: [f32; 2],
+    /// Of the opening in the iris, which the cornea magnifies.
+    pub pupil_diameter_mm: f32,
 }
 
 fn describe(ellipse: &Ellipse) -> [f32; 5] {
@@ -62,6 +64,7 @@ pub fn truth(script: &Script) -> impl Iterator<Item = Truth> + use<> {
             blink: pose.closure > BLINK_CLOSURE,
             movement: pose.movement,
             slip: pose.slip.into(),
+            pupil_diameter_mm: pose.pupil_diameter,
         }
     })
 }

@@ -7,8 +7,7 @@ use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use pyeye_core::gaze::GazeMap;
-use pyeye_core::gaze::slip::RecentreError;
+use pyeye_core::gaze::slip::{Calibration, RecentreError};
 use pyeye_core::input::packets::Orientation;
 use pyeye_core::track::default::FrameResult;
 use pyeye_core::tracker::Method;
@@ -37,6 +36,9 @@ pub struct Intervals {
     pub packet_interval_us: i64,
 }
 
+/// It applies whenever the upright picture has this size.
+pub type SizedCalibration = (Calibration, (usize, usize));
+
 /// What the channels of both eyes share.
 pub(crate) struct Shared {
     pub method: Method,
@@ -48,7 +50,7 @@ pub(crate) struct Shared {
 pub(crate) enum Message {
     Start { source: Arc<dyn PacketSource>, profile: SensorProfile, synchronised: bool },
     Stop,
-    Calibrate(Option<(GazeMap, (usize, usize))>),
+    Calibrate(Option<Box<SizedCalibration>>),
     Recentre([f32; 2], SyncSender<Result<(), RecentreError>>),
     FrameDone(u64, FrameResult),
     Wake,
@@ -140,9 +142,8 @@ impl EyeChannel {
         urgency == Urgency::Noise && self.batching.load(Relaxed)
     }
 
-    /// The map applies whenever the upright picture has this size.
-    pub fn calibrate(&self, map: Option<(GazeMap, (usize, usize))>) {
-        self.send(Message::Calibrate(map));
+    pub fn calibrate(&self, calibration: Option<SizedCalibration>) {
+        self.send(Message::Calibrate(calibration.map(Box::new)));
     }
 
     /// Corrects gaze, given that the eye has been resting on this yaw and pitch.

@@ -8,15 +8,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Receiver, SyncSender};
 use std::time::Duration;
 
-use pyeye_core::gaze::GazeMap;
-use pyeye_core::gaze::slip::{RecentreError, Slip};
+use pyeye_core::gaze::slip::{Calibration, RecentreError, Slip};
 use pyeye_core::input::packets::{Orientation, Packet, Packets, Slots};
 use pyeye_core::tracker::{Method, Tracker};
 use pyeye_core::types::{Counters, Sample, SensorProfile, Source};
 use rtrb::Producer;
 
 use super::activity::Urgency;
-use super::channel::{EyeChannel, Message};
+use super::channel::{EyeChannel, Message, SizedCalibration};
 use super::frame_worker::Job;
 use super::orientation_check::OrientationCheck;
 use super::output::SampleOutput;
@@ -49,7 +48,7 @@ pub(crate) struct TrackingThread {
     active: Option<ActiveSource>,
     /// While no camera runs, the last tracker, which has the slip estimate.
     previous_tracker: Option<Tracker>,
-    gaze: Option<(GazeMap, (usize, usize))>,
+    calibration: Option<SizedCalibration>,
     /// How many trackers were retired, and what they counted.
     retired: (u64, Counters),
     shifted: Vec<u8>,
@@ -68,7 +67,7 @@ impl TrackingThread {
             output,
             active: None,
             previous_tracker: None,
-            gaze: None,
+            calibration: None,
             retired: Default::default(),
             shifted: Vec::new(),
             upright: Vec::new(),
@@ -141,14 +140,16 @@ impl TrackingThread {
                 self.active = Some(ActiveSource { source, profile, synchronised, tracker, meter });
                 self.output.status.size = Some((profile.width, profile.height));
             }
-            Message::Calibrate(gaze) => {
-                (self.gaze, self.previous_tracker, self.output.status.slip) = (gaze, None, Slip::default());
+            Message::Calibrate(calibration) => {
+                self.calibration = calibration.map(|boxed| *boxed);
+                (self.previous_tracker, self.output.status.slip) = (None, Slip::default());
                 if let Some(active) = &mut self.active {
-                    active.tracker.set_gaze_map(map_for(gaze, &active.profile));
+                    active.tracker.set_calibration(fitting(self.calibration, &active.profile));
                 }
             }
             Message::Recentre(gaze, reply) => {
-                let absent = if self.gaze.is_some() { RecentreError::Untracked } else { RecentreError::Uncalibrated };
+                let absent =
+                    if self.calibration.is_some() { RecentreError::Untracked } else { RecentreError::Uncalibrated };
                 let outcome = self.active.as_mut().map_or(Err(absent), |active| active.tracker.recentre(gaze));
                 self.publish();
                 reply.send(outcome).ok();
@@ -174,7 +175,7 @@ impl TrackingThread {
         let shared = &self.channel.shared;
         let mut tracker = Tracker::new(profile.width, profile.height, shared.method, self.channel.eye, shared.settings)
             .expect("the profile was made from these settings");
-        tracker.set_gaze_map(map_for(self.gaze, profile));
+        tracker.set_calibration(fitting(self.calibration, profile));
         tracker
     }
 
@@ -342,6 +343,6 @@ impl TrackingThread {
     }
 }
 
-fn map_for(gaze: Option<(GazeMap, (usize, usize))>, profile: &SensorProfile) -> Option<GazeMap> {
-    gaze.filter(|(_, size)| *size == (profile.width, profile.height)).map(|(map, _)| map)
+fn fitting(calibration: Option<SizedCalibration>, profile: &SensorProfile) -> Option<Calibration> {
+    calibration.filter(|(_, size)| *size == (profile.width, profile.height)).map(|(calibration, _)| calibration)
 }

@@ -83,6 +83,8 @@ pub struct Sample {
     /// Yaw and pitch in degrees; NaN unless tracking with a calibration.
     pub gaze: [f32; 2],
     pub label: Label,
+    /// The glint nearest the pupil; NaN except in the sample of a frame that showed one.
+    pub glint: [f32; 2],
 }
 
 impl Sample {

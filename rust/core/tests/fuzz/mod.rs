@@ -130,7 +130,7 @@ pub fn exercise(input: &mut Unstructured, tracked: &mut usize) -> Result<()> {
     let settings = settings(input, size[0] as i64, size[1] as i64)?;
     let mut tracker = Tracker::new(size[0], size[1], method, Eye::Left, settings).unwrap();
     let mut map = gaze_map(input)?;
-    tracker.set_gaze_map(map);
+    tracker.set_calibration(map.map(scene::calibration));
     let mut offset = pick(input, 0, &[(1 << 31) - 30_000, (1 << 32) - 30_000, MAX_TIME_US - 60_000])?;
     let (mut t, mut latest) = (0, 0);
     for _ in 0..MAX_STEPS {
@@ -149,7 +149,7 @@ pub fn exercise(input: &mut Unstructured, tracked: &mut usize) -> Result<()> {
             5 => packets.truncate(input.choose_index(packets.len())?),
             6 => {
                 map = gaze_map(input)?;
-                tracker.set_gaze_map(map);
+                tracker.set_calibration(map.map(scene::calibration));
             }
             7 => _ = tracker.recentre([pick(input, 0.0, &[89.0, f32::MAX, f32::NAN])?, 0.0]),
             8 => check(&tracker.hold(tracker.now().max(0)), &mut latest, map.is_some()),

@@ -1,6 +1,9 @@
 //! A minimal scene for tests: frames and events of a dark disc that circles on a grey ground.
 
+use pyeye_core::gaze::GazeMap;
+use pyeye_core::gaze::slip::{Calibration, Fixation};
 use pyeye_core::input::packets::{Event, write_events, write_frame};
+use pyeye_core::types::Ellipse;
 
 pub const SIDE: usize = 128;
 const RADIUS: f64 = 15.0;
@@ -43,4 +46,15 @@ pub fn event(t: i64) -> Event {
 /// One event every 20 us.
 pub fn events(out: &mut Vec<u8>, from: i64, to: i64) {
     write_events(out, 1, &(from..to).step_by(20).map(event).collect::<Vec<_>>());
+}
+
+/// With nine fixations that give both cues of a slip, for an eye of about 57 px.
+pub fn calibration(map: GazeMap) -> Calibration {
+    let fixations: [Fixation; 9] = std::array::from_fn(|index| {
+        let [x, y] = [index % 3, index / 3].map(|step| 15.0 * (step as f32 - 1.0));
+        let (a, turned) = (15.0, (x * x + (y - 30.0).powi(2)) / 57.0_f32.powi(2));
+        let pupil = Ellipse { x: 64.0 + x, y: 64.0 + y, a, b: a * (1.0 - turned).sqrt(), angle: x.atan2(30.0 - y) };
+        Fixation { pupil, glint: Some([64.0 + 0.5 * x, 70.0 + 0.5 * y]) }
+    });
+    Calibration::new(map, &fixations)
 }

@@ -11,21 +11,42 @@ use crate::types::{Ellipse, Glint, MAX_GLINTS, Region};
 pub(super) const CORNEA_REACH: f32 = 2.6;
 /// A glint is at least 1.6 times as bright as nearly all of the ring around it.
 const MIN_RISE: f32 = 0.47;
+/// A pixel this bright may be saturated, and so far brighter than it seems. It needs only 1.15 times.
+const SATURATED: u8 = 245;
+const MIN_SATURATED_RISE: f32 = 0.14;
 /// Bounds the time on a picture with many bright spots.
 const MAX_PEAKS: usize = 96;
 
+/// The first pixel of a saturated spot is on its rim. None if the spot reaches further than a glint.
+fn centre_of_plateau(image: &Image, mut point: [f32; 2], reach: f32) -> Option<[f32; 2]> {
+    for axis in [1, 0, 1] {
+        let [before, after] = [-1.0, 1.0].map(|sign| {
+            (1..=(2.0 * reach) as u8).map(f32::from).find(|distance| {
+                let mut place = point;
+                place[axis] += sign * distance;
+                image.line::<1>(place, [0.0; 2])[0] < f32::from(SATURATED)
+            })
+        });
+        point[axis] += 0.5 * (after? - before?);
+    }
+    Some(point)
+}
+
 /// The spot whose brightest pixel this is, if it is one.
-fn measure(image: &Image, x: f32, y: f32, peak: f32, reach: f32) -> Option<Glint> {
+fn measure(image: &Image, mut x: f32, mut y: f32, peak: f32, reach: f32) -> Option<Glint> {
+    let is_saturated = peak >= f32::from(SATURATED);
+    if is_saturated {
+        [x, y] = centre_of_plateau(image, [x, y], reach)?;
+    }
     let (mut ring, mut around) = ([0.0; 8], directions(8));
     ring.fill_with(|| around.next().map_or(0.0, |[u, v]| image.line::<1>([x + reach * u, y + reach * v], [0.0; 2])[0]));
     let ground = quantile(&mut ring, 0.8);
-    if level(peak) - level(ground) < MIN_RISE {
+    if level(peak) - level(ground) < if is_saturated { MIN_SATURATED_RISE } else { MIN_RISE } {
         return None;
     }
     let floor = ground + 0.3 * (peak - ground);
     let half = 0.5 * (peak + ground);
     let mut glint = Glint { x, y, radius: reach };
-    // The first pixel of a saturated spot is on its rim, so the window is centred again.
     for _ in 0..2 {
         let window = Region::around(glint.x + 0.5, glint.y + 0.5, (1.5 * glint.radius + 1.5).min(reach));
         let window = window.intersect(&image.region);
@@ -59,7 +80,7 @@ pub(super) fn find(image: &Image, pupil: &Ellipse) -> [Option<Glint>; MAX_GLINTS
     let mut nearest = [None::<Glint>; MAX_GLINTS + 1];
     let brightest = f32::from(brightest_of(image.pixels()));
     let usual = quantile(&mut interior(image, &Axes::of(pupil), 2.2), 0.5).exp();
-    let least = (0.5 * (brightest + usual)).max(1.5 * usual) as u8;
+    let least = (0.5 * (brightest + usual)).max(1.5 * usual).min(SATURATED.into()) as u8;
     let distance = |glint: &Glint| (glint.x - pupil.x).hypot(glint.y - pupil.y);
     let reach = (0.35 * pupil.a).clamp(4.5, 16.0);
 

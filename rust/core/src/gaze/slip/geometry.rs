@@ -4,6 +4,8 @@
 //! The glasses are taken to move across the face without turning. A camera that looks from the side then also comes
 //! nearer or goes further, and a pupil that is turned away from it shifts less than one that faces it.
 
+use std::f32::consts::FRAC_1_SQRT_2;
+
 use nalgebra::{Matrix2, Vector2};
 
 use crate::gaze::map::GazeMap;
@@ -27,6 +29,8 @@ pub(super) struct Geometry {
     pub radius: f32,
     /// The image of a unit vector that points straight ahead.
     forward: Vector2<f32>,
+    /// The root mean square over all directions, at straight ahead.
+    degrees_per_px: f32,
 }
 
 /// Degrees for a pixel, on each axis.
@@ -62,11 +66,12 @@ impl Geometry {
         let middle = ring.iter().map(|&gaze| pupil_for(map, gaze)).sum::<Option<Pixels>>().map(|sum| sum / 4.0);
         let depth = radius * (1.0 - BEND_DEGREES.to_radians().cos());
         let forward = middle.map_or(Pixels::zeros(), |middle| ((ahead - middle) / depth).cap_magnitude(STEEPEST));
-        radius.is_normal().then_some(Self { ahead, radius, forward })
+        let degrees_per_px = slopes(map, ahead).norm() * FRAC_1_SQRT_2;
+        radius.is_normal().then_some(Self { ahead, radius, forward, degrees_per_px })
     }
 
     pub fn degrees(&self, pixels: f32) -> f32 {
-        (pixels / self.radius).to_degrees()
+        pixels * self.degrees_per_px
     }
 
     /// Undoes the slip that moves a pupil which looks straight ahead by `shift`.

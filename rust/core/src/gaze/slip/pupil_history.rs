@@ -3,7 +3,7 @@
 
 use super::geometry::Pixels;
 
-pub(super) const STEP_US: i64 = 10_000;
+const STEP_US: i64 = 10_000;
 const STEPS: usize = 40;
 /// The eye must have rested for this many of the steps.
 const MIN_STEADY: usize = 10;

@@ -1,12 +1,16 @@
-"""Assigns markers to their places among blocks of rows, so that a writer can interleave the two."""
+"""Markers, and their places among blocks of rows, so that a writer can interleave the two."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeye.host.gaze_files.reader import Marker
+
+class Marker(NamedTuple):
+    t: int
+    text: str
 
 
 class MarkerQueue:
