@@ -228,7 +228,7 @@ impl SampleBuilder {
             confidence: estimate.confidence,
             pupil: estimate.pupil,
             gaze,
-            label: self.labeller.label(t, &estimate.pupil, gaze),
+            label: self.labeller.label(t, &estimate, gaze),
             glint: [f32::NAN; 2],
         }
     }

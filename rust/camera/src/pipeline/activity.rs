@@ -137,6 +137,7 @@ mod tests {
             let pupil = Ellipse { x, y: 0.0, a: 20.0, b: 20.0, angle: 0.0 };
             let (eye, source) = (Eye::Left, Source::Event);
             motion.shows_motion(&Sample {
+                glint: [f32::NAN; 2],
                 t,
                 eye,
                 state,

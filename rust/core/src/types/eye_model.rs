@@ -39,14 +39,16 @@ pub(crate) struct Estimate {
     pub state: State,
     pub confidence: f32,
     pub pupil: Ellipse,
+    /// The outline may be dragged by it.
+    pub is_lid_closing: bool,
 }
 
 impl Estimate {
-    pub const LOST: Self = Self { state: State::Lost, confidence: 0.0, pupil: Ellipse::UNKNOWN };
+    pub const LOST: Self = Self { state: State::Lost, confidence: 0.0, pupil: Ellipse::UNKNOWN, is_lid_closing: false };
     pub const BLINK: Self = Self { state: State::Blink, ..Self::LOST };
 
     pub fn tracking(pupil: Ellipse, confidence: f32) -> Self {
-        Self { state: State::Tracking, confidence, pupil }
+        Self { state: State::Tracking, confidence, pupil, is_lid_closing: false }
     }
 
     pub fn pupil(&self) -> Option<Ellipse> {

@@ -2,8 +2,8 @@
 //! adapts to the noise.
 //!
 //! A sample costs a few operations; the work is done at most once a tick. Speeds are in degrees a millisecond. A
-//! post-saccadic oscillation is labelled as the movement that follows it. Nothing here can tell a lid's drag on the
-//! pupil from the eye's own movement until the eye is reported lost.
+//! post-saccadic oscillation is labelled as the movement that follows it. Gaze alone cannot tell a lid's drag on the
+//! pupil from the eye's own movement, so a tracker says when a lid is closing.
 
 use super::gaze_history::{GazeHistory, Point, TICK_US};
 use super::landing::{Predictor, Progress};
@@ -176,6 +176,11 @@ impl Movements {
         self.label = self.continue_saccade(t).unwrap_or(Label::of(smooth));
     }
 
+    /// Keeps a saccade from starting at this time.
+    pub(super) fn inhibit(&mut self, t: i64) {
+        self.no_saccade_until = self.no_saccade_until.max(t.saturating_add(1));
+    }
+
     /// Lets the present loss count as a long one, because the gaze after it is in other units.
     pub(super) fn forget_position(&mut self) {
         self.lost = self.lost.map(|lost| later(lost, -2.0 * BRIEF_LOSS_MS));
@@ -244,9 +249,10 @@ impl Movements {
         let (since_ms, displacement) = (ms(end, t), self.history.now() - saccade.origin);
         let forward = velocity.dot(&displacement) / displacement.norm().max(f32::EPSILON);
         let goes_on = forward.min(speed) > threshold.max(RESUME_OF_PEAK * saccade.peak);
+        let raised = threshold + OSCILLATION_OF_PEAK * saccade.peak * (1.0 - since_ms / OSCILLATION_MS).max(0.0);
         if since_ms <= RESUME_MS && goes_on && ms(saccade.start, t) < LONGEST_SACCADE_MS {
             self.saccade = Some(Saccade { end: None, ..saccade });
-        } else if speed > threshold + OSCILLATION_OF_PEAK * saccade.peak * (1.0 - since_ms / OSCILLATION_MS).max(0.0) {
+        } else if speed > raised && t >= self.no_saccade_until {
             self.begin(t, speed);
         } else if since_ms >= OSCILLATION_MS {
             self.predictor.learn(saccade.origin, self.held, ms(saccade.start, end));

@@ -1,7 +1,7 @@
 //! Runs the detector for a tracker: gaze in, or without a calibration the pupil's centre, and a label out.
 
 use super::detector::Movements;
-use crate::types::{Ellipse, Label};
+use crate::types::{Estimate, Label};
 
 /// A pupil that looks 2.3 mm in radius, 10.5 mm from the eye's centre, moves by that radius in so many degrees.
 /// Pupils differ, so this is good to a factor of about 1.5.
@@ -23,7 +23,10 @@ impl Labeller {
     }
 
     #[inline]
-    pub fn label(&mut self, t: i64, pupil: &Ellipse, gaze: [f32; 2]) -> Label {
+    pub fn label(&mut self, t: i64, &Estimate { pupil, is_lid_closing, .. }: &Estimate, gaze: [f32; 2]) -> Label {
+        if is_lid_closing {
+            self.movements.inhibit(t);
+        }
         if gaze[0].is_nan() != pupil.x.is_nan() {
             let scale = match self.degrees_per_pixel {
                 Some(scale) => scale,

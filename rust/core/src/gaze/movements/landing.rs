@@ -9,26 +9,28 @@ use super::gaze_history::Point;
 
 /// The shape rule: this share of the distance travelled is still to go, plus `OF_AGE` degrees for each millisecond
 /// taken.
-const OF_TRAVELLED: f32 = 0.47;
-/// It fades as the sum of two shares, of the peak speed and (weighted) of the time left, falls through this band.
-const OF_AGE: f32 = 0.022;
-const TIME_WEIGHT: f32 = 1.1;
-const FADED: f32 = 0.62;
-const FADE_BAND: f32 = 0.4;
+const OF_TRAVELLED: f32 = 0.58;
+const OF_AGE: f32 = 0.018;
+/// It fades as the sum of two shares, of the peak speed and (weighted) of the time left until the eye is well past that
+/// peak, falls through this band. That time is a base, and more for each degree travelled.
+const TIME_WEIGHT: f32 = 2.0;
+const FADED: f32 = 0.57;
+const FADE_BAND: f32 = 0.44;
+const PAST_PEAK_MS: [f32; 2] = [23.7, 0.5];
 /// The speed rule: the eye goes on at this share of its speed. Early on it will yet speed up, so more, fading with
 /// `RISE_MS`.
-const SLOWING: f32 = 0.4;
+const SLOWING: f32 = 0.33;
 const RISING: f32 = 7.0;
 const RISE_MS: f32 = 2.1;
 /// Each rule's prior error as a share of the amplitude, which counts as this many saccades. The speed rule starts with
 /// almost no weight.
 const PRIOR_SHAPE_ERROR: f32 = 0.15;
-const PRIOR_SPEED_ERROR: f32 = 0.6;
+const PRIOR_SPEED_ERROR: f32 = 0.4;
 const PRIOR_ERROR_COUNT: f32 = 2.5;
 /// The prior scale counts as this many saccades.
 const PRIOR_SCALE_COUNT: f32 = 5.0;
 /// Predictions are biased towards the mean landing point, by this share of the way there.
-const CENTRE_BIAS: f32 = 0.043;
+const CENTRE_BIAS: f32 = 0.068;
 /// The prior main sequence, timed from detection, counts as one saccade at each of two amplitudes.
 const BASE_MS: f32 = 20.0;
 const MS_PER_DEGREE: f32 = 2.2;
@@ -120,7 +122,8 @@ impl Predictor {
         let Progress { age_ms, place, displacement, speed, share_of_peak } = progress;
         let (travelled, origin) = (displacement.norm(), place - displacement);
         let duration_ms = self.duration_ms(travelled);
-        let fade = ((share_of_peak + TIME_WEIGHT * (1.0 - age_ms / duration_ms) - FADED) / FADE_BAND).clamp(0.0, 1.0);
+        let time_left = 1.0 - age_ms / (PAST_PEAK_MS[0] + PAST_PEAK_MS[1] * travelled);
+        let fade = ((share_of_peak + TIME_WEIGHT * time_left - FADED) / FADE_BAND).clamp(0.0, 1.0);
         let ahead = speed.max(0.0) * (duration_ms - age_ms).max(0.0);
         let rise = ahead * RISING * (-age_ms / RISE_MS).exp();
         let predictions = [

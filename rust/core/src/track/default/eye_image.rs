@@ -63,7 +63,8 @@ impl EyeImage {
     }
 
     /// `noise_events` is what noise has given each pixel since the last tick. `pupil` is the present or a recent one.
-    pub fn tick(&mut self, noise_events: f32, pupil: Option<Ellipse>, contrast_steps: f32, is_lid_moving: bool) {
+    /// Returns the activity since then.
+    pub fn tick(&mut self, noise_events: f32, pupil: Option<Ellipse>, contrast_steps: f32, is_lid_moving: bool) -> f32 {
         let region = self.image.region;
         let squared_radius = pupil.map_or(USUAL_PUPIL_SHARE * region.pixels(), |pupil| pupil.a * pupil.b);
         let activity = (std::mem::take(&mut self.events) as f32 - noise_events * self.eye.pixels()) / squared_radius;
@@ -75,6 +76,7 @@ impl EyeImage {
         self.image.fade((fading / MEMORY_ACTIVITY + noise_events / MEMORY_NOISE_EVENTS).max(0.0));
         self.change.activity += activity;
         self.change.noise_events += noise_events;
+        activity
     }
 
     /// None unless a look is due. Noise hides slow movement, so it brings looks too.

@@ -5,11 +5,10 @@
 
 use super::event_search::EventSearch;
 use super::image_search::{ImageDetection, ImageSearch};
-use super::state::TrackState;
+use super::state::{FINDER_ERROR_PX, TrackState};
 use crate::detect::events::MAX_EVENTS;
 use crate::types::{Ellipse, State};
 
-const EVENT_FINDER_ERROR_PX: f64 = 0.7;
 /// How far from the last pupil to search, in its radii: at first, and more for each second since.
 const NEAR_RADII: f32 = 1.5;
 const RADII_PER_SECOND: f32 = 10.0;
@@ -43,7 +42,7 @@ pub(super) fn reacquire(track: &mut TrackState, images: &mut ImageSearch, events
         && track.sensor.width.min(track.sensor.height) <= LARGEST_TRAINED_SIDE_PX;
     let mut here = || images.at(&track.eye_image.image, &pupil, false);
     (is_alone || here().is_some_and(|here| here.log_odds > MIN_IMAGE_LOG_ODDS))
-        && track.start_tracking(&pupil, EVENT_FINDER_ERROR_PX, middle)
+        && track.start_tracking(&pupil, FINDER_ERROR_PX, middle)
 }
 
 fn search_image(track: &mut TrackState, search: &mut ImageSearch) -> Option<ImageDetection> {

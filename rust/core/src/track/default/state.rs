@@ -18,7 +18,11 @@ const SHORTEST_RELIABLE_TRACK_US: i64 = 300_000;
 const BEFORE_LOSS_US: i64 = 25_000;
 /// The evidence that a new follower starts with. Less lowers the confidence.
 pub(super) const INITIAL_EVIDENCE: f32 = 0.45;
-const IMAGE_ERROR_PX: f64 = 0.3;
+/// Of a pupil that is found from events, by either finder.
+pub(super) const FINDER_ERROR_PX: f64 = 0.7;
+/// The events of a moving eye for each update of the follower: the iris, glints and lids fire too.
+const EVENTS_PER_UPDATE: f32 = 7.0;
+const LID_MEMORY_US: f32 = 6000.0;
 const LID_OPENING_US: i64 = 400_000;
 /// That of a pupil seen from 75 degrees aside.
 const MIN_AXIS_RATIO: f32 = 0.25;
@@ -40,7 +44,11 @@ pub(super) struct TrackState {
     pub evidence: f32,
     /// The share of the eye's recent activity that the follower's updates account for.
     pub explained_share: f32,
-    /// The follower's updates when `take_updates` was last called.
+    /// The activity that they account for since the last look at the image.
+    pub explained: f32,
+    /// The activity of the last milliseconds that they do not account for.
+    lid_activity: f32,
+    /// The follower's updates at the last tick.
     updates_taken: f32,
     pub activity: Activity,
     pub follower: Follower<f32>,
@@ -67,6 +75,8 @@ impl TrackState {
             evidence: 0.0,
             last_untracked: i64::MIN / 4,
             explained_share: 0.0,
+            explained: 0.0,
+            lid_activity: 0.0,
             updates_taken: 0.0,
             activity: Activity::new(sensor.region),
             follower: Follower::new(&Ellipse::UNKNOWN, 0.0, TYPICAL_STEPS, 1.0),
@@ -111,7 +121,7 @@ impl TrackState {
         let pupil = self.follower.kalman.ellipse();
         if self.sensor.accepts(&pupil) && pupil.b > MIN_AXIS_RATIO * pupil.a {
             let confidence = self.follower.confidence().min(self.evidence.max(0.0) / INITIAL_EVIDENCE);
-            self.estimate = Estimate::tracking(pupil, confidence);
+            self.estimate = Estimate { is_lid_closing: self.is_lid_closing(), ..Estimate::tracking(pupil, confidence) };
         } else {
             self.stop_tracking(Estimate::LOST);
         }
@@ -134,7 +144,8 @@ impl TrackState {
             }
         }
         (self.follower, self.since, self.last_tick) = (follower, self.now, self.now);
-        (self.evidence, self.explained_share, self.updates_taken) = (INITIAL_EVIDENCE, 0.0, 0.0);
+        (self.evidence, self.explained_share, self.explained) = (INITIAL_EVIDENCE, 0.0, 0.0);
+        self.updates_taken = self.follower.updates();
         self.outlines.count = 0;
         self.record_outline();
         self.update_estimate();
@@ -144,7 +155,7 @@ impl TrackState {
     /// `certainty` is how well the wearer's pupil, and so its contrast, is known already.
     pub fn start_from_image(&mut self, found: &ImageDetection, certainty: f32) -> bool {
         self.follower.contrast.learn_image_step(found.step, 0.7 * (1.0 - certainty));
-        self.start_tracking(&found.pupil, IMAGE_ERROR_PX, self.events.count)
+        self.start_tracking(&found.pupil, FINDER_ERROR_PX, self.events.count)
     }
 
     #[cold]
@@ -169,9 +180,9 @@ impl TrackState {
         self.now - self.last_untracked < LID_OPENING_US
     }
 
-    /// The follower's updates since the last call.
-    pub fn take_updates(&mut self) -> f32 {
-        self.follower.updates_since(std::mem::replace(&mut self.updates_taken, self.follower.updates()))
+    /// A lid makes a rush of events well before it covers the pupil, and few of them move the follower.
+    pub fn is_lid_closing(&self) -> bool {
+        self.lid_activity > 1.0 && !self.is_lid_moving()
     }
 
     /// Brings the sensor profile and the integrated image up to date.
@@ -188,7 +199,12 @@ impl TrackState {
         let noise_events = measured.noise_hz.max(0.0) * elapsed as f32 * 1e-6;
         self.eye_image.image.from_brightest = !self.is_tracking();
         let pupil = self.estimate.pupil().or(self.expected());
-        self.eye_image.tick(noise_events, pupil, self.follower.contrast.steps, self.is_lid_moving());
+        let activity = self.eye_image.tick(noise_events, pupil, self.follower.contrast.steps, self.is_lid_moving());
+        let updates = self.follower.updates_since(std::mem::replace(&mut self.updates_taken, self.follower.updates()));
+        let explained = pupil.map_or(0.0, |pupil| EVENTS_PER_UPDATE * updates / (pupil.a * pupil.b));
+        self.explained += explained;
+        self.lid_activity =
+            (self.lid_activity / (1.0 + elapsed as f32 / LID_MEMORY_US) + activity - explained).max(0.0);
     }
 
     /// Adds the present outline to the history, and moves `near` to it.

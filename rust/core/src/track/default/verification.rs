@@ -21,8 +21,6 @@ const REFUTING_LOG_ODDS: f32 = -6.0;
 const FOLLOWER_LOG_ODDS: f32 = 3.0;
 /// Lower log odds are those of noise.
 const FAINT_LOG_ODDS: f32 = -4.5;
-/// The events of a moving eye for each update of the follower: the iris, glints and lids fire too.
-const EVENTS_PER_UPDATE: f32 = 7.0;
 /// The activity over which the share that the follower explains falls; it rises at once.
 const EXPLAINED_MEMORY: f32 = 5.0;
 /// A rival must beat the outline by these log odds. It is first looked for within these radii.
@@ -44,7 +42,7 @@ impl Verifier {
         let is_sure = self.is_sure && track.evidence >= 1.0;
         let Some(change) = track.eye_image.take_look(track.now, is_sure) else { return false };
         let (pupil, activity) = (track.estimate.pupil, change.most_activity());
-        let explained = EVENTS_PER_UPDATE * track.take_updates() / (pupil.a * pupil.b);
+        let explained = std::mem::take(&mut track.explained);
         let share = (1.4 * explained / activity).min(1.0);
         let rate = if share > track.explained_share { 1.0 } else { activity / (activity + EXPLAINED_MEMORY) };
         track.explained_share += rate * (share - track.explained_share);
@@ -75,12 +73,17 @@ impl Verifier {
     }
 }
 
-/// A pupil inside the outline or, until this wearer's has once been seen for sure, a far likelier one elsewhere.
+/// A pupil inside the outline; a far likelier one beside it, as when a rising lid has taken the outline's top along;
+/// or, until this wearer's has once been seen for sure, a far likelier one anywhere.
 fn find_clearer(track: &TrackState, search: &mut ImageSearch, log_odds: f32) -> Option<ImageDetection> {
     let (image, pupil, best) = (&track.eye_image.image, track.estimate.pupil, search.best_log_odds());
-    let inner = search.inside(image, &pupil);
-    if inner.is_some() || best > SURE_LOG_ODDS {
-        return inner;
+    let close = search.inside(image, &pupil).or_else(|| {
+        // Two of the odds that `near` gives are for resembling the outline.
+        let beside = (log_odds > 0.0).then(|| search.near(image, &pupil, 0.5))?;
+        beside.filter(|rival| rival.log_odds > log_odds + RIVAL_LOG_ODDS + 2.0)
+    });
+    if close.is_some() || best > SURE_LOG_ODDS {
+        return close;
     }
     let rival = search.anywhere(image, track.activity.centre(), track.now)?;
     let is_elsewhere = !is_same(&rival.pupil, &pupil) && !encloses(&rival.pupil, &pupil);
@@ -100,14 +103,17 @@ fn correct(track: &mut TrackState, seen: &Ellipse, max_gain: f32) -> bool {
     let (pupil, trust) = (track.estimate.pupil, track.explained_share);
     let (to, from) = (seen.state(), pupil.state());
     let errors: [f32; 5] = std::array::from_fn(|index| to[index] - from[index]);
-    let tolerance = (0.15 + 0.85 * trust) * (0.25 + 0.1 * pupil.radius());
-    let gain = max_gain * (1.0 - trust) * (1.0 - tolerance / dot(&errors, &errors).sqrt());
-    if gain > 0.0 {
+    let [small, large] = [0.02, 0.1].map(|radii| (0.15 + 0.85 * trust) * (0.25 + radii * pupil.radius()));
+    // A small error is removed in steps that cannot be taken for a microsaccade.
+    let error = dot(&errors, &errors).sqrt();
+    let gain = max_gain * (1.0 - trust) * (error - large).max((error - small).min(0.012 * pupil.radius())) / error;
+    let moves = gain > 0.0 && !track.is_lid_closing();
+    if moves {
         track.follower.kalman.correct(errors.map(|error| gain * error), 1.0);
         track.record_outline();
         track.update_estimate();
     }
-    gain > 0.0
+    moves
 }
 
 /// Takes a look that showed no pupil at the outline. True if the estimate changed.
