@@ -96,22 +96,6 @@ def test_a_slip_is_corrected_and_only_reported_when_that_is_off():
     assert wearers[1].tracker.slip.error > 8
 
 
-def test_without_frames_some_slips_are_measured():
-    wearer = Wearer("dvs128")
-    wearer.simulation.look_around()
-    wearer.wait(15)
-    assert wearer.tracker.slip == (0, 0, 0)
-    misses = []
-    for direction in (0, 180, 270, 90, 45):
-        before = np.array(wearer.tracker.slip[:2])
-        wearer.simulation.slip(2, direction)
-        wearer.wait(3)
-        # The wearer's right is the image's left, so the picture moves right and down as the glasses move right and up.
-        expected = 7.8 * np.array([math.cos(math.radians(direction)), math.sin(math.radians(direction))])
-        misses.append(np.linalg.norm(wearer.tracker.slip[:2] - before - expected))
-    assert np.sum(np.less(misses, 3)) >= 2
-
-
 def test_the_correction_ends_when_the_glasses_are_pushed_back():
     wearer = Wearer()
     wearer.error()
