@@ -13,6 +13,7 @@ import numpy as np
 from pyeye import Calibration, Settings, Tracker
 from pyeye.analysis.evaluation.tables import table
 from pyeye.errors import InputError
+from pyeye.host.client.diagnosis import MAX_SLIP_DEGREES
 from pyeye.simulation import SENSORS, Light, Simulation
 
 FIELD = [(yaw, pitch) for pitch in (12, 0, -12) for yaw in (-20, 0, 20)]
@@ -117,7 +118,7 @@ def no_slip_row(seed: int, sensor: str, calibration: Calibration, seconds: float
             tracker.feed(packets)
             slips.append(tracker.slip)
     x, y, error = np.array(slips).T
-    return [100 * float(np.mean(np.hypot(x, y) > 0)), 100 * float(np.mean(error > 1))]
+    return [100 * float(np.mean(np.hypot(x, y) > 0)), 100 * float(np.mean(error > MAX_SLIP_DEGREES))]
 
 
 def report(title: str, columns: list[str], rows: dict[int, list[float]]) -> None:
@@ -132,7 +133,7 @@ def report(title: str, columns: list[str], rows: dict[int, list[float]]) -> None
 @click.option("--first-seed", type=click.IntRange(0), default=1000)
 @click.option("--sensor", "sensors", type=click.Choice(SENSORS), multiple=True, default=SENSORS, help="Repeatable.")
 @click.option("--mm", type=click.FloatRange(0, 4), default=2.0)
-@click.option("--calm-seconds", type=click.FloatRange(0, 180), default=60.0, help="Of each of two runs with no slip.")
+@click.option("--calm-seconds", type=click.FloatRange(0, 180), default=15.0, help="Of each of two runs with no slip.")
 def main(subjects: int, first_seed: int, sensors: Sequence[str], mm: float, calm_seconds: float) -> None:
     for sensor in sensors:
         known = {seed: calibrate(seed, sensor) for seed in range(first_seed, first_seed + subjects)}
@@ -140,7 +141,7 @@ def main(subjects: int, first_seed: int, sensors: Sequence[str], mm: float, calm
         report(f"Simulated {sensor}: degrees of error around a slip of {mm:g} mm", COLUMNS, rows)
         if calm_seconds:
             rows = {seed: no_slip_row(seed, sensor, calibration, calm_seconds) for seed, calibration in known.items()}
-            report(f"Simulated {sensor}: % of the time, with no slip", ["corrected", "error over 1 degree"], rows)
+            report(f"Simulated {sensor}: % of the time, with no slip", ["corrected", "warned of"], rows)
 
 
 if __name__ == "__main__":

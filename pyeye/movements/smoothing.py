@@ -136,10 +136,12 @@ def _smooth_block(samples: Samples, times: NDArray[np.int64], start: int, end: i
     for first, after in pairwise([0, *_breaks(samples), len(samples)]):
         own = rows[slice(*np.searchsorted(index, [first, after]))]
         if len(own) and samples["state"][first] == State.TRACKING:
-            until = min(int(samples["t"][min(after, len(samples) - 1)]), end)
+            until = min(max(int(samples["t"][min(after, len(samples) - 1)]), int(own["t"][-1])), end)
             ticks = np.arange(max(int(samples["t"][first]), start) // TICK_US, until // TICK_US + 2) * TICK_US
             lids = [0 <= at < len(samples) and samples["state"][at] == State.BLINK for at in (first - 1, after)]
             _smooth_stretch(samples[first:after], ticks, lids, own)
+            if first and samples["state"][first - 1] == State.TRACKING and samples["t"][first] >= times[0]:
+                own["movement"][0] = Movement.UNKNOWN  # so that no movement spans a correction
     return rows
 
 

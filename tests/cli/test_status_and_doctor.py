@@ -60,7 +60,7 @@ def test_status_finds_the_local_service_and_leaves_its_camera_idle(served, run_p
 
 def test_status_shows_only_what_is_measured():
     profile = SensorProfileStatus(noise_hz=0.0, pupil_radius_px=12.34)
-    rows = dict(_camera_rows(CameraStatus(eye="left", source="sim", state="running", profile=profile)))
+    rows = dict(_camera_rows(CameraStatus(eye="left", source="sim", state="running", profile=profile), False))
     assert rows["  Measured"] == "noise 0.00 Hz a pixel, pupil radius 12.3 px"
 
 

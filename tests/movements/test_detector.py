@@ -103,6 +103,17 @@ def test_the_tracker_labels_as_movements_does_however_the_input_is_split():
         np.testing.assert_array_equal(rows[name], samples[name])
 
 
+@pytest.mark.parametrize("frames", [True, False])
+def test_a_closing_lid_starts_no_saccade(frames):
+    simulation = Simulation(5, protocol="fixation", seconds=6, blinks=range(1, 6))
+    tracker, truth = pyeye.Tracker(346, 260, calibration=linear(2)), simulation.truth()
+    samples = join([tracker.feed(_native.select_packets(packets, True, frames)) for packets in simulation])
+    starts = saccade_times(samples["t"], samples)[:, 0] // 500
+    assert len(stretches(samples["state"] == pyeye.State.BLINK)) >= 4
+    is_true = [Movement.SACCADE in truth["movement"][at - 60 : at] for at in starts]
+    assert np.sum(truth["blink"][starts + 20] & ~np.array(is_true, bool)) <= (not frames)
+
+
 @pytest.mark.filterwarnings("ignore:.*cut off")
 @pytest.mark.parametrize("frames", [True, False])
 @pytest.mark.parametrize("way", ["fed", "calibrated", "uncalibrated"])

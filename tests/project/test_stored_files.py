@@ -15,6 +15,7 @@ from recording_files import events_of, frames_of
 import pyeye
 from pyeye import Eye
 from pyeye.calibration.fixations import Fixation, Miss
+from pyeye.calibration.model import without_glints
 from pyeye.calibration.orientation import Orientation
 from pyeye.calibration.targets import Target, Targets
 from pyeye.config import CameraConfig, load_config
@@ -63,7 +64,7 @@ SAMPLES = {
     "landing_y": [-1.5, np.nan],
     "landing_t": [31_000, 0],
 }
-NEWER = "has version 2 and this pyeye reads up to 1; upgrade pyeye"
+NEWER = "has version 9 and this pyeye reads up to"
 
 
 @pytest.fixture
@@ -75,12 +76,12 @@ def stored(tmp_path, monkeypatch):
 
 def make_newer(path):
     if path.suffix == ".npz":
-        np.savez(path, version=2)
+        np.savez(path, version=9)
     elif path.suffix == ".arrows":
-        schema = pyarrow.schema([("new", pyarrow.int8())], {"format": "pyeye-gaze", "version": "2"})
+        schema = pyarrow.schema([("new", pyarrow.int8())], {"format": "pyeye-gaze", "version": "9"})
         path.write_bytes(schema.serialize().to_pybytes())
     else:
-        path.write_bytes(re.sub(rb"(version\W+)1", rb"\g<1>2", path.read_bytes(), count=1))
+        path.write_bytes(re.sub(rb"(version\W+)1", rb"\g<1>9", path.read_bytes(), count=1))
 
 
 def test_the_config(stored):
@@ -133,8 +134,17 @@ def test_a_calibration_has_version_2_only_with_an_orientation():
     assert rotated == msgspec.structs.replace(CALIBRATION, orientation=Orientation(180))
     assert (rotated.to_fields()["version"], CALIBRATION.to_fields()["version"]) == (2, 1)
     assert "orientation" not in CALIBRATION.to_fields()
-    with pytest.raises(InputError, match="version 3 and this pyeye reads up to 2"):
-        pyeye.Calibration.from_fields(rotated.to_fields() | {"version": 3})
+    with pytest.raises(InputError, match="version 4 and this pyeye reads up to 3"):
+        pyeye.Calibration.from_fields(rotated.to_fields() | {"version": 4})
+
+
+def test_a_calibration_and_a_wearer_with_glints_have_a_version_of_their_own(tmp_path):
+    glinting = pyeye.Calibration.load(Path(__file__).parents[1] / "stored/0.3/calibration.json")
+    assert glinting.fixations[0].glint == (101.5, 77.25)
+    assert (glinting.to_fields()["version"], without_glints(glinting)) == (3, CALIBRATION)
+    Wearers(tmp_path).store("Ada", [glinting])
+    assert json.loads((tmp_path / "wearers/Ada.json").read_text())["version"] == 2
+    assert Wearers(tmp_path).calibrations == (glinting,)
 
 
 @pytest.mark.usefixtures("stored")
@@ -196,7 +206,7 @@ def test_a_newer_wearer_is_a_warning_so_that_the_headset_still_starts(stored, na
     make_newer(stored / name)
     wearers = Wearers(stored)
     assert wearers.calibrations == ()
-    assert wearers.warning.endswith(f"{name} {NEWER}")
+    assert f"{name} {NEWER}" in wearers.warning
 
 
 def test_a_newer_screen_is_asked_for_again_with_a_warning(stored):

@@ -19,7 +19,7 @@ import pyeye
 from pyeye.errors import InputError
 from pyeye.samples import lost_samples
 from pyeye.tracking.tracker import Model
-from pyeye.wire.binary import FIELDS, Kind, Message, Preview
+from pyeye.wire.binary import FIELDS, Kind, Message, Preview, encode_samples
 
 SCREEN = {"width_px": 1920, "height_px": 1080, "width_mm": 530, "height_mm": 300, "distance_mm": 600}
 REQUESTS = [
@@ -41,7 +41,7 @@ TEXTS = [
 ]
 TRACKED = np.ones(2, lost_samples([0], 0).dtype)
 BATCHES = [
-    Message(Kind.SAMPLES, 0, 0, 0, TRACKED.tobytes()).encode(),
+    Message(Kind.SAMPLES, 0, 0, 0, encode_samples(TRACKED)).encode(),
     Message(Kind.PREVIEW, 0, 0, 0, Preview(0, 5, 128, 128, False, Model(None, None, None), b"").encode()).encode(),
     Message(Kind.RAW, 0, 0, 0, bytes(12)).encode(),
 ]

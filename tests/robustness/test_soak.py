@@ -17,7 +17,7 @@ from served import wait_for
 from websockets.sync.client import connect as open_socket
 
 from pyeye import State
-from pyeye.samples import SAMPLE_DTYPE
+from pyeye.samples import STREAMED_DTYPE
 from pyeye.simulation import Simulation
 from pyeye.wire.binary import Kind, Message
 
@@ -68,7 +68,7 @@ def accounted_for(client):
                 assert message.sequence == sequence
                 sequence += 1
                 if message.kind == Kind.SAMPLES:
-                    received, dropped = received + len(message.body) // SAMPLE_DTYPE.itemsize, message.dropped
+                    received, dropped = received + len(message.body) // STREAMED_DTYPE.itemsize, message.dropped
     return received + dropped
 
 

@@ -100,3 +100,10 @@ def test_the_eye_follows_the_circle_at_its_speed(speed):
     smooth = (truth["movement"] != 2)[1:] & ~truth["blink"][1:]
     assert smooth.mean() > 0.7
     assert np.median(abs(steps[smooth])) * 2000 == pytest.approx(speed, rel=0.25)
+
+
+def test_overexposure_saturates_the_skin_and_low_leds_move_the_glint_down():
+    assert np.mean(last_frame()[0] == 255) < 0.01
+    assert np.mean(last_frame(exposure=6)[0] == 255) > 0.25
+    rows = [np.argwhere(last_frame(led_drop_mm=mm)[0] == 255)[:, 0].mean() for mm in (0, 20)]
+    assert rows[1] > rows[0] + 8

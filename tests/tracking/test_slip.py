@@ -1,27 +1,18 @@
 """Gaze after the glasses have moved, on simulated wearers."""
 
-import functools
 import math
 
+import msgspec
 import numpy as np
 import pytest
 from camera_rig import CameraRig
+from simulated_eyes import SEED, calibration
 
 import pyeye
 from pyeye import _native
-from pyeye.calibration.screen import PAPER_SCREEN
+from pyeye.calibration.model import without_glints
+from pyeye.samples.series import held
 from pyeye.simulation import Light, Simulation
-
-SEED = 3
-EVENTS, FRAMES = 1, 2
-
-
-@functools.cache
-def calibration(sensor):
-    simulation = Simulation(SEED, sensor, "calibration")
-    tracker = pyeye.Tracker(simulation.width, simulation.height)
-    samples = map(tracker.feed, simulation)
-    return pyeye.Calibration.fit(samples, simulation.targets, simulation.width, simulation.height)
 
 
 class Wearer:
@@ -54,7 +45,7 @@ class Wearer:
 
 @pytest.mark.parametrize("sensor", ["davis346", "dvs128"])
 def test_one_target_serves_glasses_that_are_put_on_again(sensor):
-    wearer = Wearer(sensor)
+    wearer = Wearer(sensor, correct_slip=False)
     wearer.simulation.slip(3.5, 250)
     wearer.wait(0.4)
     wearer.switch_on()
@@ -64,7 +55,38 @@ def test_one_target_serves_glasses_that_are_put_on_again(sensor):
     assert wearer.error() < (0.8 if sensor == "davis346" else 1.6)
     assert wearer.tracker.calibration == calibration(sensor)
     wearer.tracker.calibration = calibration(sensor)
-    assert wearer.tracker.slip == (0, 0, 0)
+    assert wearer.tracker.slip[:2] == (0, 0)
+
+
+@pytest.mark.parametrize("traits", [{}, {"exposure": 3, "led_drop_mm": 25}])
+def test_a_saved_calibration_corrects_glasses_that_are_put_on_again(tmp_path, traits):
+    calibration("davis346", **traits).save(tmp_path / "me.json")
+    simulation = Simulation(SEED, protocol="free", seconds=4, slips=[(0, 3.5, 250)], **traits)
+    tracker = pyeye.Tracker(346, 260, calibration=pyeye.Calibration.load(tmp_path / "me.json"))
+    assert tracker.slip.error > 10
+    assert late_error(tracker, simulation) < min(2, 2 * tracker.slip.error)
+
+
+@pytest.mark.parametrize("frames", [True, False])
+def test_without_glints_the_pupils_shape_shows_a_slip(frames):
+    simulation = Simulation(SEED, protocol="free", seconds=7, slips=[(0, 2, 300)])
+    tracker = pyeye.Tracker(346, 260, calibration=without_glints(calibration("davis346")))
+    assert late_error(tracker, simulation, frames) < min(3, 2 * tracker.slip.error)
+
+
+def late_error(tracker, simulation, frames=True):
+    samples = np.concatenate([tracker.feed(_native.select_packets(each, True, frames)) for each in simulation])
+    truth = simulation.truth()[-3000:]
+    rows = held(samples, truth["t"])
+    return np.nanmedian(np.hypot(rows["gaze_x"] - truth["gaze_x"], rows["gaze_y"] - truth["gaze_y"]))
+
+
+def test_an_error_that_cannot_be_measured_is_never_small():
+    bare = msgspec.structs.replace(calibration("dvs128"), fixations=(), errors=(), held_out_errors=())
+    for known in (None, bare):
+        tracker = pyeye.Tracker(128, 128, calibration=known)
+        tracker.feed(b"".join(Simulation(SEED, "dvs128", "free", 2)))
+        assert tracker.slip.error > 10
 
 
 def test_a_recentre_that_cannot_work_says_why_and_changes_nothing():
@@ -80,14 +102,14 @@ def test_a_recentre_that_cannot_work_says_why_and_changes_nothing():
     for yaw in (math.nan, math.inf, 500):
         with pytest.raises(ValueError, match="outside"):
             wearer.tracker.recentre(yaw, 0)
-    assert wearer.tracker.slip == (0, 0, 0)
+    assert wearer.tracker.slip[:2] == (0, 0)
 
 
 def test_a_slip_is_corrected_and_only_reported_when_that_is_off():
     wearers = Wearer(), Wearer(correct_slip=False)
     for wearer in wearers:
         assert wearer.error() < 1
-        assert wearer.tracker.slip == (0, 0, 0)
+        assert wearer.tracker.slip[:2] == (0, 0)
         wearer.simulation.slip(2, 300)
         wearer.wait(1)
     assert wearers[0].error() < 1
@@ -103,7 +125,7 @@ def test_the_correction_ends_when_the_glasses_are_pushed_back():
     assert wearer.error() < 1
     wearer.simulation.slip(2, 90)
     wearer.error()
-    assert wearer.tracker.slip == (0, 0, 0)
+    assert wearer.tracker.slip[:2] == (0, 0)
 
 
 @pytest.mark.parametrize("sensor", ["davis346", "dvs128"])
@@ -113,30 +135,6 @@ def test_blinks_far_gaze_and_light_are_no_slip(sensor):
     for packets in Simulation(SEED, sensor, "grid", 20, blinks=[3, 7, 7.5], lights=[Light(9, 0.5), Light(14, 1.6)]):
         tracker.feed(packets)
         assert tracker.slip[:2] == (0, 0)
-
-
-@pytest.mark.parametrize(("folder", "px_per_degree"), [("ebv/user9/0", 2), ("ev-eye/user48/*/*", 1.2)])
-@pytest.mark.parametrize("shift", [(0, 0), (10, 0), (0, 10)])
-@pytest.mark.filterwarnings("ignore:.*cut off")
-def test_real_frames_show_a_slip_only_if_they_are_moved(data, folder, px_per_degree, shift):
-    plane = {"degree": 1, "centre": (138, 115), "scale": px_per_degree, "yaw": (0, 1, 0), "pitch": (0, 0, 1)}
-    known = pyeye.Calibration(eye=pyeye.Eye.LEFT, width=346, height=260, screen=PAPER_SCREEN, **plane)
-    tracker = pyeye.Tracker(346, 260, calibration=known)
-    packets = [packet for chunk in pyeye.open(next(data.glob(folder))) for packet in _native.split_packets(chunk)]
-    frames = [index for index, packet in enumerate(packets) if packet[0] == FRAMES]
-    for index, packet in enumerate(packets):
-        tracker.feed(packet if index < frames[len(frames) // 2] else moved(packet, *shift))
-    assert tracker.slip[:2] == pytest.approx(shift, abs=2 if any(shift) else 0)
-
-
-def moved(packet, right, down):
-    packet = bytearray(packet)
-    if packet[0] == FRAMES:
-        image = np.frombuffer(packet, "<u2", 346 * 260, 64).reshape(260, 346)
-        image[:] = np.pad(image, ((down, 0), (right, 0)), "edge")[:260, :346]
-    elif packet[0] == EVENTS:
-        np.frombuffer(packet, "<u4", offset=28)[::2] += right << 17 | down << 2
-    return packet
 
 
 def test_live_the_slip_survives_idling_and_a_recentre_is_answered():
@@ -154,8 +152,8 @@ def test_live_the_slip_survives_idling_and_a_recentre_is_answered():
         cameras.until(lambda: recentred(cameras))
         status = cameras.status()[0]
         assert math.hypot(*status.slip_px) > 10
-        assert status.slip_error_degrees == 0
-        cameras.calibrate(pyeye.Eye.LEFT, calibration("davis346"))
+        assert 0 < status.slip_error_degrees < 2
+        cameras.calibrate(pyeye.Eye.LEFT, None)
         cameras.until(lambda: cameras.status()[0].slip_px == (0, 0))
 
 

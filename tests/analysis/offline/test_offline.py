@@ -60,8 +60,12 @@ def test_a_stopped_job_leaves_no_file_and_no_thread(tmp_path):
     with (tmp_path / "eye.aedat").open("wb") as file:
         packets = b"".join(frame(40_000 * n, eye()) for n in range(300))
         Writer(file, {pyeye.Eye.LEFT: SIZE}).write(pyeye.Eye.LEFT, packets)
-    job, threads = Job([pyeye.open(tmp_path / "eye.aedat")], tmp_path / "out.csv", {}), set(threading.enumerate())
+    tracking = TrackingOptions("default", pyeye.Settings(), {}, events=True, frames=True)
+    job, threads = (
+        Job([pyeye.open(tmp_path / "eye.aedat")], tmp_path / "out.csv", {}, tracking),
+        set(threading.enumerate()),
+    )
     with pytest.raises(KeyboardInterrupt):
-        job.run(TrackingOptions("default", pyeye.Settings(), {}, events=True, frames=True), stop)
+        job.run(stop)
     assert [path.name for path in tmp_path.iterdir()] == ["eye.aedat"]
     assert set(threading.enumerate()) <= threads

@@ -128,7 +128,7 @@ wearers.store("default", [msgspec.structs.replace(wearers.calibrations[0], yaw=(
 
 
 def test_recentring_corrects_gaze_from_one_target_and_stores_nothing(serve, run_pyeye):
-    served = serve()
+    served = serve("[tracker.settings]\ncorrect_slip = false\n")
     assert "no calibration to recentre" in run_pyeye("recentre", served.address, "--wait", 0, fails=True).stderr
     simulation = Simulation(0, protocol="calibration", seconds=16, slips=[(0, 2, 180)])
     tracker = pyeye.Tracker(346, 260)

@@ -8,8 +8,8 @@ from pyeye import Eye, State, _native
 from pyeye.headset.stream.budget import cost, largest_size
 from pyeye.headset.stream.dispatcher import Dispatcher
 from pyeye.headset.stream.outbox import MAX_SAMPLES
-from pyeye.samples import SAMPLE_DTYPE
-from pyeye.wire.binary import Kind, Message
+from pyeye.samples import SAMPLE_DTYPE, STREAMED_DTYPE
+from pyeye.wire.binary import FIELDS, Kind, Message, SampleReader, encode_samples
 from pyeye.wire.control import Notice, Subscribe
 
 
@@ -34,7 +34,7 @@ class Client:
         return [message for message in self.received if message.kind == kind]
 
     def samples(self):
-        return np.frombuffer(b"".join(message.body for message in self.of(Kind.SAMPLES)), SAMPLE_DTYPE)
+        return SampleReader(FIELDS).read(b"".join(message.body for message in self.of(Kind.SAMPLES)))
 
     def events(self):
         return len(_native.decode_events(b"".join(message.body for message in self.of(Kind.EVENTS)))[0])
@@ -90,7 +90,7 @@ def test_two_eyes_at_10_khz_lose_nothing_even_after_a_pause():
     rig.run(0.04, 10_000, pump=False)
     rig.run(1, 10_000)
     rig.run(0.02)
-    assert client.samples().tobytes() == np.concatenate(rig.offered).tobytes()
+    assert encode_samples(client.samples()) == encode_samples(np.concatenate(rig.offered))
     assert [message.sequence for message in client.received] == list(range(len(client.received)))
     assert rig.worst_mbit() <= 12
 
@@ -161,7 +161,7 @@ def test_a_lower_rate_and_latest_only():
     rig.run(1, 10_000, blink_steps=10**6)
     rig.run(0.02)
     assert len(slow.samples()) == pytest.approx(200, abs=15)
-    assert max(len(message.body) for message in latest.received[2:]) == SAMPLE_DTYPE.itemsize
+    assert max(len(message.body) for message in latest.received[2:]) == STREAMED_DTYPE.itemsize
     assert slow.samples()["t"].max() == latest.samples()["t"].max() == rig.offered[-1]["t"][-1]
 
 

@@ -16,13 +16,13 @@ from pyeye import Eye, _native
 from pyeye.samples import lost_samples
 from pyeye.tracking.tracker import Model
 from pyeye.wire import VERSION
-from pyeye.wire.binary import FIELDS, Kind, Message, Preview
+from pyeye.wire.binary import FIELDS, Kind, Message, Preview, encode_samples
 from pyeye.wire.control import Hello, Notice
 
 BEFORE, AFTER = 3 * 2**31 + 5, 1000  # the clock of the first run, past some wraps of 31 bits, and of the second
 PACKETS = _native.encode_events(np.array([AFTER]), np.ones(1, "u2"), np.ones(1, "u2"), np.ones(1, bool))
 MESSAGES = {
-    "samples": Message(Kind.SAMPLES, 0, 0, 0, lost_samples([Eye.LEFT], AFTER).tobytes()).encode(),
+    "samples": Message(Kind.SAMPLES, 0, 0, 0, encode_samples(lost_samples([Eye.LEFT], AFTER))).encode(),
     "events": Message(Kind.EVENTS, 0, 0, 0, PACKETS).encode(),
     "preview": Message(
         Kind.PREVIEW, 0, 0, 0, Preview(Eye.LEFT, AFTER, 8, 8, False, Model(None, None, None), b"").encode()
@@ -98,10 +98,12 @@ def test_until_the_new_clock_runs_no_time_is_given_on_the_old_one(scripted):
 
 def test_times_continue_from_samples_if_the_old_clock_was_never_read(scripted):
     scripted.now = None
-    scripted.script = [Message(Kind.SAMPLES, 0, 0, 0, lost_samples([Eye.LEFT], BEFORE).tobytes()).encode()]
+    scripted.script = [Message(Kind.SAMPLES, 0, 0, 0, encode_samples(lost_samples([Eye.LEFT], BEFORE))).encode()]
     with pyeye.connect(scripted.address, timeout=30) as headset:
         scripted.restart(headset, None, [MESSAGES["samples"]])
-        scripted.connection.send(Message(Kind.SAMPLES, 0, 0, 0, lost_samples([Eye.LEFT], AFTER + 7).tobytes()).encode())
+        scripted.connection.send(
+            Message(Kind.SAMPLES, 0, 0, 0, encode_samples(lost_samples([Eye.LEFT], AFTER + 7))).encode()
+        )
         headset.status()
         assert next(headset.samples(30))["t"][-1] == BEFORE + 7
 

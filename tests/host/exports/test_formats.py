@@ -15,14 +15,17 @@ import pandas
 import pytest
 from click.testing import CliRunner
 from gaze_files import BLINK, GAP, SCREEN, START, TEXTS, calibration, make_recording, make_samples, yaw_at
+from simulated_eyes import free_viewing
 
-from pyeye import Movement
+from pyeye import Movement, Source
 from pyeye.cli.export import export as command
 from pyeye.cli.movements import movements
 from pyeye.errors import InputError
 from pyeye.host.exports import grid
 from pyeye.host.exports.gaze_input import GazeInput
+from pyeye.samples import STREAMED_DTYPE
 from pyeye.samples.csv import HEADER, csv_rows
+from pyeye.samples.series import stretches
 
 
 @pytest.fixture(autouse=True)
@@ -42,9 +45,10 @@ def pymovements():
     return import_module("pymovements")
 
 
-def export(path, form, *options, output=None):
+def export(path, form, *options, output=None, smooth=False):
+    """By default not smoothed, so that made-up values come out exactly."""
     output = output or path.with_name(f"out.{form}")
-    arguments = map(str, [path, "--to", form, "-o", output, *options])
+    arguments = map(str, [path, "--to", form, "-o", output, *options, *([] if smooth else ["--no-smooth"])])
     CliRunner().invoke(command, list(arguments), catch_exceptions=False, standalone_mode=False)
     return output
 
@@ -169,15 +173,41 @@ def test_movements_lists_a_recording_and_a_csv_and_ends_a_fixation_in_a_gap(tmp_
     samples = two_fixations((0, 1))
     samples["t"][samples["t"] > START + 300_000] += 1_000_000
     for path in make_recording(tmp_path / "gaze.arrows", (0, 1), samples), tracked_csv(tmp_path, samples):
-        CliRunner().invoke(movements, [str(path), "-o", f"{path}.out"], catch_exceptions=False)
+        CliRunner().invoke(movements, [str(path), "-o", f"{path}.out", "--no-smooth"], catch_exceptions=False)
         table = pandas.read_csv(f"{path}.out")
         assert list(table["kind"]) == ["fixation", "saccade", "fixation", "fixation", "pursuit"] * 2
         assert list(table["duration"] // 1000) == [200, 40, 310, 99, 50] * 2
         assert list(table.loc[6, ["eye", "amplitude", "peak_velocity"]]) == [1, 10, 250]
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword", "ignore:No .* found", "ignore:events with")
+@pytest.mark.parametrize("sensor", ["davis346", "dvs128"])
+def test_a_simulated_eye_reaches_pymovements_with_its_true_number_of_saccades(mne, pymovements, tmp_path, sensor):
+    samples, truth = free_viewing(sensor)
+    asc = export(make_recording(tmp_path / "gaze.arrows", samples=samples, markers=[]), "asc", smooth=True)
+    assert "** SMOOTHING: zero-phase" in asc.read_text()
+    pixels = np.array(pymovements.gaze.from_asc(asc).samples["pixel"].to_list(), float)
+    degrees = np.column_stack(SCREEN.to_angles(*pixels.T))
+    velocity = import_module("pymovements.transforms.numpy").pos2vel(degrees, 1000, "smooth")
+    seen = (truth["movement"] == Movement.SACCADE) & ~truth["blink"] & (truth["t"] > samples["t"][0])
+    assert len(pymovements.events.microsaccades(velocity).frame) == pytest.approx(len(stretches(seen)), rel=0.15)
+    assert (mne.io.read_raw_eyelink(asc, verbose="error").annotations.description == "saccade").any()
+
+
+def test_a_smoothed_csv_says_so_and_is_not_smoothed_twice(tmp_path):
+    path = make_recording(tmp_path / "gaze.arrows", (0, 1), two_fixations((0, 1)), [(START + 1000, "go")])
+    once = export(path, "csv", "--rate", 500, smooth=True, output=tmp_path / "once.csv")
+    first, second = (pandas.read_csv(each) for each in (once, export(once, "csv", "--rate", 500, smooth=True)))
+    assert list(first.columns[-4:]) == ["marker", "speed", "pupil_diameter", "pupil_diameter_mm"]
+    assert list(first["marker"].dropna()) == ["go"]
+    assert set(first["source"].dropna()) == {Source.SMOOTHED}
+    assert first["gaze_x"].equals(second["gaze_x"])
+    CliRunner().invoke(movements, [str(path), "-o", f"{path}.out"], catch_exceptions=False)
+    assert set(pandas.read_csv(f"{path}.out")["smoothed"]) == {1}
+
+
 def test_bids_passes_the_validator_and_holds_the_gaze(tmp_path):
-    root = export(make_recording(tmp_path / "gaze.arrows", (0, 1)), "bids", "--task", "read")
+    root = export(make_recording(tmp_path / "gaze.arrows", (0, 1)), "bids", "--task", "read", smooth=True)
     quiet = make_samples()[:100]
     quiet["gaze_x"] = quiet["gaze_y"] = np.nan
     with pytest.warns(UserWarning, match="no gaze"):
@@ -197,7 +227,9 @@ def test_bids_passes_the_validator_and_holds_the_gaze(tmp_path):
     np.testing.assert_allclose(table["x_coordinate"], expected_x(1000, 1), atol=0.06)
     events = pandas.read_csv(f"{stem}_physioevents.tsv.gz", sep="\t", header=None)
     assert [unquote(text) for text in events[3].dropna()] == TEXTS
-    others = events[events[2] != "marker"]
+    assert sidecar["RawDataFilters"] == "Smoothing: zero-phase and edge-preserving"
+    assert table["pupil_size_mm"].median() == pytest.approx(25.2 * 9.115 * np.radians(1), rel=0.01)
+    others = events[~events[2].isin(["marker", "pursuit"])]
     assert others[[0, 1, 2]].to_numpy().tolist() == [[5.5, 0.15, "blink"], [6.2, 0.3, "disconnected"]]
     assert b"\t=" not in gzip.decompress(Path(f"{stem}_physioevents.tsv.gz").read_bytes())
 
@@ -205,7 +237,7 @@ def test_bids_passes_the_validator_and_holds_the_gaze(tmp_path):
 def test_a_csv_has_every_sample_and_no_formula_and_reads_back(tmp_path):
     path, samples = export(make_recording(tmp_path / "gaze.arrows", (0, 1)), "csv"), make_samples((0, 1))
     table = pandas.read_csv(path).dropna(subset="eye")
-    for name in samples.dtype.names:
+    for name in STREAMED_DTYPE.names:
         np.testing.assert_allclose(table[name], samples[name], atol=1e-4)
     np.testing.assert_allclose(table["screen_x"], SCREEN.to_pixels(samples["gaze_x"], 5)[0], atol=0.01)
     for delimiter in ",;\t":
