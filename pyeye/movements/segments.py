@@ -24,7 +24,7 @@ SURE_DEGREES = 1.0
 SURE_US = 16_000
 # The live label begins up to this late.
 LABEL_LATE_US = 12_000
-# A saccade lasts while its speed along its direction is over this share of its peak, and over that of most pursuit.
+# A saccade lasts while its speed along its direction is over this share of its peak, and over the second value.
 EDGE_SHARE = 0.05
 EDGE_DEGREES_PER_SECOND = 5.0
 MIN_SACCADE_DEGREES = 0.1
@@ -50,6 +50,7 @@ def find_saccades(degrees: Series, flagged: NDArray[np.bool_], sigma_us: float) 
         if after - first < 2 or not abs(step := path[after - 1] - path[first]) > least_degrees:
             return
         forward = (speeds[first:after] * np.conj(step / abs(step))).real
+        forward -= max(min(forward[0], forward[-1]), 0)  # the pursuit that it may interrupt
         peak = int(np.argmax(forward))
         slow = np.flatnonzero(forward < max(EDGE_SHARE * forward[peak], EDGE_DEGREES_PER_SECOND))
         if peak not in slow:

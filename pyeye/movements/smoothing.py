@@ -177,14 +177,18 @@ def _smooth_stretch(samples: Samples, ticks: NDArray[np.int64], lids: list[bool]
     paths = {name: segments.smooth_path(path, saccades, scales[name], sigma_us) for name, path in paths.items()}
     labels = segments.label(paths[best] * scales[best], saccades)
     speed, steps = abs(velocity(paths[best])), abs(np.diff(_place(samples, best), prepend=np.nan))
+    dragged = np.zeros(len(ticks), bool)
     for first, after in saccades:
         during = steps[slice(*np.searchsorted(t, ticks[[first, after - 1]]))]
         if np.fmax.reduce(during, initial=0) > MAX_STEP_SHARE * abs(paths[best][after - 1] - paths[best][first]):
             speed[first:after] = np.nan
+            if not flagged[first:after].any():  # the tracker has corrected itself
+                labels[first:after] = Movement.UNKNOWN
         if lids[0] and first * TICK_US < LID_US:
-            labels[:after] = Movement.UNKNOWN
+            dragged[:after] = True
         if lids[1] and (len(ticks) - after) * TICK_US < LID_US:
-            labels[first:] = Movement.UNKNOWN
+            dragged[first:] = True
+    labels[dragged] = Movement.UNKNOWN
     size = pupil_size.diameter(a, b, (labels == Movement.SACCADE) | (labels == Movement.UNKNOWN))
 
     at = (rows["t"] - ticks[0]) / TICK_US
@@ -193,8 +197,7 @@ def _smooth_stretch(samples: Samples, ticks: NDArray[np.int64], lids: list[bool]
     }
     for name, values in (columns | {"pupil_diameter": size} | ({"speed": speed} if best == "gaze" else {})).items():
         rows[name] = np.interp(at, np.arange(len(ticks)), values)
-    rows["movement"] = labels[np.rint(at).astype(int)]
-    dragged = rows["movement"] == Movement.UNKNOWN
+    rows["movement"], dragged = (each[np.rint(at).astype(int)] for each in (labels, dragged))
     for name in (name for name in SMOOTH_DTYPE.names or () if name.startswith(("pupil", "gaze", "speed"))):
         rows[name][dragged] = np.nan
     rows["state"][dragged], rows["confidence"][dragged] = State.BLINK, 0

@@ -58,6 +58,8 @@ def test_a_step_has_no_speed_and_a_recentre_is_no_movement():
     t = np.arange(0, 2_000_000, 40_000)
     samples = samples_of(t, 7 * (t > 500_000) + 4 * (t > 1_500_000) + 0j)
     samples["pupil_x"], samples["pupil_y"] = 14 * (t > 500_000), 0
+    assert Kind.SACCADE not in table(samples)["kind"]
+    samples["movement"][13] = Movement.SACCADE
     before, step, *after = table(samples)
     assert (step["kind"], step["amplitude"]) == (Kind.SACCADE, pytest.approx(7, abs=0.1))
     assert np.isnan(step["peak_velocity"])
