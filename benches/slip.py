@@ -13,7 +13,7 @@ import numpy as np
 from pyeye import Calibration, Settings, Tracker
 from pyeye.analysis.evaluation.tables import table
 from pyeye.errors import InputError
-from pyeye.host.client.diagnosis import MAX_SLIP_DEGREES
+from pyeye.host.client.diagnosis import slip_limit
 from pyeye.simulation import SENSORS, Light, Simulation
 
 FIELD = [(yaw, pitch) for pitch in (12, 0, -12) for yaw in (-20, 0, 20)]
@@ -118,7 +118,10 @@ def no_slip_row(seed: int, sensor: str, calibration: Calibration, seconds: float
             tracker.feed(packets)
             slips.append(tracker.slip)
     x, y, error = np.array(slips).T
-    return [100 * float(np.mean(np.hypot(x, y) > 0)), 100 * float(np.mean(error > MAX_SLIP_DEGREES))]
+    return [
+        100 * float(np.mean(np.hypot(x, y) > 0)),
+        100 * float(np.mean(error > slip_limit(tracker.profile.pupil_radius_px))),
+    ]
 
 
 def report(title: str, columns: list[str], rows: dict[int, list[float]]) -> None:

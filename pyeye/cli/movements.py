@@ -55,7 +55,8 @@ def movements(
     if _holds_samples(path):
         if unusable := next((name for name, value in reading.items() if value and name != "eye"), None):
             raise click.UsageError(f"--{unusable.replace('_', '-')} is for a camera's recording; {path} holds samples.")
-        gaze = GazeInput(path, calibration)
+        gaze = GazeInput(path, calibration, smooth)
+        is_smooth = gaze.is_smooth
         eyes = [Eye.parse(reading["eye"])] if reading["eye"] else gaze.eyes
         if not set(eyes) <= set(gaze.eyes):
             raise click.UsageError(f"{path} has no {reading['eye']} eye; leave out --eye.")
@@ -66,7 +67,7 @@ def movements(
         check_orientation(calibration, recording.orientation)
         tracker = Tracker(recording.width, recording.height, eye=recording.eye, calibration=calibration)
         streams, has_gaze = [map(tracker.feed, with_progress(recording, f"Tracking {path.name}"))], bool(calibration)
-        calibrations = [[(0, calibration)]]
+        calibrations, is_smooth = [[(0, calibration)]], smooth
     if px_per_degree:
         streams = [_scaled(stream, px_per_degree) for stream in streams]
     elif not has_gaze:
@@ -76,7 +77,7 @@ def movements(
         for stream, own in zip(streams, calibrations, strict=True)
     ]
     with replace_atomically(output) as file:
-        counts = write_movements_csv(file, (rows for stream in streams for rows in movement_rows(stream)), smooth)
+        counts = write_movements_csv(file, (rows for stream in streams for rows in movement_rows(stream)), is_smooth)
     click.echo(f"{output}: {', '.join(f'{kind.name.lower()}s: {n:,}' for kind, n in counts.items())}", err=True)
 
 

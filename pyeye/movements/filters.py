@@ -8,15 +8,18 @@ from numpy.typing import NDArray
 Series: TypeAlias = NDArray[Any]
 
 TICK_US = 500
-# Samples that are further apart are no measure of the path between them: each holds until the last moment.
-MAX_RAMP_US = 10_000
+# Samples that are further apart are no measure of the path between them: each holds until the last moment. Evenly
+# spaced ones, as from frames alone, are joined up to the second interval.
+MAX_RAMP_US, MAX_EVEN_RAMP_US = 10_000, 50_000
 KERNEL_SIGMAS = 3.5
 
 
 def resample(t: NDArray[np.int64], values: Series, ticks: NDArray[np.int64]) -> Series:
     """The mean over time around each tick, so that a burst of samples counts only for its length."""
     times = (t - ticks[0]).astype(float)
-    apart = np.flatnonzero(np.diff(times) > MAX_RAMP_US)
+    intervals = np.diff(times)
+    is_even = np.r_[intervals[1:], np.inf][: len(intervals)] > intervals / 2
+    apart = np.flatnonzero(intervals > np.where(is_even, MAX_EVEN_RAMP_US, MAX_RAMP_US))
     times, values = np.insert(times, apart + 1, times[apart + 1] - TICK_US), np.insert(values, apart + 1, values[apart])
     edges = (np.arange(len(ticks) + 1) - 0.5) * TICK_US
     order = np.argsort(knots := np.r_[times, edges], kind="stable")

@@ -47,7 +47,8 @@ def find_saccades(degrees: Series, flagged: NDArray[np.bool_], sigma_us: float) 
     moving, speeds = widened(flagged | fast, LABEL_LATE_US, LABEL_LATE_US // 2), velocity(path)
 
     def within(first: int, after: int, least_degrees: float) -> Iterator[Span]:
-        if after - first < 2 or not abs(step := path[after - 1] - path[first]) > least_degrees:
+        steps = path[first : max(first, after)] - path[min(first, len(path) - 1)]
+        if len(steps) < 2 or not abs(step := steps[np.argmax(abs(steps))]) > least_degrees:
             return
         forward = (speeds[first:after] * np.conj(step / abs(step))).real
         forward -= max(min(forward[0], forward[-1]), 0)  # the pursuit that it may interrupt

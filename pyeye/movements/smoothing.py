@@ -34,6 +34,9 @@ CORRECTION_DEGREES = 0.1
 LID_US = 40_000
 # One step between two samples that makes more than this share of a saccade leaves its speed unknown.
 MAX_STEP_SHARE = 0.6
+# So do samples that are this far apart.
+MAX_INTERVAL_US = 9_000
+MAX_SEMI_AXIS_PX = 10_000
 
 
 @overload
@@ -52,6 +55,8 @@ def smooth(
     """
     if not (isinstance(rate_hz, int | np.integer) and 1 <= rate_hz <= MAX_RATE_HZ):
         raise InputError(f"rate_hz must be a whole number from 1 to {MAX_RATE_HZ:,}, not {rate_hz!r}")
+    if not isinstance(calibration, Calibration | None):
+        raise InputError(f"calibration must be a pyeye.Calibration, not {calibration!r}; use Calibration.load")
     batches = _checked([samples] if isinstance(samples, np.ndarray) else samples, calibration)
     rows = smoothed(batches, int(rate_hz), [(0, calibration)])
     return np.concatenate([np.empty(0, SMOOTH_DTYPE), *rows]) if isinstance(samples, np.ndarray) else rows
@@ -156,16 +161,22 @@ def _breaks(samples: Samples) -> NDArray[np.intp]:
     gaze, pupil = _place(samples, "gaze"), _place(samples, "pupil")
     degrees, pixels = abs(np.diff(gaze)), abs(np.diff(pupil))
     moved = (pixels > 0) & np.isfinite(degrees + pixels)
-    degrees_per_px = np.median(degrees[moved] / pixels[moved]) if moved.any() else np.nan
+    degrees_per_px = np.median(degrees[moved] / pixels[moved]) if moved.any() else 0
     corrected = degrees > CORRECTION_DEGREES + 5 * degrees_per_px * pixels
     changes = [np.diff(column) != 0 for column in (samples["state"], np.isfinite(gaze), np.isfinite(pupil))]
     return np.flatnonzero(corrected | np.any(changes, axis=0)) + 1
 
 
+def _semi_axis(samples: Samples, name: str, ticks: NDArray[np.int64]) -> Series:
+    """From the samples that have one."""
+    valid = (samples[name] > 0) & (samples[name] < MAX_SEMI_AXIS_PX)
+    return resample(samples["t"][valid], samples[name][valid].astype(float), ticks) if valid.any() else np.nan * ticks
+
+
 def _smooth_stretch(samples: Samples, ticks: NDArray[np.int64], lids: list[bool], rows: Samples) -> None:
     """Fills in the rows of unbroken tracking. `lids` says whether a blink comes just before it, and just after."""
     t = samples["t"]
-    a, b = (resample(t, samples[name].astype(float), ticks) for name in ("pupil_a", "pupil_b"))
+    a, b = (_semi_axis(samples, name, ticks) for name in ("pupil_a", "pupil_b"))
     radius = float(np.median(a)) if (a > 0).all() else segments.FINE_RADIUS_PX
     scales, sigma_us = {"gaze": 1.0, "pupil": DEGREES_PER_RADIUS / radius}, segments.fast_sigma_us(radius)
     paths = {name: resample(t, place, ticks) for name in scales if np.isfinite(place := _place(samples, name)).all()}
@@ -180,6 +191,8 @@ def _smooth_stretch(samples: Samples, ticks: NDArray[np.int64], lids: list[bool]
     dragged = np.zeros(len(ticks), bool)
     for first, after in saccades:
         during = steps[slice(*np.searchsorted(t, ticks[[first, after - 1]]))]
+        if (after - first) * TICK_US > MAX_INTERVAL_US * len(during):
+            speed[first:after] = np.nan
         if np.fmax.reduce(during, initial=0) > MAX_STEP_SHARE * abs(paths[best][after - 1] - paths[best][first]):
             speed[first:after] = np.nan
             if not flagged[first:after].any():  # the tracker has corrected itself

@@ -74,7 +74,7 @@ def movement_rows(batches: Iterable[Samples]) -> Iterator[Rows]:
 
 def pupil_diameters(samples: Samples) -> Floats:
     """In pixels: the smoother's, or else the long axis."""
-    return (samples["pupil_diameter"] if is_smoothed(samples) else 2 * samples["pupil_a"]).astype(float)
+    return samples["pupil_diameter"].astype(float) if is_smoothed(samples) else 2 * samples["pupil_a"].astype(float)
 
 
 def is_smoothed(samples: Samples) -> bool:

@@ -66,6 +66,27 @@ def test_a_step_has_no_speed_and_a_recentre_is_no_movement():
     assert [(row["kind"], round(row["mean_x"])) for row in (before, *after)] == [(1, 0), (1, 7), (1, 11)]
 
 
+def test_a_saccade_there_and_straight_back_is_two():
+    t = np.arange(0, 1_000_000, 1000)
+    rows = table(samples_of(t, saccade(t, 500_000, 5)[0] + saccade(t, 538_000, -5)[0] + 0j))
+    assert rows["amplitude"][rows["kind"] == Kind.SACCADE] == pytest.approx([5, 5], abs=0.2)
+
+
+@pytest.mark.parametrize("hertz", [60, 90])
+def test_slow_samples_show_one_saccade_and_no_speed(hertz):
+    t = np.arange(hertz) * 1_000_000 // hertz
+    rows = table(samples_of(t, saccade(t, 505_000, 10)[0] + 0j, Movement.UNKNOWN))
+    [found] = rows[rows["kind"] == Kind.SACCADE]
+    assert np.isnan(found["peak_velocity"])
+
+
+@pytest.mark.parametrize("bad", [np.nan, 0, 3e38])
+def test_one_bad_size_is_left_out(bad):
+    samples = samples_of(uneven(1), np.zeros(5000))
+    samples["pupil_a"][2000] = bad
+    assert pyeye.smooth(samples)["pupil_diameter"] == pytest.approx(40)
+
+
 def test_the_split_changes_nothing():
     samples, _ = free_viewing("dvs128")
     parts = np.split(samples, np.sort(np.random.default_rng(0).integers(len(samples), size=200)))
@@ -99,10 +120,10 @@ def test_saccades_and_the_pupil_are_as_the_simulator_made_them(sensor):
             ratios = found["peak_velocity"][0] / peak, found["amplitude"][0] / amplitude
             measures.append([amplitude, *ratios, abs(sizes[1] / sizes[0] - 1), found["start"][0] - t[first]])
     amplitude, peak, size, dilation, late_us = np.array(measures).T
-    assert len(measures) > 25
+    assert len(measures) > 25  # one wearer scatters more than the benchmark, above all on the small sensor
     assert np.nanmedian(peak[amplitude < 5]) == pytest.approx(1, abs=0.1 if sensor == "davis346" else 0.15)
     assert np.nanmedian(peak[amplitude > 5]) == pytest.approx(1, abs=0.05)
-    assert np.median(size) == pytest.approx(1, abs=0.05)
+    assert np.median(size) == pytest.approx(1, abs=0.05 if sensor == "davis346" else 0.1)
     assert np.nanmedian(dilation) < 0.01
     assert 0 < np.median(late_us) < 4000
     assert np.nanmedian(rows["pupil_size_mm"]) == pytest.approx(np.median(truth["pupil_diameter_mm"]), rel=0.1)

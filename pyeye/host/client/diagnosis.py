@@ -23,7 +23,8 @@ MAX_HOT_PIXEL_SHARE = 0.01  # of the sensor
 MAX_NOISE_HZ = 1.0  # events a second a pixel; tracking still works at 5, but is less exact
 MAX_CLAMPED = 10  # a few are normal: an isolated event is delayed until the next one confirms its time
 MAX_ERROR_DEGREES = 2.0
-MAX_SLIP_DEGREES = 4.0  # without frames, the estimate alone is uncertain by nearly this
+# Without frames the estimate of a slip is uncertain by nearly this, and by more for a pupil under this radius.
+MAX_SLIP_DEGREES, FINE_RADIUS_PX = 4.0, 20.0
 # A saccade gives more samples than the default budget carries, so thinning is a fault only below this.
 MIN_THINNED_HZ = 5000
 RATE_WINDOW_US = 100_000
@@ -80,6 +81,11 @@ def is_starting(camera: CameraStatus) -> bool:
     return camera.state in ("idle", "opening") and not camera.problem
 
 
+def slip_limit(pupil_radius_px: float | None) -> float:
+    """The degrees of a slip's error over which the user is warned."""
+    return MAX_SLIP_DEGREES * max(FINE_RADIUS_PX / (pupil_radius_px or FINE_RADIUS_PX), 1)
+
+
 def diagnose(before: Status, after: Status, stats: TrackingStats | None, dropped_samples: int) -> list[str]:
     """Only losses between the two statuses count, so that a past fault is not reported for ever.
 
@@ -94,7 +100,7 @@ def diagnose(before: Status, after: Status, stats: TrackingStats | None, dropped
             problems += _tracking_problems(earlier, camera, stats.tracked_share(eye))
         if eye not in errors:
             problems.append(f"The {camera.eye} eye is not calibrated, so it gives no gaze; run `pyeye calibrate`")
-        elif camera.eye_state == "tracking" and camera.slip_error_degrees > MAX_SLIP_DEGREES:
+        elif camera.eye_state == "tracking" and camera.slip_error_degrees > slip_limit(camera.profile.pupil_radius_px):
             problems.append(
                 f"The glasses may have moved, and the {camera.eye} eye's gaze may be off by "
                 f"{camera.slip_error_degrees:.0f} degrees; run `pyeye recentre`"

@@ -24,7 +24,7 @@ MAX_HOLD_US = 250_000  # a still eye has a sample every 100 ms at least, so a lo
 class GazeInput:
     """`first` and `last` are sample times. `calibration` supplies the screen, and gaze for an eye that has none.
 
-    It `smooths` if that is asked for, unless the file's rows are smoothed already.
+    Its rows are smooth if it `smooths` them, or if the file's are already.
     """
 
     def __init__(self, path: Path, calibration: Calibration | None, smooth: bool = False) -> None:
@@ -36,8 +36,11 @@ class GazeInput:
         self.notes = GazeRecording() if self._csv else read_notes(path)
         self._given, self._was_smoothed = calibration, False
         with_gaze = self._scan()
-        self.smooths = smooth and not self._was_smoothed
-        self.is_smooth = smooth or self._was_smoothed
+        if smooth and self._was_smoothed:
+            raise InputError(
+                f"{path} is smoothed already; give the original, or --no-smooth to take its rows as they are"
+            )
+        self.smooths, self.is_smooth = smooth, smooth or self._was_smoothed
         self.smoothing = "zero-phase and edge-preserving" if self.is_smooth else "none; a row repeats the last sample"
         if self._csv:
             self.notes.markers = sorted(self._csv.markers, key=lambda marker: marker.t)

@@ -197,7 +197,9 @@ def test_a_simulated_eye_reaches_pymovements_with_its_true_number_of_saccades(mn
 def test_a_smoothed_csv_says_so_and_is_not_smoothed_twice(tmp_path):
     path = make_recording(tmp_path / "gaze.arrows", (0, 1), two_fixations((0, 1)), [(START + 1000, "go")])
     once = export(path, "csv", "--rate", 500, smooth=True, output=tmp_path / "once.csv")
-    first, second = (pandas.read_csv(each) for each in (once, export(once, "csv", "--rate", 500, smooth=True)))
+    with pytest.raises(InputError, match="smoothed already"):
+        export(once, "asc", smooth=True)
+    first, second = (pandas.read_csv(each) for each in (once, export(once, "csv", "--rate", 500)))
     assert list(first.columns[-4:]) == ["marker", "speed", "pupil_diameter", "pupil_diameter_mm"]
     assert list(first["marker"].dropna()) == ["go"]
     assert set(first["source"].dropna()) == {Source.SMOOTHED}
