@@ -1,6 +1,8 @@
 //! Counts events in an 8x8 grid over the region, and measures three things from the counts: the noise floor, where the
 //! eye is active, and bursts, in which a flash or a fault makes the whole sensor fire.
 
+use nalgebra::Vector2;
+
 use crate::input::packets::Event;
 use crate::input::prefilter::FilteredEvent;
 use crate::types::{Region, SENSOR_SIDE_PX};
@@ -19,6 +21,13 @@ const MAX_ACTIVE_CELLS: usize = 56;
 const NOISE_WINDOWS: usize = 4;
 const NOISE_WINDOW_US: i64 = 50_000;
 const MAX_NOISE_HZ: f32 = 15.0;
+
+/// The mean place in pixels, and the root mean square distance from it.
+#[derive(Clone, Copy)]
+pub(super) struct Extent {
+    pub centre: [f32; 2],
+    pub radius: f32,
+}
 
 pub(super) struct Activity {
     region: Region,
@@ -96,19 +105,21 @@ impl Activity {
         self.on_events += on_events;
     }
 
-    /// The middle of the recent activity, in pixels. Squaring the counts favours the busiest cells.
-    pub fn centre(&self) -> [f32; 2] {
-        let (mut total, mut column, mut row) = (0.0, 0.0, 0.0);
+    /// Where the recent activity is. Squaring the counts favours the busiest cells.
+    pub fn extent(&self) -> Extent {
         let noise_events = self.cell_events(self.noise_hz().unwrap_or(0.0), self.window_us as f32);
+        let Region { left, top, width, height } = self.region;
+        let pixel = |first: usize, pixels: usize, cell: usize| {
+            first as f32 + (pixels * (2 * cell + 1)) as f32 / (2 * SIDE) as f32
+        };
+        let (mut total, mut sum, mut squares) = (0.0, Vector2::zeros(), 0.0);
         for (cell, (excess, count)) in self.excess.iter().zip(self.window).enumerate() {
             let weight = (excess + count - noise_events).powi(2) + 1e-6;
-            total += weight;
-            column += weight * ((cell % SIDE) as f32 + 0.5);
-            row += weight * ((cell / SIDE) as f32 + 0.5);
+            let place = Vector2::new(pixel(left, width, cell % SIDE), pixel(top, height, cell / SIDE));
+            (total, sum, squares) = (total + weight, sum + weight * place, squares + weight * place.norm_squared());
         }
-        let Region { left, top, width, height } = self.region;
-        let pixel = |first: usize, pixels: usize, sum: f32| first as f32 + pixels as f32 * sum / (SIDE as f32 * total);
-        [pixel(left, width, column), pixel(top, height, row)]
+        let centre = sum / total;
+        Extent { centre: centre.into(), radius: (squares / total - centre.norm_squared()).max(0.0).sqrt() }
     }
 
     /// The events that a cell gets in this time, at this rate for each pixel.

@@ -1,6 +1,7 @@
 //! Runs the finder on the integrated image, and weighs what it finds by what is known of this wearer's pupil: its size,
 //! its contrast and its shape at each place.
 
+use super::activity::Extent;
 use super::shape_model::ShapeModel;
 use crate::detect::integrated::{Candidate, ImageFinder, IntegratedImage, MAX_CANDIDATES};
 use crate::types::{Ellipse, SensorProfile};
@@ -21,6 +22,8 @@ const MIN_STEP_SHARE: f32 = 0.6;
 const STEP_RATE: f32 = 0.07;
 const CERTAINTY_RATE: f32 = 0.15;
 const CERTAINTY_MEMORY_US: f32 = 10_000_000.0;
+/// An outline under this share of the radius of the eye's activity is a glint's trail.
+const MIN_EYE_SHARE: f32 = 0.08;
 /// A search at every scale takes about a millisecond.
 const ANYWHERE_INTERVAL_US: i64 = 40_000;
 
@@ -121,13 +124,13 @@ impl ImageSearch {
         self.choose(NEAR_LOG_ODDS * (1.0 - certainty))
     }
 
-    /// A pupil of any size, unless the last such search was too recent. `centre` is about where the eye is.
-    pub fn anywhere(&mut self, image: &IntegratedImage, centre: [f32; 2], now: i64) -> Option<ImageDetection> {
+    /// A pupil of any size, unless the last such search was too recent.
+    pub fn anywhere(&mut self, image: &IntegratedImage, eye: Extent, now: i64) -> Option<ImageDetection> {
         if now - self.last_anywhere < ANYWHERE_INTERVAL_US {
             return None;
         }
         self.last_anywhere = now;
-        self.finder.search_all(image, centre, |candidate| {
+        self.finder.search_all(image, eye.centre, |candidate| {
             let mut found = weigh(&candidate, self.wearer.as_ref());
             if let Some(Wearer { pupil, certainty, best_log_odds, .. }) = &self.wearer {
                 let most = certainty * SIZE_LOG_ODDS[usize::from(found.pupil.a > pupil.a)];
@@ -136,13 +139,14 @@ impl ImageSearch {
             }
             self.found.push(found);
         });
+        self.found.retain(|found| found.pupil.a > MIN_EYE_SHARE * eye.radius);
         self.choose(ANYWHERE_LOG_ODDS)
     }
 
     /// A pupil inside this outline, which is then the iris's.
-    pub fn inside(&mut self, image: &IntegratedImage, outer: &Ellipse) -> Option<ImageDetection> {
+    pub fn inside(&mut self, image: &IntegratedImage, outer: &Ellipse, eye: Extent) -> Option<ImageDetection> {
         self.finder.search_inside(image, outer, |candidate| self.found.push(weigh(&candidate, None)));
-        self.found.retain(|inner| encloses(outer, &inner.pupil));
+        self.found.retain(|inner| encloses(outer, &inner.pupil) && inner.pupil.a > MIN_EYE_SHARE * eye.radius);
         self.choose(NEAR_LOG_ODDS)
     }
 

@@ -55,7 +55,7 @@ fn search_image(track: &mut TrackState, search: &mut ImageSearch) -> Option<Imag
     if near.is_some() || track.known.is_some() && lost_us <= SEARCH_ANYWHERE_US {
         return near;
     }
-    search.anywhere(image, track.activity.centre(), track.now)
+    search.anywhere(image, track.activity.extent(), track.now)
 }
 
 /// In a blink, the part of the pupil below the lid looks like a flatter pupil, a little way from the true place.

@@ -77,7 +77,7 @@ impl Verifier {
 /// or, until this wearer's has once been seen for sure, a far likelier one anywhere.
 fn find_clearer(track: &TrackState, search: &mut ImageSearch, log_odds: f32) -> Option<ImageDetection> {
     let (image, pupil, best) = (&track.eye_image.image, track.estimate.pupil, search.best_log_odds());
-    let close = search.inside(image, &pupil).or_else(|| {
+    let close = search.inside(image, &pupil, track.activity.extent()).or_else(|| {
         // Two of the odds that `near` gives are for resembling the outline.
         let beside = (log_odds > 0.0).then(|| search.near(image, &pupil, 0.5))?;
         beside.filter(|rival| rival.log_odds > log_odds + RIVAL_LOG_ODDS + 2.0)
@@ -85,7 +85,7 @@ fn find_clearer(track: &TrackState, search: &mut ImageSearch, log_odds: f32) -> 
     if close.is_some() || best > SURE_LOG_ODDS {
         return close;
     }
-    let rival = search.anywhere(image, track.activity.centre(), track.now)?;
+    let rival = search.anywhere(image, track.activity.extent(), track.now)?;
     let is_elsewhere = !is_same(&rival.pupil, &pupil) && !encloses(&rival.pupil, &pupil);
     (is_elsewhere && rival.log_odds > best.max(log_odds) + RIVAL_LOG_ODDS).then_some(rival)
 }
@@ -125,7 +125,7 @@ fn doubt(track: &mut TrackState, search: &mut ImageSearch, log_odds: f32, change
     let (image, Estimate { pupil, confidence, .. }) = (&track.eye_image.image, track.estimate);
     let mut rival = search.near(image, &pupil, RIVAL_RADII);
     if rival.is_none() && track.evidence < INITIAL_EVIDENCE {
-        rival = search.anywhere(image, track.activity.centre(), track.now);
+        rival = search.anywhere(image, track.activity.extent(), track.now);
     }
     match rival.filter(|rival| rival.log_odds > log_odds + RIVAL_LOG_ODDS) {
         Some(rival) if is_same(&rival.pupil, &pupil) => return confirm(track, search, &rival),
