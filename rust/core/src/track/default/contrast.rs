@@ -28,6 +28,11 @@ impl Contrast {
         Self { steps, from: [pupil.x, pupil.y], microseconds: 0, events: 0 }
     }
 
+    /// How many times fewer events the edge makes than a typical one, from 1 to 3.
+    pub fn faintness(&self) -> f32 {
+        (TYPICAL_STEPS / self.steps).clamp(1.0, 3.0)
+    }
+
     pub fn image_step(&self) -> f32 {
         self.steps / STEPS_PER_IMAGE_STEP
     }

@@ -3,7 +3,6 @@
 //! Its clock is the eye's activity: the events near the eye, above the noise floor, over the pupil's squared radius.
 //! That is about the same for any sensor, scale and speed, and stands still while the eye does.
 
-use super::contrast::TYPICAL_STEPS;
 use crate::detect::integrated::IntegratedImage;
 use crate::input::prefilter::FilteredEvent;
 use crate::types::{Ellipse, Region};
@@ -64,15 +63,13 @@ impl EyeImage {
 
     /// `noise_events` is what noise has given each pixel since the last tick. `pupil` is the present or a recent one.
     /// Returns the activity since then.
-    pub fn tick(&mut self, noise_events: f32, pupil: Option<Ellipse>, contrast_steps: f32, is_lid_moving: bool) -> f32 {
+    pub fn tick(&mut self, noise_events: f32, pupil: Option<Ellipse>, faintness: f32, is_lid_moving: bool) -> f32 {
         let region = self.image.region;
         let squared_radius = pupil.map_or(USUAL_PUPIL_SHARE * region.pixels(), |pupil| pupil.a * pupil.b);
         let activity = (std::mem::take(&mut self.events) as f32 - noise_events * self.eye.pixels()) / squared_radius;
         let around = |pupil: Ellipse| Region::around(pupil.x, pupil.y, EYE_RADII * pupil.a).intersect(&region);
         self.eye = pupil.map_or(region, around);
-        let fading = if is_lid_moving { LID_FADE * activity } else { activity };
-        // A faint edge makes fewer events for the same travel.
-        let fading = fading * (TYPICAL_STEPS / contrast_steps).clamp(1.0, 3.0);
+        let fading = faintness * if is_lid_moving { LID_FADE * activity } else { activity };
         self.image.fade((fading / MEMORY_ACTIVITY + noise_events / MEMORY_NOISE_EVENTS).max(0.0));
         self.change.activity += activity;
         self.change.noise_events += noise_events;

@@ -199,7 +199,8 @@ impl TrackState {
         let noise_events = measured.noise_hz.max(0.0) * elapsed as f32 * 1e-6;
         self.eye_image.image.from_brightest = !self.is_tracking();
         let pupil = self.estimate.pupil().or(self.expected());
-        let activity = self.eye_image.tick(noise_events, pupil, self.follower.contrast.steps, self.is_lid_moving());
+        let activity =
+            self.eye_image.tick(noise_events, pupil, self.follower.contrast.faintness(), self.is_lid_moving());
         let updates = self.follower.updates_since(std::mem::replace(&mut self.updates_taken, self.follower.updates()));
         let explained = pupil.map_or(0.0, |pupil| EVENTS_PER_UPDATE * updates / (pupil.a * pupil.b));
         self.explained += explained;

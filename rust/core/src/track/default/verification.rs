@@ -7,7 +7,7 @@
 use super::eye_image::Change;
 use super::image_search::{ImageDetection, ImageSearch, SURE_LOG_ODDS, encloses};
 use super::state::{INITIAL_EVIDENCE, TrackState};
-use crate::types::{Ellipse, Estimate, dot};
+use crate::types::{Ellipse, Estimate, LONGEST_BLINK_US, dot};
 
 /// There is no need to check a reliable follower while a frame this recent showed the pupil.
 const RECENT_FRAME_US: i64 = 100_000;
@@ -119,7 +119,10 @@ fn correct(track: &mut TrackState, seen: &Ellipse, max_gain: f32) -> bool {
 /// Takes a look that showed no pupil at the outline. True if the estimate changed.
 fn doubt(track: &mut TrackState, search: &mut ImageSearch, log_odds: f32, change: &Change, explained: f32) -> bool {
     let refuted = ((log_odds + FOLLOWER_LOG_ODDS * track.follower.confidence()) / REFUTING_LOG_ODDS).clamp(0.0, 1.0);
-    let unexplained = refuted * (change.least_activity() - explained);
+    // A faint pupil leaves with few events. Frames would show that, so without them each event counts for more.
+    let has_frames = track.now - track.last_frame_detection < LONGEST_BLINK_US;
+    let faintness = if has_frames { 1.0 } else { track.follower.contrast.faintness().powi(2) };
+    let unexplained = refuted * faintness * (change.least_activity() - explained);
     track.evidence = (track.evidence - unexplained / MAX_UNEXPLAINED - change.noise_events / MAX_NOISE_EVENTS).min(1.0);
 
     let (image, Estimate { pupil, confidence, .. }) = (&track.eye_image.image, track.estimate);
