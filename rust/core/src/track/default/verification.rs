@@ -119,9 +119,11 @@ fn correct(track: &mut TrackState, seen: &Ellipse, max_gain: f32) -> bool {
 /// Takes a look that showed no pupil at the outline. True if the estimate changed.
 fn doubt(track: &mut TrackState, search: &mut ImageSearch, log_odds: f32, change: &Change, explained: f32) -> bool {
     let refuted = ((log_odds + FOLLOWER_LOG_ODDS * track.follower.confidence()) / REFUTING_LOG_ODDS).clamp(0.0, 1.0);
-    // A faint pupil leaves with few events. Frames would show that, so without them each event counts for more.
+    // A faint pupil leaves with few events. Frames would show that, so without them each event counts for more,
+    // unless it is a lid's.
     let has_frames = track.now - track.last_frame_detection < LONGEST_BLINK_US;
-    let faintness = if has_frames { 1.0 } else { track.follower.contrast.faintness().powi(2) };
+    let faintness =
+        if has_frames || track.is_lid_closing() { 1.0 } else { track.follower.contrast.faintness().powi(2) };
     let unexplained = refuted * faintness * (change.least_activity() - explained);
     track.evidence = (track.evidence - unexplained / MAX_UNEXPLAINED - change.noise_events / MAX_NOISE_EVENTS).min(1.0);
 
