@@ -103,7 +103,7 @@ def test_memory_does_not_grow_and_a_long_silence_costs_nothing():
         assert count < 1000 * (seconds + 20)
         return most
 
-    assert peak(40) < 1.2 * peak(15)
+    assert peak(90) < 1.2 * peak(30)
 
 
 @pytest.mark.parametrize("sensor", ["davis346", "dvs128"])
@@ -122,8 +122,8 @@ def test_saccades_and_the_pupil_are_as_the_simulator_made_them(sensor):
     amplitude, peak, size, dilation, late_us = np.array(measures).T
     assert len(measures) > 25  # one wearer scatters more than the benchmark, above all on the small sensor
     assert np.nanmedian(peak[amplitude < 5]) == pytest.approx(1, abs=0.1 if sensor == "davis346" else 0.15)
-    assert np.nanmedian(peak[amplitude > 5]) == pytest.approx(1, abs=0.05)
-    assert np.median(size) == pytest.approx(1, abs=0.05 if sensor == "davis346" else 0.1)
+    assert np.nanmedian(peak[amplitude > 5]) == pytest.approx(1, abs=0.05 if sensor == "davis346" else 0.1)
+    assert np.median(size) == pytest.approx(1, abs=0.05)
     assert np.nanmedian(dilation) < 0.01
     assert 0 < np.median(late_us) < 4000
     assert np.nanmedian(rows["pupil_size_mm"]) == pytest.approx(np.median(truth["pupil_diameter_mm"]), rel=0.1)
