@@ -45,27 +45,31 @@ def find_saccades(degrees: Series, flagged: NDArray[np.bool_], sigma_us: float) 
     padded = np.pad(path, reach, "edge")
     fast = abs(padded[2 * reach :] - padded[: -2 * reach]) > SURE_DEGREES
     moving, speeds = widened(flagged | fast, LABEL_LATE_US, LABEL_LATE_US // 2), velocity(path)
+    return [
+        span
+        for first, after in stretches(moving)
+        for span in _saccades_within(path, speeds, first, after, MIN_SACCADE_DEGREES)
+    ]
 
-    def within(first: int, after: int, least_degrees: float) -> Iterator[Span]:
-        steps = path[first : max(first, after)] - path[min(first, len(path) - 1)]
-        if len(steps) < 2 or not abs(step := steps[np.argmax(abs(steps))]) > least_degrees:
-            return
-        forward = (speeds[first:after] * np.conj(step / abs(step))).real
-        forward -= max(min(forward[0], forward[-1]), 0)  # the pursuit that it may interrupt
-        peak = int(np.argmax(forward))
-        slow = np.flatnonzero(forward < max(EDGE_SHARE * forward[peak], EDGE_DEGREES_PER_SECOND))
-        if peak not in slow:
-            start, end = (
-                first + max(slow[slow < peak], default=-1) + 1,
-                first + min(slow[slow > peak], default=len(forward)),
-            )
-            # What is left over is the pupil's oscillation, unless it is large.
-            yield from within(first, start - 1, SURE_DEGREES)
-            if abs(path[end - 1] - path[start]) > MIN_SACCADE_DEGREES:
-                yield start, end
-            yield from within(end + 1, after, SURE_DEGREES)
 
-    return [span for first, after in stretches(moving) for span in within(first, after, MIN_SACCADE_DEGREES)]
+def _saccades_within(path: Series, speeds: Series, first: int, after: int, least_degrees: float) -> Iterator[Span]:
+    steps = path[first : max(first, after)] - path[min(first, len(path) - 1)]
+    if len(steps) < 2 or not abs(step := steps[np.argmax(abs(steps))]) > least_degrees:
+        return
+    forward = (speeds[first:after] * np.conj(step / abs(step))).real
+    forward -= max(min(forward[0], forward[-1]), 0)  # the pursuit that it may interrupt
+    peak = int(np.argmax(forward))
+    slow = np.flatnonzero(forward < max(EDGE_SHARE * forward[peak], EDGE_DEGREES_PER_SECOND))
+    if peak not in slow:
+        start, end = (
+            first + max(slow[slow < peak], default=-1) + 1,
+            first + min(slow[slow > peak], default=len(forward)),
+        )
+        # What is left over is the pupil's oscillation, unless it is large.
+        yield from _saccades_within(path, speeds, first, start - 1, SURE_DEGREES)
+        if abs(path[end - 1] - path[start]) > MIN_SACCADE_DEGREES:
+            yield start, end
+        yield from _saccades_within(path, speeds, end + 1, after, SURE_DEGREES)
 
 
 def between(saccades: list[Span], length: int) -> list[Span]:
