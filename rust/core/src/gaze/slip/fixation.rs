@@ -54,8 +54,10 @@ impl PresentFixation {
         guess: Pixels,
     ) -> Option<[Option<Measurement>; 1 + MAX_GLINTS]> {
         let geometry = calibration.geometry.filter(|_| self.outlines > 0.0)?;
+        // With no glints to correct it, a real pupil's shape is no safer with frames than without.
+        let is_precise = self.has_frames && calibration.glints.is_some();
         let mut all = [None; 1 + MAX_GLINTS];
-        all[0] = calibration.shape.map(|cue| cue.measure(&geometry, self.place, self.stretch, self.has_frames));
+        all[0] = calibration.shape.map(|cue| cue.measure(&geometry, self.place, self.stretch, is_precise));
         if let Some((cue, (place, glints))) = calibration.glints.zip(self.glints) {
             all[1..].copy_from_slice(&cue.measure(&geometry, guess, place, &glints));
         }

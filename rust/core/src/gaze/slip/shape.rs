@@ -79,7 +79,7 @@ impl ShapeCue {
     }
 
     /// Opposite gazes have the same shape, so there are two candidates.
-    pub fn measure(&self, geometry: &Geometry, pupil: Pixels, stretch: Complex<f32>, has_frames: bool) -> Measurement {
+    pub fn measure(&self, geometry: &Geometry, pupil: Pixels, stretch: Complex<f32>, is_precise: bool) -> Measurement {
         let [x, y, p, q, growth] = self.unknowns.into();
         let steepened = (Complex::new(p, q) - stretch) / growth;
         let turned = (steepened * 2.0 / (1.0 + (1.0 + 4.0 * STEEPENING * steepened.modulus()).sqrt())).sqrt();
@@ -87,7 +87,7 @@ impl ShapeCue {
             let moved = (place(geometry, pupil) - turned - Complex::new(x, y)) * (geometry.radius / SLIP_SHARE);
             Some(Pixels::new(moved.re, moved.im))
         };
-        let scatter = self.scatter.max(if has_frames { 0.0 } else { FRAMELESS_SCATTER_PX / self.pupil_radius });
+        let scatter = self.scatter.max(if is_precise { 0.0 } else { FRAMELESS_SCATTER_PX / self.pupil_radius });
         let slope = 2.0 * growth * turned.modulus().max(0.05) * SLIP_SHARE / geometry.radius;
         Measurement {
             candidates: [shift(turned), shift(-turned), None, None],
