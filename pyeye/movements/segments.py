@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeye.movements.filters import TICK_US, Series, gaussian, velocity, widened
+from pyeye.movements.saccades import BACKDATE_US
 from pyeye.samples import Movement
 from pyeye.samples.series import stretches
 
@@ -22,8 +23,6 @@ TURNING_DEGREES = 0.2
 # Whatever its live label, the eye has made a saccade if it goes this many degrees in this time.
 SURE_DEGREES = 1.0
 SURE_US = 16_000
-# The live label begins up to this late.
-LABEL_LATE_US = 12_000
 # A saccade lasts while its speed along its direction is over this share of its peak, and over the second value.
 EDGE_SHARE = 0.05
 EDGE_DEGREES_PER_SECOND = 5.0
@@ -44,7 +43,7 @@ def find_saccades(degrees: Series, flagged: NDArray[np.bool_], sigma_us: float) 
     path, reach = gaussian(degrees, sigma_us), SURE_US // TICK_US // 2
     padded = np.pad(path, reach, "edge")
     fast = abs(padded[2 * reach :] - padded[: -2 * reach]) > SURE_DEGREES
-    moving, speeds = widened(flagged | fast, LABEL_LATE_US, LABEL_LATE_US // 2), velocity(path)
+    moving, speeds = widened(flagged | fast, BACKDATE_US, BACKDATE_US // 2), velocity(path)
     return [
         span
         for first, after in stretches(moving)

@@ -15,6 +15,7 @@ from pyeye.errors import InputError
 from pyeye.movements import pupil_size, segments
 from pyeye.movements.detector import labelled
 from pyeye.movements.filters import TICK_US, Series, resample, velocity
+from pyeye.movements.table import BLINK_EDGE_US
 from pyeye.samples import SAMPLE_DTYPE, Eye, Movement, Samples, Source, State, lost_samples
 from pyeye.samples.series import MAX_RATE_HZ, between, grid_times, mark_gaps_lost
 from pyeye.samples.thinning import join
@@ -30,8 +31,6 @@ MAX_SILENCE_US = 10_000_000
 DEGREES_PER_RADIUS = 12.5
 # A larger step of gaze with the pupil still is a new slip correction, recentre or calibration.
 CORRECTION_DEGREES = 0.1
-# A lid drags the pupil's outline for about this long before it hides it, and after.
-LID_US = 40_000
 # One step between two samples that makes more than this share of a saccade leaves its speed unknown.
 MAX_STEP_SHARE = 0.6
 # So do samples that are this far apart.
@@ -197,9 +196,9 @@ def _smooth_stretch(samples: Samples, ticks: NDArray[np.int64], lids: list[bool]
             speed[first:after] = np.nan
             if not flagged[first:after].any():  # the tracker has corrected itself
                 labels[first:after] = Movement.UNKNOWN
-        if lids[0] and first * TICK_US < LID_US:
+        if lids[0] and first * TICK_US < BLINK_EDGE_US:
             dragged[:after] = True
-        if lids[1] and (len(ticks) - after) * TICK_US < LID_US:
+        if lids[1] and (len(ticks) - after) * TICK_US < BLINK_EDGE_US:
             dragged[first:] = True
     labels[dragged] = Movement.UNKNOWN
     size = pupil_size.diameter(a, b, (labels == Movement.SACCADE) | (labels == Movement.UNKNOWN))
