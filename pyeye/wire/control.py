@@ -24,13 +24,19 @@ class Request(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
 
 
 class Subscribe(Request, frozen=True, tag="subscribe"):
-    """Replaces what this connection receives. `rate_hz` is for each eye, and 0 means every sample."""
+    """Replaces what this connection receives. `rate_hz` is for each eye, and 0 means every sample.
+
+    `packed` asks for the packed encoding. With `delay`, samples that do not fit the budget wait instead of being
+    thinned. Release 0.4 and earlier ignore both.
+    """
 
     samples: bool = True
     rate_hz: Annotated[float, msgspec.Meta(ge=0, le=1e6)] = 0.0
     latest: bool = False
     preview: bool = False
     events: bool = False
+    packed: bool = False
+    delay: bool = False
 
 
 class ReadClock(Request, frozen=True, tag="clock"):
