@@ -1,6 +1,7 @@
 """The web page for viewing a headset's eyes and calibrating it."""
 
 import queue
+from pathlib import Path
 from urllib.parse import urlencode
 
 from websockets.sync.server import ServerConnection
@@ -38,6 +39,12 @@ class Page(Server):
             return self._outcomes.get(timeout=timeout)
         except queue.Empty:
             return "it was not finished in time"
+
+    def review_url(self, path: Path) -> str:
+        """Returns at once the URL of a page that reviews this finished gaze recording, until this page closes."""
+        from pyeye.host.page.review_tab import serve_gaze_review  # it needs pyarrow
+
+        return serve_gaze_review(self, path)
 
     def _make_tab(self, connection: ServerConnection) -> Tab:
         return Tab(connection, self._pairing, self._title, self._outcomes.put)
