@@ -15,10 +15,12 @@ from pyeye.host.bridges.lsl import LslBridge
 from pyeye.host.bridges.osc import RATE_HZ as OSC_RATE_HZ
 from pyeye.host.bridges.osc import OscBridge
 from pyeye.host.bridges.pupil import PupilBridge
+from pyeye.host.bridges.pupil_data import DEFAULT_SURFACE
 from pyeye.host.client.headset import Headset, connect
 from pyeye.wire.address import Address, parse_address
 
 WAKE_SECONDS = 0.5  # Windows notices Ctrl-C only between waits
+MAX_SURFACE_CHARACTERS = 100
 
 
 def _address(_: click.Context, option: click.Parameter, text: str | None) -> Address | None:
@@ -31,6 +33,12 @@ def _address(_: click.Context, option: click.Parameter, text: str | None) -> Add
             if address.port >= lowest and text.endswith(str(address.port)):
                 return address
     raise click.BadParameter(f"{text[:80]!r} is not PORT or HOST:PORT, with a port from {lowest} to 65535.")
+
+
+def _surface(_: click.Context, __: click.Parameter, name: str) -> str:
+    if not (0 < len(name) <= MAX_SURFACE_CHARACTERS and name.isprintable()):
+        raise click.BadParameter(f"give a name of 1 to {MAX_SURFACE_CHARACTERS} printable characters.")
+    return name
 
 
 @click.command()
@@ -56,13 +64,26 @@ def _address(_: click.Context, option: click.Parameter, text: str | None) -> Add
     "--pupil-rate", type=click.IntRange(1, 2000), default=500, metavar="HZ", help="Most samples a second for each eye."
 )
 @click.option(
+    "--pupil-surface",
+    default=DEFAULT_SURFACE,
+    metavar="NAME",
+    callback=_surface,
+    help="The name of the surface that is the screen, by default PsychoPy's.",
+)
+@click.option(
     "--recordings",
     type=click.Path(file_okay=False, path_type=Path),
     default="recordings",
     help="The folder for recordings that Pupil's clients start.",
 )
 def bridge(
-    headset: str, pupil: Address | None, lsl: bool, osc: Address | None, pupil_rate: int, recordings: Path
+    headset: str,
+    pupil: Address | None,
+    lsl: bool,
+    osc: Address | None,
+    pupil_rate: int,
+    pupil_surface: str,
+    recordings: Path,
 ) -> None:
     """Pass a headset's gaze to other programs, until Ctrl-C."""
     if not (pupil or lsl or osc):
@@ -76,7 +97,7 @@ def bridge(
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         if pupil:
             connection = stack.enter_context(connect(headset, rate_hz=pupil_rate))
-            server = stack.enter_context(closing(PupilBridge(connection, headset, pupil, recordings)))
+            server = stack.enter_context(closing(PupilBridge(connection, headset, pupil, recordings, pupil_surface)))
             routes.append((connection, server.send))
             exposed = "" if pupil.is_loopback else ", open to anyone who can reach it"
             lines.append(f"Pupil Core API on {server.address}{exposed}")

@@ -12,6 +12,7 @@ import pytest
         (["--pupil", "70000"], "not PORT or HOST:PORT"),
         (["--pupil", "localhost"], "not PORT or HOST:PORT"),
         (["--osc", "0"], "from 1 to 65535"),
+        (["--pupil", "--pupil-surface", ""], "1 to 100 printable characters"),
     ],
 )
 def test_a_mistake_is_one_line(run_pyeye, options, message):

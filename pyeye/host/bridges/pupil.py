@@ -17,7 +17,9 @@ from pyeye.host.bridges.batches import TimedBatch
 from pyeye.host.bridges.pupil_bus import PupilBus, encode, notification
 from pyeye.host.bridges.pupil_calibration import PupilCalibration
 from pyeye.host.bridges.pupil_data import PupilData
+from pyeye.host.bridges.pupil_fixations import DISPERSION_RANGE_DEGREES, DURATION_RANGE_MS, FixationLimits
 from pyeye.host.bridges.pupil_recording import PupilRecording
+from pyeye.host.bridges.pupil_topics import SubscriptionCheck
 from pyeye.host.client.headset import Headset
 from pyeye.wire.address import Address
 
@@ -28,7 +30,8 @@ log = logging.getLogger("pyeye")
 
 
 class PupilBridge:
-    def __init__(self, headset: Headset, headset_name: str, address: Address, folder: Path) -> None:
+    def __init__(self, headset: Headset, headset_name: str, address: Address, folder: Path, surface: str) -> None:
+        self._headset = headset
         self._resources = ExitStack()
         self._bus = self._resources.enter_context(closing(PupilBus(address)))
         self._recording = self._resources.enter_context(
@@ -36,7 +39,8 @@ class PupilBridge:
         )
         self._calibration = self._resources.enter_context(closing(PupilCalibration(self._bus, headset_name)))
         self.address = self._bus.address
-        self._data = PupilData()
+        self._data = PupilData(surface)
+        self._subscriptions = SubscriptionCheck(surface)
         self._is_open = True
         self._thread = threading.Thread(target=self._serve, name="pyeye-pupil", daemon=True)
         self._thread.start()
@@ -53,6 +57,8 @@ class PupilBridge:
     def _serve(self) -> None:
         while self._is_open:
             self._bus.serve(self._on_request, self._on_message)
+            for prefix in self._bus.subscriptions():
+                self._subscriptions.check(prefix, self._headset.eyes)
 
     def _on_request(self, frames: list[bytes]) -> str:
         if len(frames) > 1:
@@ -110,6 +116,25 @@ class PupilBridge:
             self._calibration.start()
         elif topic == "notify.calibration.should_stop":
             self._calibration.stop()
+        elif topic == "notify.start_plugin":
+            fields = _decode(topic, frames[1]) or {}
+            if fields.get("name") == "Fixation_Detector":
+                self._set_fixation_limits(fields.get("args", {}))
+
+    def _set_fixation_limits(self, arguments: object) -> None:
+        ranges = DISPERSION_RANGE_DEGREES, DURATION_RANGE_MS
+        if isinstance(arguments, dict):
+            limits = FixationLimits(*(arguments.get(*item) for item in FixationLimits()._asdict().items()))
+            if all(
+                isinstance(v, int | float) and low <= v <= high for v, (low, high) in zip(limits, ranges, strict=True)
+            ):
+                self._data.fixations.limits = limits
+                return
+        degrees, milliseconds = (f"{low:g} to {high:g}" for low, high in ranges)
+        log.warning(
+            "Ignored a client's settings for Fixation_Detector; "
+            f"give a max_dispersion of {degrees} degrees and a min_duration of {milliseconds} ms"
+        )
 
 
 def _decode(topic: str, payload: bytes) -> dict[str, Any] | None:

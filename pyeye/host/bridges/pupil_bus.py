@@ -1,22 +1,23 @@
-"""Pupil Core's three ZeroMQ sockets (REP, PUB and SUB) and its clock. The protocol has no authentication."""
+"""Pupil Core's three ZeroMQ sockets (REP, XPUB and SUB) and its clock. The protocol has no authentication."""
 
 import errno
 import os
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import msgspec
 
 from pyeye.errors import InputError, import_extra
-from pyeye.host.bridges.pupil_data import Datum
 from pyeye.wire.address import Address
 
 MAX_FRAME_BYTES = 1 << 20
 MAX_QUEUED = 3000  # messages for each subscriber; more are dropped. This is 2 s of all topics at the default rate
 SOCKET_BYTES = 1 << 16  # a large kernel buffer would only hide stale data
 POLL_MS = 100
+
+Datum: TypeAlias = dict[str, Any]
 
 
 class PupilBus:
@@ -30,7 +31,7 @@ class PupilBus:
         self._context.linger = 0
         self._context.ipv6 = ":" in address.host
         self._context.maxmsgsize = MAX_FRAME_BYTES
-        self._requests, self._out, self._in = map(self._context.socket, (zmq.REP, zmq.PUB, zmq.SUB))
+        self._requests, self._out, self._in = map(self._context.socket, (zmq.REP, zmq.XPUB, zmq.SUB))
         self._out.sndhwm, self._out.sndbuf = MAX_QUEUED, SOCKET_BYTES
         self._out.linger = POLL_MS  # for the last notifications
         self._in.subscribe(b"")
@@ -62,6 +63,14 @@ class PupilBus:
 
     def notify(self, subject: str, **fields: object) -> None:
         self.publish(notification(subject, **fields))
+
+    def subscriptions(self) -> list[bytes]:
+        """The prefixes that clients have subscribed to since the last call."""
+        frames: list[bytes] = []
+        with self._sending:
+            while len(frames) < MAX_QUEUED and self._out.poll(0):
+                frames.append(self._out.recv())
+        return [frame[1:] for frame in frames if frame.startswith(b"\x01")]
 
     def serve(self, on_request: Callable[[list[bytes]], str], on_message: Callable[[list[bytes]], None]) -> None:
         """Waits up to POLL_MS for requests and published messages, and passes them to the callbacks."""

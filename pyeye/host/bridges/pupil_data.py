@@ -4,23 +4,21 @@ The calibration's screen serves as both Pupil's scene camera and its only surfac
 each sample, so this loops over samples. Their rate is limited upstream.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from pyeye.calibration.screen import Screen
 from pyeye.host.bridges.batches import TimedBatch, is_blink
-from pyeye.movements.table import Kind, MovementTable
+from pyeye.host.bridges.pupil_bus import Datum
+from pyeye.host.bridges.pupil_fixations import FixationDetector
 from pyeye.samples import Eye, State
 
-SURFACE = "psychopy_iohub_surface"  # the name that PsychoPy subscribes to by default
+DEFAULT_SURFACE = "psychopy_iohub_surface"  # the name that PsychoPy subscribes to by default
 PUPIL_IDS = {Eye.RIGHT: 0, Eye.LEFT: 1}
 EYE_CENTRE_MM = (0.0, 0.0, 0.0)  # a calibration gives either eye's angles from the same point
-
-Datum: TypeAlias = dict[str, Any]
 
 
 class _GazeRay(NamedTuple):
@@ -32,17 +30,15 @@ class _GazeRay(NamedTuple):
 
 
 class PupilData:
-    def __init__(self) -> None:
+    def __init__(self, surface: str = DEFAULT_SURFACE) -> None:
+        self.fixations = FixationDetector()
+        self._surface = surface
         self._states: dict[int, int] = {}
         self._rays: dict[Eye, _GazeRay] = {}
         self._newest = -math.inf
-        self._movements = MovementTable()
-        self._fixation_ids = itertools.count()
 
     def convert(self, batch: TimedBatch, offset: float) -> Iterator[Datum]:
         """`offset` is Pupil time minus host time."""
-        fixations = list(self._fixations(batch, offset))
-        yield from fixations
         order = np.argsort(batch.seconds, kind="stable")
         names = batch.samples.dtype.names or ()
         for row, seconds in zip(batch.samples[order].tolist(), batch.seconds[order].tolist(), strict=True):
@@ -58,28 +54,11 @@ class PupilData:
                 valid = [ray for ray in self._rays.values() if math.isfinite(ray.point[0])]
                 gaze = _gaze(valid or [self._rays[eye]], screen, self._newest + offset)
                 yield gaze
-                yield _surface(gaze, screen, fixations)
-                fixations = []
+                if fixation := self.fixations.add(gaze, self._newest, offset):
+                    yield fixation
+                yield _surface(self._surface, gaze, screen, [fixation] if fixation else [])
             else:
                 self._rays.pop(eye, None)
-
-    def _fixations(self, batch: TimedBatch, offset: float) -> Iterator[Datum]:
-        """Yields each finished fixation once. With two calibrated eyes, only the first is used."""
-        rows = self._movements.feed(batch.samples)
-        for row in rows[(rows["kind"] == Kind.FIXATION) & (rows["eye"] == min(batch.screens, default=-1))]:
-            screen = batch.screens[Eye(row["eye"])]
-            x, y = screen.to_pixels(row["mean_x"], row["mean_y"])
-            yield {
-                "topic": "fixations",
-                "id": next(self._fixation_ids),
-                "timestamp": float(batch.seconds[-1] + (row["start"] - batch.samples["t"][-1]) / 1e6 + offset),
-                "duration": float(row["duration"] / 1e3),
-                "norm_pos": (float(x / screen.width_px), float(1 - y / screen.height_px)),
-                "dispersion": float(row["dispersion"]),
-                "method": "3d gaze",
-                "confidence": 1.0,
-                "base_data": [],
-            }
 
     def _blink(self, sample: Datum, pupil: Datum, timestamp: float) -> Iterator[Datum]:
         was_blink = is_blink(self._states)
@@ -148,7 +127,7 @@ def _gaze(rays: list[_GazeRay], screen: Screen, timestamp: float) -> Datum:
     return gaze | {"eye_centers_3d": dict.fromkeys(by_id, EYE_CENTRE_MM), "gaze_normals_3d": normals}
 
 
-def _surface(gaze: Datum, screen: Screen, fixations: list[Datum]) -> Datum:
+def _surface(name: str, gaze: Datum, screen: Screen, fixations: list[Datum]) -> Datum:
     width, height = float(screen.width_px), float(screen.height_px)
     to_image = ((width, 0.0, 0.0), (0.0, -height, height), (0.0, 0.0, 1.0))
     from_image = ((1 / width, 0.0, 0.0), (0.0, -1 / height, 1.0), (0.0, 0.0, 1.0))
@@ -161,8 +140,8 @@ def _surface(gaze: Datum, screen: Screen, fixations: list[Datum]) -> Datum:
         "base_data": (gaze["topic"], gaze["timestamp"]),
     }
     return {
-        "topic": f"surfaces.{SURFACE}",
-        "name": SURFACE,
+        "topic": f"surfaces.{name}",
+        "name": name,
         "timestamp": gaze["timestamp"],
         "gaze_on_surfaces": [on_surface],
         "fixations_on_surfaces": [

@@ -33,9 +33,9 @@ def _time_limit():
 
 
 @contextmanager
-def pupil(served):
+def pupil(served, *options):
     # A browser that opens nothing.
-    with Bridged(served, "--pupil", "0", environment={**os.environ, "BROWSER": "true"}) as bridge:
+    with Bridged(served, "--pupil", "0", *options, environment={**os.environ, "BROWSER": "true"}) as bridge:
         device = Device("127.0.0.1", bridge.port)
         try:
             yield bridge, device
@@ -107,6 +107,27 @@ def test_the_client_gets_gaze_shares_the_clock_and_annotates_a_recording(serve):
         device.send_annotation("last")
     assert path.read_bytes() == kept
     assert list(markers(bridge.recordings / "P01-001.arrows")) == ["last"]
+
+
+def test_a_dwell_shows_on_a_named_surface_and_a_wrong_name_is_logged(serve):
+    def start_detector(arguments):
+        device.send_notification({"subject": "start_plugin", "name": "Fixation_Detector", "args": arguments})
+
+    # This gaze never moves, so its fixation does not end.
+    with pupil(fix_gaze(serve()), "--pupil-surface", "Monitor 1") as (bridge, device):
+        with listening(device, "surfaces.Monitor 1", "surfaces.screen") as subscription:
+            surface = until(subscription, "surfaces", lambda surface: surface["fixations_on_surfaces"])[-1]
+        assert surface["name"] == "Monitor 1"
+        assert surface["fixations_on_surfaces"][0]["duration"] > 299
+        bridge.says("'surfaces.screen', which the bridge never publishes; its surface is named 'Monitor 1'")
+        assert bridge.log.count("subscribed") == 1
+
+        start_detector({"min_duration": 100})
+        for wrong in {"min_duration": 0.1}, {"max_dispersion": "3"}, {"max_dispersion": float("nan")}, 7:
+            start_detector(wrong)
+        assert bridge.log.count("Ignored a client's settings") == 4
+        with listening(device, "fixations") as subscription:
+            assert until(subscription, "fixations", lambda fixation: fixation["duration"] < 200)[-1]["duration"] > 99
 
 
 def test_without_a_calibration_there_are_pupils_only_and_a_lost_headset_is_waited_for(serve):

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from bridged import PITCH, SCREEN, YAW, batch_of
+from bridged import PITCH, PIXELS, SCREEN, YAW, batch_of
 
-from pyeye import Eye, Movement, State
+from pyeye import Eye, State
 from pyeye.host.bridges.pupil_data import PupilData
 from pyeye.host.bridges.pupil_recording import free_path, marker_text
+from pyeye.host.bridges.pupil_topics import SubscriptionCheck
 
 LEFT, RIGHT = Eye
 
@@ -79,14 +80,78 @@ def test_an_annotation_keeps_its_keys_as_far_as_a_marker_can():
     assert marker_text({"label": "x" * 2000}) == "x" * 1000
 
 
-def test_a_finished_fixation_is_published_once():
-    batch = batch_of(*[(LEFT, State.TRACKING)] * 600)
-    samples = batch.samples
-    samples["t"], samples["movement"] = 1000 * np.arange(600), Movement.FIXATION
-    samples["movement"][300:320], samples["gaze_x"], samples["gaze_y"] = Movement.SACCADE, 0, 0
-    samples["gaze_x"][300:] = np.minimum(np.arange(300) / 4, 5)
-    data = list(PupilData().convert(batch._replace(seconds=samples["t"] / 1e6), 100))
-    (fixation,) = (datum for datum in data if datum["topic"] == "fixations")
-    assert (fixation["timestamp"], fixation["duration"]) == pytest.approx((100, 300), abs=5)
-    assert fixation["norm_pos"] == pytest.approx((0.5, 0.5))
-    assert sum(len(datum.get("fixations_on_surfaces", ())) for datum in data) == 1
+def looking(*stretches):
+    """The messages for 200 Hz of gaze, from stretches of seconds, yaw and pitch. NaN is a blink."""
+    rows = [
+        (LEFT, State.BLINK) if math.isnan(yaw) else (LEFT, State.TRACKING, yaw, pitch)
+        for seconds, yaw, pitch in stretches
+        for _ in range(round(seconds * 200))
+    ]
+    return list(PupilData("screen").convert(batch_of(*rows)._replace(seconds=np.arange(len(rows)) / 200), 100))
+
+
+def spans(*stretches):
+    """Each fixation's start and end, as a client would work them out."""
+    found = {}
+    for datum in looking(*stretches):
+        if datum["topic"] == "fixations":
+            start = datum["timestamp"] - 100
+            found[datum["id"]] = found.get(datum["id"], [start])[0], start + datum["duration"] / 1e3
+    return np.array(list(found.values()))
+
+
+def test_a_fixation_is_reported_while_it_lasts():
+    data = looking((1, YAW, PITCH))
+    fixations = [datum for datum in data if datum["topic"] == "fixations"]
+    ends = [item["timestamp"] + item["duration"] / 1e3 - 100 for item in fixations]
+    assert ends == pytest.approx(np.arange(0.315, 1, 0.035))
+    assert {item["id"] for item in fixations} == {0}
+    assert all(300 - 1e-6 <= item["duration"] <= 305 + 1e-6 for item in fixations)
+    assert fixations[-1]["norm_pos"] == pytest.approx((PIXELS[0] / 1920, 1 - PIXELS[1] / 1080), abs=1e-4)
+    assert set(fixations[-1]["base_data"]) <= {(datum["topic"], datum["timestamp"]) for datum in data}
+    surfaces = [datum for datum in data if datum["topic"] == "surfaces.screen" and datum["name"] == "screen"]
+    on_surface = [item for surface in surfaces for item in surface["fixations_on_surfaces"]]
+    assert [item["base_data"] for item in on_surface] == [("fixations", item["timestamp"]) for item in fixations]
+
+
+@pytest.mark.parametrize(
+    ("stretches", "expected"),
+    [
+        ([(1, 0, 0), (1, 2, 2)], [(0, 2)]),
+        ([(1, 0, 0), (1, 2.2, -2.2)], [(0, 1), (1, 2)]),
+        ([(1, 0, 0), (0.25, 9, 0), (1, 0, 0)], [(0, 1), (1.25, 2.25)]),
+        ([(1, 0, 0), (0.2, math.nan, 0), (1, 0, 0)], [(0, 2.2)]),
+        ([(1, 0, 0), (0.6, math.nan, 0), (1, 0, 0)], [(0, 1), (1.6, 2.6)]),
+    ],
+    ids=["2.8 degrees", "3.1 degrees", "a glance", "a blink", "a loss"],
+)
+def test_what_ends_a_fixation(stretches, expected):
+    assert spans(*stretches) == pytest.approx(np.array(expected), abs=0.04)
+
+
+def test_dispersion_is_the_largest_angle_between_two_gazes():
+    data = looking((0.2, 20, 30), (0.2, 22, 31))
+    a, b = (
+        datum["gaze_normal_3d"]
+        for datum in data
+        if datum["topic"] == "gaze.3d.1." and datum["timestamp"] in (100, 100.2)
+    )
+    dispersion = next(datum["dispersion"] for datum in data if datum["topic"] == "fixations")
+    assert dispersion == pytest.approx(math.degrees(math.acos(np.dot(a, b))), rel=0.01)
+
+
+def test_only_subscriptions_that_nothing_will_match_are_logged_and_each_once(caplog):
+    subscriptions = SubscriptionCheck("screen")
+    for prefix in "", "gaze", "gaze.3d.1.", "pupil.1", "surface", "surfaces.screen", "fixation", "not", "notify.any":
+        subscriptions.check(prefix.encode(), [LEFT])
+    subscriptions.check(b"gaze.3d.01.", [LEFT, RIGHT])
+    assert not caplog.messages
+    unmatched = ["gaze.2d", "gaze.3d.01.", "pupil.0", "pupil.1.3d", "frame.world", "surfaces.screen2", "a\nb"]
+    for prefix in unmatched * 2:
+        subscriptions.check(prefix.encode(), [LEFT])
+    assert [message.split()[4] for message in caplog.messages] == [f"{prefix!r}," for prefix in unmatched]
+    assert caplog.messages[0].endswith("subscribe to pupil.1.2d, gaze.3d.1., surfaces.screen, fixations or blinks")
+    for number in range(1000):
+        subscriptions.check(b"%d" % number + b"\xff" * 1000, [LEFT])
+    assert len(caplog.messages) == 50
+    assert max(map(len, caplog.messages)) < 300
