@@ -16,6 +16,7 @@ mod simulator;
 mod tracker;
 #[cfg(feature = "training")]
 mod training;
+mod wire;
 
 fn value_error(error: impl ToString) -> PyErr {
     PyValueError::new_err(error.to_string())
@@ -36,5 +37,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     simulator::register(module)?;
     #[cfg(feature = "training")]
     training::register(module)?;
+    wire::register(module)?;
     Ok(())
 }
