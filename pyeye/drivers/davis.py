@@ -1,4 +1,8 @@
-"""The DAVIS346's drivers: through libcaer, with the addresses of its `devices/davis.h`, or else dv-processing."""
+"""The DAVIS346's drivers: through libcaer, with the addresses of its `devices/davis.h`, or else dv-processing.
+
+With libcaer, an idle camera stays open with its sensor off, and a start takes 0.25 s while the biases settle. Two
+cameras' clocks are reset together whenever either starts, and count as synchronised once both have reported that.
+"""
 
 import time
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,8 @@
-"""The driver of the GenX320 on a Raspberry Pi 5. It chooses the settings; Rust reads the sensor through V4L2."""
+"""The driver of the GenX320 on a Raspberry Pi 5. It chooses the settings; Rust reads the sensor through V4L2.
+
+The sensor has no power while idle. The region is set just after each start, so the first milliseconds can have events
+outside it.
+"""
 
 import errno
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,8 @@
-"""Writes AEDAT 3.1, pyeye's raw format: a text header, then libcaer packets end to end."""
+"""Writes AEDAT 3.1, pyeye's raw format: a text header, then libcaer packets end to end.
+
+There is no trailer, so a file is readable while it is written and after a power cut. Beside the standard header lines
+it has `#pyeye-version: 1`, and for each camera a line such as `#pyeye-source 1: left 346x260`.
+"""
 
 import time
 from collections.abc import Mapping

@@ -25,6 +25,8 @@ class HotPixel(msgspec.Struct, frozen=True):
 
 
 class Summary(msgspec.Struct, frozen=True):
+    """Rates are means, and the peak is of the busiest window. `hot_pixel_share` is of all events, from 0 to 1."""
+
     events: int
     on_events: int
     frames: int

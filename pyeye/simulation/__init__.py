@@ -26,8 +26,8 @@ TRUTH_DTYPE = np.dtype(
         ("t", "<i8"),
         *((name, "<f4") for name in ("gaze_x", "gaze_y", "pupil_x", "pupil_y", "pupil_a", "pupil_b", "pupil_angle")),
         ("visible", "<f4"),
-        ("blink", "?"),
-        ("movement", "u1"),
+        ("blink", "?"),  # the lid is over a tenth of the way down
+        ("movement", "u1"),  # a saccade starts from rest, before it shows in the image; pursuit is over 1.5 degrees/s
         ("slip_x", "<f4"),
         ("slip_y", "<f4"),
         ("pupil_diameter_mm", "<f4"),
@@ -67,7 +67,17 @@ class Simulation:
 
     Simulations that differ only in `eye` or `sensor` share the wearer's behaviour. `blinks` are times in seconds, of
     blinks beside the wearer's own. `speed` is that of the `circle` protocol's target, in degrees a second. The
-    arguments after it make tracking harder.
+    arguments after it make tracking harder, and can be combined:
+
+    - `noise_hz`, 0 to 10: added shot noise in events a second a pixel, half of them ON.
+    - `time_constant_us`, 0 to 20,000: a low-pass filter on each pixel, so that events trail an edge. It is the value at
+      grey level 30: twice that at 5, and half at 80. Frames are not filtered.
+    - `contrast`, 0.1 to 1: multiplies the log contrast between pupil and iris, by brightening the pupil.
+    - `roll`: turns the image and the true pupil clockwise by these degrees. Interpolation adds a little blur.
+    - `spectacles`: 2 to 4 saturated reflections, which shift and shimmer as the head sways.
+    - `visible_light`: a brown eye without infrared light, whose pupil has a quarter of the usual contrast.
+    - `exposure`, 1 to 6: multiplies the grey levels of frames, so that the skin saturates. Events do not change.
+    - `led_drop_mm`, 0 to 60: lowers the LEDs, so that a glint leaves the cornea when the eye looks up.
     """
 
     def __init__(

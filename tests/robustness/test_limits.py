@@ -1,4 +1,4 @@
-"""What is past a limit of docs/limits.md is refused in one line, within a cap on memory and processor time."""
+"""What is past a limit of docs/troubleshooting.md is refused in one line, within a cap on memory and processor time."""
 
 import os
 import struct

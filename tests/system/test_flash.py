@@ -1,4 +1,7 @@
-"""Flashing, from the README's commands to uninstall, on a real systemd. Each test continues from the previous one."""
+"""Flashing, from the README's commands to uninstall, on a real systemd. Each test continues from the previous one.
+
+It needs root and mmdebstrap, and caches the container in ~/.cache/pyeye. PYEYE_TEST_SUITE=trixie boots Debian 13.
+"""
 
 import json
 import os

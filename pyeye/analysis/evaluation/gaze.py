@@ -27,7 +27,7 @@ from pyeye.samples.series import between, held
 
 # Width and height in degrees: on the paper's grid, the middle 5x5, 7x7 and 9x9 targets, then all.
 FIELDS = {"central": (40, 20), "middle": (60, 30), "wide": (75, 40), "whole": (360, 180)}
-FIELD_TOLERANCE = 1.05  # the paper's "20 x 40" is 20.4 x 41.0
+FIELD_TOLERANCE = 1.05  # the paper's "20 x 40" is 20.4 x 41.0, and spans 25 targets although it speaks of 16
 CATCH_UP_US = 500_000  # the eye must first find a target that starts to move
 PURSUIT_FOLD_US = 2_000_000  # far longer than the eye's lag, far shorter than a sweep of the screen
 PURSUIT_POINTS = 200  # enough for any degree

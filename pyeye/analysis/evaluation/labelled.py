@@ -29,6 +29,7 @@ class _Protocol(NamedTuple):
 
 
 # From calculate_metrics.ipynb of the 3ET+ challenge, and the loader and the logger of pbonazzi/retina.
+# Retina scores interpolated labels in chosen windows, whereas every label is scored here.
 _PROTOCOLS: dict[DataSet, list[_Protocol]] = {
     "3ET+": [_Protocol("3ET+, 80x60, 20 Hz", 8, 5), _Protocol("3ET+, 80x60, 100 Hz", 8)],
     "Ini-30": [_Protocol("Ini-30, 64x64", 8)],

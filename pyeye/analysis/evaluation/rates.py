@@ -1,4 +1,7 @@
-"""Measures the update rate of a stream of samples, by counting updates in short windows of sensor time."""
+"""Measures the update rate of a stream of samples, by counting updates in short windows of sensor time.
+
+An update is a `TRACKING` sample that is not a `HOLD`.
+"""
 
 from collections import Counter
 

@@ -1,4 +1,7 @@
-"""The results of an evaluation. A measure that could not be taken is None, with the reason in `left_out`."""
+"""The results of an evaluation. A measure that could not be taken is None, with the reason in `left_out`.
+
+`pyeye evaluate --json` prints a `Report`, with these classes' fields as its keys.
+"""
 
 from collections.abc import Sequence
 from statistics import median

@@ -12,7 +12,11 @@ TICK_US = 1_000
 
 
 class Smoothness(msgspec.Struct, frozen=True):
-    """In 1/px. A stuck tracker is smooth too, so the error against the next frame is given too."""
+    """In 1/px. A stuck tracker is smooth too, so the error against the next frame is given too.
+
+    `mean_inverse_step` is the formula of the paper's appendix, without the zero steps. `inverse_rms_step` is the
+    inverse norm of its main text, scaled to the number of steps, with them.
+    """
 
     events_per_fit: int
     mean_inverse_step: float

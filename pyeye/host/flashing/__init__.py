@@ -1,1 +1,1 @@
-"""Installs, configures and upgrades pyeye on a headset over ssh. See docs/flashing.md."""
+"""Installs, configures and upgrades pyeye on a headset over ssh. See docs/build.md."""

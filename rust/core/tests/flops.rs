@@ -1,5 +1,10 @@
 //! Counts the FLOPs of the per-event arithmetic, by running it on a number type that counts its operations.
-//! `--nocapture` prints the figures that the docs give.
+//! `--nocapture` prints the counts. At worst the pupil takes 233 (236 in the paper's method, whose glint and lid take
+//! 91 and 83), and gaze 24 to 84 for degrees 2 to 5.
+//!
+//! These are counted by reading the code: 22 (15 in the paper's method) for the size shift, bounds, grid and integrated
+//! image; 4 while the iris is followed; 17 while a slip is corrected; 8 for each masked glint; and 12 for the movement
+//! label, with more at most every 250 us. The clock, noise filter and clutter test use integers.
 
 use std::cell::Cell;
 use std::cmp::Ordering;

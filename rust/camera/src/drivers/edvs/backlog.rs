@@ -3,6 +3,9 @@
 //! An eDVS4337 stores its last 4,096 events even while streaming is off; a mini-eDVS's store is not documented. Stored
 //! events are sent at the full speed of the line, so the store is empty once the line is mostly idle. Only the number
 //! of bytes is used, because E0 has no times and those of E2 wrap within a backlog.
+//!
+//! Dropping a full store takes about 40 ms at 12 Mbaud, 80 ms at 4, 0.3 s at 1 and over 2 s at 115,200 baud. A scene
+//! that keeps the line over half busy makes it up to 0.5 s.
 
 use super::decoder::BACKLOG_BYTES;
 

@@ -2,6 +2,10 @@
 //!
 //! The kernel's driver presents the stream of events as grey frames of 4096x391 bytes, and powers the sensor only while
 //! it streams. The caller chooses the controls; this opens the receiver, and starts and stops the reading thread.
+//!
+//! A timer in the sensor ends each frame. The driver sets it to 250, in an undocumented unit that seems, from another
+//! Prophesee sensor's recording, to be 16 us. The overlay declares the sensor as turned by 180 degrees; that is
+//! ignored.
 
 mod frames;
 mod stream;

@@ -1,6 +1,6 @@
 //! Slip compensation: the pupil in, gaze out, corrected for any movement of the glasses on the face. Two cues measure
 //! that in each fixation (`shape` and `glints`), `filter` combines them, and `geometry` undoes the shift before the
-//! gaze map. `docs/slip.md` has the method and its limits.
+//! gaze map. `docs/how-it-works.md` has the method and its limits.
 
 mod calibration;
 mod filter;

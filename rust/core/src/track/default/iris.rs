@@ -2,6 +2,8 @@
 //!
 //! The follower then follows the rim. The pupil has the rim's centre and shape, and its size is measured in the
 //! integrated image. It is too faint for any one look to be trusted, so all looks are averaged by their odds.
+//!
+//! After activity that is much wider than the eye, a rim can be mistaken for a pupil.
 
 use super::image_search::ImageDetection;
 use crate::types::{Ellipse, Estimate};

@@ -1,6 +1,19 @@
 //! The method of "Event-Based Near-Eye Gaze Tracking Beyond 10,000 Hz": frames and events in, estimates out. Each frame
 //! is thresholded and fitted with a conic, a parabola and a circle, which events then update by recursive least
 //! squares. It needs a frame to start and to recover.
+//!
+//! It differs from the paper in these ways:
+//! - Curves are fitted in centred and scaled coordinates, because the conic is ill-conditioned in raw pixels.
+//! - The inverse is kept symmetric and bounded, because events on one arc would make it grow without limit.
+//! - Only the largest blob clear of the border is fitted, because dark corners and glints have edges too.
+//! - An event's distance is first-order along the normal: exact for a circle, and a tenth of the work of projecting it.
+//! - The lid is y = f(x) above the pupil, not x = f(y) in the image's upper half, because an eye need not be centred.
+//! - The glint is fitted to the edge of the largest bright blob, not to all bright pixels, because events come from
+//!   the edge.
+//! - A frame with no pupil also counts as a blink, because a shut eye has no axis ratio. After 1 s the state is lost.
+//! - A fit that events stretch too far is reported as lost, instead of being kept until the next frame.
+//! - The polynomial gives yaw and pitch, not screen pixels, because the pupil moves with the sine of the angle and a
+//!   point on the screen with its tangent.
 
 mod blink;
 mod corners;
