@@ -13,7 +13,7 @@ from pyeye.recordings.recording import warn_cut_off
 
 BLOCK_EVENTS = 1 << 16  # half a megabyte of packets: long enough to hide Python's cost, short enough for the cache
 MAX_TIME_US = (1 << 62) - 1
-_FRAME_POSITION_AT = 56  # the offset of positionX and positionY in a packet of one frame
+FRAME_POSITION_AT = 56  # the offset of positionX and positionY in a packet of one frame
 _MEDIAN_WINDOW = 15  # the median of this many consecutive times is valid even if a few are outliers
 
 Progress: TypeAlias = Callable[[float], None]
@@ -45,7 +45,7 @@ class Frame(NamedTuple):
 
     def encode(self) -> bytes:
         packet = bytearray(_native.encode_frame(self.exposure_start, self.exposure_end, self.image))
-        struct.pack_into("<ii", packet, _FRAME_POSITION_AT, self.left, self.top)
+        struct.pack_into("<ii", packet, FRAME_POSITION_AT, self.left, self.top)
         return bytes(packet)
 
 

@@ -42,6 +42,23 @@ class TrackingOptions:
     frames: bool
     live: LiveRun | None = None
 
+    def make_trackers(self, eyes: Sequence[Recording]) -> list[OfflineTracker]:
+        calibrations = [self.calibrations.get(recording.eye) for recording in eyes]
+        if not any(calibrations):  # the tracker refuses one of the other eye, and says why
+            calibrations[0] = next(iter(self.calibrations.values()), None)
+        return list(map(self._make_tracker, eyes, calibrations))
+
+    def select(self, packets: bytes) -> bytes:
+        """The packets that are to be tracked."""
+        return packets if self.events and self.frames else _native.select_packets(packets, self.events, self.frames)
+
+    def _make_tracker(self, recording: Recording, calibration: Calibration | None) -> OfflineTracker:
+        check_orientation(calibration, recording.orientation)
+        settings, changes = self.settings, [Change(0, calibration)]
+        if self.live and not calibration:
+            settings, changes = replace(settings, correct_slip=False), list(self.live.changes[recording.eye])
+        return OfflineTracker(recording.width, recording.height, self.method, recording.eye, settings, changes)
+
 
 @dataclass(frozen=True)
 class Job:
@@ -55,12 +72,9 @@ class Job:
     def run(self, progress: Callable[[float], None]) -> list[str]:
         """Returns lines to print. If `progress` raises, nothing is written."""
         tracking = self.tracking
-        calibrations = [tracking.calibrations.get(recording.eye) for recording in self.eyes]
-        if not any(calibrations):  # the tracker refuses one of the other eye, and says why
-            calibrations[0] = next(iter(tracking.calibrations.values()), None)
         runs = [
-            _EyeRun(recording, tracking, calibration, self.plots.get(recording.eye))
-            for recording, calibration in zip(self.eyes, calibrations, strict=True)
+            _EyeRun(recording, tracking, tracker, self.plots.get(recording.eye))
+            for recording, tracker in zip(self.eyes, tracking.make_trackers(self.eyes), strict=True)
         ]
         with replace_atomically(self.output) as file, ExitStack() as threads:
             streams = []
@@ -101,22 +115,14 @@ def in_order_of_time(left: Iterable[Samples], right: Iterable[Samples]) -> Itera
 
 class _EyeRun:
     def __init__(
-        self, recording: Recording, tracking: TrackingOptions, calibration: Calibration | None, plot: Path | None
+        self, recording: Recording, tracking: TrackingOptions, tracker: OfflineTracker, plot: Path | None
     ) -> None:
-        self._recording, self._tracking = recording, tracking
-        check_orientation(calibration, recording.orientation)
-        settings, changes = tracking.settings, [Change(0, calibration)]
-        if tracking.live and not calibration:
-            settings, changes = replace(settings, correct_slip=False), list(tracking.live.changes[recording.eye])
-        size = recording.width, recording.height
-        self._tracker = OfflineTracker(*size, tracking.method, recording.eye, settings, changes)
+        self._recording, self._tracking, self._tracker = recording, tracking, tracker
         self._plot = TrackPlot(plot, self._tracker, recording) if plot else None
         self._count, self._found_pupil = 0, False
 
     def packets(self) -> Iterator[bytes]:
-        events, frames = self._tracking.events, self._tracking.frames
-        for packets in self._recording:
-            yield packets if events and frames else _native.select_packets(packets, events, frames)
+        return map(self._tracking.select, self._recording)
 
     def feed(self, packets: bytes) -> Samples:
         samples = (self._plot or self._tracker).feed(packets)

@@ -45,6 +45,11 @@ class OfflineTracker(Tracker):
         if changes:
             self._apply(self._changes.popleft())
 
+    @property
+    def now(self) -> int:
+        """The newest time that was accepted; far below zero before the first."""
+        return self._core.now()
+
     def _apply(self, change: Change) -> None:
         if change.calibration != self.calibration:
             self.calibration = change.calibration
@@ -57,7 +62,7 @@ class OfflineTracker(Tracker):
         batches = []
         for packet in _native.split_packets(bytes(packets)):
             batches.append(super().feed(packet))
-            while self._changes and self._changes[0].t <= self._core.now():
+            while self._changes and self._changes[0].t <= self.now:
                 self._apply(self._changes.popleft())
                 batches.append(self._core.hold().view(SAMPLE_DTYPE))
         return join(batches)
