@@ -9,7 +9,7 @@ from pyeye import _native
 from pyeye.errors import InputError, refuse_newer
 from pyeye.recordings.aedat3_writer import END_OF_HEADER, REORIENTED, VERSION
 from pyeye.recordings.options import Options
-from pyeye.recordings.recording import Recording, report_damage, warn_cut_off
+from pyeye.recordings.recording import Recording, Span, report_damage, warn_cut_off
 from pyeye.recordings.sensors import Size, size_by_name
 from pyeye.samples import Eye
 
@@ -34,6 +34,16 @@ class Aedat3(Recording):
             # A file that was played back and saved again keeps its camera's name in a `#-Source` line.
             self._source = _Source(None, size_by_name(" ".join(re.findall(r"^#-?Source \d+:(.*)", header, re.M))))
         super().__init__(path, options, self._source.size, list(sources))
+        self._span = self._offset, 0
+
+    @property
+    def span(self) -> Span:
+        return self._span
+
+    def read_span(self, span: Span) -> bytes:
+        with self.path.open("rb") as file:
+            file.seek(span[0])
+            return _native.take_packets(file.read(span[1]), self._source.id)[0]
 
     def _read(self) -> Iterator[bytes]:
         length = max(self.path.stat().st_size, 1)
@@ -44,6 +54,7 @@ class Aedat3(Recording):
                 file.seek(at)
                 block = file.read(wanted)
                 packets, used, fault = _native.take_packets(block, self._source.id)
+                self._span = at, used
                 at += used
                 self._report_progress(at / length)
                 yield packets

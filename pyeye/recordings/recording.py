@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import TypeAlias
 
 from pyeye.calibration.orientation import Orientation
 from pyeye.calibration.targets import Targets
@@ -14,6 +15,8 @@ from pyeye.recordings.plausibility import checked
 from pyeye.recordings.sensors import Size
 from pyeye.recordings.sidecars import load_targets
 from pyeye.samples import Eye
+
+Span: TypeAlias = tuple[int, int]  # an offset and a length in bytes
 
 
 class Recording(ABC):
@@ -45,6 +48,14 @@ class Recording(ABC):
 
     def __repr__(self) -> str:
         return f"<Recording {str(self.path)!r}: {self.format}, {self.width}x{self.height}, {self.eye.name.lower()} eye>"
+
+    @property
+    def span(self) -> Span | None:
+        """Where the packets last yielded lie in the file, if `read_span` can read them again."""
+        return None
+
+    def read_span(self, span: Span) -> bytes:
+        raise NotImplementedError(f"{self.format} is read only from its start")
 
     @abstractmethod
     def _read(self) -> Iterator[bytes]: ...

@@ -6,7 +6,7 @@ from pyeye import _native
 from pyeye.calibration.orientation import Orientation
 from pyeye.calibration.targets import Targets
 from pyeye.recordings.options import Options
-from pyeye.recordings.recording import Recording
+from pyeye.recordings.recording import Recording, Span
 
 
 class Upright(Recording):
@@ -14,11 +14,20 @@ class Upright(Recording):
         super().__init__(stored.path, Options(stored.eye), orientation.size(stored.width, stored.height), stored.eyes)
         self._stored, self.orientation, self.format = stored, orientation, stored.format
 
+    @property
+    def span(self) -> Span | None:
+        return self._stored.span
+
+    def read_span(self, span: Span) -> bytes:
+        return self._orient(self._stored.read_span(span))
+
     def _read(self) -> Iterator[bytes]:
-        stored = self._stored
-        for packets in stored:
-            self._report_progress(stored.progress)
-            yield _native.orient_packets(packets, (stored.width, stored.height), self.orientation)
+        for packets in self._stored:
+            self._report_progress(self._stored.progress)
+            yield self._orient(packets)
+
+    def _orient(self, packets: bytes) -> bytes:
+        return _native.orient_packets(packets, (self._stored.width, self._stored.height), self.orientation)
 
     def _checked(self, stream: Iterator[bytes]) -> Iterator[bytes]:
         return stream  # the stored recording has checked it
