@@ -50,7 +50,7 @@ class Backlog:
     """A bounded queue of samples. When it is full it is thinned, and the dropped samples are counted."""
 
     def __init__(self, limit: int) -> None:
-        self._limit = limit
+        self.limit = limit
         self._batches: list[Samples] = []
         self._states: dict[int, int] = {}
         self.count = 0
@@ -60,13 +60,13 @@ class Backlog:
         self._batches.append(samples)
         self.count += len(samples)
         # Each array costs a few hundred bytes besides its rows.
-        if self.count > self._limit or len(self._batches) > 1000:
-            self.thin(self._limit // 2 if self.count > self._limit else self._limit)
+        if self.count > self.limit or len(self._batches) > 1000:
+            self.thin(self.limit // 2 if self.count > self.limit else self.limit)
 
     @property
     def is_overfull(self) -> bool:
         """Whether changes of state alone fill it."""
-        return self.count > self._limit
+        return self.count > self.limit
 
     @property
     def span_us(self) -> int:
@@ -76,6 +76,12 @@ class Backlog:
         kept = thin(join(self._batches), limit, self._states)
         self.dropped += self.count - len(kept)
         self._batches, self.count = [kept], len(kept)
+
+    def peek(self) -> Samples:
+        """All of them, which stay queued; there must be some."""
+        if len(self._batches) > 1:
+            self._batches = [join(self._batches)]
+        return self._batches[0]
 
     def take(self, limit: int | None = None) -> Samples:
         """The oldest samples; there must be some."""

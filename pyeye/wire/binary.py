@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyeye import _native
 from pyeye.samples import SAMPLE_DTYPE, STREAMED_DTYPE, Eye, Samples
 from pyeye.tracking.tracker import Model, model_from
 from pyeye.wire import VERSION, WireError
@@ -15,6 +16,7 @@ HEADER = struct.Struct("<BBBxIQ")
 _PREVIEW = struct.Struct("<qHH?3x5f3d3f")
 _PACKET = struct.Struct("<16sIII")  # a libcaer header, ending in its capacity, number and valid count
 _EYES = bytes(list(Eye))
+_MIN_PACKED_BYTES = 3
 EVENT_BYTES = 8
 REQUEST_ID_BYTES = 8  # at the start of a part of a raw recording
 
@@ -29,6 +31,7 @@ class Kind(IntEnum):
     PREVIEW = 2
     EVENTS = 3
     RAW = 4
+    PACKED_SAMPLES = 5
 
 
 class Message(NamedTuple):
@@ -59,6 +62,22 @@ def encode_samples(samples: Samples) -> bytes:
     return samples.view(_PARTS)["streamed"].tobytes()
 
 
+def encode_batch(kind: Kind, samples: Samples, max_bytes: int) -> tuple[bytes, int]:
+    """The body of a message with as many of the first samples as fit, and their number."""
+    max_bytes = max(max_bytes, 0)
+    if kind == Kind.PACKED_SAMPLES:
+        return _native.pack_samples(samples[: max_bytes // _MIN_PACKED_BYTES].tobytes(), max_bytes)
+    samples = samples[: max_bytes // STREAMED_DTYPE.itemsize]
+    return encode_samples(samples), len(samples)
+
+
+def _unpack_samples(body: bytes) -> Samples:
+    try:
+        return np.frombuffer(_native.unpack_samples(body), SAMPLE_DTYPE)
+    except ValueError as error:
+        raise WireError(str(error)) from None
+
+
 class SampleReader:
     """Reads rows of the fields that a headset announced, which may be fewer or more in another release."""
 
@@ -74,7 +93,9 @@ class SampleReader:
         assert self._remote_dtype.fields
         self._eye_at = self._remote_dtype.fields["eye"][1]
 
-    def read(self, body: bytes) -> Samples:
+    def read(self, body: bytes, kind: int = Kind.SAMPLES) -> Samples:
+        if kind == Kind.PACKED_SAMPLES:
+            return _unpack_samples(body)
         if len(body) % self._remote_dtype.itemsize:
             raise WireError(f"expected rows of {self._remote_dtype.itemsize} bytes, got {len(body)} bytes")
         if body[self._eye_at :: self._remote_dtype.itemsize].translate(None, _EYES):
@@ -85,8 +106,8 @@ class SampleReader:
             return parts.view(SAMPLE_DTYPE)
         rows = np.frombuffer(body, self._remote_dtype)
         samples = np.zeros(len(rows), SAMPLE_DTYPE)
-        for name, kind, *_ in SAMPLE_DTYPE.descr:
-            samples[name] = rows[name] if name in self._shared else np.nan if "f" in kind else 0
+        for name, code, *_ in SAMPLE_DTYPE.descr:
+            samples[name] = rows[name] if name in self._shared else np.nan if "f" in code else 0
         return samples
 
 

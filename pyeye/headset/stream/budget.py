@@ -48,11 +48,14 @@ class Budget:
     def available(self, now: float) -> float:
         self._tokens = min(self._tokens + (now - self._time) * self.bytes_per_second, self.depth)
         self._time = now
+        # Tokens saved while the window is full would repeat the burst that filled it, and so the pause, every 100 ms.
+        self._tokens = min(self._tokens, self.window_room(now))
+        return self._tokens
+
+    def window_room(self, now: float) -> float:
         while self._spent and self._spent[0][0] < now - WINDOW_SECONDS - GUARD_SECONDS:
             self._in_window -= self._spent.popleft()[1]
-        # Tokens saved while the window is full would repeat the burst that filled it, and so the pause, every 100 ms.
-        self._tokens = min(self._tokens, self.window - self._in_window)
-        return self._tokens
+        return self.window - self._in_window
 
     @property
     def is_nearly_spent(self) -> bool:

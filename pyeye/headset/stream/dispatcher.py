@@ -1,5 +1,6 @@
-"""Shares the budget among clients by strict priority: control messages, samples, events, previews, then files.
+"""Shares the budget among clients by priority: control messages, live samples, events, previews, then files.
 
+Delayed samples take what live samples and previews leave, ahead of events and files.
 It uses no socket and no clock; connections and the time are passed in.
 """
 
@@ -18,6 +19,10 @@ CONGESTED_SHARE = 0.5
 SAMPLE_RESERVE = 0.25
 PREVIEW_SHARE = 0.6
 RAW_SHARE = 0.3
+DELAYED_RESERVE = 0.5  # what delayed samples leave for a live client's next batch
+# Live clients that never leave room would starve a recorder, so samples delayed for this long get a share of the budget.
+OVERDUE_SECONDS = 2.0
+OVERDUE_SHARE = 0.25
 COALESCE_SECONDS = 0.004
 STALL_POLL_SECONDS = 0.02
 # After samples or events were delayed or dropped, lower priorities are not sent for this long.
@@ -32,7 +37,7 @@ class Dispatcher:
         self.eyes = 1
         self.rate_hz = 0.0  # the profile's limit; 0 for none
         self._past_drops: Counter[str] = Counter()
-        self._samples_limited_at = self._events_limited_at = self._coalesce_until = float("-inf")
+        self._samples_limited_at = self._events_limited_at = self._coalesce_until = self._overdue_turn = float("-inf")
 
     def add(self, connection: Connection) -> Outbox:
         self.outboxes.append(Outbox(connection, self.budget))
@@ -68,7 +73,7 @@ class Dispatcher:
     def offer_samples(self, samples: Samples) -> None:
         for outbox in self.outboxes:
             if outbox.wants.samples:
-                outbox.samples.add(samples)
+                outbox.add_samples(samples)
 
     def offer_events(self, eye: Eye, packets: bytes) -> None:
         for count, packet in split_event_packets(packets, events_per_packet(self.budget)):
@@ -96,9 +101,13 @@ class Dispatcher:
                 ready.append(outbox)
                 texts_sent &= outbox.send_texts(now)
         if texts_sent:
+            self._send_overdue(ready, now)
             self._send_samples(ready, now)
-            self._send_events_and_previews([outbox for outbox in ready if outbox.events or outbox.previews], now)
-            self._send_raw(ready, now)
+        for outbox in self.outboxes:  # after live samples, so that encoding adds nothing to their latency
+            if outbox.wants.delay:
+                outbox.delay_samples(self._rate_for(outbox), self.eyes, now)
+        if texts_sent:
+            self._send_lower_priorities([outbox for outbox in ready if outbox.has_messages], now)
         was_limited = now - max(self._samples_limited_at, self._events_limited_at) < CONGESTED_SECONDS
         is_congested = self.budget.available(now) < CONGESTED_SHARE * self.budget.depth
         if is_congested if was_limited else self.budget.is_nearly_spent:
@@ -109,8 +118,7 @@ class Dispatcher:
         if outbox.connection.is_stalled():
             return now + STALL_POLL_SECONDS
         due = outbox.samples_due(self._rate_for(outbox))
-        others = outbox.texts or outbox.events or outbox.previews or outbox.raw
-        return due if due > now and not others else now + COALESCE_SECONDS
+        return due if due > now and not outbox.has_messages else now + COALESCE_SECONDS
 
     def _rate_for(self, outbox: Outbox) -> float:
         own = outbox.wants.rate_hz
@@ -118,7 +126,9 @@ class Dispatcher:
 
     def _send_samples(self, outboxes: list[Outbox], now: float) -> None:
         due = [
-            outbox for outbox in outboxes if outbox.samples.count and now >= outbox.samples_due(self._rate_for(outbox))
+            outbox
+            for outbox in outboxes
+            if outbox.samples.count and outbox.is_live and now >= outbox.samples_due(self._rate_for(outbox))
         ]
         # Max-min fairness: the smallest demands go first, and what they leave is shared among the rest.
         if len(due) > 1:
@@ -128,11 +138,43 @@ class Dispatcher:
             if not outbox.send_samples(share, fair_rate, self._rate_for(outbox), self.eyes, now):
                 self._samples_limited_at = now
 
-    def _send_events_and_previews(self, outboxes: list[Outbox], now: float) -> None:
+    def _send_overdue(self, outboxes: list[Outbox], now: float) -> None:
+        outbox = _longest_delayed(outboxes)
+        if outbox and now >= max(self._overdue_turn, outbox.delayed.batches[0].queued_at + OVERDUE_SECONDS):
+            size = HEADER.size + len(outbox.delayed.batches[0].body)
+            # It may leave a debt, since live clients would take the tokens before there were enough.
+            if self.budget.available(now) > 0 and cost(size) <= self.budget.window_room(now):
+                outbox.send_delayed(now)
+                self._overdue_turn = now + cost(size) / (OVERDUE_SHARE * self.budget.bytes_per_second)
+
+    def _send_lower_priorities(self, outboxes: list[Outbox], now: float) -> None:
+        if outboxes:
+            # Events and files leave a smaller reserve than delayed samples need, so they wait until those have gone.
+            all_sent = self._send_delayed(outboxes, now)
+            self._send_events_and_previews([box for box in outboxes if box.events or box.previews], all_sent, now)
+            if all_sent:
+                self._send_raw(outboxes, now)
+
+    def _send_delayed(self, outboxes: list[Outbox], now: float) -> bool:
+        """Leaves a reserve in the bucket and a burst in the window, for live samples. False if some must wait."""
+        budget = self.budget
+        while outbox := _longest_delayed(outboxes):
+            if now - self._samples_limited_at <= COALESCE_SECONDS or any(box.previews for box in outboxes):
+                return False
+            needed = cost(HEADER.size + len(outbox.delayed.batches[0].body))
+            has_tokens = budget.available(now) >= min(needed + DELAYED_RESERVE * budget.depth, budget.depth)
+            if not has_tokens or budget.window_room(now) < needed + budget.depth:
+                return False
+            outbox.send_delayed(now)
+            if outbox.connection.is_stalled():
+                outboxes = [other for other in outboxes if other is not outbox]
+        return True
+
+    def _send_events_and_previews(self, outboxes: list[Outbox], with_events: bool, now: float) -> None:
         for outbox in outboxes:
             if now - self._samples_limited_at < HOLD_OFF_SECONDS:
                 outbox.drop_events()
-            while count := len(outbox.events):
+            while with_events and (count := len(outbox.events)):
                 outbox.send_events(self._spare(now), now)
                 if len(outbox.events) == count:
                     self._events_limited_at = now
@@ -155,6 +197,11 @@ class Dispatcher:
 
     def _spare(self, now: float) -> float:
         return self.budget.available(now) - SAMPLE_RESERVE * self.budget.depth
+
+
+def _longest_delayed(outboxes: list[Outbox]) -> Outbox | None:
+    waiting = [outbox for outbox in outboxes if outbox.delayed.batches]
+    return min(waiting, key=lambda outbox: outbox.delayed.batches[0].queued_at) if waiting else None
 
 
 def _drops(outbox: Outbox) -> Counter[str]:

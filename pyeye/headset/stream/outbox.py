@@ -1,21 +1,24 @@
-"""One client's send queues, in bounded memory. Samples are downsampled, and events and previews dropped, to fit."""
+"""One client's send queues, in bounded memory. To fit, samples are thinned or delayed, and the rest dropped."""
 
 from collections import deque
 from collections.abc import Callable
 from typing import Protocol
 
 from pyeye.headset.stream.budget import Budget, largest_size
-from pyeye.samples import STREAMED_DTYPE, Eye
+from pyeye.headset.stream.delay_queue import DelayQueue
+from pyeye.samples import Eye
 from pyeye.samples.thinning import Backlog
-from pyeye.wire.binary import EVENT_BYTES, HEADER, REQUEST_ID_BYTES, Kind, Message, encode_samples
+from pyeye.wire.binary import EVENT_BYTES, HEADER, REQUEST_ID_BYTES, Kind, Message, encode_batch
 from pyeye.wire.control import Dropped, Subscribe
 
 MAX_SAMPLES = 16_384
+MAX_DELAYED_SAMPLES = 80_000  # more than both eyes' rings give at once after a busy moment
 MAX_EVENTS = 16_384
 MAX_TEXTS = 256
 # Samples that the budget could have carried, had they come evenly, may wait this long instead of being thinned.
 MAX_WAIT_US = 100_000
 MIN_BATCH_SECONDS = 0.001  # thinning a batch to less of the budget than this would leave a gap, so it waits
+DELAYED_BATCH_SECONDS = 0.03  # long enough to pack well, and shorter than a still eye's batches
 
 
 class Connection(Protocol):
@@ -28,16 +31,13 @@ class Connection(Protocol):
     def abort(self) -> None: ...
 
 
-def rows_within(allowed: float) -> int:
-    return (largest_size(allowed) - HEADER.size) // STREAMED_DTYPE.itemsize
-
-
 class Outbox:
     def __init__(self, connection: Connection, budget: Budget) -> None:
         self.connection, self._budget = connection, budget
         self.wants = Subscribe(samples=False)
         self.texts: deque[bytes] = deque()
         self.samples = Backlog(MAX_SAMPLES)
+        self.delayed = DelayQueue()
         self.events: deque[tuple[Eye, int, bytes]] = deque()
         self.previews: dict[Eye, bytes] = {}
         # Pieces of raw recordings: the request's id, the bytes left to send, and a callback for when all are sent.
@@ -50,12 +50,36 @@ class Outbox:
 
     @property
     def is_empty(self) -> bool:
-        return not (self.samples.count or self.texts or self.events or self.previews or self.raw)
+        return not (self.samples.count or self.has_messages)
+
+    @property
+    def has_messages(self) -> bool:
+        """Whether anything waits besides `samples`."""
+        return bool(self.texts or self.delayed.batches or self.events or self.previews or self.raw)
+
+    @property
+    def is_owed(self) -> bool:
+        """Whether anything waits that should be sent before the service closes."""
+        return bool(self.texts or self.delayed.batches or (self.wants.delay and self.samples.count))
+
+    @property
+    def is_live(self) -> bool:
+        """A client that no longer accepts delay first gets what was delayed, so that its samples stay in order."""
+        return not (self.wants.delay or self.delayed.batches)
+
+    @property
+    def _samples_kind(self) -> Kind:
+        return Kind.PACKED_SAMPLES if self.wants.packed else Kind.SAMPLES
 
     @property
     def is_overfull(self) -> bool:
         """Whether messages that cannot be dropped exceed their limit. The client is then disconnected."""
         return self.samples.is_overfull or len(self.texts) > MAX_TEXTS
+
+    def add_samples(self, samples: Samples) -> None:
+        """What the delay queue has room for must not be thinned on its way there."""
+        self.samples.limit = MAX_DELAYED_SAMPLES if self.wants.delay and not self.delayed.is_full else MAX_SAMPLES
+        self.samples.add(samples)
 
     def _send(self, kind: Kind, eye: int, dropped: int, body: bytes, now: float) -> None:
         message = Message(kind, eye, self._sequence, dropped, body).encode()
@@ -71,30 +95,59 @@ class Outbox:
         return not self.texts
 
     def samples_due(self, rate_hz: float) -> float:
-        """When a rate-limited client may get its next batch."""
-        return self._last_batch + 1 / rate_hz if rate_hz else self._last_batch
+        """When the next batch may be made."""
+        interval = 1 / rate_hz if rate_hz else 0.0
+        return self._last_batch + (max(interval, DELAYED_BATCH_SECONDS) if self.wants.delay else interval)
+
+    def _limit_rate(self, rate_hz: float, eyes: int, now: float) -> None:
+        if self.wants.latest:
+            self.samples.thin(0)
+        elif rate_hz:
+            longest = 1 / rate_hz + (MAX_WAIT_US / 1e6 if self.wants.delay else 0.02)
+            self.samples.thin(eyes * int(min(now - self._last_batch, longest) * rate_hz))
 
     def send_samples(self, allowed: float, fair_rate: float, rate_hz: float, eyes: int, now: float) -> bool:
         """Sends what fits in `allowed` bytes. False if the budget, not the client's own rate limit, held any back."""
-        backlog = self.samples
-        if self.wants.latest:
-            backlog.thin(0)
-        elif rate_hz:
-            backlog.thin(eyes * int(min(now - self._last_batch, 1 / rate_hz + 0.02) * rate_hz))
-        room, wanted = rows_within(allowed), backlog.count
-        if room < 1 or (room < wanted and allowed < MIN_BATCH_SECONDS * fair_rate):
-            return False
-        if wanted > room:
-            carried = rows_within(fair_rate * min(backlog.span_us, MAX_WAIT_US) / 1e6)
-            # Samples that come late and all at once, after a busy moment, are no sign of a slow link.
-            self._behind_since = now if self._behind_since is None else self._behind_since
-            if wanted > room + carried or min(backlog.span_us, 1e6 * (now - self._behind_since)) > MAX_WAIT_US:
-                backlog.thin(room)
-        if backlog.count <= room:
+        self._limit_rate(rate_hz, eyes, now)
+        backlog, kind, max_bytes = self.samples, self._samples_kind, largest_size(allowed) - HEADER.size
+        body, count = encode_batch(kind, backlog.peek(), max_bytes)
+        all_fit = count == backlog.count
+        if not all_fit:
+            if not count or allowed < MIN_BATCH_SECONDS * fair_rate:
+                return False
+            if self._must_thin(count, len(body) / count, fair_rate, now):
+                # Samples that lie further apart pack less tightly, so one pass may not be enough.
+                while 0 < count < (before := backlog.count):
+                    backlog.thin(count)
+                    body, count = encode_batch(kind, backlog.peek(), max_bytes)
+                    if backlog.count == before:
+                        break
+        if count == backlog.count:
             self._behind_since = None
-        self._last_batch = now
-        self._send(Kind.SAMPLES, 0, backlog.dropped, encode_samples(backlog.take(room)), now)
-        return wanted <= room
+        if count:
+            backlog.take(count)
+            self._last_batch = now
+            self._send(kind, 0, backlog.dropped, body, now)
+        return all_fit
+
+    def _must_thin(self, room: int, sample_bytes: float, fair_rate: float, now: float) -> bool:
+        """Samples that come late and all at once, after a busy moment, are no sign of a slow link."""
+        span_us = self.samples.span_us
+        carried = (largest_size(fair_rate * min(span_us, MAX_WAIT_US) / 1e6) - HEADER.size) // sample_bytes
+        self._behind_since = now if self._behind_since is None else self._behind_since
+        return self.samples.count > room + carried or min(span_us, 1e6 * (now - self._behind_since)) > MAX_WAIT_US
+
+    def delay_samples(self, rate_hz: float, eyes: int, now: float) -> None:
+        """Moves the samples to the delay queue if a batch is due, or so large that encoding it later would be slow."""
+        is_due = now >= self.samples_due(rate_hz) or (not rate_hz and self.samples.count > MAX_SAMPLES // 16)
+        if self.wants.delay and self.samples.count and is_due and not self.delayed.is_full:
+            self._limit_rate(rate_hz, eyes, now)
+            self.delayed.fill(self.samples, self._samples_kind, self._budget, now)
+            self._last_batch = now
+
+    def send_delayed(self, now: float) -> None:
+        batch = self.delayed.pop()
+        self._send(batch.kind, 0, batch.dropped, batch.body, now)
 
     def add_events(self, eye: Eye, count: int, packet: bytes) -> None:
         self.events.append((eye, count, packet))

@@ -107,14 +107,14 @@ class StreamServer:
 
     async def close(self) -> None:
         if self._server:
-            await self._flush_texts()
+            await self._flush()
             self._server.close()
             await self._server.wait_closed()
 
-    async def _flush_texts(self) -> None:
-        """Notices and replies may be waiting for the budget. A client that does not read is not waited for long."""
+    async def _flush(self) -> None:
+        """Notices, replies and delayed samples may be waiting. A client that does not read is not waited for long."""
         deadline = time.monotonic() + FLUSH_SECONDS
-        while any(outbox.texts for outbox in self.dispatcher.outboxes) and time.monotonic() < deadline:
+        while any(outbox.is_owed for outbox in self.dispatcher.outboxes) and time.monotonic() < deadline:
             await asyncio.sleep(0.01)
             self.pump()
 

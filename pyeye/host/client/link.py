@@ -25,7 +25,8 @@ from pyeye.wire.control import Dropped, Notice, ReadClock, Request, Subscribe
 RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1.0)
 CLOCK_SECONDS = 0.5
 RECENT_BATCHES = 64  # enough to hold the newest sample of either eye
-_COUNTED: dict[int, str] = {Kind.SAMPLES: "samples", Kind.PREVIEW: "previews", Kind.EVENTS: "events"}
+_SAMPLE_KINDS = (Kind.SAMPLES, Kind.PACKED_SAMPLES)
+_COUNTED: dict[int, str] = {**dict.fromkeys(_SAMPLE_KINDS, "samples"), Kind.PREVIEW: "previews", Kind.EVENTS: "events"}
 
 
 class Link:
@@ -34,7 +35,7 @@ class Link:
         self.eyes: tuple[Eye, ...] = ()
         self._pairing, self._subscription, self._timeout = pairing, subscription, timeout
         self._connection: Connection | None = None
-        self._recent: deque[tuple[bytes, int, float]] = deque(maxlen=RECENT_BATCHES)
+        self._recent: deque[tuple[Message, int, float]] = deque(maxlen=RECENT_BATCHES)
         self._waiting_notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
         self._dropped_earlier: Counter[str] = Counter()
         self._dropped_now: dict[str, int] = {}
@@ -65,8 +66,8 @@ class Link:
 
     def latency(self) -> float:
         line, delays = self.clock.fit.line, []
-        for body, offset, arrival in self._recent.copy():
-            newest = self._reader.read(body)[-1]
+        for message, offset, arrival in self._recent.copy():
+            newest = self._reader.read(message.body, message.kind)[-1]
             if line and newest["source"] == Source.EVENT:
                 delays.append(arrival - line.host_time(int(newest["t"]) + offset))
         return max(float(np.median(delays)), 0.0) if delays else float("nan")
@@ -164,7 +165,7 @@ class Link:
 
     def _on_disconnect(self) -> None:
         """Adds a LOST sample. A sample is valid until the next, so the last position would otherwise persist."""
-        newest = [int(self._reader.read(body)["t"].max()) + offset for body, offset, _ in self._recent]
+        newest = [int(self._reader.read(m.body, m.kind)["t"].max()) + offset for m, offset, _ in self._recent]
         self._recent.clear()
         t = self.clock.on_disconnect(newest)
         self.inbox.put_notice(Notice("connection", "the connection was lost", t))
@@ -185,11 +186,11 @@ class Link:
             self.inbox.put_notice(Notice(notice.topic, notice.text, self.clock.from_headset(notice.t)))
 
     def _on_message(self, message: Message) -> None:
-        if message.kind == Kind.SAMPLES and message.body:
-            samples = self._reader.read(message.body)
+        if message.kind in _SAMPLE_KINDS and message.body:
+            samples = self._reader.read(message.body, message.kind)
             self.clock.convert_samples(samples)
             # Keep the bytes: the program may modify the array, and analysing it now would delay delivery.
-            self._recent.append((message.body, self.clock.offset_us, time.monotonic()))
+            self._recent.append((message, self.clock.offset_us, time.monotonic()))
             self.inbox.put_samples(samples)
         elif message.kind == Kind.PREVIEW:
             preview = Preview.decode(message.eye, message.body)

@@ -9,6 +9,7 @@ from pyeye.headset.stream.budget import cost, largest_size
 from pyeye.headset.stream.dispatcher import Dispatcher
 from pyeye.headset.stream.outbox import MAX_SAMPLES
 from pyeye.samples import SAMPLE_DTYPE, STREAMED_DTYPE
+from pyeye.samples.thinning import join
 from pyeye.wire.binary import FIELDS, Kind, Message, SampleReader, encode_samples
 from pyeye.wire.control import Notice, Subscribe
 
@@ -34,7 +35,11 @@ class Client:
         return [message for message in self.received if message.kind == kind]
 
     def samples(self):
-        return SampleReader(FIELDS).read(b"".join(message.body for message in self.of(Kind.SAMPLES)))
+        reader = SampleReader(FIELDS)
+        return join([reader.read(message.body, message.kind) for message in self.batches()])
+
+    def batches(self):
+        return self.of(Kind.PACKED_SAMPLES if self.outbox.wants.packed else Kind.SAMPLES)
 
     def events(self):
         return len(_native.decode_events(b"".join(message.body for message in self.of(Kind.EVENTS)))[0])
