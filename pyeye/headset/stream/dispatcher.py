@@ -20,7 +20,7 @@ SAMPLE_RESERVE = 0.25
 PREVIEW_SHARE = 0.6
 RAW_SHARE = 0.3
 DELAYED_RESERVE = 0.5  # what delayed samples leave for a live client's next batch
-# Live clients that never leave room would starve a recorder, so samples delayed for this long get a share of the budget.
+# Live clients that never leave room would starve a recorder, so samples delayed this long get a share of the budget.
 OVERDUE_SECONDS = 2.0
 OVERDUE_SHARE = 0.25
 COALESCE_SECONDS = 0.004

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from pyeye.headset.stream.budget import Budget, largest_size
 from pyeye.headset.stream.delay_queue import DelayQueue
-from pyeye.samples import Eye
+from pyeye.samples import Eye, Samples
 from pyeye.samples.thinning import Backlog
 from pyeye.wire.binary import EVENT_BYTES, HEADER, REQUEST_ID_BYTES, Kind, Message, encode_batch
 from pyeye.wire.control import Dropped, Subscribe
