@@ -110,6 +110,10 @@ impl EyeChannel {
         self.0.set_intervals(pipeline::Intervals { frame_interval_us, packet_interval_us: packet_interval_us.into() });
     }
 
+    fn set_still_batch(&self, microseconds: u32) {
+        self.0.still_batch_us.store(microseconds.into(), std::sync::atomic::Ordering::Relaxed);
+    }
+
     fn enable_events(&self, enabled: bool) {
         self.0.events.set_enabled(enabled);
     }

@@ -74,6 +74,8 @@ pub struct EyeChannel {
     pub(crate) last_step_at: AtomicI64,
     /// The eye is still: the thread wakes by itself for held samples, and noise can wait until then.
     pub(crate) batching: AtomicBool,
+    /// How long a still eye's packets may wait; 0 for not at all.
+    pub still_batch_us: AtomicI64,
     packets_lost: AtomicU64,
     intervals: Mutex<Intervals>,
     inbox: Sender<Message>,
@@ -99,6 +101,7 @@ impl EyeChannel {
             last_packet_at: AtomicI64::new(0),
             last_step_at: AtomicI64::new(host_us()),
             batching: AtomicBool::new(false),
+            still_batch_us: AtomicI64::new(40_000),
             packets_lost: AtomicU64::new(0),
             intervals: Mutex::new(Intervals { frame_interval_us: Some(0), packet_interval_us: 1000 }),
             inbox,

@@ -1,7 +1,7 @@
 //! One eye's tracking thread: it reads packets, puts them on the timeline and upright, tracks, and outputs samples.
 //!
 //! It sleeps until a source wakes it, a recording's next packet is due, or a held sample is. While the eye is still,
-//! packets are processed and samples announced in batches of about 40 ms, to save CPU.
+//! packets are processed and samples announced in batches, by default of about 40 ms, to save CPU.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -87,7 +87,8 @@ impl TrackingThread {
                 }
             }
             // Set before reading, so that no packet is queued without a wake-up after the last read.
-            let batching = !self.is_moving(host) && self.output.status.state.is_some();
+            let batch_us = self.channel.still_batch_us.load(Relaxed);
+            let batching = batch_us > 0 && !self.is_moving(host) && self.output.status.state.is_some();
             self.channel.batching.store(batching, Relaxed);
             batch.clear();
             let next = self.active.as_ref().map(|active| active.source.read(&mut batch));
@@ -113,7 +114,8 @@ impl TrackingThread {
                 || batch_due.is_none_or(|batch_due| host >= batch_due)
             {
                 self.publish();
-                batch_due = hold_at.map(|at| at + if batching && !self.is_moving(host) { HOLD_US } else { 0 });
+                let extra_us = if batching && !self.is_moving(host) { (batch_us - HOLD_US).max(0) } else { 0 };
+                batch_due = hold_at.map(|at| at + extra_us);
             }
             let wake_at = batch_due.into_iter().chain(until).fold(host + LONGEST_SLEEP_US, i64::min);
             first = messages.recv_timeout(Duration::from_micros((wake_at - host_us()).max(0) as u64)).ok();
@@ -311,7 +313,8 @@ impl TrackingThread {
         let Some(start) = lock(&self.channel.shared.timeline).host_time(0) else { return Some(host + 10 * HOLD_US) };
         if let Some(delay) = active.source.longest_delay_us() {
             let certain = host - start - interval - delay;
-            for t in [certain - HOLD_US, certain] {
+            let holds = (self.channel.still_batch_us.load(Relaxed) / HOLD_US).max(2);
+            for t in (0..holds).rev().map(|earlier| certain - earlier * HOLD_US) {
                 if t - self.output.order.latest >= HOLD_US {
                     self.output.emit(active.tracker.hold(t));
                     self.output.order.mark_held_in_silence();
