@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pyeye.calibration import Calibration
+    from pyeye.calibration.directions import gaze_vector
     from pyeye.calibration.screen import Screen
     from pyeye.errors import HeadsetError
     from pyeye.host.client.headset import connect
@@ -28,6 +29,7 @@ __all__ = [
     "State",
     "Tracker",
     "connect",
+    "gaze_vector",
     "open",
     "read_gaze",
     "smooth",
@@ -46,6 +48,7 @@ _MODULES = {
     "State": "samples",
     "Tracker": "tracking.tracker",
     "connect": "host.client.headset",
+    "gaze_vector": "calibration.directions",
     "open": "recordings.formats",
     "read_gaze": "host.gaze_files",
     "smooth": "movements.smoothing",

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyeye.calibration import polynomial, sphere
+from pyeye.calibration.directions import to_angles
 from pyeye.calibration.fixations import Fixation, Miss, measure_fixations
 from pyeye.calibration.orientation import Orientation
 from pyeye.calibration.screen import Screen
@@ -21,7 +22,7 @@ from pyeye.errors import InputError
 from pyeye.samples import Eye, Floats, Samples
 from pyeye.storage import document_fields, from_document_fields, load_document, save_document
 
-VERSION = 3  # 2 added `orientation` and 3 the glints; the lowest that holds a calibration is written
+VERSION = 4  # 2 added `orientation`, 3 the glints and 4 no screen; the lowest that holds a calibration is written
 MAX_FIXATIONS = 1_000  # the search for outliers grows with the square of this
 # A polynomial must get under this share of the sphere's held-out error. The best of five gets near it by chance.
 POLYNOMIAL_ERROR_RATIO = 0.8
@@ -37,13 +38,13 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     exceeds `reference_a`. `kind` says whether the polynomial was fitted freely or follows a rotating-sphere model.
     `errors` has the degrees by which it misses each of `fixations`, and `held_out_errors` the same for a fit without
     that target. `left_out` has the targets that were not used. `orientation` is set if it was made from a
-    recording that was read with a rotation or a flip.
+    recording that was read with a rotation or a flip. `screen` is None if the targets were directions in degrees.
     """
 
     eye: Eye
     width: int
     height: int
-    screen: Screen
+    screen: Screen | None
     degree: int
     centre: tuple[float, float]
     scale: float
@@ -96,7 +97,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     def from_fixations(
         cls,
         measured: Sequence[Fixation | Miss],
-        screen: Screen,
+        screen: Screen | None,
         width: int,
         height: int,
         *,
@@ -167,9 +168,13 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
 
     def to_screen(self, gaze_x: ArrayLike, gaze_y: ArrayLike) -> tuple[Floats, Floats]:
         """Pixels on the calibration's screen, which are valid only while the head stays where it was."""
+        if self.screen is None:
+            raise InputError("this calibration was made on directions and has no screen; use `Screen.to_pixels`")
         return self.screen.to_pixels(gaze_x, gaze_y)
 
     def _version(self) -> int:
+        if self.screen is None:
+            return 4
         return 3 if has_glints(self) else 1 if self.orientation is msgspec.UNSET else 2
 
     def to_fields(self) -> dict[str, Any]:
@@ -222,10 +227,10 @@ def check_degree(degree: int) -> None:
         raise ValueError(f"the degree must be from 1 to {polynomial.DEGREES[-1]}, not {degree}")
 
 
-def points_of(fixations: Sequence[Fixation], screen: Screen) -> polynomial.Points:
+def points_of(fixations: Sequence[Fixation], screen: Screen | None) -> polynomial.Points:
     pupils = np.array([(item.pupil_x, item.pupil_y) for item in fixations], float).reshape(-1, 2)
     places = np.array([(item.target.x, item.target.y) for item in fixations], float).reshape(-1, 2)
-    return polynomial.Points(pupils, places, np.column_stack(screen.to_angles(places[:, 0], places[:, 1])))
+    return polynomial.Points(pupils, places, np.column_stack(to_angles(screen, places[:, 0], places[:, 1])))
 
 
 def check_layout(points: polynomial.Points, misses: Sequence[Miss]) -> None:

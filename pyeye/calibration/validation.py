@@ -3,6 +3,7 @@
 import msgspec
 import numpy as np
 
+from pyeye.calibration.directions import to_angles
 from pyeye.calibration.fixations import (
     AFTER_BLINK_US,
     BEFORE_BLINK_US,
@@ -41,8 +42,8 @@ def settled_samples(samples: Samples, target: Target) -> Samples:
     return rows[np.argsort(distance)[: len(rows) - int(TRIMMED_SHARE * len(rows))]]
 
 
-def score_target(gaze_x: Floats, gaze_y: Floats, target: Target, screen: Screen) -> TargetScore:
-    yaw, pitch = map(float, screen.to_angles(target.x, target.y))
+def score_target(gaze_x: Floats, gaze_y: Floats, target: Target, screen: Screen | None) -> TargetScore:
+    yaw, pitch = map(float, to_angles(screen, target.x, target.y))
     return TargetScore(
         yaw=yaw,
         pitch=pitch,

@@ -7,7 +7,6 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import AsyncExitStack
-from statistics import fmean
 
 import msgspec
 
@@ -22,7 +21,7 @@ from pyeye.headset.stream.server import StreamServer
 from pyeye.wire import VERSION
 from pyeye.wire.binary import FIELDS
 from pyeye.wire.control import Hello, Notice, RawFileRequest, ReadClock, ReadStatus, Request, Subscribe, Topic
-from pyeye.wire.status import CalibrationStatus, PowerStatus, Status, StreamStatus
+from pyeye.wire.status import PowerStatus, Status, StreamStatus
 
 log = logging.getLogger("pyeye")
 
@@ -57,7 +56,7 @@ class Service:
         loop.add_reader(self.cameras.fileno(), self._on_samples)
         resources.callback(loop.remove_reader, self.cameras.fileno())
         self._dispatcher.eyes = len(self.cameras.eyes)
-        self.requests.apply_calibrations()
+        self.requests.calibration.apply()
         self.refresh()
         self.address = await self.server.start(earlier_port)
         # A recording is ended while clients can still be notified, and again in case one of them began another.
@@ -82,7 +81,7 @@ class Service:
         if len(samples):
             self._dispatcher.offer_samples(samples)
             self.server.pump()
-            self.requests.add_samples(samples)
+            self.requests.calibration.add_samples(samples)
         if self._wants_events:
             for eye, packets in self.cameras.take_events():
                 self._dispatcher.offer_events(eye, packets)
@@ -137,14 +136,14 @@ class Service:
                 self._camera_states[camera.eye] = text
                 self.notify("camera", f"The {camera.eye} camera: {text}")
 
-    def notify(self, topic: Topic, text: str, t: int | None = None) -> None:
+    def notify(self, topic: Topic, text: str, t: int | None = None, data: object = None) -> None:
         if topic not in ("marker", "button"):
             log.info(text)
-        self._dispatcher.offer_text(Notice(topic, text, self.cameras.now() if t is None else t))
+        self._dispatcher.offer_text(Notice(topic, text, self.cameras.now() if t is None else t, data))
         self.server.pump()
 
     def hello(self) -> Hello:
-        return Hello(VERSION, _native.RELEASE, self._run, tuple(self.cameras.eyes), FIELDS)
+        return Hello(VERSION, _native.RELEASE, self._run, tuple(self.cameras.eyes), FIELDS, self.cameras.is_simulated)
 
     async def answer(self, request: Request, client: Outbox) -> object:
         match request:
@@ -163,7 +162,7 @@ class Service:
                 return await self.requests.answer(request, client)
 
     def client_left(self, client: Outbox) -> None:
-        self.requests.cancel_calibration(client)
+        self.requests.calibration.end_session(client)
         self.refresh()
 
     def status(self) -> Status:
@@ -175,12 +174,9 @@ class Service:
             settings=msgspec.structs.asdict(self.cameras.settings),
             cameras=self.cameras.status(),
             wearer=wearers.name,
-            calibrations=[
-                CalibrationStatus(item.eye, len(item.fixations), fmean(item.held_out_errors or [0.0]))
-                for item in wearers.calibrations
-                if item.eye in self.cameras.eyes and self.cameras.size(item.eye) in (None, (item.width, item.height))
-            ],
-            calibrating=self.requests.session is not None,
+            calibrations=self.requests.calibration.status(),
+            calibrating=self.requests.calibration.is_calibrating,
+            validation=self.requests.calibration.validation,
             power=self.power,
             stream=StreamStatus(
                 budget_mbit=self._dispatcher.budget.mbit,

@@ -91,7 +91,7 @@ class Supervisor:
     @staticmethod
     async def _recentre(service: Service) -> None:
         try:
-            await service.requests.recentre()
+            await service.requests.calibration.recentre()
         except InputError as error:
             service.notify("recentre", f"The button's recentre failed: {error}")
 

@@ -8,13 +8,16 @@ from pyeye.calibration.screen import Screen
 from pyeye.samples import Eye
 
 MAX_MARKER_CHARACTERS = 1000
+MAX_COORDINATE = 100_000
+MAX_LIMIT_DEGREES = 180
 RAW_PIECE_BYTES = 1 << 18
 
 RequestId = Annotated[int, msgspec.Meta(ge=0, lt=2**53)]
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 Time = Annotated[int, msgspec.Meta(ge=-(2**62), le=2**62)]
 WearerName = Annotated[str, msgspec.Meta(min_length=1, max_length=40)]
-Pixel = Annotated[float, msgspec.Meta(ge=0, le=100_000)]
+# Of a target: in pixels, or in degrees if there is no screen.
+Coordinate = Annotated[float, msgspec.Meta(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 
 
 class Request(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
@@ -56,21 +59,29 @@ class SelectWearer(Request, frozen=True, tag="wearer.select"):
     wearer: WearerName
 
 
+class ListWearers(Request, frozen=True, tag="wearer.list"):
+    pass
+
+
 class ReadCalibration(Request, frozen=True, tag="calibration.read"):
-    """With `glints`, the answer may be of version 3, which release 0.2 cannot read."""
+    """With `glints`, the answer may be of version 3, which release 0.2 cannot read.
+
+    Without `directions`, a calibration that has no screen is answered with null, as release 0.4 cannot read it.
+    """
 
     eye: Eye
     glints: bool = False
+    directions: bool = False
 
 
 class BeginCalibration(Request, frozen=True, tag="calibration.begin"):
-    screen: Screen
+    screen: Screen | None
     wearer: WearerName | None = None
 
 
 class ShowTarget(Request, frozen=True, tag="calibration.target"):
-    x: Pixel
-    y: Pixel
+    x: Coordinate
+    y: Coordinate
 
 
 class FitCalibration(Request, frozen=True, tag="calibration.fit"):
@@ -78,8 +89,12 @@ class FitCalibration(Request, frozen=True, tag="calibration.fit"):
 
 
 class ValidateTarget(Request, frozen=True, tag="calibration.validate"):
-    x: Pixel
-    y: Pixel
+    x: Coordinate
+    y: Coordinate
+
+
+class ReadFitValidation(Request, frozen=True, tag="calibration.result"):
+    pass
 
 
 class AcceptCalibration(Request, frozen=True, tag="calibration.accept"):
@@ -90,11 +105,47 @@ class CancelCalibration(Request, frozen=True, tag="calibration.cancel"):
     pass
 
 
-class Recentre(Request, frozen=True, tag="recentre"):
-    """The wearer looks at this pixel of the calibration's screen; by default at its middle."""
+class BeginValidation(Request, frozen=True, tag="validation.begin"):
+    pass
 
-    x: Pixel | None = None
-    y: Pixel | None = None
+
+class ShowValidationTarget(Request, frozen=True, tag="validation.target"):
+    x: Coordinate
+    y: Coordinate
+
+
+class StoreValidation(Request, frozen=True, tag="validation.result"):
+    pass
+
+
+class EndValidation(Request, frozen=True, tag="validation.end"):
+    pass
+
+
+class CheckDrift(Request, frozen=True, tag="check"):
+    x: Coordinate | None = None
+    y: Coordinate | None = None
+
+
+class Recentre(Request, frozen=True, tag="recentre"):
+    """The wearer looks at this target; by default at the middle."""
+
+    x: Coordinate | None = None
+    y: Coordinate | None = None
+
+
+class RecentreWithin(Request, frozen=True, tag="recentre.within"):
+    """A type of its own, since an older headset would ignore a `limit` on `recentre` and correct by any amount."""
+
+    x: Coordinate | None
+    y: Coordinate | None
+    limit: Annotated[float, msgspec.Meta(gt=0, le=MAX_LIMIT_DEGREES)]
+
+
+class LookAt(Request, frozen=True, tag="simulator.look"):
+    """The yaw and pitch for a simulated wearer to look at, or None to stop."""
+
+    direction: tuple[float, float] | None = None
 
 
 class StartRaw(Request, frozen=True, tag="raw.start"):
@@ -140,6 +191,15 @@ REQUESTS = msgspec.json.Decoder(
     | AcceptCalibration
     | CancelCalibration
     | Recentre
+    | RecentreWithin
+    | ListWearers
+    | ReadFitValidation
+    | BeginValidation
+    | ShowValidationTarget
+    | StoreValidation
+    | EndValidation
+    | CheckDrift
+    | LookAt
     | StartRaw
     | StopRaw
     | RawFileRequest
@@ -154,6 +214,7 @@ class Hello(msgspec.Struct, frozen=True, tag_field="type", tag="hello"):
     run: str
     eyes: Annotated[tuple[Eye, ...], msgspec.Meta(min_length=1, max_length=len(Eye))]
     fields: tuple[tuple[str, str], ...]
+    simulated: bool = False
 
 
 class Reply(msgspec.Struct, frozen=True, tag_field="type", tag="reply"):
@@ -162,15 +223,31 @@ class Reply(msgspec.Struct, frozen=True, tag_field="type", tag="reply"):
     error: str | None = None
 
 
-Topic = Literal["button", "calibration", "camera", "config", "connection", "marker", "power", "raw", "recentre"]
+Topic = Literal[
+    "button",
+    "calibration",
+    "camera",
+    "config",
+    "connection",
+    "marker",
+    "power",
+    "raw",
+    "recentre",
+    "check",
+    "validation",
+]
 
 
 class Notice(msgspec.Struct, frozen=True, tag_field="type", tag="notice"):
-    """Something that happened, in plain words, at a time on the samples' clock if that is running."""
+    """Something that happened, in plain words, at a time on the samples' clock if that is running.
+
+    `data` has the result of a `validation`, `check` or `recentre`, as in wire/checks.py.
+    """
 
     topic: str
     text: str
     t: Time | None = None
+    data: Any = None
 
 
 class Dropped(msgspec.Struct, frozen=True, tag_field="type", tag="dropped"):

@@ -5,6 +5,7 @@ from typing import Any, Literal, TypeAlias
 import msgspec
 
 from pyeye.samples import Eye
+from pyeye.wire.checks import Validation
 
 CameraState: TypeAlias = Literal["running", "idle", "opening", "missing", "silent"]
 UNLIMITED = "neither charge nor heat limits it"
@@ -70,11 +71,16 @@ class PowerStatus(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class CalibrationStatus(msgspec.Struct, frozen=True):
-    """`error` is the mean in degrees at a target that the fit had not seen."""
+    """`error` is the mean in degrees at a target that the fit had not seen; `accuracy` is its last validation's.
+
+    `problem` says why the calibration does not seem to be this eye's.
+    """
 
     eye: Eye
     targets: int
     error: float
+    accuracy: float | None = None
+    problem: str | None = None
 
 
 class StreamStatus(msgspec.Struct, frozen=True):
@@ -100,3 +106,4 @@ class Status(msgspec.Struct, frozen=True):
     raw: RawRecordingStatus | None
     warnings: list[str]
     settings: dict[str, Any] = {}  # the tracker's
+    validation: Validation | None = None  # the last one of the calibration in use

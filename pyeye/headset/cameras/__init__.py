@@ -170,6 +170,14 @@ class Cameras:
         """A simulated wearer looks there until it is called with None. Other sources ignore it."""
         self.source.show_target(yaw, pitch)
 
+    def look_at(self, direction: tuple[float, float] | None) -> None:
+        """A simulated wearer looks at this yaw and pitch whenever no target is shown. Other sources refuse."""
+        self.source.look_at(direction)
+
+    @property
+    def is_simulated(self) -> bool:
+        return self._config.source == "sim"
+
     def is_alive(self) -> bool:
         """Whether every thread is working or waiting for work, with or without a camera."""
         return self._core.is_alive() and self.source.is_alive()

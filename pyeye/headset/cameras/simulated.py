@@ -1,8 +1,9 @@
-"""The source that plays the simulator, whose wearer looks at the targets that are shown."""
+"""The source that plays the simulator, whose wearer looks at the targets that are shown, and otherwise where told."""
 
 import math
 from collections.abc import Sequence
 
+from pyeye.calibration.directions import MAX_PITCH, MAX_YAW
 from pyeye.config.camera import CameraConfig
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.headset.cameras.playback import Playable, Playback
@@ -15,6 +16,7 @@ class Simulated(Playback):
     def __init__(self, cameras: Sequence[EyeCamera], config: CameraConfig) -> None:
         self._config = config
         self._target: tuple[float, float] | None = None
+        self._told: tuple[float, float] | None = None
         super().__init__(cameras)
 
     def load(self) -> Sequence[Playable]:
@@ -26,7 +28,7 @@ class Simulated(Playback):
 
     def before_reading(self) -> None:
         # Both eyes must get the target at the same simulated time, or they would look at different points.
-        target = self._target
+        target = self._target or self._told
         if target != self._shown and len({each.progress for each in self._simulations}) == 1:
             self._shown = target
             for simulation in self._simulations:
@@ -42,7 +44,10 @@ class Simulated(Playback):
         if yaw is None or pitch is None or not math.isfinite(yaw + pitch):
             self._target = None
         else:
-            self._target = (min(max(yaw, -60), 60), min(max(pitch, -45), 45))
+            self._target = (min(max(yaw, -MAX_YAW), MAX_YAW), min(max(pitch, -MAX_PITCH), MAX_PITCH))
+
+    def look_at(self, direction: tuple[float, float] | None) -> None:
+        self._told = direction
 
     def simulation(self, eye: Eye) -> Simulation:
         """It may last an hour, so ask for `truth(seconds)`. That is in the sensor's own time."""

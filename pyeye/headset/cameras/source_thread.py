@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from pyeye.drivers.driver import Intervals
 from pyeye.drivers.eye_camera import EyeCamera
+from pyeye.errors import InputError
 
 MIN_RETRY_S = 0.25
 MAX_RETRY_S = 4.0  # the longest that someone who plugs a camera in has to wait
@@ -44,6 +45,9 @@ class SourceThread(ABC):
 
     def show_target(self, yaw: float | None, pitch: float | None) -> None:  # noqa: B027
         """Only the simulator uses the target's position."""
+
+    def look_at(self, direction: tuple[float, float] | None) -> None:
+        raise InputError("only a simulated wearer can be told where to look; serve with `--source sim`")
 
     def is_running(self) -> bool:
         return self._thread.is_alive()

@@ -7,9 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pyeye.calibration.fixations import REACTION_US, Fixation, Miss, measure_fixation
-from pyeye.calibration.screen import Screen
 from pyeye.calibration.targets import Target
-from pyeye.errors import InputError
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
 from pyeye.samples.thinning import join
 
@@ -23,13 +21,6 @@ POLL_SECONDS = 0.05
 STEADY_RADII = 0.02
 LATE_STEADY_RADII = 0.06  # some eyes, and some sensors, never do better
 MOVED_RADII = 0.06
-
-
-def target_angles(screen: Screen, x: float, y: float) -> tuple[float, float]:
-    if x > screen.width_px or y > screen.height_px:
-        raise InputError(f"({x:g}, {y:g}) is off the {screen.width_px}x{screen.height_px} screen")
-    yaw, pitch = screen.to_angles(x, y)
-    return float(yaw), float(pitch)
 
 
 class FixationWait:

@@ -22,7 +22,7 @@ class _Orientations(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     by_calibration: dict[str, Orientation]
 
 
-def _fingerprint(calibration: Calibration) -> str:
+def fingerprint(calibration: Calibration) -> str:
     numbers = (calibration.eye, *map(float, (*calibration.centre, *calibration.yaw, *calibration.pitch)))
     return hashlib.sha256(msgspec.json.encode(numbers)).hexdigest()[:16]
 
@@ -42,7 +42,7 @@ class CalibrationOrientations:
         stored = self._load()
 
         def matches(calibration: Calibration) -> bool:
-            made_with = stored.by_calibration.get(_fingerprint(calibration), stored.unlisted)
+            made_with = stored.by_calibration.get(fingerprint(calibration), stored.unlisted)
             return made_with.axes() == self._present.get(calibration.eye, made_with).axes()
 
         return tuple(filter(matches, calibrations))
@@ -50,7 +50,7 @@ class CalibrationOrientations:
     def add(self, calibrations: Iterable[Calibration]) -> None:
         """They were made with the present orientations."""
         stored = self._load()
-        added = {_fingerprint(each): self._present.get(each.eye, Orientation()) for each in calibrations}
+        added = {fingerprint(each): self._present.get(each.eye, Orientation()) for each in calibrations}
         if added or not self._path.exists():
             renewed = _Orientations(stored.unlisted, stored.by_calibration | added)
             save_document(self._path, "orientations", VERSION, renewed, 0o600)

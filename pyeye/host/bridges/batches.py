@@ -72,7 +72,7 @@ class BatchReader:
             if camera.width and camera.height
         }
         calibrations = [self._headset.calibration(item.eye) for item in status.calibrations]
-        self._screens = {item.eye: item.screen for item in calibrations if item}
+        self._screens = {item.eye: item.screen for item in calibrations if item and item.screen}
         self._is_stale = False
         uncalibrated = [eye for eye in self._headset.eyes if eye not in self._screens]
         if uncalibrated and uncalibrated != self._uncalibrated:

@@ -6,7 +6,6 @@ See docs/client.md.
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,6 +21,14 @@ from pyeye.host.client.clock import ClockLine
 from pyeye.host.client.download import Progress, fetch
 from pyeye.host.client.link import Link
 from pyeye.host.client.pairing import Pairing, find_pairing
+from pyeye.host.client.procedures import (
+    CalibrationProcedure,
+    ValidationProcedure,
+    look_request,
+    one_target,
+    pass_on,
+    recentre_request,
+)
 from pyeye.samples import Eye, Floats, Samples
 from pyeye.wire import control
 from pyeye.wire.binary import Preview
@@ -143,21 +150,58 @@ class Headset:
 
     def calibration(self, eye: Eye | str | None = None) -> Calibration | None:
         """The calibration in use for an eye, by default the first."""
-        fields = self._request(control.ReadCalibration(self.eyes[0] if eye is None else Eye.parse(eye), glints=True))
+        eye = self.eyes[0] if eye is None else Eye.parse(eye)
+        fields = self._request(control.ReadCalibration(eye, glints=True, directions=True))
         return None if fields is None else Calibration.from_fields(fields)
+
+    def wearers(self) -> list[dict[str, Any]]:
+        """Each wearer's `name`, whether it is `selected`, calibrated `eyes`, `accuracy` in degrees and `problem`."""
+        return msgspec.convert(self._request(control.ListWearers(), slow=True), list[dict[str, Any]])
 
     def select_wearer(self, wearer: str) -> None:
         """Uses this wearer's stored calibration, if there is one, and stores the next under that name."""
-        self._request(control.SelectWearer(wearer), slow=True)
+        pass_on(self._request(control.SelectWearer(wearer), slow=True))
 
-    def calibrate(self, screen: Screen, wearer: str | None = None) -> "CalibrationProcedure":
-        """Begins a calibration. Use the result in a `with` block; leaving it without `accept` changes nothing."""
-        self._request(control.BeginCalibration(screen, wearer))
-        return CalibrationProcedure(self)
+    def calibrate(self, screen: Screen | None, wearer: str | None = None) -> CalibrationProcedure:
+        """Begins a calibration. Use the result in a `with` block; leaving it without `accept` changes nothing.
 
-    def recentre(self, x: float | None = None, y: float | None = None) -> None:
-        """Corrects gaze from one target, a pixel of the calibration's screen or its middle, once the eyes rest."""
-        self._request(control.Recentre(x and float(x), y and float(y)), slow=True)
+        Targets are pixels from the screen's top left. With None for the screen they are yaw and pitch in degrees,
+        and so are those of later checks, validations and recentres.
+        """
+        pass_on(self._request(control.BeginCalibration(screen, wearer)))
+        return CalibrationProcedure(self._request, screen)
+
+    def validate(self) -> ValidationProcedure:
+        """Begins a validation of the calibration in use. Use the result in a `with` block."""
+        return ValidationProcedure(self._request)
+
+    def check(self, x: float | None = None, y: float | None = None) -> dict[str, Any]:
+        """A drift check on one target, by default the middle. It waits for the eyes to rest, and changes nothing.
+
+        Returns the worse eye's `error` in degrees, or None and a `problem`; and each of the `eyes`' measurements.
+        """
+        return dict(self._request(control.CheckDrift(*one_target(self._request, x, y)), slow=True))
+
+    def recentre(
+        self, x: float | None = None, y: float | None = None, *, limit: float | None = None
+    ) -> dict[str, Any] | None:
+        """Corrects gaze from one target, by default the middle, once the eyes rest.
+
+        Returns the largest `correction` in degrees and the `eyes`' measurements before it; None from release 0.4 or
+        earlier. If the correction would be over `limit` degrees, it raises ValueError and changes nothing.
+        """
+        result: dict[str, Any] | None = self._request(recentre_request(*one_target(self._request, x, y), limit), True)
+        return result
+
+    def look_at(self, x: float | None = None, y: float | None = None, screen: Screen | None = None) -> None:
+        """Tells a simulated wearer to look at this pixel of `screen` or, without one, this yaw and pitch in degrees.
+
+        It returns at once, even while disconnected, and the saccade follows after the wearer's reaction time. The
+        wearer stays there, except while a calibration or a check shows a target, until `look_at()` with no arguments.
+        """
+        if not self._link.is_simulated:
+            raise InputError("look_at needs a simulated headset of this release; start `pyeye serve --source sim`")
+        self._link.looking.set(look_request(x, y, screen))
 
     def start_raw(self) -> str:
         """Starts recording the cameras' packets to the headset's disk. Returns the file's name."""
@@ -203,39 +247,3 @@ class Headset:
             if time.monotonic() > deadline:
                 raise HeadsetError("the headset's camera has not given a time yet; see `pyeye doctor`")
             time.sleep(0.01)
-
-
-class CalibrationProcedure:
-    """A calibration in progress. The caller draws each target and then passes its position, in screen pixels."""
-
-    def __init__(self, headset: Headset) -> None:
-        self._request = headset._request
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        with suppress(HeadsetError):  # a broken connection cancels it too
-            self.cancel()
-
-    def _for_each_eye(self, request: control.Request) -> list[dict[str, Any]]:
-        return msgspec.convert(self._request(request, slow=True), list[dict[str, Any]])
-
-    def target(self, x: float, y: float) -> list[dict[str, Any]]:
-        """Waits for the eyes to settle. For each `eye`, `problem` is None or says why to show the target again."""
-        return self._for_each_eye(control.ShowTarget(float(x), float(y)))
-
-    def fit(self) -> list[dict[str, Any]]:
-        """For each `eye`: its mean `error` in degrees, the error at its `targets`, and those `left_out`."""
-        return self._for_each_eye(control.FitCalibration())
-
-    def validate(self, x: float, y: float) -> list[dict[str, Any]]:
-        """As `target`, adding the fit's `gaze_x`, `gaze_y`, `accuracy` and `precision` there, in degrees."""
-        return self._for_each_eye(control.ValidateTarget(float(x), float(y)))
-
-    def accept(self) -> None:
-        """Stores and activates the fit, unless its error is over 3 degrees."""
-        self._request(control.AcceptCalibration(), slow=True)
-
-    def cancel(self) -> None:
-        self._request(control.CancelCalibration())

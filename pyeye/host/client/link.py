@@ -17,6 +17,7 @@ from pyeye.host.client.clock import GROUP_TRIPS, ClientClock
 from pyeye.host.client.connection import Connection, RefusedError
 from pyeye.host.client.inbox import MAX_NOTICES, Inbox
 from pyeye.host.client.pairing import Pairing
+from pyeye.host.client.standing_request import StandingRequest
 from pyeye.samples import Eye, Source, lost_samples
 from pyeye.wire import WireError
 from pyeye.wire.binary import Kind, Message, Preview, SampleReader
@@ -42,6 +43,7 @@ class Link:
         self._ready = threading.Event()
         self._failure: Exception | None = None
         self._loop = asyncio.new_event_loop()
+        self.looking, self.is_simulated = StandingRequest(self._loop), False
         self._task = self._loop.create_task(self._keep_connected())
         self._thread = threading.Thread(target=self._run_thread, name="pyeye-link", daemon=True)
         self._thread.start()
@@ -123,8 +125,10 @@ class Link:
 
     async def _run_connection(self, connection: Connection) -> None:
         reading = asyncio.create_task(connection.read(self._on_message, self._on_notice))
+        looking = asyncio.create_task(self.looking.send_on(connection))
         try:
             self._reader, self.eyes = SampleReader(connection.hello.fields), connection.hello.eyes
+            self.is_simulated = connection.hello.simulated
             self.clock.on_connect(connection.hello.run)
             async with asyncio.timeout(self._timeout):
                 await connection.request(self._subscription)
@@ -143,6 +147,7 @@ class Link:
             raise HeadsetError(f"the headset breaks the protocol ({error}); use one release on both ends") from None
         finally:
             was_connected, self._connection = self._connection, None
+            looking.cancel()
             await connection.close()
             await asyncio.wait([reading])
             self._release_notices()
@@ -183,7 +188,7 @@ class Link:
     def _release_notices(self) -> None:
         while self._waiting_notices:
             notice = self._waiting_notices.popleft()
-            self.inbox.put_notice(Notice(notice.topic, notice.text, self.clock.from_headset(notice.t)))
+            self.inbox.put_notice(msgspec.structs.replace(notice, t=self.clock.from_headset(notice.t)))
 
     def _on_message(self, message: Message) -> None:
         if message.kind in _SAMPLE_KINDS and message.body:

@@ -15,8 +15,9 @@ from websockets.sync.server import ServerConnection
 
 from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError, InputError
-from pyeye.host.client.headset import CalibrationProcedure, Headset, connect
+from pyeye.host.client.headset import Headset, connect
 from pyeye.host.client.pairing import Pairing
+from pyeye.host.client.procedures import CalibrationProcedure
 from pyeye.host.page.live_view import LiveView
 from pyeye.host.page.screen_geometry import ScreenGeometry, load_geometry, save_geometry
 
