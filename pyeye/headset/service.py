@@ -162,7 +162,7 @@ class Service:
                 return await self.requests.answer(request, client)
 
     def client_left(self, client: Outbox) -> None:
-        self.requests.calibration.end_session(client)
+        self.requests.client_left(client)
         self.refresh()
 
     def status(self) -> Status:
@@ -187,5 +187,6 @@ class Service:
                 dropped_previews=dropped["previews"],
             ),
             raw=self.requests.raw.status() if self.requests.raw else None,
+            recordings=self.requests.recordings.status(),
             warnings=[*self.warnings, *filter(None, [wearers.warning])],
         )

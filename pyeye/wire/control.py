@@ -148,8 +148,24 @@ class LookAt(Request, frozen=True, tag="simulator.look"):
     direction: tuple[float, float] | None = None
 
 
+class ReportRecording(Request, frozen=True, tag="recording.report"):
+    """From a recorder, about its file. The result is whether it is asked to stop. `raw` is its raw recording."""
+
+    name: Annotated[str, msgspec.Meta(max_length=255)]
+    seconds: Annotated[float, msgspec.Meta(ge=0)] = 0.0
+    bytes: Count = 0
+    running: bool = True
+    raw: str | None = None
+
+
+class StopRecording(Request, frozen=True, tag="recording.stop"):
+    name: str
+
+
 class StartRaw(Request, frozen=True, tag="raw.start"):
-    pass
+    """With `replace`, a raw recording whose client has left is ended first. Its file is kept."""
+
+    replace: bool = False
 
 
 class StopRaw(Request, frozen=True, tag="raw.stop"):
@@ -200,6 +216,8 @@ REQUESTS = msgspec.json.Decoder(
     | EndValidation
     | CheckDrift
     | LookAt
+    | ReportRecording
+    | StopRecording
     | StartRaw
     | StopRaw
     | RawFileRequest

@@ -57,6 +57,14 @@ class RawRecordingStatus(msgspec.Struct, frozen=True, kw_only=True):
     problem: str | None = None
 
 
+class RecordingStatus(msgspec.Struct, frozen=True):
+    """A gaze recording that a client is writing on its own computer."""
+
+    name: str
+    seconds: float
+    bytes: int
+
+
 class PowerStatus(msgspec.Struct, frozen=True, kw_only=True):
     """A measure is None where the board cannot give it."""
 
@@ -107,3 +115,4 @@ class Status(msgspec.Struct, frozen=True):
     warnings: list[str]
     settings: dict[str, Any] = {}  # the tracker's
     validation: Validation | None = None  # the last one of the calibration in use
+    recordings: list[RecordingStatus] = []

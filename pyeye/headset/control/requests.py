@@ -11,6 +11,7 @@ from pyeye.errors import InputError
 from pyeye.headset.cameras import Cameras
 from pyeye.headset.control.calibration_requests import CalibrationRequests, Notify
 from pyeye.headset.control.raw_recorder import RawRecorder
+from pyeye.headset.control.recordings import Recordings
 from pyeye.headset.control.wearers import Wearers
 from pyeye.wire import control
 
@@ -22,6 +23,8 @@ class RequestHandler:
         self.calibration = CalibrationRequests(self.wearers, cameras, notify, refresh)
         self.raw: RawRecorder | None = None
         self.is_recording = False
+        self._raw_owner: object = None
+        self.recordings = Recordings()
 
     @property
     def is_busy(self) -> bool:
@@ -35,6 +38,12 @@ class RequestHandler:
         if self.is_recording:
             await self._stop_raw()
 
+    def client_left(self, client: object) -> None:
+        self.calibration.end_session(client)
+        self.recordings.remove(client)
+        if self._raw_owner is client:
+            self._raw_owner = None
+
     def check_recorder(self) -> None:
         if self.raw and self.is_recording and not self.raw.status().running:
             self._note_raw_ended(self.raw)
@@ -43,15 +52,23 @@ class RequestHandler:
         match request:
             case control.Mark(text, t):
                 self._notify("marker", text, t)
-            case control.StartRaw():
-                return self._start_raw()
+            case control.ReportRecording():
+                if self.raw and request.raw == self.raw.status().name:  # the recorder may have reconnected
+                    self._raw_owner = client
+                return self.recordings.report(request, client)
+            case control.StopRecording(name):
+                self.recordings.ask_to_stop(name)
+            case control.StartRaw(replace):
+                if replace and self.is_recording and self._raw_owner is None:
+                    await self._stop_raw()
+                return self._start_raw(client)
             case control.StopRaw():
                 return await self._stop_raw()
             case _:
                 return await self.calibration.answer(request, client)
         return None
 
-    def _start_raw(self) -> object:
+    def _start_raw(self, client: object) -> object:
         self.check_recorder()
         if self.is_recording:
             raise InputError("the headset is already recording raw packets; stop that first")
@@ -60,7 +77,7 @@ class RequestHandler:
         stamp = time.strftime("%Y%m%d-%H%M%S")  # a Pi's clock can repeat itself after a boot
         path = next(path for n in itertools.count(1) if not (path := folder / f"{stamp}-{n}.aedat").exists())
         self.raw = RawRecorder(self._cameras, path, self.config.storage.keep_free_mb * 10**6)
-        self.is_recording = True
+        self.is_recording, self._raw_owner = True, client
         self._refresh()
         self._notify("raw", f"Recording raw packets to {path.name}.")
         return self.raw.status()

@@ -22,7 +22,7 @@ import msgspec
 from pyeye.errors import HeadsetError, InputError, MissingExtraError
 from pyeye.host.bridges.pupil_bus import PupilBus
 from pyeye.host.client.headset import Headset
-from pyeye.host.gaze_files.recorder import Recorder
+from pyeye.host.client.recorder import Recorder
 from pyeye.wire.control import MAX_MARKER_CHARACTERS
 
 MAX_QUEUED = 10_000  # annotations, while the headset is disconnected or cannot keep up
@@ -104,7 +104,7 @@ class PupilRecording:
     def _stop(self) -> None:
         if self._running:
             (recorder, path), self._running = self._running, None
-            problem = recorder.stop().problem
+            problem = recorder.finish().problem
             log.info(f"{path} ended early: {problem}" if problem else f"Saved {path}")
             self._bus.notify("recording.stopped", rec_path=str(path))
 

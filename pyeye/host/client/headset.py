@@ -7,7 +7,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import msgspec
 import numpy as np
@@ -32,6 +32,9 @@ from pyeye.host.client.procedures import (
 from pyeye.samples import Eye, Floats, Samples
 from pyeye.wire import control
 from pyeye.wire.binary import Preview
+
+if TYPE_CHECKING:
+    from pyeye.host.client.recorder import Recorder
 
 SLOW_REQUEST_SECONDS = 30.0  # waiting for an eye, a fit or a slow disk
 # After a notice with one of these topics, the calibration in use may have changed.
@@ -61,7 +64,7 @@ def connect(
         raise InputError(f"rate_hz must be from 0 to 1000000, not {rate_hz}")
     flags = map(bool, (latest, preview, events, packed, delay))
     wanted = control.Subscribe(bool(samples), float(rate_hz or 0), *flags)
-    return Headset(Link(pairing, wanted, timeout), timeout)
+    return Headset(Link(pairing, wanted, timeout, headset if isinstance(headset, str) else "HEADSET"), timeout)
 
 
 class Headset:
@@ -202,6 +205,20 @@ class Headset:
         if not self._link.is_simulated:
             raise InputError("look_at needs a simulated headset of this release; start `pyeye serve --source sim`")
         self._link.looking.set(look_request(x, y, screen))
+
+    def record(self, path: str | os.PathLike[str], *, raw: bool = False, force: bool = False) -> "Recorder":
+        """Starts a gaze recording at `path`, which runs until its `with` block ends or its `stop()` is called.
+
+        It has every marker made in between. `raw` also saves the cameras' packets, under the same name with `.aedat`.
+        `force` replaces files. The result has the `path`, and the `seconds` and `bytes` written so far.
+        """
+        from pyeye.host.client.recorder import Recorder  # it needs pyarrow
+
+        return Recorder(self._link.pairing, path, force, raw, self._link).start()
+
+    def stop_recording(self, name: str) -> None:
+        """Asks the client that makes this one of `status()["recordings"]` to stop it, which takes about a second."""
+        self._request(control.StopRecording(name))
 
     def start_raw(self) -> str:
         """Starts recording the cameras' packets to the headset's disk. Returns the file's name."""

@@ -31,10 +31,13 @@ _COUNTED: dict[int, str] = {**dict.fromkeys(_SAMPLE_KINDS, "samples"), Kind.PREV
 
 
 class Link:
-    def __init__(self, pairing: Pairing, subscription: Subscribe, timeout: float) -> None:
+    """`name` is what the user calls the headset, for messages."""
+
+    def __init__(self, pairing: Pairing, subscription: Subscribe, timeout: float, name: str) -> None:
+        self.name = name
         self.inbox, self.clock = Inbox(subscription.latest), ClientClock()
         self.eyes: tuple[Eye, ...] = ()
-        self._pairing, self._subscription, self._timeout = pairing, subscription, timeout
+        self.pairing, self._subscription, self._timeout = pairing, subscription, timeout
         self._connection: Connection | None = None
         self._recent: deque[tuple[Message, int, float]] = deque(maxlen=RECENT_BATCHES)
         self._waiting_notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
@@ -115,7 +118,7 @@ class Link:
         failures = 0
         while True:
             try:
-                await self._run_connection(await Connection.open(self._pairing, self._timeout))
+                await self._run_connection(await Connection.open(self.pairing, self._timeout))
                 failures = 0
             except HeadsetError as error:
                 if isinstance(error, RefusedError) or not self._ready.is_set():

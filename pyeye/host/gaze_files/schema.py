@@ -32,13 +32,17 @@ SCHEMA = arrow.schema(
     metadata={"format": FORMAT, "version": str(VERSION), "release": _native.RELEASE},
 )
 
+NoteKind = Literal[
+    "marker", "gap", "calibration", "clock", "notice", "tracker", "wearer", "cameras", "validation", "check", "recentre"
+]
+
 
 class Note(TypedDict):
     """A row that is not a sample."""
 
-    kind: Literal["marker", "gap", "calibration", "clock", "notice", "tracker"]
+    kind: NoteKind
     t: int
-    eye: NotRequired[int]
+    eye: NotRequired[int | None]
     text: NotRequired[str | None]
     t_end: NotRequired[int]
     dropped: NotRequired[int]

@@ -27,6 +27,10 @@ class StreamWriter:
             raise
         self._mark_at = len(head)
 
+    @property
+    def size(self) -> int:
+        return self._mark_at + len(END_MARK)
+
     def append(self, batch: RecordBatch) -> None:
         """After an OSError the file is unchanged."""
         message = _compressed(batch)

@@ -10,7 +10,7 @@ from gaze_files import calibrate
 from served import SMALL, wait_for
 
 import pyeye
-from pyeye.host.gaze_files.recorder import Recorder
+from pyeye.host.client.recorder import Recorder
 
 
 def test_a_recording_has_samples_markers_and_the_clock(serve, tmp_path):
