@@ -124,7 +124,9 @@ class PupilBridge:
     def _set_fixation_limits(self, arguments: object) -> None:
         ranges = DISPERSION_RANGE_DEGREES, DURATION_RANGE_MS
         if isinstance(arguments, dict):
-            limits = FixationLimits(*(arguments.get(*item) for item in FixationLimits()._asdict().items()))
+            limits = FixationLimits()._replace(
+                **{key: arguments[key] for key in FixationLimits._fields if key in arguments}
+            )
             if all(
                 isinstance(v, int | float) and low <= v <= high for v, (low, high) in zip(limits, ranges, strict=True)
             ):
