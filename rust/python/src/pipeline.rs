@@ -84,6 +84,11 @@ impl EyeChannel {
         self.0.profile((width, height)).map(drop).map_err(value_error)
     }
 
+    fn set_up(&self, orientation: &Bound<PyAny>, settings: &Bound<PyAny>) -> PyResult<()> {
+        self.0.set_up(read_orientation(orientation)?, read_settings(settings)?);
+        Ok(())
+    }
+
     fn start(&self, source: &PacketSource, width: usize, height: usize, synchronised: bool) -> PyResult<()> {
         self.0.start(source.0.clone(), (width, height), synchronised).map_err(value_error)
     }

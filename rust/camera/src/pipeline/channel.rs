@@ -39,6 +39,20 @@ pub struct Intervals {
 /// It applies whenever the upright picture has this size.
 pub type SizedCalibration = (Calibration, (usize, usize));
 
+/// How one eye's picture is made upright, and the settings with which it is tracked.
+#[derive(Clone, Copy)]
+pub(crate) struct Setup {
+    pub orientation: Orientation,
+    pub settings: Settings,
+}
+
+impl Setup {
+    pub fn profile(&self, sensor: (usize, usize)) -> Result<SensorProfile, OutOfRange> {
+        let (width, height) = self.orientation.size(sensor);
+        self.settings.sensor_profile(width, height)
+    }
+}
+
 /// What the channels of both eyes share.
 pub(crate) struct Shared {
     pub method: Method,
@@ -50,6 +64,7 @@ pub(crate) struct Shared {
 pub(crate) enum Message {
     Start { source: Arc<dyn PacketSource>, profile: SensorProfile, synchronised: bool },
     Stop,
+    Setup(Box<Setup>),
     Calibrate(Option<Box<SizedCalibration>>),
     Recentre([f32; 2], SyncSender<Result<(), RecentreError>>),
     FrameDone(u64, FrameResult),
@@ -64,7 +79,8 @@ pub struct EyeChannel {
     pub packets: Tap,
     pub(crate) index: usize,
     pub(crate) eye: Eye,
-    pub(crate) orientation: Orientation,
+    /// Locked until a message that depends on it is sent, so that the thread's own copy agrees with the message.
+    pub(crate) setup: Mutex<Setup>,
     pub(crate) shared: Arc<Shared>,
     pub(crate) status: Mutex<ChannelStatus>,
     /// None while previews are off.
@@ -94,7 +110,7 @@ impl EyeChannel {
             packets: Tap::new(PACKET_TAP_BYTES),
             index,
             eye,
-            orientation,
+            setup: Mutex::new(Setup { orientation, settings: shared.settings }),
             shared,
             status: Mutex::default(),
             preview_buffer: Mutex::default(),
@@ -116,8 +132,14 @@ impl EyeChannel {
 
     /// An error if the settings do not suit a sensor of this size.
     pub fn profile(&self, sensor: (usize, usize)) -> Result<SensorProfile, OutOfRange> {
-        let (width, height) = self.orientation.size(sensor);
-        self.shared.settings.sensor_profile(width, height)
+        lock(&self.setup).profile(sensor)
+    }
+
+    /// A running camera gets a new tracker, or is stopped if the settings do not suit its size.
+    pub fn set_up(&self, orientation: Orientation, settings: Settings) {
+        let mut setup = lock(&self.setup);
+        *setup = Setup { orientation, settings };
+        self.send(Message::Setup(Box::new(*setup)));
     }
 
     /// Starts a new tracker on `source`. `synchronised` says that its sensor and the other channel's share a clock.
@@ -127,7 +149,8 @@ impl EyeChannel {
         size: (usize, usize),
         synchronised: bool,
     ) -> Result<(), OutOfRange> {
-        let profile = self.profile(size)?;
+        let setup = lock(&self.setup);
+        let profile = setup.profile(size)?;
         self.last_packet_at.store(host_us(), Relaxed);
         self.send(Message::Start { source, profile, synchronised });
         Ok(())

@@ -15,7 +15,7 @@ use pyeye_core::types::{Counters, Sample, SensorProfile, Source};
 use rtrb::Producer;
 
 use super::activity::Urgency;
-use super::channel::{EyeChannel, Message, SizedCalibration};
+use super::channel::{EyeChannel, Message, Setup, SizedCalibration};
 use super::frame_worker::Job;
 use super::orientation_check::OrientationCheck;
 use super::output::SampleOutput;
@@ -43,6 +43,7 @@ struct ActiveSource {
 
 pub(crate) struct TrackingThread {
     channel: Arc<EyeChannel>,
+    setup: Setup,
     jobs: SyncSender<Job>,
     output: SampleOutput,
     active: Option<ActiveSource>,
@@ -61,8 +62,10 @@ pub(crate) struct TrackingThread {
 impl TrackingThread {
     pub fn new(channel: Arc<EyeChannel>, ring: Producer<Sample>, jobs: SyncSender<Job>) -> Self {
         let output = SampleOutput::new(ring);
+        let setup = *lock(&channel.setup);
         Self {
             channel,
+            setup,
             jobs,
             output,
             active: None,
@@ -163,6 +166,7 @@ impl TrackingThread {
                 }
             }
             Message::Stop => self.stop(),
+            Message::Setup(setup) => self.set_up(*setup),
             Message::Wake => {}
             Message::Quit => {
                 self.stop();
@@ -173,9 +177,29 @@ impl TrackingThread {
         true
     }
 
+    fn set_up(&mut self, setup: Setup) {
+        let earlier = self.setup;
+        let sensor = self.output.status.size.map(|size| earlier.orientation.size(size));
+        let profile = sensor.and_then(|sensor| setup.profile(sensor).ok());
+        if profile.is_none() {
+            self.stop();
+        }
+        self.setup = setup;
+        if earlier.orientation != setup.orientation {
+            self.orientation_check = OrientationCheck::default();
+            if let Some(preview_buffer) = &mut *lock(&self.channel.preview_buffer) {
+                *preview_buffer = Default::default();
+            }
+        }
+        let (Some(active), Some(profile)) = (&mut self.active, profile) else { return };
+        (active.profile, self.output.status.size) = (profile, Some((profile.width, profile.height)));
+        self.restart_tracker();
+        self.publish();
+    }
+
     fn new_tracker(&self, profile: &SensorProfile) -> Tracker {
-        let shared = &self.channel.shared;
-        let mut tracker = Tracker::new(profile.width, profile.height, shared.method, self.channel.eye, shared.settings)
+        let (method, settings) = (self.channel.shared.method, self.setup.settings);
+        let mut tracker = Tracker::new(profile.width, profile.height, method, self.channel.eye, settings)
             .expect("the profile was made from these settings");
         tracker.set_calibration(fitting(self.calibration, profile));
         tracker
@@ -236,7 +260,7 @@ impl TrackingThread {
         let mut shifted = std::mem::take(&mut self.shifted);
         shifted.clear();
         shift_packets(&mut shifted, packets, offset);
-        let orientation = self.channel.orientation;
+        let orientation = self.setup.orientation;
         if orientation != Orientation::default() {
             let sensor = orientation.size((active.profile.width, active.profile.height));
             self.upright.clear();
