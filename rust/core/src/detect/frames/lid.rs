@@ -59,8 +59,8 @@ pub(super) fn find(image: &Image, pupil: &Ellipse) -> Option<Lid> {
     let preference: [f32x4; ROWS / 4] = std::array::from_fn(|block| {
         1.0 - (f32x4::new([0.0, 1.0, 2.0, 3.0]) + 4.0 * block as f32) * (0.5 / ROWS as f32)
     });
-    // Both in rows at the last column.
-    for (tilt, sag) in (-7..=7).flat_map(|tilt| (-1..=6).map(move |sag| (2.0 * tilt as f32, 2.0 * sag as f32))) {
+    // Both in rows at the last column. An upper lid always arches: a straight or sagging edge is lashes or a shadow.
+    for (tilt, sag) in (-7..=7).flat_map(|tilt| (1..=7).map(move |sag| (2.0 * tilt as f32, 2.0 * sag as f32))) {
         let mut votes = [f32x4::ZERO; ROWS / 4];
         for (column, across) in columns.iter().zip(across) {
             let first = usize::from((PAD as f32 + 0.5 - across * (tilt + across * sag)) as u8);

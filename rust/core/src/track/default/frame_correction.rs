@@ -5,7 +5,7 @@
 
 use super::frame_job::{FrameJob, FrameResult};
 use super::history::PastOutline;
-use super::state::TrackState;
+use super::state::{SeenLid, TrackState};
 use crate::detect::frames::FrameDetection;
 use crate::types::{Ellipse, Estimate, Glints, LONGEST_BLINK_US, State};
 
@@ -41,7 +41,7 @@ impl FrameCorrector {
         let has_events = track.events.count > std::mem::replace(&mut self.events_at_last_frame, track.events.count);
         let [x, y, ..] = track.outlines_around(t)[1].state;
         let hint = track.estimate.pupil().map(|pupil| Ellipse { x, y, ..pupil }).or(track.expected());
-        let wants_lid = !track.is_tracking() || t - self.last_lid >= LID_INTERVAL_US;
+        let wants_lid = !track.is_tracking() || t - self.last_lid >= LID_INTERVAL_US || track.has_left_lid();
         FrameJob { t, hint, has_events, wants_lid }
     }
 
@@ -66,7 +66,7 @@ impl FrameCorrector {
             track.glints.replace(job.t, glints);
             self.confident_glints = (detection.confidence >= HIGH_CONFIDENCE).then_some((pupil, glints));
             if job.wants_lid {
-                (track.lid, self.last_lid) = (lid, job.t);
+                (track.lid, self.last_lid) = (lid.map(|lid| SeenLid { lid, t: job.t, pupil }), job.t);
             }
         }
     }

@@ -189,6 +189,6 @@ impl TrackingMethod for DefaultMethod {
     }
 
     fn model(&self) -> EyeModel {
-        EyeModel { pupil: self.estimate().pupil(), lid: self.track.lid, glint: self.track.glints.first() }
+        EyeModel { pupil: self.estimate().pupil(), lid: self.track.present_lid(), glint: self.track.glints.first() }
     }
 }

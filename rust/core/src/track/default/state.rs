@@ -22,6 +22,10 @@ pub(super) const INITIAL_EVIDENCE: f32 = 0.45;
 /// The events of a moving eye for each update of the follower: the iris, glints and lids fire too.
 const EVENTS_PER_UPDATE: f32 = 7.0;
 const LID_MEMORY_US: f32 = 6000.0;
+/// The lid follows the eye, so a frame's lid is out of date once the pupil has moved by this share of its radius,
+const LID_MAX_SHIFT: f32 = 0.25;
+/// or after two frames at the lowest usual rate.
+const LID_LIFETIME_US: i64 = 450_000;
 /// A pupil that has not been seen for this long may be another wearer's, or may have been a false detection.
 const KNOWN_PUPIL_LIFETIME_US: i64 = 2_000_000;
 
@@ -54,11 +58,19 @@ pub(super) struct TrackState {
     /// The pupil as it was before the last blink or loss.
     pub known: Option<Ellipse>,
     pub glints: GlintMask,
-    pub lid: Option<Lid>,
+    pub lid: Option<SeenLid>,
     pub events: EventHistory,
     pub outlines: OutlineHistory,
     pub eye_image: EyeImage,
     pub iris: Iris,
+}
+
+/// A lid, with the time and the pupil of the frame that showed it.
+#[derive(Clone, Copy)]
+pub(super) struct SeenLid {
+    pub lid: Lid,
+    pub t: i64,
+    pub pupil: Ellipse,
 }
 
 impl TrackState {
@@ -195,6 +207,18 @@ impl TrackState {
     /// A lid makes a rush of events well before it covers the pupil, and few of them move the follower.
     pub fn is_lid_closing(&self) -> bool {
         self.lid_activity > 1.0 && !self.is_lid_moving()
+    }
+
+    /// Whether the pupil has moved since the lid was seen.
+    pub fn has_left_lid(&self) -> bool {
+        let (Some(seen), Some(now)) = (self.lid, self.estimate.pupil()) else { return false };
+        seen.pupil.distance_to([now.x, now.y]) > LID_MAX_SHIFT * seen.pupil.a
+    }
+
+    /// Only frames show the lid. None if it has probably moved since the last one.
+    pub fn present_lid(&self) -> Option<Lid> {
+        let seen = self.lid.filter(|seen| self.now - seen.t < LID_LIFETIME_US)?;
+        (!self.has_left_lid() && !self.is_lid_closing()).then_some(seen.lid)
     }
 
     /// Brings the sensor profile and the integrated image up to date.

@@ -30,7 +30,7 @@ use crate::detect::frames::Image;
 use crate::input::packets::{Event, Frame};
 use crate::input::prefilter::FilteredEvent;
 use crate::track::method::TrackingMethod;
-use crate::types::{Conic, Ellipse, Estimate, EyeModel, LONGEST_BLINK_US, Region, SensorProfile, Settings, State};
+use crate::types::{Conic, Ellipse, Estimate, EyeModel, LONGEST_BLINK_US, Lid, Region, SensorProfile, Settings, State};
 
 type PupilFit = CurveFit<f64, Conic<f64>, 5>;
 
@@ -183,7 +183,8 @@ impl TrackingMethod for PaperMethod {
     fn model(&self) -> EyeModel {
         EyeModel {
             pupil: self.estimate.pupil(),
-            lid: self.lid.curve.map(Into::into),
+            // The fit is unconstrained, and one that sags in the middle lies on something else.
+            lid: self.lid.curve.map(Lid::from).filter(|lid| lid.a >= 0.0),
             glint: self.glint.curve.map(Into::into),
         }
     }
