@@ -4,20 +4,23 @@ With libcaer, an idle camera stays open with its sensor off, and a start takes 0
 cameras' clocks are reset together whenever either starts, and count as synchronised once both have reported that.
 """
 
+import math
 import time
-from collections.abc import Mapping, Sequence
-from typing import Annotated, ClassVar, Literal, Self, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
 from msgspec import Meta, field
+from msgspec.structs import replace
 
 from pyeye import _native
 from pyeye.drivers import libcaer
-from pyeye.drivers.driver import SILENT_US, Driver, Intervals, SilentError
+from pyeye.drivers.driver import SILENT_US, Driver, Intervals, SilentError, scaled_current
 from pyeye.drivers.dv import DvCamera
 from pyeye.drivers.dv_messages import DavisSettings
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.drivers.inivation import USB_DELAY_STEP_US, SerialKeys, UsbCamera, udev_rule, usb_delay_us
 from pyeye.errors import InputError
+from pyeye.wire.camera_settings import MAX_EXPOSURE_US
 
 # Module and parameter.
 PACKET_INTERVAL = (-3, 1)
@@ -52,6 +55,7 @@ DV_BIAS_NAMES = {
     "refractory": "Refractory",
 }
 DAVIS346_CHIPS = (4, 5, 9)
+DAVIS346_SIZE = (346, 260)
 RESET_WAIT_S = 1.0  # both cameras report a reset within milliseconds, unless USB stalls
 RESET_POLL_S = 0.002
 COUNT_DROPS_EVERY_S = 2.0
@@ -66,16 +70,37 @@ _THRESHOLD_BIASES: dict[DavisBias, tuple[int, int]] = {"off": (4, 1), "diff": (4
 
 class DavisKeys(SerialKeys, frozen=True, kw_only=True):
     library: str | None = None
-    exposure_us: Annotated[int, Meta(ge=0, le=1_000_000)] = 4000
+    exposure_us: Annotated[int, Meta(ge=0, le=MAX_EXPOSURE_US)] = 4000
     davis_biases: dict[DavisBias, CoarseFine] = field(default_factory=dict)
 
     def check(self, eye_count: int) -> None:
         super().check(eye_count)
-        # Each coarse step multiplies the current by about eight.
-        chosen = (self.davis_biases.get(name, default) for name, default in _THRESHOLD_BIASES.items())
-        off, diff, on = (8**coarse * fine for coarse, fine in chosen)
+        off, diff, on = self._currents()
         if not off < diff < on:
             raise ValueError("davis_biases must keep the current of on above diff's, and diff's above off's")
+
+    def _currents(self) -> list[int]:
+        """Of off, diff and on. Each coarse step multiplies the current by about eight."""
+        chosen = (self.davis_biases.get(name, default) for name, default in _THRESHOLD_BIASES.items())
+        return [8**coarse * fine for coarse, fine in chosen]
+
+    def thresholds(self, sensitivity: int) -> dict[str, Any]:
+        if not sensitivity:
+            return {"davis_biases": self.davis_biases}
+        off, diff, on = self._currents()
+        off, on = (scaled_current(current, diff, sensitivity) for current in (off, on))
+        changed = {"off": _coarse_fine(off, math.floor), "on": _coarse_fine(on, math.ceil)}
+        return {"davis_biases": self.davis_biases | changed}
+
+    def with_default_thresholds(self, camera: EyeCamera) -> Self:
+        """For an open camera, which may still have the thresholds of an earlier adjustment."""
+        defaults = _THRESHOLD_BIASES if camera.sensor_size == DAVIS346_SIZE else {}
+        return replace(self, davis_biases=defaults | self.davis_biases)
+
+
+def _coarse_fine(current: int, rounded: Callable[[float], int]) -> tuple[int, int]:
+    coarse = next((coarse for coarse in range(7) if current <= 255 * 8**coarse), 7)
+    return coarse, min(rounded(current / 8**coarse), 255)
 
 
 class DvDavis(DvCamera[DavisKeys]):
@@ -88,6 +113,9 @@ class DvDavis(DvCamera[DavisKeys]):
     @staticmethod
     def settings(keys: DavisKeys) -> DavisSettings:
         return DavisSettings(keys.exposure_us, {DV_BIAS_NAMES[name]: pair for name, pair in keys.davis_biases.items()})
+
+    def adjust(self, keys: DavisKeys) -> None:
+        super().adjust(keys.with_default_thresholds(self._camera))
 
 
 class Davis(UsbCamera[DavisKeys]):
@@ -112,6 +140,11 @@ davis_biases = {}           # name = [coarse, fine]
     overload_advice = "narrow camera.roi"
     extras = ("libcaer", "dv")
     can_synchronise = True
+
+    @classmethod
+    def lacks(cls, camera: EyeCamera) -> tuple[str, ...]:
+        """Other models have their biases at other addresses."""
+        return () if camera.sensor_size in (None, DAVIS346_SIZE) else ("sensitivity",)
 
     @classmethod
     def open(cls, keys: DavisKeys, serial: str, camera: EyeCamera) -> Driver[DavisKeys]:
@@ -143,12 +176,7 @@ davis_biases = {}           # name = [coarse, fine]
         self._camera.set_size(width, height)
         if keys.davis_biases and chip not in DAVIS346_CHIPS:
             raise InputError(f"{self._name} is no DAVIS346, and has its biases elsewhere; remove `davis_biases`")
-        for name, (coarse, fine) in keys.davis_biases.items():
-            parameter, flags = BIASES[name]
-            self._set((BIAS_MODULE, parameter), coarse << 12 | fine << 4 | flags)
-        self._set(AUTO_EXPOSURE, keys.exposure_us == 0)
-        if keys.exposure_us:
-            self._set(EXPOSURE, keys.exposure_us)
+        self._set_biases_and_exposure(keys)
         # A drifting eye makes isolated events, which the tracker uses. Not every camera has this filter, or the next.
         self._device.set(*BACKGROUND_FILTER, 0)
         if roi := keys.sensor_roi(self._camera):
@@ -158,6 +186,17 @@ davis_biases = {}           # name = [coarse, fine]
                 self._device.set(*address, value)
             if not self._device.set_frame_region(corners):
                 raise self._disconnected()
+
+    def _set_biases_and_exposure(self, keys: DavisKeys) -> None:
+        for name, (coarse, fine) in keys.davis_biases.items():
+            parameter, flags = BIASES[name]
+            self._set((BIAS_MODULE, parameter), coarse << 12 | fine << 4 | flags)
+        self._set(AUTO_EXPOSURE, keys.exposure_us == 0)
+        if keys.exposure_us:
+            self._set(EXPOSURE, keys.exposure_us)
+
+    def adjust(self, keys: DavisKeys) -> None:
+        self._set_biases_and_exposure(keys.with_default_thresholds(self._camera))
 
     def start(self, intervals: Intervals) -> None:
         # libcaer plans each packet's end at its start, so the first would have the last run's interval.

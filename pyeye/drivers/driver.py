@@ -1,8 +1,9 @@
 """The interface of a camera's driver. Its class describes the kind of camera, and an instance is one open camera."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Annotated, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import msgspec
 
@@ -10,6 +11,7 @@ from pyeye import _native
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
 from pyeye.samples import Eye
+from pyeye.wire.camera_settings import MAX_SENSITIVITY
 
 SILENT_US = 2_000_000  # any sensor's noise makes events more often than this
 
@@ -29,6 +31,19 @@ class Keys(msgspec.Struct, frozen=True, kw_only=True):
     def check(self, eye_count: int) -> None:
         """Raises ValueError, starting with the key's name, if the values contradict each other."""
 
+    def thresholds(self, sensitivity: int) -> dict[str, Any]:
+        """The keys that make the sensor that many steps more sensitive than these do, as far as its ranges allow."""
+        raise NotImplementedError
+
+
+def scaled_current(current: int, reference: int, sensitivity: int) -> int:
+    """A threshold's bias current. The contrast for an event is proportional to the logarithm of its ratio to the
+    reference's, and is halved by the greatest sensitivity and doubled by the least."""
+    if not (current and reference):
+        return current
+    scaled: float = reference * (current / reference) ** 2 ** (-sensitivity / MAX_SENSITIVITY)
+    return math.ceil(scaled) if current > reference else math.floor(scaled)
+
 
 Pixel: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=2047)]
 
@@ -46,11 +61,11 @@ class RoiKeys(Keys, frozen=True, kw_only=True):
         """Where `roi` lies on the sensor, once the camera has its size."""
         if not self.roi:
             return None
-        assert camera.size
-        (left, top, width, height), size = self.roi, camera.size
+        assert camera.sensor_size
+        (left, top, width, height), size = self.roi, camera.configured_orientation.size(*camera.sensor_size)
         if left + width > size[0] or top + height > size[1]:
             raise InputError(f"roi reaches off the {size[0]}x{size[1]} picture; make it smaller")
-        return camera.orientation.sensor_region(self.roi, size)
+        return camera.configured_orientation.sensor_region(self.roi, size)
 
 
 DriverKeys = TypeVar("DriverKeys", bound=Keys)
@@ -82,6 +97,11 @@ class Driver(ABC, Generic[DriverKeys]):
         return True
 
     @classmethod
+    def lacks(cls, camera: EyeCamera) -> tuple[str, ...]:
+        """Which of `exposure_us` and `sensitivity` cannot be adjusted."""
+        return ("exposure_us",)
+
+    @classmethod
     @abstractmethod
     def addresses(cls, source: str, keys: DriverKeys, eyes: Sequence[Eye]) -> Sequence[str]:
         """Where each eye's camera is. Raises InputError for settings that can never work, and touches no device."""
@@ -104,6 +124,10 @@ class Driver(ABC, Generic[DriverKeys]):
 
     def set_intervals(self, intervals: Intervals) -> None:
         """For a started camera that has such settings."""
+
+    @abstractmethod
+    def adjust(self, keys: DriverKeys) -> None:
+        """Applies the keys' exposure and thresholds, whether or not the camera is started."""
 
     @abstractmethod
     def stop(self) -> None: ...

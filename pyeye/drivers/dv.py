@@ -17,7 +17,7 @@ import msgspec
 
 from pyeye import _native
 from pyeye.drivers.driver import SILENT_US, Intervals, SilentError
-from pyeye.drivers.dv_messages import Close, Open, Reply, Request, SetIntervals, Settings
+from pyeye.drivers.dv_messages import Adjust, Close, Open, Reply, Request, SetIntervals, Settings
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.drivers.inivation import CameraKeys, UsbCamera
 from pyeye.errors import InputError
@@ -128,6 +128,10 @@ class DvCamera(UsbCamera[CameraKeys]):
 
     def set_intervals(self, intervals: Intervals) -> None:
         self._ask(SetIntervals(intervals))
+
+    def adjust(self, keys: CameraKeys) -> None:
+        self._open.settings = self.settings(keys)
+        self._ask(Adjust(self._open.settings))
 
     def stop(self) -> None:
         self._ask(Close())

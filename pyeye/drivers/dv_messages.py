@@ -33,11 +33,15 @@ class SetIntervals(Struct, tag=True):
     intervals: Intervals
 
 
+class Adjust(Struct, tag=True):
+    settings: Settings
+
+
 class Close(Struct, tag=True):
     pass
 
 
-Request: TypeAlias = Open | SetIntervals | Close
+Request: TypeAlias = Open | SetIntervals | Adjust | Close
 
 
 class Reply(Struct):

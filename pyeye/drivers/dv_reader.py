@@ -19,7 +19,7 @@ import numpy as np
 
 from pyeye import _native
 from pyeye.drivers.driver import Intervals
-from pyeye.drivers.dv_messages import Close, DavisSettings, Open, Reply, Request, SetIntervals
+from pyeye.drivers.dv_messages import Adjust, Close, DavisSettings, Open, Reply, Request, SetIntervals, Settings
 from pyeye.drivers.inivation import usb_delay_us
 from pyeye.errors import InputError
 
@@ -45,15 +45,20 @@ class Camera:
         device.setImuRunningTemperature(False)
         if not isinstance(device, cameras.DVXplorerM):
             device.setDetectorRunning(False)
+        self.adjust(request.settings)
         if isinstance(request.settings, DavisSettings):
-            _configure_davis(device, request.settings, request.roi)
-        else:
-            device.setContrastThresholdOn(request.settings.thresholds[0])
-            device.setContrastThresholdOff(request.settings.thresholds[1])
-            if request.roi:
-                device.setCropArea(request.roi)
+            _configure_davis(device, request.roi)
+        elif request.roi:
+            device.setCropArea(request.roi)
         self.set_intervals(request.intervals)
         self.read()  # what came before the settings
+
+    def adjust(self, settings: Settings) -> None:
+        if isinstance(settings, DavisSettings):
+            _adjust_davis(self._device, settings)
+        else:
+            self._device.setContrastThresholdOn(settings.thresholds[0])
+            self._device.setContrastThresholdOff(settings.thresholds[1])
 
     def set_intervals(self, intervals: Intervals) -> None:
         device, interval_us = self._device, max(intervals.packet_interval_us, MIN_INTERVAL_US)
@@ -95,15 +100,18 @@ class Camera:
         return _native.encode_frame(start, end, frame.image, frame.positionX, frame.positionY)
 
 
-def _configure_davis(device: Any, settings: DavisSettings, roi: tuple[int, int, int, int] | None) -> None:
+def _adjust_davis(device: Any, settings: DavisSettings) -> None:
     if settings.biases and device.getSensorModel() != cameras.DAVIS.SensorModel.DAVIS346:
         raise InputError("is no DAVIS346, and has its biases elsewhere; remove `davis_biases`")
     for name, (coarse, fine) in settings.biases.items():
         device.setDavis346BiasCoarseFine(getattr(cameras.DAVIS.Davis346BiasCF, name), coarse, fine)
-    device.setColorMode(cameras.DAVIS.ColorMode.GRAYSCALE)
     device.setAutoExposure(settings.exposure_us == 0)
     if settings.exposure_us:
         device.setExposureDuration(settings.exposure_us * MICROSECOND)
+
+
+def _configure_davis(device: Any, roi: tuple[int, int, int, int] | None) -> None:
+    device.setColorMode(cameras.DAVIS.ColorMode.GRAYSCALE)
     # A drifting eye makes isolated events, which the tracker uses. Not every camera has this filter, or the next.
     with suppress(RuntimeError):
         device.setBackgroundActivityFilter(0)
@@ -156,6 +164,8 @@ def serve(control: socket.socket, data: socket.socket) -> None:
                     camera = Camera(request)
                 case SetIntervals(intervals) if camera:
                     camera.set_intervals(intervals)
+                case Adjust(settings) if camera:
+                    camera.adjust(settings)
                 case Close():
                     camera = None
             reply = Reply(camera.size) if camera else Reply()

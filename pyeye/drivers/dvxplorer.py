@@ -1,6 +1,6 @@
 """The driver of the DVXplorer, Mini and Micro, through dv-processing. libcaer predates the Micro's firmware 10."""
 
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 from msgspec import Meta
 
@@ -8,11 +8,16 @@ from pyeye.drivers.dv import DvCamera
 from pyeye.drivers.dv_messages import DvxplorerSettings
 from pyeye.drivers.inivation import SerialKeys, udev_rule
 
-Threshold: TypeAlias = Annotated[int, Meta(ge=0, le=17)]
+MAX_THRESHOLD = 17
+Threshold: TypeAlias = Annotated[int, Meta(ge=0, le=MAX_THRESHOLD)]
 
 
 class DvxplorerKeys(SerialKeys, frozen=True, kw_only=True):
     dvxplorer_thresholds: tuple[Threshold, Threshold] = (9, 9)  # the library's
+
+    def thresholds(self, sensitivity: int) -> dict[str, Any]:
+        on, off = (min(max(each - sensitivity, 0), MAX_THRESHOLD) for each in self.dvxplorer_thresholds)
+        return {"dvxplorer_thresholds": (on, off)}
 
 
 class Dvxplorer(DvCamera[DvxplorerKeys]):

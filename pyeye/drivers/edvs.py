@@ -6,12 +6,12 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from msgspec import Meta, field
 
 from pyeye import _native
-from pyeye.drivers.driver import SILENT_US, Driver, Intervals, Keys, SilentError
+from pyeye.drivers.driver import SILENT_US, Driver, Intervals, Keys, SilentError, scaled_current
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
 from pyeye.samples import Eye
@@ -32,6 +32,7 @@ BIASES = {
     "foll": 271,
     "pr": 217,
 }
+MAX_BIAS = 0xFFFFFF
 BANNER = re.compile(rb"(EDVS-4337|meDVS128).*\n")  # the names that libcaer accepts
 RESET_S = 2.0  # the longest wait for the banner; an eDVS4337 takes about 0.6 s to start its inertial unit
 POLL_S = 0.01
@@ -49,7 +50,13 @@ EdvsBias: TypeAlias = Literal[
 class EdvsKeys(Keys, frozen=True, kw_only=True):
     baud: Annotated[int, Meta(ge=9600, le=12_000_000)] = 12_000_000
     format: Literal["E0", "E1", "E2", "E3", "E4"] = "E3"
-    edvs_biases: dict[EdvsBias, Annotated[int, Meta(ge=0, le=0xFFFFFF)]] = field(default_factory=dict)
+    edvs_biases: dict[EdvsBias, Annotated[int, Meta(ge=0, le=MAX_BIAS)]] = field(default_factory=dict)
+
+    def thresholds(self, sensitivity: int) -> dict[str, Any]:
+        biases = BIASES | self.edvs_biases
+        names = ("diffOn", "diffOff") if sensitivity else ()
+        changed = {name: min(scaled_current(biases[name], biases["diff"], sensitivity), MAX_BIAS) for name in names}
+        return {"edvs_biases": self.edvs_biases | changed}
 
 
 class Edvs(Driver[EdvsKeys]):
@@ -159,8 +166,14 @@ edvs_biases = {}            # name = value
                 reply += self._port.read(self._port.in_waiting)
 
     def _send_settings(self) -> None:
-        biases = (f"!B{number}={value}" for number, value in enumerate(self._biases))
-        self._send("!U0", f"!{self._keys.format}", *biases, "!BF")
+        self._send("!U0", f"!{self._keys.format}", *self._bias_commands())
+
+    def _bias_commands(self) -> list[str]:
+        return [*(f"!B{number}={value}" for number, value in enumerate(self._biases)), "!BF"]
+
+    def adjust(self, keys: EdvsKeys) -> None:
+        self._biases = list((BIASES | keys.edvs_biases).values())
+        self._send(*self._bias_commands())
 
     def _latency_advice(self) -> Iterator[str]:
         timer = USB_SERIAL / Path(self._path).resolve().name / "latency_timer"

@@ -8,6 +8,7 @@ from pyeye import _native
 from pyeye.calibration.orientation import Orientation
 from pyeye.errors import InputError
 from pyeye.samples import Eye
+from pyeye.tracking.settings import Settings
 from pyeye.wire.status import CameraState
 
 log = logging.getLogger(__name__)
@@ -16,15 +17,17 @@ log.addHandler(logging.NullHandler())  # only the service logs; other commands r
 
 @dataclass
 class EyeCamera:
-    """Only the source's thread changes it."""
+    """Only the source's thread changes it, except for `orientation` and `settings`."""
 
     eye: Eye
+    configured_orientation: Orientation  # the config's `roi` is in this picture
     orientation: Orientation
+    settings: Settings
     channel: _native.EyeChannel
     notify: Callable[[], None]
     state: CameraState = "opening"
     problem: str | None = None
-    size: tuple[int, int] | None = None  # of the upright picture
+    sensor_size: tuple[int, int] | None = None
     serial: str | None = None
     synchronised: bool | None = None
     reopenings: int = 0
@@ -33,6 +36,11 @@ class EyeCamera:
     buffers_lost: int = 0  # of a camera that delivers whole buffers
     delivery_period_us: float | None = None  # from one of those to the next
     advice: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> tuple[int, int] | None:
+        """Of the upright picture."""
+        return self.sensor_size and self.orientation.size(*self.sensor_size)
 
     def set_state(self, state: CameraState, problem: str | None = None) -> None:
         if (state, problem) != (self.state, self.problem):
@@ -48,8 +56,8 @@ class EyeCamera:
             self.channel.check_size(width, height)
         except ValueError as error:
             raise InputError(f"{error}; change that setting to suit the {size[0]}x{size[1]} picture") from None
-        self.size = size
+        self.sensor_size = (width, height)
 
     def start(self, source: _native.PacketSource) -> None:
-        assert self.size
-        self.channel.start(source, *self.orientation.size(*self.size), bool(self.synchronised))
+        assert self.sensor_size
+        self.channel.start(source, *self.sensor_size, bool(self.synchronised))

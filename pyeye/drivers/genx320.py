@@ -8,7 +8,7 @@ import errno
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from msgspec import Meta, field
 
@@ -32,6 +32,8 @@ BIAS_RANGES: dict[Genx320Bias, tuple[int, int]] = {
     "diff_off": (19, 50),
     "refr": (0, 127),
 }
+_DEFAULT_THRESHOLDS: dict[Genx320Bias, int] = {"diff_on": 25, "diff_off": 28}  # the kernel driver's
+THRESHOLD_STEP = 2  # for each step of sensitivity
 # Controls keep their values from one program to the next, so these are put back to their defaults.
 RESET_CONTROLS = ("Test Pattern", "sync_mode", "erc_enable", "roi_roni", "roi_reset")
 I2C = Path("/sys/bus/i2c")
@@ -51,6 +53,13 @@ class Genx320Keys(RoiKeys, frozen=True, kw_only=True):
             least, greatest = BIAS_RANGES[name]
             if not least <= value <= greatest:
                 raise ValueError(f"genx320_biases must have {name} from {least} to {greatest}, not {value}")
+
+    def thresholds(self, sensitivity: int) -> dict[str, Any]:
+        biases = dict(self.genx320_biases)
+        for name, default in _DEFAULT_THRESHOLDS.items() if sensitivity else ():
+            least, greatest = BIAS_RANGES[name]
+            biases[name] = min(max(biases.get(name, default) - THRESHOLD_STEP * sensitivity, least), greatest)
+        return {"genx320_biases": biases}
 
 
 def _explain_absence(socket: str) -> str:
@@ -162,6 +171,10 @@ genx320_biases = {}         # name = value
         with self._explaining():
             for name in RESET_CONTROLS:
                 self._device.set_control(name, None)
+        self.adjust(keys)
+
+    def adjust(self, keys: Genx320Keys) -> None:
+        with self._explaining():
             for bias in BIAS_RANGES:
                 value = keys.genx320_biases.get(bias)
                 if not self._device.set_control(f"bias_{bias}", value) and value is not None:

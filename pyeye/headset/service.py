@@ -173,6 +173,7 @@ class Service:
             method=self.config.tracker.method,
             settings=msgspec.structs.asdict(self.cameras.settings),
             cameras=self.cameras.status(),
+            camera_settings=self.requests.adjuster.status(),
             wearer=wearers.name,
             calibrations=self.requests.calibration.status(),
             calibrating=self.requests.calibration.is_calibrating,
@@ -188,5 +189,5 @@ class Service:
             ),
             raw=self.requests.raw.status() if self.requests.raw else None,
             recordings=self.requests.recordings.status(),
-            warnings=[*self.warnings, *filter(None, [wearers.warning])],
+            warnings=[*self.warnings, *filter(None, [wearers.warning, self.requests.adjuster.warning])],
         )

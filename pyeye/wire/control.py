@@ -6,6 +6,7 @@ import msgspec
 
 from pyeye.calibration.screen import Screen
 from pyeye.samples import Eye
+from pyeye.wire.camera_settings import RequestedRegion
 
 MAX_MARKER_CHARACTERS = 1000
 MAX_COORDINATE = 100_000
@@ -162,6 +163,17 @@ class StopRecording(Request, frozen=True, tag="recording.stop"):
     name: str
 
 
+class AdjustCamera(Request, frozen=True, tag="camera.adjust"):
+    """None is every eye, or leaves a setting as it is. `reset` first restores the config's values."""
+
+    eye: Eye | None = None
+    exposure_us: int | None = None
+    region: RequestedRegion | None = None
+    rotation: int | None = None
+    sensitivity: int | None = None
+    reset: bool = False
+
+
 class StartRaw(Request, frozen=True, tag="raw.start"):
     """With `replace`, a raw recording whose client has left is ended first. Its file is kept."""
 
@@ -218,6 +230,7 @@ REQUESTS = msgspec.json.Decoder(
     | LookAt
     | ReportRecording
     | StopRecording
+    | AdjustCamera
     | StartRaw
     | StopRaw
     | RawFileRequest

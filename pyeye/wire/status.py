@@ -5,6 +5,7 @@ from typing import Any, Literal, TypeAlias
 import msgspec
 
 from pyeye.samples import Eye
+from pyeye.wire.camera_settings import CameraSettings
 from pyeye.wire.checks import Validation
 
 CameraState: TypeAlias = Literal["running", "idle", "opening", "missing", "silent"]
@@ -116,3 +117,4 @@ class Status(msgspec.Struct, frozen=True):
     settings: dict[str, Any] = {}  # the tracker's
     validation: Validation | None = None  # the last one of the calibration in use
     recordings: list[RecordingStatus] = []
+    camera_settings: list[CameraSettings] = []

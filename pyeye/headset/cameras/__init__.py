@@ -6,11 +6,13 @@ docs/cameras.md describes each source.
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
+from msgspec.structs import asdict, replace
 from numpy.typing import NDArray
 
 from pyeye import _native
 from pyeye.calibration.orientation import Orientation
 from pyeye.config.camera import CameraConfig
+from pyeye.drivers import driver_for
 from pyeye.drivers.driver import Intervals
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
@@ -19,6 +21,7 @@ from pyeye.headset.cameras.sources import source_thread_for
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
 from pyeye.tracking.settings import Settings
 from pyeye.tracking.tracker import METHODS, Model, model_from
+from pyeye.wire.camera_settings import CameraSettings
 from pyeye.wire.status import CameraStatus, SensorProfileStatus
 
 if TYPE_CHECKING:
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
 __all__ = ["Cameras", "Preview"]
 
 MAX_FRAME_INTERVAL_US = 8_000_000  # about what a DAVIS can be set to
+MIN_REGION_PX, MAX_SIDE_PX = 16, 2048  # the tracker's limits
 
 
 class Preview(NamedTuple):
@@ -47,12 +51,17 @@ class Cameras:
             raise InputError(f"method must be {' or '.join(map(repr, METHODS))}, not {method!r}")
         orientations = config.orientations()
         self.eyes = tuple(orientations)
-        self.is_reoriented = set(orientations.values()) != {Orientation()}
-        self._config, self.settings = config, settings
+        self.config, self.settings = config, settings  # as adjusted; the region is the first eye's
+        self._driver = driver_for(config.source)
+        self._keys = config.keys_of(self._driver) if self._driver else None
+        # Each eye's exposure and sensitivity.
+        self._levels: dict[Eye, tuple[int | None, int]] = dict.fromkeys(
+            self.eyes, (getattr(self._keys, "exposure_us", None), 0)
+        )
         channels = [(eye == Eye.RIGHT, orientation) for eye, orientation in orientations.items()]
         self._core = core = _native.Acquisition(channels, method == "paper", settings)
         self._cameras = {
-            eye: EyeCamera(eye, orientations[eye], core.channel(index), core.notify)
+            eye: EyeCamera(eye, orientations[eye], orientations[eye], settings, core.channel(index), core.notify)
             for index, eye in enumerate(self.eyes)
         }
         self._calibrations: dict[Eye, Calibration | None] = {}
@@ -126,6 +135,52 @@ class Cameras:
         except ValueError as error:
             raise InputError(str(error)) from None
 
+    @property
+    def is_reoriented(self) -> bool:
+        return any(camera.orientation != Orientation() for camera in self._cameras.values())
+
+    def camera_settings(self, eye: Eye) -> CameraSettings:
+        camera, (exposure_us, sensitivity) = self._cameras[eye], self._levels[eye]
+        lacks = self._driver.lacks(camera) if self._driver else ("exposure_us", "sensitivity")
+        return CameraSettings(
+            eye="right" if eye == Eye.RIGHT else "left",
+            **asdict(camera.orientation),
+            region=camera.settings.region,
+            exposure_us=exposure_us,
+            sensitivity=None if "sensitivity" in lacks else sensitivity,
+            thresholds=self._keys.thresholds(sensitivity) if self._keys else {},
+            roi=getattr(self._keys, "roi", None),
+            lacks=lacks,
+        )
+
+    def check_adjustment(self, eye: Eye, settings: CameraSettings) -> None:
+        """Raises InputError unless the region suits the rotated picture, as far as its size is known."""
+        if not settings.region:
+            return
+        (left, top, width, height), sensor_size = settings.region, self._cameras[eye].sensor_size
+        if min(width, height) < MIN_REGION_PX:
+            raise InputError(f"the region is {width}x{height}; make it at least {MIN_REGION_PX} pixels each way")
+        columns, rows = Orientation(settings.rotation).size(*sensor_size or (MAX_SIDE_PX, MAX_SIDE_PX))
+        if min(left, top) < 0 or left + width > columns or top + height > rows:
+            raise InputError(f"the region reaches off the {columns}x{rows} picture; make it smaller")
+
+    def adjust(self, eye: Eye, settings: CameraSettings) -> None:
+        """Applies the four adjustable settings, once checked. A new rotation removes the eye's calibration."""
+        camera = self._cameras[eye]
+        if settings.rotation != camera.orientation.rotation:
+            self.calibrate(eye, None)
+        if (settings.rotation, settings.region) != (camera.orientation.rotation, camera.settings.region):
+            camera.orientation = replace(camera.orientation, rotation=settings.rotation)
+            camera.settings = replace(camera.settings, region=settings.region)
+            camera.channel.set_up(camera.orientation, camera.settings)
+            self.settings = self._cameras[self.eyes[0]].settings
+            rotations = tuple(each.orientation.rotation for each in self._cameras.values())
+            self.config = replace(self.config, rotation=rotations if len(rotations) > 1 else rotations[0])
+        if self._keys:
+            self._levels[eye] = exposure_us, sensitivity = settings.exposure_us, settings.sensitivity or 0
+            exposure = {"exposure_us": exposure_us} if hasattr(self._keys, "exposure_us") else {}
+            self.source.set_keys(camera, replace(self._keys, **exposure, **self._keys.thresholds(sensitivity)))
+
     def want_events(self, wanted: bool) -> None:
         for camera in self._cameras.values():
             camera.channel.enable_events(wanted)
@@ -191,7 +246,7 @@ class Cameras:
         report["profile"] = SensorProfileStatus(**report["profile"])
         width, height = camera.size or (None, None)
         errors = {eye: each.channel.orientation_error() for eye, each in self._cameras.items()}
-        advice = orientation_advice(self._config, camera.eye, errors, calibration)
+        advice = orientation_advice(self.config, camera.eye, errors, calibration)
         if not problem and calibration and camera.size not in (None, (calibration.width, calibration.height)):
             problem = (
                 f"the calibration is for a {calibration.width}x{calibration.height} sensor and this one is "
@@ -199,7 +254,7 @@ class Cameras:
             )
         return CameraStatus(
             eye="right" if camera.eye == Eye.RIGHT else "left",
-            source=self._config.source,
+            source=self.config.source,
             state=camera.state,
             problem=problem,
             width=width,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyeye.config.camera import CameraConfig
-from pyeye.drivers.driver import Driver, Intervals, SilentError
+from pyeye.drivers.driver import Driver, Intervals, Keys, SilentError
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
 from pyeye.headset.cameras.source_thread import MAX_RETRY_S, MIN_RETRY_S, SourceThread
@@ -22,6 +22,8 @@ STABLE_S = 5.0  # a camera that fails sooner after opening does not end the back
 class _DeviceState:
     camera: EyeCamera
     address: str
+    keys: Keys
+    applied_keys: Keys | None = None
     driver: Driver[Any] | None = None  # None while it is not open
     intervals: Intervals | None = None  # None while it is not started
     inputs_at_start: int = 0
@@ -38,14 +40,24 @@ class _DeviceState:
 class Devices(SourceThread):
     def __init__(self, cameras: Sequence[EyeCamera], driver: type[Driver[Any]], config: CameraConfig) -> None:
         super().__init__(cameras)
-        self._driver_class, self._keys = driver, config.keys_of(driver)
-        addresses = driver.addresses(config.source, self._keys, [camera.eye for camera in cameras])
-        self._devices = [_DeviceState(camera, address) for camera, address in zip(cameras, addresses, strict=True)]
+        self._driver_class, keys = driver, config.keys_of(driver)
+        addresses = driver.addresses(config.source, keys, [camera.eye for camera in cameras])
+        self._devices = [
+            _DeviceState(camera, address, keys) for camera, address in zip(cameras, addresses, strict=True)
+        ]
+
+    def set_keys(self, camera: EyeCamera, keys: Keys) -> None:
+        next(each for each in self._devices if each.camera is camera).keys = keys
+        self.notify()
+
+    def has_applied_keys(self) -> bool:
+        return all(each.keys == each.applied_keys for each in self._devices if each.driver)
 
     def run(self) -> None:
         try:
             while not self.closing:
                 self._open_missing()
+                self._adjust()
                 if self.idle:
                     self._stop()
                 else:
@@ -82,9 +94,17 @@ class Devices(SourceThread):
         for each in self._devices:
             if not each.driver and time.monotonic() >= each.retry_at:
                 with self._handling_failure(each):
-                    each.driver = self._driver_class.open(self._keys, each.address, each.camera)
+                    each.applied_keys = each.keys
+                    each.driver = self._driver_class.open(each.applied_keys, each.address, each.camera)
                     each.camera.reopenings += each.opened_at is not None
                     each.opened_at = time.monotonic()
+
+    def _adjust(self) -> None:
+        for each in self._devices:
+            if each.driver and (keys := each.keys) != each.applied_keys:
+                with self._handling_failure(each):
+                    each.driver.adjust(keys)
+                    each.applied_keys = keys
 
     def _stop(self) -> None:
         for each in self._devices:

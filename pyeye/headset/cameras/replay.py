@@ -19,7 +19,8 @@ class Replay(Playback):
             recordings = [open_recording(self._path, eye=camera.eye) for camera in self.cameras]
         except OSError as error:
             raise InputError(f"{self._path} cannot be read ({error.strerror}); check its permissions") from None
-        if recordings[0].was_reoriented and any(camera.orientation != Orientation() for camera in self.cameras):
+        is_turned = any(camera.configured_orientation != Orientation() for camera in self.cameras)
+        if recordings[0].was_reoriented and is_turned:
             raise InputError(
                 f"{self._path} is upright already, as a headset recorded it; "
                 "play it with a config that has no rotation, flips or invert_polarity"

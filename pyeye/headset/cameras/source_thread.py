@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from pyeye.drivers.driver import Intervals
+from pyeye.drivers.driver import Intervals, Keys
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.errors import InputError
 
@@ -48,6 +48,13 @@ class SourceThread(ABC):
 
     def look_at(self, direction: tuple[float, float] | None) -> None:
         raise InputError("only a simulated wearer can be told where to look; serve with `--source sim`")
+
+    def set_keys(self, camera: EyeCamera, keys: Keys) -> None:  # noqa: B027
+        """Only real cameras have an exposure and thresholds to change."""
+
+    def has_applied_keys(self) -> bool:
+        """Whether every open camera has the keys that were last set."""
+        return True
 
     def is_running(self) -> bool:
         return self._thread.is_alive()

@@ -35,7 +35,7 @@ class CalibrationRequests:
         self._owner: object = None  # the client that began the session
         self._display: TargetDisplay | None = None  # the session's, or that of a drift check or a recentre
         self._shown_for: list[Calibration] = []  # those in use when the display was opened
-        self._disk_lock = asyncio.Lock()
+        self.disk_lock = asyncio.Lock()
 
     @property
     def is_busy(self) -> bool:
@@ -196,7 +196,7 @@ class CalibrationRequests:
 
     async def _change_wearers(self, change: Callable[[], None], apply: bool = True) -> None:
         async def run() -> None:
-            async with self._disk_lock:
+            async with self.disk_lock:
                 await asyncio.to_thread(change)
                 if apply:
                     self.apply()

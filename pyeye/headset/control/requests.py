@@ -10,6 +10,7 @@ from pyeye.config import Config
 from pyeye.errors import InputError
 from pyeye.headset.cameras import Cameras
 from pyeye.headset.control.calibration_requests import CalibrationRequests, Notify
+from pyeye.headset.control.camera_adjuster import CameraAdjuster
 from pyeye.headset.control.raw_recorder import RawRecorder
 from pyeye.headset.control.recordings import Recordings
 from pyeye.headset.control.wearers import Wearers
@@ -19,7 +20,8 @@ from pyeye.wire import control
 class RequestHandler:
     def __init__(self, config: Config, cameras: Cameras, notify: Notify, refresh: Callable[[], None]) -> None:
         self.config, self._cameras, self._notify, self._refresh = config, cameras, notify, refresh
-        self.wearers = Wearers(config.storage.path, config.camera)
+        self.adjuster = CameraAdjuster(config.storage.path, cameras)
+        self.wearers = Wearers(config.storage.path, cameras.config)
         self.calibration = CalibrationRequests(self.wearers, cameras, notify, refresh)
         self.raw: RawRecorder | None = None
         self.is_recording = False
@@ -62,11 +64,26 @@ class RequestHandler:
                 if replace and self.is_recording and self._raw_owner is None:
                     await self._stop_raw()
                 return self._start_raw(client)
+            case control.AdjustCamera():
+                return await asyncio.shield(self._adjust_camera(request))
             case control.StopRaw():
                 return await self._stop_raw()
             case _:
                 return await self.calibration.answer(request, client)
         return None
+
+    async def _adjust_camera(self, request: control.AdjustCamera) -> object:
+        async with self.calibration.disk_lock:  # so that no calibration is stored or selected meanwhile
+            before = self._cameras.config.rotation
+            changes = await self.adjuster.adjust(request, self.is_busy or bool(self.recordings.status()))
+            if self._cameras.config.rotation != before:
+                self.wearers.load(self._cameras.config)
+                self.calibration.apply()
+                changes = " ".join(filter(None, [changes, self.wearers.warning]))
+        await self.adjuster.wait_until_applied()
+        if changes:
+            self._notify("camera", changes)
+        return self.adjuster.status()
 
     def _start_raw(self, client: object) -> object:
         self.check_recorder()

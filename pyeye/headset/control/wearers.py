@@ -52,8 +52,12 @@ class Wearers:
     """
 
     def __init__(self, folder: Path, camera: CameraConfig | None = None) -> None:
-        self._folder, self._orientations = folder, CalibrationOrientations(folder, camera or CameraConfig())
-        self._selection = folder / "selected-wearer.json"
+        self._folder, self._selection = folder, folder / "selected-wearer.json"
+        self.load(camera or CameraConfig())
+
+    def load(self, camera: CameraConfig) -> None:
+        """Reads the selected wearer's calibrations that suit the camera's orientation."""
+        self._orientations = CalibrationOrientations(self._folder, camera)
         self.name = DEFAULT_WEARER
         self.calibrations: tuple[Calibration, ...] = ()
         self.validation: Validation | None = None
@@ -62,7 +66,7 @@ class Wearers:
             if self._selection.exists():
                 self.name = load_document(self._selection, "selected-wearer", VERSION, _Selection).name
             self._use(self.name, self._load(self.name))
-            if (folder / "wearers").exists():
+            if (self._folder / "wearers").exists():
                 with suppress(OSError):  # a full disk must not stop the calibration from being used
                     self._orientations.add(())  # notes the flips of earlier calibrations, before they can change
         except (InputError, OSError) as error:

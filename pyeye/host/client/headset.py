@@ -32,6 +32,7 @@ from pyeye.host.client.procedures import (
 from pyeye.samples import Eye, Floats, Samples
 from pyeye.wire import control
 from pyeye.wire.binary import Preview
+from pyeye.wire.camera_settings import RequestedRegion, checked_changes
 
 if TYPE_CHECKING:
     from pyeye.host.client.recorder import Recorder
@@ -219,6 +220,27 @@ class Headset:
     def stop_recording(self, name: str) -> None:
         """Asks the client that makes this one of `status()["recordings"]` to stop it, which takes about a second."""
         self._request(control.StopRecording(name))
+
+    def adjust_camera(
+        self,
+        eye: Eye | str | None = None,
+        *,
+        exposure_us: int | None = None,
+        region: RequestedRegion | None = None,
+        rotation: int | None = None,
+        sensitivity: int | None = None,
+        reset: bool = False,
+    ) -> list[dict[str, Any]]:
+        """Changes one eye's camera, or every camera, until further notice. Returns `status()["camera_settings"]`.
+
+        `exposure_us` is a frame's exposure, or 0 for automatic. `region` is where to look for the pupil: (left, top,
+        width, height) in pixels of the rotated picture, or "all". `rotation` is 0, 90, 180 or 270 degrees clockwise;
+        a calibration is used only at the rotation at which it was made. `sensitivity` is from -5 (fewest events) to 5,
+        where 0 is the config's thresholds. `reset` first restores the config's values.
+        """
+        changes = checked_changes(exposure_us, region, rotation, sensitivity)
+        request = control.AdjustCamera(None if eye is None else Eye.parse(eye), **changes, reset=bool(reset))
+        return msgspec.convert(self._request(request, slow=True), list[dict[str, Any]])
 
     def start_raw(self) -> str:
         """Starts recording the cameras' packets to the headset's disk. Returns the file's name."""
