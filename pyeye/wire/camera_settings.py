@@ -42,7 +42,7 @@ def checked_changes(exposure_us: Any, region: Any, rotation: Any, sensitivity: A
     if isinstance(region, str) and region == "all":
         changes["region"] = region
     elif region is not None:
-        sides = list(region) if hasattr(region, "__len__") and len(region) == 4 else [None]
+        sides: list[Any] = list(region) if hasattr(region, "__len__") and len(region) == 4 else [None]
         if not all(_is_whole(side) and 0 <= side < 2**16 for side in sides):
             raise InputError(f'region must be (left, top, width, height) in whole pixels, or "all", not {region!r:.60}')
         changes["region"] = tuple(map(int, sides))

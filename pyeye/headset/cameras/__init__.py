@@ -231,7 +231,7 @@ class Cameras:
 
     @property
     def is_simulated(self) -> bool:
-        return self._config.source == "sim"
+        return self.config.source == "sim"
 
     def is_alive(self) -> bool:
         """Whether every thread is working or waiting for work, with or without a camera."""
