@@ -1,92 +1,51 @@
-"""The live service, as real processes over loopback: latency, bandwidth on the wire, memory and CPU. Linux only."""
+"""The live service, as real processes over loopback: latency, bandwidth, recording, CPU and profiles. Linux only.
 
-import asyncio
-import multiprocessing
+RECORDING is a camera recording of one eye; without one, a simulated eye is used.
+"""
+
 import os
 import socket
 import struct
 import subprocess
 import sys
-import tempfile
 import threading
 import time
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from multiprocessing.connection import Connection
-from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 import numpy as np
-from machine_code import tool
+from services import (
+    SIZE,
+    SPAWN,
+    Usage,
+    emulated_davis,
+    forced_profile,
+    headset,
+    injected,
+    replay_file,
+    resident_mb,
+    serving,
+)
 
 import pyeye
-from pyeye import _native
-from pyeye.config import ProfileName, parse_config
-from pyeye.headset.cameras import Cameras
-from pyeye.headset.service import Service
-from pyeye.headset.supervisor import Supervisor
-from pyeye.host.client.pairing import Pairing
-from pyeye.host.flashing.credentials import make_credentials
+from pyeye import Eye, _native
+from pyeye.config import Config, ProfileName
+from pyeye.headset.power.standby import REST_SECONDS, SEARCH_SECONDS
+from pyeye.headset.stream.budget import SEGMENT_PAYLOAD
+from pyeye.samples import Samples
 from pyeye.simulation import Simulation
+from pyeye.wire.binary import HEADER, Kind, encode_batch
 
-SIZE, RADIUS = (346, 260), 25
 ONSET_PIXELS_PER_SECOND = 60
-SPAWN = multiprocessing.get_context("spawn")
 SO_TIMESTAMP, ALL_PROTOCOLS = 29, 3
-
-
-def inject(cameras: Cameras, hz: int, packet_us: int) -> None:
-    """A pupil whose outline fires `hz` events a second in each eye, stamped with the host's clock at injection."""
-    rows, columns = np.mgrid[: SIZE[1], : SIZE[0]]
-    image = np.where(np.hypot(columns - 170, rows - 130) < RADIUS, 5, 60).astype("u1")
-    count = hz * packet_us // 10**6
-    turns = 2.399963 * np.arange(1000 * count).reshape(1000, count)
-    xs, ys = ((centre + RADIUS * wave(turns)).round().astype("u2") for centre, wave in ((170, np.cos), (130, np.sin)))
-    ons, ages = xs < 170, np.arange(count)[::-1] * packet_us // (2 * count)
-    began = time.monotonic()
-    for step in range(sys.maxsize):
-        time.sleep(max(began + step * packet_us / 1e6 - time.monotonic(), packet_us / 2e6))
-        for eye in cameras.eyes:
-            now, row = time.monotonic_ns() // 1000, step % 1000
-            cameras.source.inject(eye, _native.encode_events(now - ages, xs[row], ys[row], ons[row]))
-            if step * packet_us % 40_000 == 0:
-                cameras.source.inject(eye, _native.encode_frame(now - 20_000, now - 16_000, image))
-
-
-def headset_process(config: str, load: tuple[int, int] | None, parent: Connection) -> None:
-    def started(service: Service) -> None:
-        parent.send(str(service.address))
-        if load:
-            threading.Thread(target=inject, args=(service.cameras, *load), daemon=True).start()
-
-    asyncio.run(Supervisor(lambda: parse_config(config), started).run())
-
-
-@contextmanager
-def headset(config: str, load: tuple[int, int] | None = None, tls: bool = True) -> Iterator[Pairing]:
-    """A supervisor; by default with TLS and a token, as on real glasses."""
-    credentials = make_credentials()._asdict() if tls else {}
-    with tempfile.TemporaryDirectory() as folder:
-        config += f'\n[storage]\nfolder = "{folder}"\n[stream]\nlisten = "127.0.0.1:0"\n'
-        for name, text in credentials.items():
-            Path(folder, name).write_text(text)
-            config += f'{name}_file = "{folder}/{name}"\n'
-        ours, theirs = SPAWN.Pipe()
-        process = SPAWN.Process(target=headset_process, args=(config, load, theirs))
-        process.start()
-        try:
-            yield Pairing(ours.recv(), credentials.get("token", ""), credentials.get("certificate", ""))
-        finally:
-            process.terminate()
-            process.join()
-
-
-def injected(eyes: str) -> str:
-    # The injected outline stands still, so its pixels would be filtered as hot and its events as noise.
-    unfiltered = "[tracker.settings]\nhot_pixel_hz = 1e6\nbackground_us = 0\nrefractory_us = 0"
-    return f'[camera]\nsource = "inject:{SIZE[0]}x{SIZE[1]}"\neyes = {eyes}\n{unfiltered}'
+PACKET_US = Config().profiles.full.packet_interval_us
+# An eye counts as moving, or blinking, from when the event rate has been this many times its median for this long.
+MOVING_RATE, MOVING_US = 3, 2000
+# An estimate for 802.11n at 65 Mbit/s: a frame's contention, preamble and acknowledgement, and each of its bytes.
+FRAME_AIR_SECONDS, BYTE_AIR_SECONDS = 200e-6, 8 / 65e6
 
 
 @click.group(help=__doc__, context_settings={"show_default": True})
@@ -94,26 +53,137 @@ def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the `pyeye` command sets it
 
 
-def measure_latency(seconds: float, tls: bool = True) -> str:
-    delays = []
-    with headset(injected('["left"]'), (10_000, 1000), tls) as pairing, pyeye.connect(pairing) as client:
-        began = time.monotonic()
+def one_eye(recording: str | None) -> tuple[list[bytes], tuple[int, int]]:
+    source = pyeye.open(recording) if recording else Simulation(1, protocol="free", seconds=5)
+    return list(source), (source.width, source.height)
+
+
+def repeated(chunks: list[bytes], seconds: float) -> Iterator[bytes]:
+    """Whole passes on one clock, for at least this long."""
+    times = _native.decode_events(b"".join(chunks))[0]
+    period = int(times[-1] - times[0]) + 20_000
+    for shift in range(0, round(1e6 * seconds), period):
+        yield from (_native.shift_packets(packets, shift) for packets in chunks)
+
+
+def drain(client: Any, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    any(time.monotonic() > deadline for _ in client.samples(seconds))
+
+
+def percentiles(milliseconds: Any) -> str:
+    median, high, worst = np.percentile(milliseconds, [50, 90, 99])
+    return f"median {median:.3f} ms, 90% {high:.3f} ms, 99% {worst:.3f} ms, of {len(milliseconds)} updates"
+
+
+def measure_latency(
+    seconds: float, tls: bool = True, recording: str | None = None, config: str = "", **options: Any
+) -> str:
+    """For each update, from when its packet was due to when the client's loop has it. The first second is left out."""
+    chunks, size = one_eye(recording)
+    chunks = list(repeated(chunks, seconds))
+    events = np.sort(_native.decode_events(b"".join(chunks))[0])
+    arrivals, batches = [], []
+    with (
+        replay_file({Eye.LEFT: chunks}, size) as path,
+        headset(f'[camera]\nsource = "{path}"\n{config}', tls=tls) as served,
+        pyeye.connect(served.pairing, **options) as client,
+    ):
+        usage = Usage(served.pid)
         for samples in client.samples():
-            now = time.monotonic()
-            if now > began + 1 and samples["source"][-1] == pyeye.Source.EVENT:
-                delays.append(1e3 * now - samples["t"][-1] / 1e3)
-            if now > began + 1 + seconds:
+            arrivals.append(time.monotonic_ns() // 1000)
+            batches.append(samples)
+            if samples["t"][-1] > events[-1] - 200_000:
                 break
-    median, worst = np.percentile(delays, [50, 99])
-    return f"median {median:.3f} ms, 99th percentile {worst:.3f} ms, over {len(delays)} packets"
+        # The first sensor's clock is the samples' clock, and both processes have the host's.
+        skew, dropped = served.read().skew_us, client.dropped["samples"]
+        usage.stop()
+    samples, arrived = np.concatenate(batches), np.repeat(arrivals, list(map(len, batches)))
+    chosen = (samples["source"] == pyeye.Source.EVENT) & (samples["t"] > events[0] + 1e6)
+    t, arrived = samples["t"][chosen], arrived[chosen]
+    due = events[events.searchsorted((t // PACKET_US + 1) * PACKET_US) - 1]  # a replayed packet's last event
+    delays = (arrived + skew - due) / 1e3
+    usual = np.median(np.bincount((events - events[0]) // MOVING_US))
+    before = [events.searchsorted(t - MOVING_US * step) for step in range(3)]
+    moving = np.minimum(before[0] - before[1], before[1] - before[2]) > MOVING_RATE * usual
+    return f"moving eye: {percentiles(delays[moving])}\n    all: {percentiles(delays)}; {dropped} thinned\n    {usage}"
+
+
+@main.command()
+@click.argument("recording", required=False)
+@click.option("--seconds", default=15.0)
+def latency(recording: str | None, seconds: float) -> None:
+    """From a packet's arrival to the array in the client's loop, and the service's CPU meanwhile. With TLS."""
+    for name, config, packed in (
+        ("default settings", "", False),
+        ("packed", "", True),
+        ("packed, still_batch_ms = 0", "[profiles.full]\nstill_batch_ms = 0", True),
+    ):
+        click.echo(f"{name}\n    {measure_latency(seconds, True, recording, config, packed=packed)}")
+
+
+def calibrated_samples(source: Iterable[bytes], size: tuple[int, int]) -> Samples:
+    """With a simulated wearer's calibration, so that gaze and landings take their bytes too."""
+    wearer, tracker = Simulation(1, protocol="calibration"), pyeye.Tracker(*SIZE)
+    calibration = pyeye.Calibration.fit(map(tracker.feed, wearer), wearer.targets, *SIZE)
+    tracker = pyeye.Tracker(*size, calibration=calibration if size == SIZE else None)
+    return np.concatenate([tracker.feed(packets) for packets in source])
+
+
+def measure_encoding(recording: str | None) -> str:
+    samples, lines = calibrated_samples(*one_eye(recording)), []
+    for name, interval_us in (("a recorder's batches", 30_000), ("a message for each packet", PACKET_US)):
+        batches = np.split(samples, np.flatnonzero(np.diff(samples["t"] // interval_us)) + 1)
+        began = time.process_time()
+        total = sum(len(encode_batch(Kind.PACKED_SAMPLES, batch, 1 << 22)[0]) for batch in batches)
+        nanoseconds = 1e9 * (time.process_time() - began) / len(samples)
+        body, headers = total / len(samples), HEADER.size * len(batches) / len(samples)
+        lines.append(
+            f"{name}: {body:.1f} bytes a sample, {body + headers:.1f} with headers; {nanoseconds:.0f} ns to pack"
+        )
+    return "\n".join(lines)
+
+
+@main.command()
+@click.argument("recording", required=False)
+def encoding(recording: str | None) -> None:
+    """Bytes a packed sample, with gaze."""
+    click.echo(measure_encoding(recording))
+
+
+def measure_recorder(path: str, seconds: float, beside: dict[str, Any] | None, **options: Any) -> str:
+    """`beside` has the options of a live client that runs meanwhile."""
+    config = f'[camera]\nsource = "{path}"\neyes = ["left", "right"]'
+    with headset(config) as served, ExitStack() as clients:
+        recorder = clients.enter_context(pyeye.connect(served.pairing, **options))
+        usage, longest, kept = Usage(served.pid), 0.0, 0
+        if beside is not None:
+            live = clients.enter_context(pyeye.connect(served.pairing, **beside))
+            threading.Thread(target=lambda: all(map(len, live.samples()))).start()
+        end = recorder.sensor_time() + 1e6 * seconds
+        for samples in recorder.samples():
+            kept += len(samples)
+            longest = max(longest, time.monotonic() - float(recorder.host_time(samples["t"][0])))
+            if samples["t"][-1] > end:
+                break
+        usage.stop()
+        lost = recorder.dropped["samples"] + sum(each["samples_lost"] for each in recorder.status()["cameras"])
+    return f"keeps {kept / (kept + lost):.2%} of {kept + lost:,} samples, at most {longest:.2f} s late\n    {usage}"
 
 
 @main.command()
 @click.option("--seconds", default=10.0)
-def latency(seconds: float) -> None:
-    """From a packet's arrival to the array in the client's loop, at 10,000 samples a second."""
-    for name, tls in (("with TLS", True), ("without", False)):
-        click.echo(f"{name}: {measure_latency(seconds, tls)}")
+def recorder(seconds: float) -> None:
+    """The share of two simulated eyes' samples that a client gets in 12 Mbit/s, and the service's CPU meanwhile."""
+    eyes = {eye: Simulation(1, protocol="free", seconds=seconds + 3, eye=eye) for eye in Eye}
+    with replay_file(eyes) as path:
+        for name, beside, options in (
+            ("a default client", None, {}),
+            ("a packed client", None, {"packed": True}),
+            ("a recorder", None, {"packed": True, "delay": True}),
+            ("a recorder beside a default client with previews", {"preview": True}, {"packed": True, "delay": True}),
+        ):
+            click.echo(f"{name} {measure_recorder(path, seconds, beside, **options)}")
 
 
 def sniff(seconds: float, parent: Connection) -> None:
@@ -134,18 +204,18 @@ def sniff(seconds: float, parent: Connection) -> None:
 
 
 @main.command()
-@click.option("--seconds", default=60.0)
+@click.option("--seconds", default=20.0)
 @click.option("--inside", is_flag=True, hidden=True)
 def bandwidth(seconds: float, inside: bool) -> None:
-    """Two eyes at 10 kHz, then ten times that with preview and events, in a network namespace with Ethernet's MTU."""
+    """Two eyes at 10 kHz, at 40 kHz packed, and at 100 kHz with preview and events, with Ethernet's MTU."""
     if not inside:
         itself = [sys.executable, __file__, "bandwidth", f"--seconds={seconds}", "--inside"]
         sys.exit(subprocess.run(["unshare", "--map-root-user", "--net", *itself]).returncode)
     subprocess.run(["ip", "link", "set", "lo", "up", "mtu", "1500", "gso_max_segs", "1"], check=True)
-    for hz, extras in ((10_000, False), (100_000, True)):
+    for hz, packed, extras in ((10_000, False, False), (40_000, True, False), (100_000, False, True)):
         with (
-            headset(injected('["left", "right"]'), (hz, 1000)) as pairing,
-            pyeye.connect(pairing, preview=extras, events=extras) as client,
+            headset(injected('["left", "right"]'), (hz, 1000)) as served,
+            pyeye.connect(served.pairing, packed=packed, preview=extras, events=extras) as client,
         ):
             ours, theirs = SPAWN.Pipe()
             sniffer = SPAWN.Process(target=sniff, args=(seconds, theirs))
@@ -163,15 +233,6 @@ def bandwidth(seconds: float, inside: bool) -> None:
             )
 
 
-def write_recording(path: Path, simulation: Simulation) -> None:
-    from pyeye.recordings.aedat3_writer import Writer
-
-    with path.open("wb") as file:
-        writer = Writer(file, {simulation.eye: SIZE})
-        for packets in simulation:
-            writer.write(simulation.eye, packets)
-
-
 @main.command()
 @click.option("--seconds", default=15.0)
 def onset(seconds: float) -> None:
@@ -182,25 +243,18 @@ def onset(seconds: float) -> None:
     fast = truth["t"][1:][speeds > ONSET_PIXELS_PER_SECOND]
     onsets = fast[1:][(np.diff(fast) > 100_000) & (fast[1:] > truth["t"][0] + 2e6)]
     times, ages = [], []
-    with tempfile.TemporaryDirectory() as folder:
-        write_recording(Path(folder, "free.aedat"), simulation)
-        with headset(f'[camera]\nsource = "{folder}/free.aedat"') as pairing, pyeye.connect(pairing) as client:
-            for samples in client.samples():
-                times.append(samples["t"])
-                ages.append(1e3 * (time.monotonic() - client.host_time(samples["t"])))
-                if samples["t"][-1] > onsets[-1]:
-                    break
+    with (
+        replay_file({Eye.LEFT: simulation}) as path,
+        headset(f'[camera]\nsource = "{path}"') as served,
+        pyeye.connect(served.pairing) as client,
+    ):
+        for samples in client.samples():
+            times.append(samples["t"])
+            ages.append(1e3 * (time.monotonic() - client.host_time(samples["t"])))
+            if samples["t"][-1] > onsets[-1]:
+                break
     median, worst = np.percentile(np.concatenate(ages)[np.concatenate(times).searchsorted(onsets)], [50, 90])
     click.echo(f"onset of {len(onsets)} saccades: median {median:.2f} ms, 90th percentile {worst:.2f} ms")
-
-
-def cpu_nanoseconds(pid: int) -> Counter[str]:
-    """By the name of the thread."""
-    spent: Counter[str] = Counter()
-    for task in Path(f"/proc/{pid}/task").iterdir():
-        with suppress(OSError):  # it has ended
-            spent[(task / "comm").read_text().strip()] += int((task / "schedstat").read_text().split()[0])
-    return spent
 
 
 def repack(packets: bytes, packet_us: int) -> list[bytes]:
@@ -217,57 +271,59 @@ def repack(packets: bytes, packet_us: int) -> list[bytes]:
     return [packet for _, packet in sorted(placed, key=lambda each: each[0])]
 
 
-@contextmanager
-def emulated_davis(folder: Path, packets: bytes, profile: ProfileName = "full") -> Iterator[str]:
-    """Plugs in the tests' emulated camera. Gives a config file, with a temperature that calls for the profile."""
-    sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
-    from emulated_davis import EmulatedDavis
-    from usb_bus import UsbBus
-
-    tool("cc")
-    battery = parse_config("").battery
-    celsius = {"full": 20, "saver": battery.saver_celsius, "critical": battery.critical_celsius}
-    (folder / "heat").write_text(f"{1000 * (celsius[profile] + 1):.0f}")
-    (folder / "config.toml").write_text(f'[battery]\ntemperature_file = "{folder}/heat"')
-    with UsbBus() as usb:
-        usb.plug_in(EmulatedDavis("00000001", packets))
-        yield str(folder / "config.toml")
-
-
-def resident_mb(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
-
-
-@contextmanager
-def serving(source: str, config: str) -> Iterator[tuple[int, Any]]:
-    """The process id of a `pyeye serve`, and its client."""
-    command = [sys.executable, "-m", "pyeye", "serve", "--source", source, "--listen", "127.0.0.1:0"]
-    with subprocess.Popen([*command, "--config", config], stdout=subprocess.PIPE, text=True) as service:
-        try:
-            assert service.stdout
-            with pyeye.connect(service.stdout.readline().split()[-1]) as client:
-                yield service.pid, client
-        finally:
-            service.terminate()
-
-
-def measure_footprint(pid: int, client: Any, seconds: float) -> str:
-    began, spent = time.monotonic(), cpu_nanoseconds(pid)
-    next(None for _ in client.samples() if time.monotonic() > began + seconds)
-    spent, elapsed = cpu_nanoseconds(pid) - spent, 1e9 * (time.monotonic() - began)
-    threads = ", ".join(f"{name} {each / elapsed:.1%}" for name, each in spent.most_common())
-    return f"{resident_mb(pid):.1f} MB, {spent.total() / elapsed:.1%} of a core ({threads})"
-
-
 def measure_profile(packets: bytes, profile: ProfileName, seconds: float) -> str:
+    """With one default client, on libcaer and an emulated DAVIS346 that sends these packets over and over."""
     with (
-        tempfile.TemporaryDirectory() as folder,
-        emulated_davis(Path(folder), packets, profile) as config,
-        serving("davis", config) as (pid, client),
+        emulated_davis(packets),
+        forced_profile(profile) as config,
+        headset(config + '[camera]\nsource = "davis"') as served,
+        pyeye.connect(served.pairing) as client,
     ):
-        measure_footprint(pid, client, 1.5)  # the camera starts, and the profile comes into force
+        drain(client, 1.5)  # the camera starts, and the profile comes into force
         assert client.status()["power"]["profile"] == profile
-        return measure_footprint(pid, client, seconds)
+        usage, before, ages = Usage(served.pid), served.read(), []
+        deadline = time.monotonic() + seconds
+        for samples in client.samples(seconds):
+            ages.append(1e3 * (time.monotonic() - client.host_time(samples["t"][samples["source"] == 0])))
+            if time.monotonic() > deadline:
+                break
+        after = served.read()
+        usage.stop()
+    sent, messages = ((after[index] - before[index]) / usage.seconds for index in (1, 2))
+    frames = 2 * (messages + sent / SEGMENT_PAYLOAD / 2)  # with TCP's acknowledgements, and half-filled last segments
+    ages = np.concatenate(ages)
+    return (
+        f"{usage}\n    {sent / 1e3:.1f} kB/s in {messages:.0f} messages/s, an estimated "
+        f"{frames * FRAME_AIR_SECONDS + sent * BYTE_AIR_SECONDS:.1%} of air time; {len(ages) / usage.seconds:.0f} "
+        f"updates/s, median age {np.median(ages):.1f} ms, 99% {np.percentile(ages, 99):.0f} ms"
+    )
+
+
+def measure_standby(profile: ProfileName) -> str:
+    """Over one rest and search, once standby has begun. The wait before it is cut to a second."""
+    wait = min(Config().profiles[profile].standby_seconds, 1.0)
+    with (
+        forced_profile(profile) as config,
+        headset(config + injected('["left"]') + f"\n[profiles.{profile}]\nstandby_seconds = {wait}") as served,
+        pyeye.connect(served.pairing),
+    ):
+        time.sleep(3)
+        before = served.read()
+        time.sleep(period := REST_SECONDS + SEARCH_SECONDS)
+        return f"infrared on {(served.read().infrared_seconds - before.infrared_seconds) / period:.0%} of the time"
+
+
+@main.command()
+@click.argument("recording", required=False)
+@click.option("--seconds", default=5.4)
+def profiles(recording: str | None, seconds: float) -> None:
+    """What each battery profile uses and gives: with a still eye, a moving one (a DAVIS346's), and none."""
+    still = b"".join(Simulation(1, protocol="fixation", seconds=seconds))
+    for name, packets in (("still", still), ("moving", b"".join(one_eye(recording)[0]))):
+        for profile in get_args(ProfileName):
+            click.echo(f"{name} eye, {profile}: {measure_profile(packets, profile, seconds)}")
+    for profile in get_args(ProfileName):
+        click.echo(f"no eye, {profile}: {measure_standby(profile)}")
 
 
 @main.command()
@@ -277,16 +333,18 @@ def measure_profile(packets: bytes, profile: ProfileName, seconds: float) -> str
 @click.option("--stand-in", is_flag=True, help="Play that eye through libcaer and an emulated USB camera.")
 def footprint(minutes: float, source: str | None, config: str, stand_in: bool) -> None:
     """Memory and CPU of `pyeye serve` with one client. Playing the recording is counted too."""
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as camera:
+    with ExitStack() as camera:
         simulation = Simulation(1, protocol="fixation", seconds=20)
         if stand_in:
-            source, config = "davis", camera.enter_context(emulated_davis(Path(folder), b"".join(simulation)))
+            source = camera.enter_context(emulated_davis(b"".join(simulation))) or "davis"
         elif source is None:
-            source = f"{folder}/still.aedat"
-            write_recording(Path(source), simulation)
+            source = camera.enter_context(replay_file({Eye.LEFT: simulation}))
         with serving(source, config) as (pid, client):
             for part in range(1, 7):
-                click.echo(f"{part * minutes / 6:4.1f} min: {measure_footprint(pid, client, 10 * minutes)}")
+                usage = Usage(pid)
+                drain(client, 10 * minutes)
+                usage.stop()
+                click.echo(f"{part * minutes / 6:4.1f} min: {resident_mb(pid):.1f} MB, {usage}")
 
 
 if __name__ == "__main__":

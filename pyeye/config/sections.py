@@ -136,12 +136,14 @@ class Profile(Section, frozen=True):
     output_rate_hz: Annotated[float, Meta(ge=0, le=100_000)]
     preview_fps: Annotated[float, Meta(ge=0, le=60)]
     budget_mbit: Budget
+    still_batch_ms: Annotated[int, Meta(ge=0, le=200)]
+    standby_seconds: Annotated[float, Meta(ge=0, le=86_400)]
 
 
 class Profiles(Section, frozen=True, kw_only=True):
-    full: Profile = Profile(25.0, 250, 0.0, 15.0, MAX_BUDGET_MBIT)
-    saver: Profile = Profile(10.0, 2000, 1000.0, 5.0, 4.0)
-    critical: Profile = Profile(5.0, 10_000, 100.0, 0.0, 1.0)
+    full: Profile = Profile(25.0, 250, 0.0, 15.0, MAX_BUDGET_MBIT, 40, 0.0)
+    saver: Profile = Profile(10.0, 2000, 1000.0, 5.0, 4.0, 100, 60.0)
+    critical: Profile = Profile(5.0, 10_000, 100.0, 0.0, 1.0, 200, 20.0)
 
     def __getitem__(self, name: ProfileName) -> Profile:
         profile: Profile = getattr(self, name)

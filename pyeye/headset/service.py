@@ -15,6 +15,7 @@ from pyeye.config import Config
 from pyeye.headset.cameras import Cameras
 from pyeye.headset.control.raw_files import RawFiles
 from pyeye.headset.control.requests import RequestHandler
+from pyeye.headset.power.standby import REST_SECONDS, Standby
 from pyeye.headset.stream.outbox import Outbox
 from pyeye.headset.stream.previews import encode_preview
 from pyeye.headset.stream.server import StreamServer
@@ -44,7 +45,8 @@ class Service:
         self.cameras = Cameras(config.camera, config.tracker.method, config.tracker.settings)
         self._resources.push_async_callback(asyncio.to_thread, self.cameras.close)
         self.requests = RequestHandler(config, self.cameras, self.notify, self.refresh)
-        self._wants_events = False
+        self._wants_events = self._is_wanted = False
+        self._standby = Standby()
         self._previewing: asyncio.Task[None] | None = None
         self._camera_states: dict[str, str] = {}
         self._problems = self.cameras.problems()
@@ -103,15 +105,33 @@ class Service:
         self._dispatcher.rate_hz = profile.output_rate_hz
         self._wants_events = any(want.events for want in wants)
         preview = profile.preview_fps > 0 and any(want.preview for want in wants)
-        self.active = self.requests.is_busy or any(want.samples or want.events or want.preview for want in wants)
-        self._on_activity(self.active)
+        self._is_wanted = self.requests.is_busy or any(want.samples or want.events or want.preview for want in wants)
+        self._standby = Standby()
         self.cameras.set_rates(profile.frame_rate_hz, profile.packet_interval_us)
+        self.cameras.set_still_batch(profile.still_batch_ms)
         self.cameras.want_events(self._wants_events)
         self.cameras.want_preview(preview)
-        self.cameras.idle(not self.active)
+        self._apply_activity()
         if self._previewing:
             self._previewing.cancel()
         self._previewing = asyncio.create_task(self._send_previews(profile.preview_fps)) if preview else None
+
+    def _apply_activity(self) -> None:
+        self.active = self._is_wanted and not self._standby.is_resting
+        self._on_activity(self.active)
+        self.cameras.idle(not self.active)
+
+    def _poll_standby(self) -> None:
+        standby, seconds = self._standby, self.config.profiles[self.power.profile].standby_seconds
+        had_begun, was_resting = standby.has_begun, standby.is_resting
+        sees_nothing = all(camera.eye_state == "lost" and not camera.problem for camera in self.cameras.status())
+        standby.update(self._is_wanted and sees_nothing and not self.requests.is_busy, seconds, time.monotonic())
+        if standby.has_begun and not had_begun:
+            self.notify(
+                "power", f"No eye was seen for {seconds:g} s, so the camera rests {REST_SECONDS:g} s at a time."
+            )
+        if standby.is_resting != was_resting:
+            self._apply_activity()
 
     async def _send_previews(self, per_second: float) -> None:
         while True:
@@ -125,6 +145,7 @@ class Service:
         """Notifies clients of camera faults, an ended recording and drops. Called about once a second."""
         self._sent.append((time.monotonic(), self._dispatcher.budget.total))
         self._notify_camera_changes()
+        self._poll_standby()
         self.requests.check_recorder()
         self._dispatcher.report_drops()
         self.server.pump()

@@ -216,6 +216,11 @@ class Cameras:
             camera.channel.set_intervals(*intervals)
         self.source.notify()
 
+    def set_still_batch(self, milliseconds: int) -> None:
+        """How long a still eye's packets and samples may wait."""
+        for camera in self._cameras.values():
+            camera.channel.set_still_batch(1000 * milliseconds)
+
     def idle(self, idle: bool) -> None:
         """Stops a device's streams, or pauses a recording or the simulator."""
         self.source.idle = idle
