@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from typing import Any
 
 import msgspec
 
@@ -12,6 +13,8 @@ from pyeye.samples import Eye, Samples
 from pyeye.wire.control import Notice
 
 CLOCK_EVERY_SECONDS = 1.0
+_RESULTS: dict[str, NoteKind] = {"check": "check", "recentre": "recentre"}
+_CAMERA_KEYS = ("eye", "source", "serial", "width", "height")
 
 
 class RecordingNotes:
@@ -54,6 +57,10 @@ class RecordingNotes:
         t = self.now() if notice.t is None else notice.t
         if notice.topic == "marker":
             self._notes.append(Note(kind="marker", t=t, text=notice.text))
+        elif notice.topic == "validation" and notice.data:  # the status may have given it already
+            self._add_change("validation", t, _json(notice.data))
+        elif notice.topic in _RESULTS and notice.data:
+            self._notes.append(Note(kind=_RESULTS[notice.topic], t=t, text=_json(notice.data)))
         elif notice.topic != "connection":
             self._notes.append(Note(kind="notice", t=t, text=f"{notice.topic}: {notice.text}"))
         elif self._lost_at is None:  # connection notices alternate between lost and reconnected
@@ -79,16 +86,24 @@ class RecordingNotes:
         """An older headset does not report all of it."""
         status = self._headset.status()
         self._add_change("wearer", t, status["wearer"])
+        self._add_change("cameras", t, _json(_cameras(status)))
         if "settings" in status:
             self._add_change("tracker", t, _json({"method": status["method"], **status["settings"]}))
         for eye in self._headset.eyes:
             calibration = self._headset.calibration(eye)
             self._add_change("calibration", t, _json(calibration.to_fields()) if calibration else None, eye)
+        if validation := status.get("validation"):
+            self._add_change("validation", t, _json(validation))
 
     def _add_change(self, kind: NoteKind, t: int, text: str | None, eye: Eye | None = None) -> None:
         if text != self._texts.get((kind, eye)):
             self._texts[kind, eye] = text
             self._notes.append(Note(kind=kind, t=t, text=text, eye=eye))
+
+
+def _cameras(status: dict[str, Any]) -> list[dict[str, Any]]:
+    settings = status.get("camera_settings")
+    return [{**{key: camera[key] for key in _CAMERA_KEYS}, "settings": settings} for camera in status["cameras"]]
 
 
 def _json(value: object) -> str:

@@ -9,7 +9,11 @@ if TYPE_CHECKING:
 
 
 def read_gaze(path: str | os.PathLike[str]) -> "GazeRecording":
-    """Reads what `pyeye record` wrote: `samples`, `markers`, `gaps`, `calibrations` and `clock`."""
+    """Reads a gaze recording: `samples`, and lists of what else happened, each item with its time `t`.
+
+    The lists are `markers`, `gaps`, `calibrations`, `validations`, `checks`, `recentres`, `wearers`, `cameras` and
+    `trackers`. `wearer` and `calibration` are the last in use, and `clock` relates `t`, in microseconds, to the host's.
+    """
     from pyeye.host.gaze_files.reader import read_whole
 
     return read_whole(Path(path))

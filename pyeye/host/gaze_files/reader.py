@@ -19,6 +19,7 @@ from pyeye.samples.markers import Marker
 from pyeye.storage import is_arrow_stream
 from pyeye.tracking.settings import Settings
 from pyeye.tracking.tracker import METHODS
+from pyeye.wire.checks import Check, Recentring, Validation
 
 CLOCK_DTYPE = np.dtype([("t", "<i8"), ("monotonic", "<f8"), ("unix_time", "<f8")])
 _REQUIRED_CELLS = {
@@ -26,7 +27,7 @@ _REQUIRED_CELLS = {
     "marker": ["t", "text"],
     "gap": ["t", "t_end", "text"],
     "calibration": ["t", "eye"],
-    "tracker": ["t", "text"],
+    **{kind: ["t", "text"] for kind in ("tracker", "wearer", "cameras", "validation", "check", "recentre")},
     "clock": ["t", "monotonic", "unix_time"],
 }
 
@@ -52,6 +53,25 @@ class TrackerChange(NamedTuple):
     settings: Settings
 
 
+class WearerChange(NamedTuple):
+    t: int
+    name: str
+
+
+class CameraChange(NamedTuple):
+    """For each eye, a dict of its camera's `eye`, `source`, `serial`, `width`, `height` and `settings`."""
+
+    t: int
+    cameras: list[dict[str, Any]]
+
+
+class Result(NamedTuple):
+    """A validation, drift check or recentre. `data` is the dict that the headset's method of that name returned."""
+
+    t: int
+    data: dict[str, Any]
+
+
 @dataclass
 class GazeRecording:
     samples: Samples = field(default_factory=lambda: np.empty(0, SAMPLE_DTYPE))
@@ -60,6 +80,16 @@ class GazeRecording:
     calibrations: list[CalibrationChange] = field(default_factory=list)
     clock: NDArray[np.void] = field(default_factory=lambda: np.empty(0, CLOCK_DTYPE))
     trackers: list[TrackerChange] = field(default_factory=list)
+    wearers: list[WearerChange] = field(default_factory=list)
+    cameras: list[CameraChange] = field(default_factory=list)
+    validations: list[Result] = field(default_factory=list)
+    checks: list[Result] = field(default_factory=list)
+    recentres: list[Result] = field(default_factory=list)
+
+    @property
+    def wearer(self) -> str | None:
+        """The last wearer that was selected. Release 0.4 and earlier did not record one."""
+        return self.wearers[-1].name if self.wearers else None
 
     @property
     def calibration(self) -> Calibration | None:
@@ -98,11 +128,29 @@ def read_notes(path: Path) -> GazeRecording:
                     recording.calibrations.append(CalibrationChange(t, Eye(row["eye"]), _calibration(text, path)))
                 case "tracker":
                     recording.trackers.append(_tracker(t, text, path))
+                case "wearer":
+                    recording.wearers.append(WearerChange(t, text))
+                case "cameras":
+                    recording.cameras.append(CameraChange(t, _decode(row, list[dict[str, Any]], path)))
+                case "validation":
+                    recording.validations.append(Result(t, _decode(row, Validation, path)))
+                case "check":
+                    recording.checks.append(Result(t, _decode(row, Check, path)))
+                case "recentre":
+                    recording.recentres.append(Result(t, _decode(row, Recentring, path)))
                 case "clock":
                     clock.append((t, row["monotonic"], row["unix_time"]))
     recording.markers.sort(key=lambda marker: marker.t)
     recording.clock = np.array(clock, CLOCK_DTYPE)
     return recording
+
+
+def _decode(row: dict[str, Any], shape: Any, path: Path) -> Any:
+    """The row's JSON as plain values, with every field of `shape`."""
+    try:
+        return msgspec.json.decode(msgspec.json.encode(msgspec.json.decode(row["text"], type=shape)))
+    except (msgspec.DecodeError, RecursionError):
+        raise InputError(f"a {row['kind']} row in {path} is damaged; restore the file from a copy") from None
 
 
 def _calibration(text: str | None, path: Path) -> Calibration | None:

@@ -52,7 +52,9 @@ def test_a_new_calibration_and_a_lost_connection_are_recorded(serve, tmp_path):
     assert (np.diff(recording.samples["t"]) >= 0).all()
 
 
-def test_thinning_is_counted(serve, tmp_path):
+def test_thinning_is_counted(serve, tmp_path, monkeypatch):
+    # As with a headset of release 0.4, which ignores `packed` and `delay`.
+    monkeypatch.setattr("pyeye.host.client.recorder.connect", lambda name, **_: pyeye.connect(name))
     served, path = serve(SMALL + "[stream]\nbudget_mbit = 1\n"), tmp_path / "gaze.arrows"
     calibrate(served)
     with Recorder(served.address, path) as recorder:
