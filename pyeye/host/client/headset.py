@@ -94,6 +94,11 @@ class Headset:
         return self._clock.fit.line is not None
 
     @property
+    def simulated(self) -> bool:
+        """Whether the headset plays the simulator, whose wearer obeys `look_at`."""
+        return self._link.is_simulated
+
+    @property
     def eyes(self) -> tuple[Eye, ...]:
         return self._link.eyes
 
