@@ -14,6 +14,7 @@ from platformdirs import PlatformDirs
 from platformdirs.unix import Unix
 
 from pyeye.errors import InputError, refuse_newer
+from pyeye.shapes import convert, parse_json
 
 MAX_DOCUMENT_BYTES = 64 << 20
 
@@ -87,9 +88,10 @@ def read_text(path: Path) -> str:
 
 
 def load_document(path: Path, kind: str, version: int, shape: type[Document]) -> Document:
+    text = read_text(path)
     try:
-        fields = msgspec.json.decode(read_text(path))
-    except (msgspec.DecodeError, RecursionError) as error:
+        fields = parse_json(text)
+    except InputError as error:
         raise _invalid_document(path, kind, error) from None
     return from_document_fields(fields, path, kind, version, shape)
 
@@ -103,10 +105,11 @@ def from_document_fields(fields: object, name: object, kind: str, version: int, 
         raise InputError(f'{name} is a damaged {kind} file: "version" must be a whole number, such as {version}')
     refuse_newer(name, found, version)
     try:
-        return msgspec.convert({key: fields[key] for key in fields.keys() - {"format", "version"}}, shape)
-    except (msgspec.ValidationError, RecursionError) as error:
+        document: Document = convert({key: fields[key] for key in fields if key not in ("format", "version")}, shape)
+    except InputError as error:
         raise _invalid_document(name, kind, error) from None
+    return document
 
 
-def _invalid_document(name: object, kind: str, error: Exception) -> InputError:
-    return InputError(f"{name} is not a valid {kind} file ({error}); restore it or make it again")
+def _invalid_document(name: object, kind: str, error: InputError) -> InputError:
+    return InputError(f"{name} is not a valid {kind} file ({error}); correct it, restore it or make it again")

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from pyeye import errors
 from pyeye.analysis.evaluation.labelled import pool
 from pyeye.analysis.evaluation.report import Report, Result, summarise
 from pyeye.analysis.evaluation.run import EVENTS_PER_FIT, Run, in_batches
@@ -108,8 +109,8 @@ def evaluate(
         except (InputError, OSError) as error:
             if not subjects:
                 raise
-            unreadable[click.format_filename(subject)] = click.format_filename(str(error))
-            report(f"warning: {error}")
+            unreadable[click.format_filename(subject)] = click.format_filename(errors.describe(error))
+            report(f"warning: {errors.describe(error)}")
     if not results:
         raise InputError(f"no subject in {path} could be read; fix the above, or name one recording")
 

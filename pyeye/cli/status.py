@@ -8,7 +8,7 @@ import click
 import msgspec
 
 from pyeye.config import Config, load_config
-from pyeye.errors import HeadsetError, InputError
+from pyeye.errors import HeadsetError, InputError, cause_of
 from pyeye.host.client.diagnosis import parse_status
 from pyeye.host.client.headset import connect
 from pyeye.host.client.pairing import Pairing, local_pairing
@@ -53,7 +53,7 @@ def local_service(config: Config) -> Pairing:
         return local_pairing(config)
     except OSError as error:
         remedy = "run this with sudo" if isinstance(error, PermissionError) else "check [stream] in the config file"
-        raise InputError(f"cannot read {error.filename}: {error.strerror}; {remedy}") from None
+        raise InputError(f"cannot read {error.filename}: {cause_of(error)}; {remedy}") from None
 
 
 def show(state: Status) -> None:

@@ -15,6 +15,7 @@ from pyeye.analysis.offline.job import TrackingOptions
 from pyeye.calibration import Calibration
 from pyeye.errors import InputError
 from pyeye.samples import Eye
+from pyeye.shapes import convert
 from pyeye.storage import is_arrow_stream
 from pyeye.tracking.settings import Settings
 from pyeye.tracking.tracker import METHODS
@@ -115,9 +116,10 @@ def _parse_settings(changes: tuple[str, ...], base: Settings) -> Settings:
         name, _, value = change.partition("=")
         try:
             fields[name.strip()] = tomllib.loads(f"value = {value}")["value"]
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             raise InputError(f"--set {change}: write it as delta_px=2.5 or region=[0,0,200,200]") from None
     try:
-        return msgspec.convert(fields, Settings)
-    except msgspec.ValidationError as error:
-        raise InputError(f"--set: {error}; the settings are {', '.join(Settings.__struct_fields__)}") from None
+        settings: Settings = convert(fields, Settings)
+    except InputError as error:
+        raise InputError(f"--set: {error}") from None
+    return settings

@@ -1,6 +1,7 @@
 """Finds and parses the headset's TOML file into a `Config`. docs/configuration.md describes the keys."""
 
 import os
+import re
 import tomllib
 from importlib.resources import files
 from pathlib import Path
@@ -20,7 +21,7 @@ from pyeye.config.sections import (
     TrackerConfig,
 )
 from pyeye.drivers import DRIVERS
-from pyeye.errors import InputError, refuse_newer
+from pyeye.errors import InputError, cause_of, refuse_newer
 from pyeye.storage import read_text
 
 __all__ = [
@@ -67,7 +68,7 @@ def load_config(path: Path | None = None) -> Config:
         path = find_config(path)
         return parse_config(read_text(path), str(path)) if path else Config()
     except OSError as error:
-        raise InputError(f"cannot read the config file {path or SYSTEM_PATH}: {error.strerror}") from None
+        raise InputError(f"cannot read the config file {path or SYSTEM_PATH}: {cause_of(error)}") from None
 
 
 def parse_config(text: str, name: str = "config") -> Config:
@@ -76,7 +77,7 @@ def parse_config(text: str, name: str = "config") -> Config:
     try:
         given = tomllib.loads(text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
-        raise InputError(f'{name} is not valid TOML: {error}; write lines such as key = 1.5 or key = "text"') from None
+        raise InputError(f"{name} is not valid TOML{_toml_problem(error)}") from None
     version = given.get("version", VERSION)
     if type(version) is not int or version < 1:
         raise InputError(f"{name}: version must be a whole number, such as {VERSION}")
@@ -85,3 +86,12 @@ def parse_config(text: str, name: str = "config") -> Config:
         return overlay(Config(), given)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _toml_problem(error: Exception) -> str:
+    """The place and the remedy. tomllib gives the line only inside its message."""
+    line = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+    where = f" on line {line[1]}" if line else " at its end" if str(error).endswith("end of document)") else ""
+    if re.match("Cannot (overwrite|declare|redefine)|Duplicate", str(error)):
+        return f"{where}; give each key and section only once"
+    return f'{where}; write lines such as key = 1.5 or key = "text"'

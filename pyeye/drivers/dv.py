@@ -20,7 +20,7 @@ from pyeye.drivers.driver import SILENT_US, Intervals, SilentError
 from pyeye.drivers.dv_messages import Adjust, Close, Open, Reply, Request, SetIntervals, Settings
 from pyeye.drivers.eye_camera import EyeCamera
 from pyeye.drivers.inivation import CameraKeys, UsbCamera
-from pyeye.errors import InputError
+from pyeye.errors import InputError, cause_of
 
 REPLY_S = 15.0  # the first reply waits for Python to start, perhaps from a slow card
 EXIT_S = 2.0
@@ -35,7 +35,7 @@ def load() -> Any:
     except ModuleNotFoundError:
         raise InputError(f"no library for this camera is installed; {remedy}") from None
     except ImportError as error:
-        raise InputError(f"dv-processing cannot be loaded ({error}); install the system's package of that") from None
+        raise InputError(f"dv-processing cannot be loaded ({error}); install the package with that library") from None
     if not hasattr(library.io, "camera"):
         raise InputError(f"dv-processing is older than version 2; {remedy}")
     return library.io.camera
@@ -94,7 +94,7 @@ class DvCamera(UsbCamera[CameraKeys]):
         try:
             self._reader = ReaderProcess(camera)
         except OSError as error:
-            raise InputError(f"no process can be started for {self._name} ({error}); check the limits") from None
+            raise InputError(f"no process can start for {self._name} ({cause_of(error)}); check ulimit") from None
         try:
             camera.set_size(*self._ask(self._open).size)
             camera.serial, self._open.roi = self._open.serial, keys.sensor_roi(camera)
@@ -110,7 +110,7 @@ class DvCamera(UsbCamera[CameraKeys]):
                 for each in getattr(load(), name).findDevices(serial):
                     return name, each.serialNumber
         except RuntimeError:
-            raise InputError(f"{self._name} cannot be looked for, as USB is out of reach; check the limits") from None
+            raise InputError(f"{self._name} cannot be found, as USB is not accessible; check the udev rules") from None
         return None
 
     def _ask(self, request: Request) -> Reply:

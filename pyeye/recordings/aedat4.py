@@ -37,7 +37,7 @@ class Aedat4(Recording):
         except BaseException as error:
             if not _is_bad_file(error):
                 raise
-            raise InputError(f"{path} has a cut-off or damaged header ({error}); restore it from a copy") from None
+            raise InputError(f"{path} has a cut-off or damaged header; restore it from a copy") from None
         if unread:
             raise InputError(f"{path} has {unread}")
         self._from_jaer = {
@@ -100,7 +100,7 @@ class Aedat4(Recording):
                 following = at + _PACKET_HEADER.size + size
                 try:
                     if size > _MAX_PACKET_BYTES:
-                        raise ValueError(f"a packet of {size} bytes is over the limit of {_MAX_PACKET_BYTES >> 20} MiB")
+                        raise InputError(f"a packet of {size} bytes is over the limit of {_MAX_PACKET_BYTES >> 20} MiB")
                     if following > length:
                         if reports:
                             warn_cut_off(self.path, "packet")
@@ -110,7 +110,8 @@ class Aedat4(Recording):
                     if not _is_bad_file(error):
                         raise
                     if reports or at == self._first:
-                        report_damage(self.path, at, error, at == self._first)
+                        fault = error if isinstance(error, InputError) else "a packet cannot be decoded"
+                        report_damage(self.path, at, fault, at == self._first)
                     return
                 at = following
                 if reports:
@@ -124,7 +125,7 @@ def _find_unread_feature(description: ElementTree.Element) -> str | None:
     if description.find(".//node[@name='jAERLossyTimeBins']") is not None:
         return "jAER's lossy time bins, which are not read here; save it again without them"
     if description.find("node[@name='outInfo']/node[@name='jAERConfigSnapshot']") is not None:
-        return "jAER's settings among its streams, which is not read here; save it again with a newer jAER"
+        return "jAER's settings among its streams, which are not read here; save it again with a newer jAER"
     return None
 
 

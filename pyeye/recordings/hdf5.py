@@ -51,8 +51,8 @@ def _open(path: Path, cache_bytes: int | None = None) -> Iterator[Any]:
             yield file
     except InputError:
         raise
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError) as error:
-        raise InputError(f"{path} is a cut-off or damaged HDF5 file ({error}); restore it from a copy") from None
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError):
+        raise InputError(f"{path} is a cut-off or damaged HDF5 file; restore it from a copy") from None
 
 
 def _attribute(node: Any, key: str) -> object:

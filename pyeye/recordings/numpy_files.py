@@ -49,8 +49,8 @@ def _open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
         try:
             with zipfile.ZipFile(file) as archive:
                 yield archive
-        except _ZIP_ERRORS as error:
-            raise InputError(f"{path} is a cut-off or damaged .npz file ({error}); restore it from a copy") from None
+        except _ZIP_ERRORS:
+            raise InputError(f"{path} is a cut-off or damaged .npz file; restore it from a copy") from None
 
 
 @contextmanager

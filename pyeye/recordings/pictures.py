@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from pyeye.errors import InputError
 from pyeye.recordings.sensors import Size
 from pyeye.recordings.stream import Frame
 
@@ -67,7 +68,8 @@ def read_frames(
         try:
             yield Frame(t, t + exposure_us, _read_picture(folder / names[index].string, size, depth))
         except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-            faults.append(f"{names[index].string} ({error})")
+            cause = error if isinstance(error, InputError) else "not a readable picture"
+            faults.append(f"{names[index].string} ({cause})")
     depth.warn(folder)
     if faults:
         warnings.warn(f"{folder}: unreadable frames are left out: {len(faults)}, such as {faults[0]}", stacklevel=2)
@@ -76,7 +78,7 @@ def read_frames(
 def _read_picture(path: Path, size: Size, depth: BitDepthCheck) -> NDArray[np.uint8]:
     with Image.open(path, formats=["PNG"]) as picture:
         if picture.size != size:
-            raise ValueError(f"expected {size[0]}x{size[1]} pixels, got {picture.width}x{picture.height}")
+            raise InputError(f"expected {size[0]}x{size[1]} pixels, got {picture.width}x{picture.height}")
         if picture.mode == "I;16":
             return depth.to_8_bits(np.asarray(picture))
         return np.asarray(picture.convert("L"))

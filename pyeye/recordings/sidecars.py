@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pyeye.calibration.targets import Targets
 from pyeye.errors import InputError, refuse_newer
 from pyeye.samples import Eye
+from pyeye.shapes import convert
 from pyeye.storage import load_document, replace_atomically, save_document
 
 TARGETS_VERSION = 1
@@ -48,8 +49,8 @@ def load_targets(recording_path: str | os.PathLike[str]) -> Targets | None:
         return None
     fields = load_document(path, "targets", TARGETS_VERSION, _TargetFields)
     try:  # leniently, as a script may write a whole number as 1.5e6 or in quotes
-        targets = msgspec.convert(msgspec.structs.asdict(fields), Targets, strict=False)
-    except msgspec.ValidationError as error:
+        targets = convert(msgspec.structs.asdict(fields), Targets, strict=False)
+    except InputError as error:
         raise InputError(
             f"{path}: {error}; a target has start and end in whole microseconds, x and y in pixels, "
             'and a kind of "fixation" or "pursuit"'
@@ -63,7 +64,7 @@ def load_targets(recording_path: str | os.PathLike[str]) -> Targets | None:
         if target.start < free_from:
             raise InputError(f"{where} overlaps the one before, which ends at {free_from}; show one at a time")
         if not math.isfinite(target.x + target.y):
-            raise InputError(f"{where} is at no finite place; give x and y in screen pixels")
+            raise InputError(f"{where} has an x or y that is not finite; give x and y in screen pixels")
         free_from = target.end
     return Targets(targets.screen, tuple(shown))
 

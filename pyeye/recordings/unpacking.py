@@ -37,8 +37,8 @@ class Unpacked(io.RawIOBase):
         except EOFError:
             self.is_cut_off = True
             return 0
-        except (gzip.BadGzipFile, zlib.error) as error:
-            raise InputError(f"{self._path} is a damaged gzip file ({error}); restore it from a copy") from None
+        except (gzip.BadGzipFile, zlib.error):
+            raise InputError(f"{self._path} is a damaged gzip file; restore it from a copy") from None
 
     def close(self) -> None:
         self._content.close()

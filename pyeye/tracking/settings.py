@@ -4,6 +4,7 @@ import msgspec
 
 from pyeye import _native
 from pyeye.errors import InputError
+from pyeye.shapes import convert, plain
 
 _DEFAULTS = _native.default_settings()
 
@@ -38,11 +39,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     def __post_init__(self) -> None:
         for field in msgspec.structs.fields(self):
             value = getattr(self, field.name)
-            try:
-                plain = msgspec.to_builtins(value, enc_hook=lambda array: array.tolist())
-                msgspec.structs.force_setattr(self, field.name, msgspec.convert(plain, field.type))
-            except (msgspec.ValidationError, AttributeError) as error:
-                raise InputError(f"{field.name} cannot be {value!r}: {error}") from None
+            msgspec.structs.force_setattr(self, field.name, convert(plain(value), field.type, field.name))
         try:
             _native.check_settings(self)
         except (ValueError, OverflowError) as error:

@@ -84,8 +84,8 @@ class SampleReader:
     def __init__(self, fields: Sequence[tuple[str, str]]) -> None:
         try:
             self._remote_dtype = np.dtype(list(fields))
-        except (TypeError, ValueError, SyntaxError, OverflowError) as error:
-            raise WireError(f"expected numpy field types, got {error}") from None
+        except (TypeError, ValueError, SyntaxError, OverflowError):
+            raise WireError("expected fields with distinct names and numpy's types") from None
         self._shared = [name for name, kind in fields if (name, kind) in FIELDS]
         if self._remote_dtype.hasobject or not {"t", "eye", "state"} <= set(self._shared):
             raise WireError("expected plain fields with t, eye and state among them")

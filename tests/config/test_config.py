@@ -122,7 +122,7 @@ def test_which_file_is_read(tmp_path, monkeypatch):
     assert load_config(None).storage.folder == "named"
     assert load_config(tmp_path / "given").storage.folder == "given"
     (tmp_path / "named").unlink()
-    with pytest.raises(InputError, match=r"cannot read the config file .*named: No such file"):
+    with pytest.raises(InputError, match=r"cannot read the config file .*named: there is no such file"):
         load_config(None)
 
 

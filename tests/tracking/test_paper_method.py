@@ -89,7 +89,7 @@ def test_the_region_and_size_range_choose_the_pupil():
     [
         (lambda: pyeye.Settings(event_gamma=1.5), "event_gamma must be from 0.5 to 0.9999, not 1.5"),
         (lambda: pyeye.Settings(delta_px=float("nan")), "delta_px must be from"),
-        (lambda: pyeye.Settings(events_per_fit="20"), "events_per_fit cannot be '20'"),
+        (lambda: pyeye.Settings(events_per_fit="20"), 'events_per_fit must be a whole number, not "20"'),
         (lambda: tracker(region=(100, 0, 100, 100)), "region's width must be from 16 to 60"),
         (lambda: pyeye.Tracker(10**5, 10**5), "width must be from 16 to 2048"),
         (lambda: pyeye.Tracker(-1, 100), "cannot be -1x100"),

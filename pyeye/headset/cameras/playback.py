@@ -6,7 +6,7 @@ from typing import Protocol
 
 from pyeye import _native
 from pyeye.drivers.eye_camera import EyeCamera
-from pyeye.errors import InputError
+from pyeye.errors import InputError, describe
 from pyeye.headset.cameras.source_thread import MAX_RETRY_S, SourceThread
 
 READ_AHEAD_US = 60_000  # covers the rendering of a blink, and is much shorter than a wearer's reaction to a target
@@ -69,7 +69,7 @@ class Playback(SourceThread):
             except (InputError, OSError) as error:
                 for camera in self.cameras:
                     camera.channel.stop()
-                    camera.set_state("missing", str(error))
+                    camera.set_state("missing", describe(error))
                 self.wait(MAX_RETRY_S)
 
     def _play(self) -> None:

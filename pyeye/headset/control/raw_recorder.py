@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 from weakref import WeakKeyDictionary
 
-from pyeye.errors import InputError
+from pyeye.errors import InputError, cause_of
 from pyeye.headset.cameras import Cameras
 from pyeye.recordings.aedat3_writer import Writer
 from pyeye.wire.status import RawRecordingStatus
@@ -72,7 +72,7 @@ class RawRecorder:
     def _explain(self, error: OSError) -> str:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             return _FULL
-        return f"{self._path} cannot be written ({error.strerror}); check the disk and the folder"
+        return f"{self._path} cannot be written ({cause_of(error)}); check the disk and the folder"
 
     def _record(self, file: BinaryIO) -> None:
         try:

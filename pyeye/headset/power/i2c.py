@@ -7,6 +7,7 @@ from statistics import median
 import smbus2
 
 from pyeye.config import BatteryConfig
+from pyeye.errors import cause_of
 from pyeye.headset.power.reading import GaugeError, Reading, from_voltage
 
 # A lithium cell that can run the board is within these; anything else is a wrong chip, cell count or transfer.
@@ -78,7 +79,7 @@ def read_chip(config: BatteryConfig) -> Reading:
             reading = decode(Chip(bus, address), config)
     except OSError as error:
         remedy = REMEDIES.get(error.errno, "check its wiring and battery.i2c_address")
-        raise GaugeError(f"{name} cannot be read ({error.strerror}); {remedy}") from None
+        raise GaugeError(f"{name} cannot be read ({cause_of(error)}); {remedy}") from None
     if not CELL_VOLTS[0] <= (reading.volts or 0) / config.cells <= CELL_VOLTS[1]:
         raise GaugeError(
             f"{name} gives a voltage outside {CELL_VOLTS[0]} to {CELL_VOLTS[1]} V a cell; "

@@ -99,8 +99,8 @@ def _read_gauge(config: BatteryConfig) -> Reading | None:
     else:
         try:
             from pyeye.headset.power.i2c import read_chip
-        except ImportError as error:
-            raise GaugeError(f"the {config.gauge} cannot be read ({error}); install smbus2, on Linux") from None
+        except ImportError:
+            raise GaugeError(f"reading the {config.gauge} needs Linux and smbus2; install that package") from None
         reading = read_chip(config)
     if not 0 <= reading.percent <= MAX_PERCENT:
         raise GaugeError("the gauge gives a charge outside 0 to 100%; check its wiring and battery.gauge")

@@ -4,6 +4,7 @@ import shlex
 import subprocess
 
 from pyeye.config import Config
+from pyeye.errors import cause_of
 
 TIMEOUT_SECONDS = 20.0
 
@@ -27,7 +28,7 @@ def power_off(config: Config) -> str | None:
             command, stdin=subprocess.DEVNULL, capture_output=True, timeout=TIMEOUT_SECONDS, check=False
         )
     except OSError as error:
-        cause = error.strerror
+        cause = cause_of(error)
     except subprocess.TimeoutExpired:
         cause = f"no answer in {TIMEOUT_SECONDS:g} s"
     else:

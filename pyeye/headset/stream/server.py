@@ -20,9 +20,10 @@ from websockets.http11 import Request as HttpRequest
 from websockets.http11 import Response
 
 from pyeye.config import StreamConfig
-from pyeye.errors import InputError
+from pyeye.errors import InputError, cause_of, describe
 from pyeye.headset.stream.dispatcher import Dispatcher
 from pyeye.headset.stream.outbox import Outbox
+from pyeye.shapes import decode
 from pyeye.storage import read_text
 from pyeye.wire import MAX_REQUEST_BYTES
 from pyeye.wire.address import Address
@@ -102,7 +103,7 @@ class StreamServer:
                 logger=_library_log,
             )
         except OSError as error:
-            raise InputError(f"cannot listen on {address}: {error.strerror}; choose another with --listen") from None
+            raise InputError(f"cannot listen on {address}: {cause_of(error)}; choose another with --listen") from None
         return Address(address.host, next(iter(self._server.sockets)).getsockname()[1])
 
     async def close(self) -> None:
@@ -169,16 +170,16 @@ class StreamServer:
     async def _reply(self, message: str | bytes, client: Outbox, busy: bool) -> int:
         number = 0
         try:
-            number = msgspec.json.decode(message, type=_Numbered).id
+            number = decode(message, _NUMBERED).id
             if busy:
                 raise InputError(f"more than {MAX_OPEN_REQUESTS} requests are open; wait for their replies")
-            result = await self._service.answer(REQUESTS.decode(message), client)
+            result = await self._service.answer(decode(message, REQUESTS), client)
             spent = self.dispatcher.offer_text(Reply(number, result), client)
-        except (msgspec.DecodeError, ValueError, RecursionError, OSError) as error:
-            spent = self.dispatcher.offer_text(Reply(number, error=str(error)[:1000]), client)
-        except Exception as error:
+        except (ValueError, OSError) as error:
+            spent = self.dispatcher.offer_text(Reply(number, error=describe(error)[:1000]), client)
+        except Exception:
             log.exception("A request failed.")
-            spent = self.dispatcher.offer_text(Reply(number, error=f"the headset failed: {error!r}"[:1000]), client)
+            spent = self.dispatcher.offer_text(Reply(number, error="the headset failed; its log has the cause"), client)
         self.pump()
         return spent
 
@@ -187,6 +188,9 @@ class _Numbered(msgspec.Struct):
     """What is read first, so that even a bad request gets its own reply."""
 
     id: RequestId = 0
+
+
+_NUMBERED = msgspec.json.Decoder(_Numbered)
 
 
 def _limited_connection_class(admitted: Callable[[], int]) -> type[ServerConnection]:
@@ -237,8 +241,9 @@ def _tls_context(config: StreamConfig) -> ssl.SSLContext:
     try:
         context.load_cert_chain(config.certificate_file, config.key_file or None, password="")
     except OSError as error:
+        cause = "they are not a matching certificate and key" if isinstance(error, ssl.SSLError) else cause_of(error)
         raise InputError(
-            f"cannot use {config.certificate_file} and {config.key_file}: {error.strerror}; "
+            f"cannot use {config.certificate_file} and {config.key_file}: {cause}; "
             "name a PEM certificate and its unencrypted key"
         ) from None
     return context

@@ -3,7 +3,7 @@
 import logging
 import socket
 
-from pyeye.errors import InputError, import_extra
+from pyeye.errors import InputError, cause_of, import_extra
 from pyeye.host.bridges.batches import TimedBatch, is_blink
 from pyeye.host.client.binocular import Binocular
 from pyeye.samples.thinning import note_states
@@ -20,7 +20,7 @@ class OscBridge:
         try:
             family, kind, _, _, destination = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)[0]
         except socket.gaierror as error:
-            raise InputError(f"cannot find {address.host} ({error.strerror}); give --osc an IP address") from None
+            raise InputError(f"cannot find {address.host} ({cause_of(error)}); give --osc an IP address") from None
         self._socket = socket.socket(family, kind)
         self._socket.setblocking(False)
         self._address, self._destination = address, destination
@@ -44,5 +44,5 @@ class OscBridge:
             self._is_failing = False
         except OSError as error:
             if not self._is_failing:
-                log.warning(f"Cannot send OSC to {self._address} ({error.strerror}); still trying")
+                log.warning(f"Cannot send OSC to {self._address} ({cause_of(error)}); still trying")
             self._is_failing = True

@@ -13,8 +13,9 @@ from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.frames import Frame, Opcode
 from websockets.protocol import Event
 
-from pyeye.errors import HeadsetError, InputError
+from pyeye.errors import HeadsetError, InputError, cause_of
 from pyeye.host.client.pairing import Pairing
+from pyeye.shapes import convert, plain
 from pyeye.wire import MAX_MESSAGE_BYTES, VERSION, WireError
 from pyeye.wire.address import parse_address
 from pyeye.wire.binary import REQUEST_ID_BYTES, Kind, Message
@@ -103,9 +104,13 @@ class Connection:
             answer = await reply
         except WebSocketException:
             raise HeadsetError("the connection to the headset broke; try again") from None
+        except (TypeError, UnicodeError):  # from the encoder
+            convert(plain(request), type(request))
+            raise InputError("a request can hold only plain numbers and valid Unicode text") from None
         finally:
             del self._pending[request_id], self._pieces[request_id]
         if answer.error is not None:
+            convert(plain(request), type(request))  # release 0.4 and earlier refuse a wrong value in msgspec's words
             raise InputError(answer.error)
         return (answer.result, b"".join(parts)) if isinstance(request, ReadRaw) else answer.result
 
@@ -153,12 +158,5 @@ def _explain(error: BaseException, headset: str) -> HeadsetError:
         kind = RefusedError if status == HTTPStatus.UNAUTHORIZED else HeadsetError
         return kind(f"{headset} {_REFUSALS[HTTPStatus(status)]}")
     if isinstance(error, ssl.SSLError) or not isinstance(error, OSError):
-        return HeadsetError(f"{headset} does not answer as pyeye does ({error}); check the port and the pairing")
-    cause = (
-        "no answer in time"
-        if isinstance(error, TimeoutError)
-        else "connection refused"
-        if isinstance(error, ConnectionRefusedError)
-        else error
-    )
-    return HeadsetError(f"cannot reach {headset} ({cause}); check that it is on and that `pyeye serve` runs")
+        return HeadsetError(f"{headset} does not answer with pyeye's protocol; check the port and the pairing")
+    return HeadsetError(f"cannot reach {headset} ({cause_of(error)}); check that it is on and that `pyeye serve` runs")

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-import msgspec
 import numpy as np
 
 from pyeye.drivers import driver_for
-from pyeye.errors import HeadsetError
+from pyeye.errors import HeadsetError, InputError
 from pyeye.samples import Eye, Samples, State
+from pyeye.shapes import convert
 from pyeye.wire.status import CameraStatus, PowerStatus, Status
 
 if TYPE_CHECKING:
@@ -59,9 +59,10 @@ class TrackingStats:
 
 def parse_status(fields: dict[str, Any]) -> Status:
     try:
-        return msgspec.convert(fields, Status)
-    except msgspec.ValidationError as error:
-        raise HeadsetError(f"the headset's status cannot be read ({error}); use one release on both ends") from None
+        status: Status = convert(fields, Status)
+    except InputError as error:
+        raise HeadsetError(f"the headset's status cannot be read ({error}); run `pyeye flash` to update it") from None
+    return status
 
 
 def examine(headset: "Headset", seconds: float) -> tuple[Status, list[str]]:

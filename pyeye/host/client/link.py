@@ -147,7 +147,7 @@ class Link:
         except TimeoutError:
             raise HeadsetError("the headset connected but does not answer; see `pyeye doctor`") from None
         except WireError as error:
-            raise HeadsetError(f"the headset breaks the protocol ({error}); use one release on both ends") from None
+            raise HeadsetError(f"the headset sent invalid data ({error}); run `pyeye flash` to update it") from None
         finally:
             was_connected, self._connection = self._connection, None
             looking.cancel()

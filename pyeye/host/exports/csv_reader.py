@@ -114,8 +114,8 @@ class CsvReader:
         """The slow path, for a block with comments or rows of another width."""
         try:
             rows = list(csv.reader(io.StringIO(block, newline=""), delimiter=self._delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"{self._path} is not a valid table ({error}); look for a stray quote") from None
+        except csv.Error:
+            raise InputError(f"{self._path} is not a valid table; look for a stray quote") from None
         min_cells = 1 + max(index for name, index in self._indices.items() if name != "marker")
         for row in rows:
             if not "".join(row).strip(_BLANKS) or row[0].startswith("#"):

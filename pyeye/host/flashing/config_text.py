@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 import tomlkit
-from tomlkit.exceptions import TOMLKitError
+from tomlkit.exceptions import ParseError, TOMLKitError
 
 from pyeye.config import Config
 from pyeye.config.reader import overlay
@@ -75,7 +75,8 @@ def _parse(text: str) -> tomlkit.TOMLDocument:
     try:
         return tomlkit.parse(text)
     except TOMLKitError as error:
-        raise InputError(f"the headset's config is not TOML ({error}); run `pyeye config HEADSET edit`") from None
+        where = f" on line {error.line}" if isinstance(error, ParseError) else ""
+        raise InputError(f"the headset's config is not TOML{where}; run `pyeye config HEADSET edit`") from None
 
 
 def _defaults() -> Any:

@@ -33,8 +33,8 @@ class Wheel:
                 digest = hashlib.sha256(archive.read(description))
                 for member in sorted(each for each in archive.namelist() if ".dist-info/" not in each):
                     digest.update(member.encode() + hashlib.sha256(archive.read(member)).digest())
-        except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"{path} is not a valid wheel ({error}); build it again, and keep its name") from None
+        except (ValueError, EOFError, zipfile.BadZipFile, zlib.error):
+            raise InputError(f"{path} is not a valid wheel; build it again, and keep its name") from None
         if name != DISTRIBUTION:
             raise InputError(f"{path} is a wheel of {name}; give one of {DISTRIBUTION}")
         if not any(tag.platform in system.platforms for tag in tags):

@@ -17,7 +17,7 @@ from websockets.datastructures import Headers
 from websockets.http11 import Request, Response
 from websockets.sync.server import ServerConnection, serve
 
-from pyeye.errors import InputError
+from pyeye.errors import InputError, cause_of
 from pyeye.wire import MAX_REQUEST_BYTES
 
 MAX_TABS = 4  # of each page
@@ -70,7 +70,7 @@ class Server:
                 logger=_library_log,
             )
         except OSError as error:
-            raise InputError(f"cannot serve the page on port {port}: {error.strerror}; choose another") from None
+            raise InputError(f"cannot serve the page on port {port}: {cause_of(error)}; choose another") from None
         self._host = f"127.0.0.1:{self._server.socket.getsockname()[1]}"
         self._thread = threading.Thread(target=self._server.serve_forever, name="pyeye-page", daemon=True)
         self._thread.start()

@@ -24,7 +24,7 @@ def test_the_command_runs_without_a_shell_and_only_with_a_gauge(tmp_path):
     ("command", "problem"),
     [
         ((), "is empty"),
-        (("/absent/command",), "No such file"),
+        (("/absent/command",), "no such file"),
         (("false",), "status 1"),
         ((sys.executable, "-c", "raise SystemExit('Access\\ndenied')"), "(Access denied)"),
     ],

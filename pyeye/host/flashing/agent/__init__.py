@@ -39,4 +39,5 @@ def main() -> None:
     except StepError as error:
         emit(error=str(error), log=error.log)
     except OSError as error:
-        emit(error=f"on the headset: {error}; fix that and try again", log="")
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error
+        emit(error=f"on the headset: {cause}; fix that and try again", log="")

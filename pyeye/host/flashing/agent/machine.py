@@ -54,7 +54,7 @@ def try_run(*command: str | Path, text: str = "", seconds: float = COMMAND_SECON
     except subprocess.TimeoutExpired:
         return False, f"no answer in {seconds:g} s"
     except OSError as error:
-        return False, str(error)
+        return False, f"{command[0]}: {error.strerror}"
     if result.returncode == 0:
         return True, result.stdout.decode(errors="replace").strip()
     return False, result.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"status {result.returncode}"
