@@ -14,7 +14,7 @@ from pyeye.errors import InputError, MissingExtraError, describe
 COMMANDS = {
     "demo": "Try it all on a simulated headset.",
     "serve": "Run the headset: track a camera and stream gaze.",
-    "view": "Show a headset's eyes and gaze in the browser.",
+    "view": "Watch a headset, or review a recording, in the browser.",
     "flash": "Install or upgrade a headset over ssh, and pair with it.",
     "config": "Read or change a headset's settings.",
     "status": "Show what a headset is doing.",
@@ -24,7 +24,7 @@ COMMANDS = {
     "export": "Convert gaze to CSV, EyeLink ASC or BIDS.",
     "movements": "List fixations, saccades and blinks.",
     "track": "Turn a recording into samples.",
-    "info": "Describe a recording.",
+    "info": "Describe a recording, or report the quality of its gaze.",
     "calibrate": "Calibrate a headset, or from a recording that has targets.",
     "recentre": "Correct gaze from one target, after the glasses have moved.",
     "evaluate": "Measure accuracy, precision and update rate.",

@@ -7,22 +7,35 @@ import click
 import msgspec
 
 from pyeye.analysis.profile import ProfileMeter
-from pyeye.cli.progress import with_progress
+from pyeye.cli.progress import progress_bar, progress_bars, with_progress
 from pyeye.cli.recording_options import recording_options
 from pyeye.recordings.formats import open_recording
 from pyeye.recordings.recording import Recording
 from pyeye.recordings.summary import PEAK_WINDOW_US, Summary, summarise
+from pyeye.storage import is_arrow_stream
 from pyeye.tracking.tracker import SensorProfile
 
 _HOT_PIXELS_LISTED = 5
+_GAZE_FORMAT = "gaze recording"
 
 
 @click.command()
 @click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path))
-@click.option("--json", "as_json", is_flag=True, help="Print JSON, with every hot pixel.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with every hot pixel, drift check and gap.")
 @recording_options
 def info(path: Path, as_json: bool, reading: dict[str, Any]) -> None:
-    """Describe a recording: its sensor, events, frames, duration, rates, hot pixels, noise floor and pupil."""
+    """Describe a recording.
+
+    Of a camera's: its sensor, events, frames, duration, rates, hot pixels, noise floor and pupil. Of a gaze recording:
+    its wearer, accuracy, drift, precision, data loss, gaps and rates.
+    """
+    if path.is_file() and is_arrow_stream(path):
+        if option := next((name for name, value in reading.items() if value), None):
+            raise click.UsageError(
+                f"--{option.replace('_', '-')} is for a camera's recording; {path} is a gaze recording."
+            )
+        _report_quality(path, as_json)
+        return
     recording = open_recording(path, **reading)
     facts = {
         "format": recording.format,
@@ -41,6 +54,20 @@ def info(path: Path, as_json: bool, reading: dict[str, Any]) -> None:
         return
     for label, text in _describe(recording, summary, profile).items():
         click.echo(f"{label:<12}{text}")
+
+
+def _report_quality(path: Path, as_json: bool) -> None:
+    # These need pyarrow, which is slow to load and is not on a headset.
+    from pyeye.host.gaze_files.quality import measure_quality
+    from pyeye.host.gaze_files.quality_text import describe_quality
+
+    with progress_bars() as bars, progress_bar(bars, "Reading") as show:
+        quality = measure_quality(path, show)
+    if as_json:
+        click.echo(msgspec.json.format(msgspec.json.encode({"format": _GAZE_FORMAT} | msgspec.to_builtins(quality))))
+        return
+    for label, lines in ({"Format": [_GAZE_FORMAT]} | describe_quality(quality)).items():
+        click.echo(f"{label:<12}" + f"\n{'':<12}".join(lines))
 
 
 def _describe(recording: Recording, summary: Summary, profile: SensorProfile) -> dict[str, str]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pyeye.samples import SAMPLE_DTYPE, Floats, Samples, State, lost_samples
 
 MAX_RATE_HZ = 100_000
+MAX_HOLD_US = 250_000  # a still eye has a sample every 100 ms at least, so a longer interval than this is a gap
 
 
 def held(samples: Samples, times: NDArray[np.int64]) -> Samples:

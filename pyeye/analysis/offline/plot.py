@@ -115,7 +115,8 @@ class TrackPlot:
             best = part[np.argmax(counts[part])]
             age = times[best] - self._fitter.offset_us - t
             recent = np.flatnonzero((age >= 0) & (age < RECENT_US))[-RECENT_EVENTS:]
-            model, events = Model(pupil_of(updates[best]), None, None), np.array([each[recent] for each in columns])
+            events = np.array([column[recent] for column in columns], np.int64)
+            model = Model(pupil_of(updates[best]), None, None)
             self._events.offer(Snapshot(int(times[best]), int(counts[best]), model, events=events))
 
     def save(self) -> None:

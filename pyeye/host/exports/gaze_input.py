@@ -17,10 +17,9 @@ from pyeye.host.exports.gaze_table import GazeTable, TableOptions
 from pyeye.host.gaze_files.reader import GazeRecording, read_notes, read_samples
 from pyeye.movements.smoothing import smoothed
 from pyeye.samples import Eye, Samples, Source, State
-from pyeye.samples.series import mark_gaps_lost
+from pyeye.samples.series import MAX_HOLD_US, mark_gaps_lost
 from pyeye.storage import is_arrow_stream
 
-MAX_HOLD_US = 250_000  # a still eye has a sample every 100 ms at least, so a longer interval than this is a gap
 # Mean rates of samples. Only pyeye's own, which have a column `source`, pass the usual range.
 _USUAL_RATES_HZ, _OWN_RATES_HZ = (5, 20_000), (0, 2_000_000)
 _MAX_EVEN_RATE_HZ = 200_000  # an event camera's bursts are faster, but never evenly spaced

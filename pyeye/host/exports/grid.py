@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyeye.errors import InputError
-from pyeye.host.exports.gaze_input import MAX_HOLD_US, GazeInput
+from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.movements.smoothing import lost_row
 from pyeye.samples import Eye, Samples, State, lost_samples
-from pyeye.samples.series import grid_times
+from pyeye.samples.series import MAX_HOLD_US, grid_times
 
 MAX_ROWS = 500_000_000  # about 14 hours at 10 kHz, and 20 GB of text
 BLOCK_ROWS = 1 << 15

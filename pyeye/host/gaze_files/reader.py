@@ -1,7 +1,8 @@
 """Reads a gaze recording into samples, markers, gaps and calibrations. A truncated file is read up to the damage."""
 
 import warnings
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -98,25 +99,45 @@ class GazeRecording:
 
 
 def read_whole(path: Path) -> GazeRecording:
-    recording = read_notes(path)
-    recording.samples = np.concatenate([recording.samples, *read_samples(path)])
+    recording = GazeRecording()
+    recording.samples = np.concatenate([recording.samples, *read_in_one_pass(path, recording)])
     return recording
 
 
 def read_samples(path: Path) -> Iterator[Samples]:
-    for batch in _batches(path, warn=False):
-        rows = batch.filter(compute.equal(batch["kind"], "sample"))
-        samples = np.repeat(lost_samples([Eye.LEFT], 0), len(rows))  # missing fields keep a LOST sample's values
-        for name in set(FIELDS) & set(rows.schema.names):
-            samples[name] = rows[name].to_numpy(zero_copy_only=False)
-        if len(samples):
-            yield samples
+    return filter(len, map(_samples_in, _batches(path, warn=False)))
 
 
 def read_notes(path: Path) -> GazeRecording:
     """Reads everything except the samples."""
-    recording, clock = GazeRecording(), []
-    for batch in _batches(path, warn=True):
+    recording = GazeRecording()
+    deque(_take_notes(_batches(path, warn=True), recording, path), maxlen=0)
+    return recording
+
+
+def read_in_one_pass(
+    path: Path, notes: GazeRecording, progress: Callable[[float], None] = lambda _: None
+) -> Iterator[Samples]:
+    """Yields the samples, and puts all else in `notes`, which is complete at the end."""
+    return filter(len, map(_samples_in, _take_notes(_batches(path, True, progress), notes, path)))
+
+
+def check_recording(path: Path) -> None:
+    """Raises at once what a read would raise for a file of another kind or version."""
+    next(_batches(path, warn=False), None)
+
+
+def _samples_in(batch: RecordBatch) -> Samples:
+    rows = batch.filter(compute.equal(batch["kind"], "sample"))
+    samples = np.repeat(lost_samples([Eye.LEFT], 0), len(rows))  # missing fields keep a LOST sample's values
+    for name in set(FIELDS) & set(rows.schema.names):
+        samples[name] = rows[name].to_numpy(zero_copy_only=False)
+    return samples
+
+
+def _take_notes(batches: Iterator[RecordBatch], recording: GazeRecording, path: Path) -> Iterator[RecordBatch]:
+    clock = []
+    for batch in batches:
         for row in batch.filter(compute.not_equal(batch["kind"], "sample")).to_pylist():
             t, text = row["t"], row["text"]
             match row["kind"]:
@@ -140,9 +161,9 @@ def read_notes(path: Path) -> GazeRecording:
                     recording.recentres.append(Result(t, _decode(row, Recentring, path)))
                 case "clock":
                     clock.append((t, row["monotonic"], row["unix_time"]))
+        yield batch
     recording.markers.sort(key=lambda marker: marker.t)
     recording.clock = np.array(clock, CLOCK_DTYPE)
-    return recording
 
 
 def _decode(row: dict[str, Any], shape: Any, path: Path) -> Any:
@@ -170,7 +191,7 @@ def _tracker(t: int, text: str, path: Path) -> TrackerChange:
     raise InputError(f"the tracker's settings in {path} are damaged; restore the file from a copy")
 
 
-def _batches(path: Path, warn: bool) -> Iterator[RecordBatch]:
+def _batches(path: Path, warn: bool, progress: Callable[[float], None] = lambda _: None) -> Iterator[RecordBatch]:
     with path.open("rb") as file:
         try:
             stream = arrow.ipc.open_stream(file) if is_arrow_stream(path) else None
@@ -179,8 +200,10 @@ def _batches(path: Path, warn: bool) -> Iterator[RecordBatch]:
             stream, is_gaze = None, False
         if stream is None or not is_gaze:
             raise InputError(f"{path} is not a gaze recording; name a file that `pyeye record` wrote")
+        size = path.stat().st_size
         while True:
             at = file.tell()
+            progress(at / size)
             try:
                 batch = stream.read_next_batch()
                 batch.validate(full=True)
@@ -199,8 +222,8 @@ def _batches(path: Path, warn: bool) -> Iterator[RecordBatch]:
 
 def _check_cells(batch: RecordBatch) -> None:
     """Checks the cells that each kind of row requires, which Arrow's validation does not cover."""
-    for kind, names in _REQUIRED_CELLS.items():
-        is_kind = compute.equal(batch["kind"], kind)
+    for kind in compute.unique(batch["kind"]).drop_null().to_pylist():
+        names, is_kind = _REQUIRED_CELLS.get(kind, []), compute.equal(batch["kind"], kind)
         for name in set(names) & set(batch.schema.names):
             if batch[name].null_count and compute.any(compute.and_(is_kind, batch[name].is_null())).as_py():
                 raise arrow.ArrowInvalid(f"a {kind} has no {name}")

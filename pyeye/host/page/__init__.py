@@ -1,6 +1,7 @@
 """The web page for viewing a headset's eyes and calibrating it."""
 
 import queue
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -41,10 +42,12 @@ class Page(Server):
             return "it was not finished in time"
 
     def review_url(self, path: Path) -> str:
-        """Returns at once the URL of a page that reviews this finished gaze recording, until this page closes."""
-        from pyeye.host.page.review_tab import serve_gaze_review  # it needs pyarrow
+        """The URL of a page that reviews this gaze recording. The file is read only while a tab shows it."""
+        # These need pyarrow.
+        from pyeye.host.page.review_tab import serve_review
+        from pyeye.host.review.review import Review
 
-        return serve_gaze_review(self, path)
+        return serve_review(self, partial(Review.of_gaze, Path(path).absolute()))
 
     def _make_tab(self, connection: ServerConnection) -> Tab:
         return Tab(connection, self._pairing, self._title, self._outcomes.put)

@@ -47,7 +47,7 @@ class ServedTab(Protocol):
 
 
 class _Route(NamedTuple):
-    index: str
+    html: str
     make_tab: Callable[[ServerConnection], ServedTab]
     tabs: set[ServedTab]
 
@@ -88,9 +88,9 @@ class Server:
         self._server.shutdown()
         self._thread.join()
 
-    def add_page(self, index: str, make_tab: Callable[[ServerConnection], ServedTab], folder: str = "") -> str:
-        """Serves the static file `index` as a page, and returns its URL. `folder` is empty or ends in a slash."""
-        self._routes[folder] = _Route(index, make_tab, set())
+    def add_page(self, html: str, make_tab: Callable[[ServerConnection], ServedTab], folder: str = "") -> str:
+        """Serves the static file `html` as a page, and returns its URL. `folder` is empty or ends in a slash."""
+        self._routes[folder] = _Route(html, make_tab, set())
         return f"http://{self._host}/{self._secret}/{folder}"
 
     def _on_request(self, connection: ServerConnection, request: Request) -> Response | None:
@@ -106,7 +106,7 @@ class Server:
         if route and name == "socket":
             is_full = len(route.tabs) >= MAX_TABS
             return connection.respond(HTTPStatus.SERVICE_UNAVAILABLE, "Too many tabs.\n") if is_full else None
-        if not route or (name := name or route.index) not in self._files:
+        if not route or (name := name or route.html) not in self._files:
             return connection.respond(HTTPStatus.NOT_FOUND, "No such file.\n")
         headers = {
             "Content-Type": f"{_TYPES[name.rpartition('.')[2]]}; charset=utf-8",

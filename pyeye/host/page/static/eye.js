@@ -5,7 +5,7 @@ import { history } from "./history.js";
 import { on } from "./link.js";
 
 const EVENT_FADE_MS = 150;
-const STATES = { [State.LOST]: ["Searching", "bad"], [State.TRACKING]: ["Tracking", "good"], [State.BLINK]: ["Blink", "warn"] };
+export const STATES = { [State.LOST]: ["Searching", "bad"], [State.TRACKING]: ["Tracking", "good"], [State.BLINK]: ["Blink", "warn"] };
 
 export class EyeView {
   preview = null;
@@ -57,7 +57,7 @@ export class EyeView {
   }
 }
 
-function drawModel(context, { pupil, lid, glint }, line) {
+export function drawModel(context, { pupil, lid, glint }, line) {
   if (!pupil) return;
   const { x, y, a, b, angle } = pupil;
   stroke(context, "good", line, () => {

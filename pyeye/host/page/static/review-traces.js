@@ -1,0 +1,133 @@
+// Draws the time in view: position above the pupil's size, a strip of movements for each eye, markers and the cursor.
+
+import { begin, colour, label, stroke } from "./drawing.js";
+import { state } from "./review-state.js";
+
+export const LEFT = 56;
+export const canvas = document.querySelector("#timeline canvas");
+const [NOTE_ROW, STRIP_ROW, AXIS_ROW] = [20, 13, 20];
+const MAX_LABEL_CHARACTERS = 40;
+
+/** The multiples of a round step from `low` to `high`, at most about `count`, and the decimals that they need. */
+export function ticks(low, high, count) {
+  const rough = (high - low) / Math.max(count, 1);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = [1, 2, 5, 10].find((factor) => factor * power >= rough) * power;
+  const first = Math.ceil(low / step);
+  const values = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
+  return { values, decimals: Math.max(0, -Math.floor(Math.log10(step) + 1e-9)) };
+}
+
+/** The least and the greatest value of these channels in all eyes, at least `least` apart. Null if there is none. */
+export function extent(names, least) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const { channels } of state.traces.eyes) {
+    for (const name of names) {
+      for (const value of channels[name].low) if (value !== null && value < low) low = value;
+      for (const value of channels[name].high) if (value !== null && value > high) high = value;
+    }
+  }
+  const margin = Math.max(0.06 * (high - low), (least - (high - low)) / 2);
+  return low > high ? null : [low - margin, high + margin];
+}
+
+export function drawTraces() {
+  const { context, width, height } = begin(canvas);
+  const toX = (t) => LEFT + ((t - state.start) / state.span) * (width - LEFT);
+  const { eyes, unit } = state.traces;
+  const bottom = height - AXIS_ROW - STRIP_ROW * eyes.length;
+  const divide = NOTE_ROW + 0.72 * (bottom - NOTE_ROW);
+  const clipped = (draw) => {
+    context.save();
+    context.beginPath();
+    context.rect(LEFT, 0, width, height);
+    context.clip();
+    draw();
+    context.restore();
+  };
+
+  const from = (state.start - state.recording.origin) / 1e6;
+  const times = ticks(from, from + state.span / 1e6, (width - LEFT) / 90);
+  for (const value of times.values) {
+    const x = Math.round(toX(state.recording.origin + value * 1e6)) + 0.5;
+    stroke(context, "panel", 1, () => context.rect(x, NOTE_ROW, 0, bottom - NOTE_ROW));
+    if (x < width - 30) label(context, `${value.toFixed(times.decimals)} s`, x, height - AXIS_ROW / 2, "center");
+  }
+  eyes.forEach(({ eye, shares }, row) => {
+    const top = bottom + 2 + row * STRIP_ROW;
+    label(context, ["left", "right"][eye], LEFT - 8, top + STRIP_ROW / 2 - 1, "right");
+    clipped(() => drawStrip(context, shares, toX, top));
+  });
+
+  const panel = (colours, unit, top, floor) => {
+    const range = extent(Object.keys(colours), 1);
+    if (!range) return;
+    const toY = (value) => floor - ((value - range[0]) / (range[1] - range[0])) * (floor - top);
+    const { values, decimals } = ticks(...range, Math.max((floor - top) / 24, 2.5));
+    for (const value of values) {
+      stroke(context, "line", 1, () => context.rect(LEFT, Math.round(toY(value)) + 0.5, width, 0));
+      label(context, `${value.toFixed(decimals)}${unit}`, LEFT - 8, toY(value), "right");
+    }
+    clipped(() => {
+      eyes.forEach(({ t, channels }, number) => {
+        context.globalAlpha = number ? 0.5 : 1;
+        for (const [name, shade] of Object.entries(colours)) stroke(context, shade, 1.25, () => traceSteps(context, t, channels[name], toX, toY));
+      });
+    });
+  };
+  panel({ x: "x", y: "y" }, unit, NOTE_ROW + 4, divide - 8);
+  panel({ size: "size" }, " px", divide + 8, bottom - 4);
+  clipped(() => {
+    drawNotes(context, toX, width, bottom);
+    stroke(context, "text", 1.5, () => context.rect(toX(state.cursor), NOTE_ROW, 0, height - AXIS_ROW - NOTE_ROW));
+  });
+}
+
+/** A column's last value holds until the next column, which spans its own least and greatest. */
+function traceSteps(context, times, { low, high, last }, toX, toY) {
+  let held = null;
+  times.forEach((t, index) => {
+    const x = toX(t);
+    if (held !== null) context.lineTo(x, toY(held));
+    if (low[index] !== null) {
+      context[held === null ? "moveTo" : "lineTo"](x, toY(low[index]));
+      context.lineTo(x, toY(high[index]));
+    }
+    held = last[index];
+    if (held !== null) context.lineTo(x, toY(held));
+  });
+  if (held !== null) context.lineTo(toX(Math.min(state.traces.end, state.recording.last)), toY(held));
+}
+
+/** Each column is divided by its share of time in each movement. */
+function drawStrip(context, shares, toX, top) {
+  const { start, column_us } = state.traces;
+  const filled = [];
+  for (const [name, columns] of Object.entries(shares)) {
+    context.fillStyle = colour(name);
+    columns.forEach((share, column) => {
+      if (!share) return;
+      const [left, right] = [column, column + 1].map((edge) => Math.round(toX(start + edge * column_us)));
+      context.fillRect(left, top + (filled[column] ?? 0) * (STRIP_ROW - 3), right - left, share * (STRIP_ROW - 3));
+      filled[column] = (filled[column] ?? 0) + share;
+    });
+  }
+}
+
+/** A label is cut short where the next begins. Where notes are dense, each is only a tick. */
+function drawNotes(context, toX, width, bottom) {
+  const { notes } = state.traces;
+  const isDense = notes.length > width / 12;
+  notes.forEach(({ t, text, tone, count }, index) => {
+    const x = Math.round(toX(t)) + 0.5;
+    context.globalAlpha = 0.5;
+    stroke(context, tone || "dim", 1, () => context.rect(x, 3, 0, isDense ? NOTE_ROW - 6 : bottom - 3));
+    context.globalAlpha = 1;
+    const room = (index + 1 < notes.length ? toX(notes[index + 1].t) : width) - x - 8;
+    const more = count > 1 ? ` +${count - 1}` : "";
+    for (let length = Math.min(text.length, MAX_LABEL_CHARACTERS); room > 20 && length >= Math.min(text.length, 4); length--) {
+      const shown = `${text.slice(0, length)}${length < text.length ? "…" : ""}${more}`;
+      if (context.measureText(shown).width <= room) return label(context, shown, x + 4, NOTE_ROW / 2, "left", tone || "text");
+    }
+  });
+}
