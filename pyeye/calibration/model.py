@@ -17,7 +17,7 @@ from pyeye.calibration.directions import to_angles
 from pyeye.calibration.fixations import Fixation, Miss, measure_fixations
 from pyeye.calibration.orientation import Orientation
 from pyeye.calibration.screen import Screen
-from pyeye.calibration.targets import Targets
+from pyeye.calibration.targets import Targets, from_rows
 from pyeye.errors import InputError
 from pyeye.samples import Eye, Floats, Samples
 from pyeye.storage import document_fields, from_document_fields, load_document, save_document
@@ -80,18 +80,33 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     def fit(
         cls,
         samples: Samples | Iterable[Samples],
-        targets: Targets,
+        targets: Targets | ArrayLike,
         width: int,
         height: int,
         *,
+        screen: Screen | msgspec.UnsetType | None = msgspec.UNSET,
         eye: Eye | str = Eye.LEFT,
         degree: int | None = None,
     ) -> Self:
-        """Calibrates `eye` from its samples, as one array or a stream of them, on a `width` x `height` sensor."""
+        """Calibrates `eye` from its samples, as one array or a stream of them, on a `width` x `height` sensor.
+
+        `targets` are a recording's, or rows of start, end, x and y, with times in microseconds on the samples' clock.
+        Rows need `screen`: x and y are its pixels or, if it is None, yaw and pitch in degrees.
+        """
         eye = Eye.parse(eye)
+        if isinstance(targets, Targets):
+            if screen not in (msgspec.UNSET, targets.screen):
+                raise InputError("a recording's targets have a screen of their own; leave `screen` out")
+            shown, screen = targets.shown, targets.screen
+        elif targets is None:
+            raise InputError("there are no targets; give rows of start, end, x and y, or use a recording that has some")
+        elif screen is msgspec.UNSET:
+            raise InputError("rows of targets need `screen=`: a `Screen` for pixels, or None for degrees")
+        else:
+            shown = from_rows(targets, screen)
         batches = [samples] if isinstance(samples, np.ndarray) else samples
-        measured = measure_fixations((batch[batch["eye"] == eye] for batch in batches), targets.shown)
-        return cls.from_fixations(list(measured), targets.screen, width, height, eye=eye, degree=degree)
+        measured = measure_fixations((batch[batch["eye"] == eye] for batch in batches), shown)
+        return cls.from_fixations(list(measured), screen, width, height, eye=eye, degree=degree)
 
     @classmethod
     def from_fixations(

@@ -1,6 +1,7 @@
 """Converts between screen pixels and gaze angles, for an eye in front of the screen's centre."""
 
 import math
+import warnings
 
 import msgspec
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike
 from pyeye.samples import Floats
 
 MIN_LENGTH, MAX_LENGTH = 1e-6, 1e9  # in pixels or millimetres: far past any screen, and far from an overflow
+# Smaller values are likelier to be in another unit: nobody sits this close, and a phone's pixels are 0.045 mm or more.
+MIN_LIKELY_DISTANCE_MM, MIN_LIKELY_PIXEL_MM = 130, 0.04
 
 
 class Screen(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -26,6 +29,14 @@ class Screen(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
                 raise ValueError(f"the screen's {name} must be above 0, not {value}")
             if not MIN_LENGTH <= value <= MAX_LENGTH:
                 raise ValueError(f"the screen's {name} must be from {MIN_LENGTH:g} to {MAX_LENGTH:g}")
+        too_small = {
+            "width_mm": self.width_mm < MIN_LIKELY_PIXEL_MM * self.width_px,
+            "height_mm": self.height_mm < MIN_LIKELY_PIXEL_MM * self.height_px,
+            "distance_mm": self.distance_mm < MIN_LIKELY_DISTANCE_MM,
+        }
+        if names := [name for name, is_small in too_small.items() if is_small]:
+            unit = "metres" if all(getattr(self, name) < 5 for name in names) else "centimetres or inches"
+            warnings.warn(f"the screen seems to have {', '.join(names)} in {unit}; give millimetres", stacklevel=2)
 
     def to_angles(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """Yaw and pitch in degrees: the eye turns about the vertical first, then rises."""

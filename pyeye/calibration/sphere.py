@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyeye.calibration.directions import gaze_vector
 from pyeye.calibration.polynomial import DEGREES, Points, monomials, normalise
 from pyeye.samples import Floats
 
@@ -53,10 +54,9 @@ def clipped_radius_change(pupil_a: Floats, reference_a: float) -> Floats:
     return np.clip(pupil_a - reference_a, -MAX_RADIUS_CHANGE * reference_a, MAX_RADIUS_CHANGE * reference_a)
 
 
-def direction(angles: Floats) -> tuple[Floats, Floats, Floats]:
-    """The unit vector's right, up and forward parts."""
-    yaw, pitch = np.radians(angles).T
-    return np.sin(yaw) * np.cos(pitch), np.sin(pitch), np.cos(yaw) * np.cos(pitch)
+def direction(angles: Floats) -> Floats:
+    """The unit vector's right, up and forward parts, along the first axis."""
+    return gaze_vector(*angles.T).T
 
 
 def project(unknowns: Floats, angles: Floats, radius_change: Floats) -> Floats:

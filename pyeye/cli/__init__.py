@@ -27,6 +27,7 @@ COMMANDS = {
     "info": "Describe a recording, or report the quality of its gaze.",
     "calibrate": "Calibrate a headset, or from a recording that has targets.",
     "recentre": "Correct gaze from one target, after the glasses have moved.",
+    "wearers": "List the wearers that a headset has calibrations for.",
     "evaluate": "Measure accuracy, precision and update rate.",
     "simulate": "Make a recording with its truth.",
 }

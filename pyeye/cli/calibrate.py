@@ -33,12 +33,19 @@ def describe(calibration: Calibration) -> str:
         [f"{fixation.target.x:5.0f} {fixation.target.y:5.0f}", fixation.spread, error, held_out]
         for fixation, error, held_out in errors
     ]
-    lines = [table(["Target, px", "spread, px", "error, degrees", "held out"], rows), ""]
+    lines = [
+        table(
+            [f"Target, {'px' if calibration.screen else 'degrees'}", "spread, px", "residual, degrees", "held out"],
+            rows,
+        ),
+        "",
+    ]
     lines += [f"Left out ({m.target.x:.0f}, {m.target.y:.0f}): {m.reason}." for m in calibration.left_out]
     lines.append(
         f"{calibration.eye.name.capitalize()} eye, {calibration.kind} model, "
         f"degree {calibration.degree}, {len(rows)} targets: "
-        f"mean error {fmean(calibration.errors):.2f} degrees, {fmean(calibration.held_out_errors):.2f} held out."
+        f"fit error {fmean(calibration.held_out_errors):.2f} degrees (held out), "
+        f"mean residual {fmean(calibration.errors):.2f}."
     )
     return "\n".join(lines)
 
@@ -78,7 +85,10 @@ def calibrate_headset(name: str, port: int, no_browser: bool, **presets: object)
         for eye in headset.eyes:
             if calibration := headset.calibration(eye):
                 click.echo(describe(calibration))
-        click.echo(f"Stored on the headset for {headset.status()['wearer']!r}.")
+        status = headset.status()
+        if validation := status.get("validation"):
+            click.echo(f"Accuracy {validation['accuracy']:.2f} degrees on the validation targets.")
+        click.echo(f"Stored on the headset for {status['wearer']!r}.")
 
 
 def calibrate_recording(

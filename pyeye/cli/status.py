@@ -14,7 +14,7 @@ from pyeye.host.client.headset import connect
 from pyeye.host.client.pairing import Pairing, local_pairing
 from pyeye.host.flashing.pairings import log_if_down
 from pyeye.samples import Eye
-from pyeye.wire.status import CameraStatus, PowerStatus, SensorProfileStatus, Status
+from pyeye.wire.status import CalibrationStatus, CameraStatus, PowerStatus, SensorProfileStatus, Status
 
 config_option = click.option(
     "--config",
@@ -78,9 +78,9 @@ def _rows(state: Status) -> Iterator[tuple[str, str]]:
         "Dropped",
         _counts(samples=stream.dropped_samples, events=stream.dropped_events, previews=stream.dropped_previews),
     )
-    fits = [f"{fit.eye.name.lower()} {fit.error:.2f} degrees over {fit.targets} targets" for fit in state.calibrations]
+    fits = map(_calibration, state.calibrations)
     yield "Wearer", state.wearer
-    yield "Calibration", (", ".join(fits) or "none, so no gaze") + ("; a new one is under way" * state.calibrating)
+    yield "Calibration", ("; ".join(fits) or "none, so no gaze") + ("; a new one is under way" * state.calibrating)
     yield "Battery", _battery(state.power)
     if state.power.temperature_c is not None:
         yield "Temperature", f"{state.power.temperature_c:.0f} C"
@@ -88,6 +88,13 @@ def _rows(state: Status) -> Iterator[tuple[str, str]]:
     if raw := state.raw:
         progress = "running" if raw.running else raw.problem or "finished"
         yield "Recording", f"{raw.name}, {raw.bytes / 1e6:,.1f} MB, {progress}"
+
+
+def _calibration(fit: CalibrationStatus) -> str:
+    if fit.problem:
+        return f"{fit.eye.name.lower()} does not seem to be this eye's"
+    validated = "not validated" if fit.accuracy is None else f"accuracy {fit.accuracy:.2f} degrees"
+    return f"{fit.eye.name.lower()} {validated} (fit error {fit.error:.2f} degrees over {fit.targets} targets)"
 
 
 def _camera_rows(camera: CameraStatus, is_calibrated: bool) -> Iterator[tuple[str, str]]:

@@ -102,6 +102,7 @@ class Service:
         profile, wants = self.config.profiles[self.power.profile], [box.wants for box in self._dispatcher.outboxes]
         self.server.config, self.requests.config = self.config.stream, self.config
         self._dispatcher.budget.set(self.config.budget_mbit(self.power.profile))
+        self.requests.calibration.max_message_bytes = self._dispatcher.budget.window
         self._dispatcher.rate_hz = profile.output_rate_hz
         self._wants_events = any(want.events for want in wants)
         preview = profile.preview_fps > 0 and any(want.preview for want in wants)
@@ -210,5 +211,9 @@ class Service:
             ),
             raw=self.requests.raw.status() if self.requests.raw else None,
             recordings=self.requests.recordings.status(),
-            warnings=[*self.warnings, *filter(None, [wearers.warning, self.requests.adjuster.warning])],
+            warnings=[
+                *self.warnings,
+                *filter(None, [wearers.warning, self.requests.adjuster.warning]),
+                *self.requests.calibration.warnings(),
+            ],
         )

@@ -1,6 +1,5 @@
 """Reads and writes the files beside a recording: the targets that were shown, and a simulation's ground truth."""
 
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeye.calibration.targets import Targets
+from pyeye.calibration.targets import Targets, in_order
 from pyeye.errors import InputError, refuse_newer
 from pyeye.samples import Eye
 from pyeye.shapes import convert
@@ -55,18 +54,7 @@ def load_targets(recording_path: str | os.PathLike[str]) -> Targets | None:
             f"{path}: {error}; a target has start and end in whole microseconds, x and y in pixels, "
             'and a kind of "fixation" or "pursuit"'
         ) from None
-    shown = sorted(targets.shown, key=lambda target: target.start)
-    free_from = 0
-    for target in shown:
-        where = f"{path}: the target that starts at {target.start}"
-        if not 0 <= target.start < target.end < 1 << 62:
-            raise InputError(f"{where} ends at {target.end}; give microseconds from 0 up, with the end after the start")
-        if target.start < free_from:
-            raise InputError(f"{where} overlaps the one before, which ends at {free_from}; show one at a time")
-        if not math.isfinite(target.x + target.y):
-            raise InputError(f"{where} has an x or y that is not finite; give x and y in screen pixels")
-        free_from = target.end
-    return Targets(targets.screen, tuple(shown))
+    return Targets(targets.screen, in_order(targets.shown, path))
 
 
 def save_truth(recording_path: str | os.PathLike[str], truth: Mapping[Eye, NDArray[np.void]]) -> None:

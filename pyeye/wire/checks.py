@@ -71,7 +71,7 @@ class EyeValidation(msgspec.Struct, frozen=True, kw_only=True):
     accuracy: float | None
     precision: float | None
     worst: float | None
-    targets: list[Measurement]
+    targets: list[Measurement]  # empty if they would not fit the stream's budget
 
 
 class Validation(msgspec.Struct, frozen=True, kw_only=True):

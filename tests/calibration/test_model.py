@@ -79,7 +79,7 @@ def test_it_is_read_as_it_was_saved(tmp_path):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        ({"version": 4}, "upgrade"),
+        ({"version": 5}, "upgrade"),
         ({"yaw": [1.0]}, "coefficients"),
         ({"degree": 6}, "from 1 to 5"),
         ({"scale": 0}, "above 0"),

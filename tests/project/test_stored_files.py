@@ -134,8 +134,8 @@ def test_a_calibration_has_version_2_only_with_an_orientation():
     assert rotated == msgspec.structs.replace(CALIBRATION, orientation=Orientation(180))
     assert (rotated.to_fields()["version"], CALIBRATION.to_fields()["version"]) == (2, 1)
     assert "orientation" not in CALIBRATION.to_fields()
-    with pytest.raises(InputError, match="version 4 and this pyeye reads up to 3"):
-        pyeye.Calibration.from_fields(rotated.to_fields() | {"version": 4})
+    with pytest.raises(InputError, match="version 5 and this pyeye reads up to 4"):
+        pyeye.Calibration.from_fields(rotated.to_fields() | {"version": 5})
 
 
 def test_a_calibration_and_a_wearer_with_glints_have_a_version_of_their_own(tmp_path):
@@ -145,6 +145,15 @@ def test_a_calibration_and_a_wearer_with_glints_have_a_version_of_their_own(tmp_
     Wearers(tmp_path).store("Ada", [glinting])
     assert json.loads((tmp_path / "wearers/Ada.json").read_text())["version"] == 2
     assert Wearers(tmp_path).calibrations == (glinting,)
+
+
+def test_a_wearer_without_a_screen_and_the_validation():
+    folder = Path(__file__).parents[1] / "stored/0.5"
+    directions = pyeye.Calibration.load(folder / "calibration.json")
+    assert (directions, directions.to_fields()["version"]) == (msgspec.structs.replace(CALIBRATION, screen=None), 4)
+    wearers = Wearers(folder)
+    assert (wearers.calibrations, wearers.validation.accuracy) == ((directions,), 0.5)
+    assert wearers.validation.eyes[0].targets[0].gaze_x == 10.5
 
 
 @pytest.mark.usefixtures("stored")

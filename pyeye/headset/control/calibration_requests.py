@@ -1,6 +1,8 @@
 """Carries out the requests about wearers and their calibrations. One client at a time may show targets."""
 
 import asyncio
+import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from statistics import fmean
@@ -13,10 +15,11 @@ from pyeye.errors import InputError
 from pyeye.headset.cameras import Cameras
 from pyeye.headset.control.calibration_session import CalibrationSession
 from pyeye.headset.control.drift import Recentre, check_of
+from pyeye.headset.control.gaze_watch import POLL_SECONDS, GazeWatch
 from pyeye.headset.control.target_display import TargetDisplay
-from pyeye.headset.control.validation_session import ValidationSession
+from pyeye.headset.control.validation_session import ValidationSession, shortened
 from pyeye.headset.control.wearers import Wearers
-from pyeye.samples import Samples
+from pyeye.samples import Eye, Samples
 from pyeye.wire import control
 from pyeye.wire.checks import Check, Recentring, Validation
 from pyeye.wire.status import CalibrationStatus
@@ -36,6 +39,10 @@ class CalibrationRequests:
         self._display: TargetDisplay | None = None  # the session's, or that of a drift check or a recentre
         self._shown_for: list[Calibration] = []  # those in use when the display was opened
         self.disk_lock = asyncio.Lock()
+        self._watches: dict[Eye, GazeWatch] = {}
+        self._next_poll = 0.0
+        self._warned: list[str] = []
+        self.max_message_bytes = math.inf  # what the stream's budget can carry
 
     @property
     def is_busy(self) -> bool:
@@ -48,12 +55,32 @@ class CalibrationRequests:
     def add_samples(self, samples: Samples) -> None:
         if self._display:
             self._display.add_samples(samples)
+        if self._watches and (now := time.monotonic()) >= self._next_poll:
+            self._next_poll = now + POLL_SECONDS
+            for watch in self._watches.values():
+                watch.poll(samples)
+            self._notify_new_warnings()
+
+    def warnings(self) -> list[str]:
+        return [problem for watch in self._watches.values() if (problem := watch.problem)]
+
+    def _notify_new_warnings(self) -> None:
+        earlier, self._warned = self._warned, self.warnings()
+        for warning in self._warned:
+            if warning not in earlier:
+                self._notify("calibration", warning)
+
+    def _note_errors(self, degrees: dict[Eye, float | None]) -> None:
+        for eye, error in degrees.items():
+            if error is not None and eye in self._watches:
+                self._watches[eye].note_error(error)
 
     def apply(self) -> None:
         """Gives the selected wearer's calibrations to the trackers."""
         stored = {calibration.eye: calibration for calibration in self.wearers.calibrations}
         for eye in self._cameras.eyes:
             self._cameras.calibrate(eye, stored.get(eye))
+        self._watches = {eye: GazeWatch(stored[eye]) for eye in self._cameras.eyes if eye in stored}
 
     def _in_use(self) -> list[Calibration]:
         cameras = self._cameras
@@ -67,13 +94,23 @@ class CalibrationRequests:
     def validation(self) -> Validation | None:
         """The last one of the calibrations in use."""
         validation, eyes = self.wearers.validation, {item.eye for item in self._in_use()}
-        return validation if validation and {item.eye for item in validation.eyes} <= eyes else None
+        if validation and {item.eye for item in validation.eyes} <= eyes:
+            return self._sendable(validation)
+        return None
+
+    def _sendable(self, validation: Validation) -> Validation:
+        return shortened(validation, self.max_message_bytes / 2)  # the rest is for the status around it
 
     def status(self) -> list[CalibrationStatus]:
-        accuracies = {item.eye: item.accuracy for item in self.validation.eyes} if self.validation else {}
+        accuracies = {item.eye: item.accuracy for item in validation.eyes} if (validation := self.validation) else {}
+        problems = {eye: watch.problem for eye, watch in self._watches.items()}
         return [
             CalibrationStatus(
-                item.eye, len(item.fixations), fmean(item.held_out_errors or [0.0]), accuracies.get(item.eye)
+                item.eye,
+                len(item.fixations),
+                fmean(item.held_out_errors or [0.0]),
+                accuracies.get(item.eye),
+                problems.get(item.eye),
             )
             for item in self._in_use()
         ]
@@ -100,7 +137,7 @@ class CalibrationRequests:
             case control.ValidateTarget(x, y):
                 return await self._session_of(client, CalibrationSession).validation.target(x, y)
             case control.ReadFitValidation():
-                return self._session_of(client, CalibrationSession).validation_result()
+                return self._sendable(self._session_of(client, CalibrationSession).validation_result())
             case control.AcceptCalibration():
                 await self._accept(self._session_of(client, CalibrationSession), client)
             case control.CancelCalibration() if self.is_calibrating:
@@ -176,6 +213,7 @@ class CalibrationRequests:
         return check
 
     def _notify_check(self, check: Check) -> None:
+        self._note_errors({item.eye: item.error for item in check.eyes})
         outcome = f"failed ({check.problem})" if check.problem else f"found an error of {check.error:.2f} degrees"
         self._notify("check", f"A drift check {outcome}.", data=check)
 
@@ -189,6 +227,7 @@ class CalibrationRequests:
                 await recentre.run(x, y, limit)
             finally:
                 if result := recentre.result:
+                    self._note_errors({item.eye: 0.0 for item in result.eyes})
                     self._notify("recentre", f"Gaze was recentred by {result.correction:.2f} degrees.", data=result)
                 elif recentre.check:  # it changed nothing, so recordings keep it as a drift check
                     self._notify_check(recentre.check)
@@ -224,7 +263,9 @@ class CalibrationRequests:
         if validation != self.wearers.validation:
             await self._change_wearers(store, apply=False)  # applying would undo a recentre
             self._notify_validation(validation)
-        return validation
+        return self._sendable(validation)
 
     def _notify_validation(self, validation: Validation) -> None:
+        self._note_errors({item.eye: item.accuracy for item in validation.eyes})
+        validation = self._sendable(validation)
         self._notify("validation", f"Validated to an accuracy of {validation.accuracy:.2f} degrees.", data=validation)

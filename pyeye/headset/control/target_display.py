@@ -75,16 +75,17 @@ class TargetDisplay:
         offset_px = None
         if self.screen:
             x, y = map(float, self.screen.to_pixels(score.gaze_x, score.gaze_y))
-            offset_px = (x - target.x, y - target.y) if math.isfinite(x + y) else None
+            offset_px = (round(x - target.x, 2), round(y - target.y, 2)) if math.isfinite(x + y) else None
+        # Rounded, since every status carries a whole validation.
         return Measurement(
             eye=eye,
             x=target.x,
             y=target.y,
-            yaw=yaw,
-            pitch=pitch,
-            gaze_x=score.gaze_x,
-            gaze_y=score.gaze_y,
-            error=score.accuracy,
-            precision=score.precision,
+            yaw=round(yaw, 4),
+            pitch=round(pitch, 4),
+            gaze_x=round(score.gaze_x, 4),
+            gaze_y=round(score.gaze_y, 4),
+            error=round(score.accuracy, 4),
+            precision=round(score.precision, 4),
             offset_px=offset_px,
         )

@@ -4,6 +4,9 @@ import time
 from collections.abc import Sequence
 from statistics import fmean
 
+import msgspec
+from msgspec.structs import replace
+
 from pyeye.calibration import Calibration
 from pyeye.errors import InputError
 from pyeye.headset.control.target_display import MAX_TARGETS, TargetDisplay
@@ -56,6 +59,13 @@ class ValidationSession:
         if summary := self.summary():
             return summary
         raise InputError("no validation target has been measured; show some, and again those that had a problem")
+
+
+def shortened(validation: Validation, max_bytes: float) -> Validation:
+    """Without its targets, if it is too long with them."""
+    if len(msgspec.json.encode(validation)) <= max_bytes:
+        return validation
+    return replace(validation, eyes=[replace(eye, targets=[]) for eye in validation.eyes])
 
 
 def _figures(targets: Sequence[Measurement]) -> tuple[float, float, float] | None:

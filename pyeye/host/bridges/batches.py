@@ -18,12 +18,12 @@ log = logging.getLogger("pyeye")
 
 
 class TimedBatch(NamedTuple):
-    """`seconds` are capture times on `time.monotonic()`. Only calibrated eyes have a screen."""
+    """`seconds` are capture times on `time.monotonic()`. Only calibrated eyes are in `screens`."""
 
     samples: Samples
     seconds: Floats
     sensors: dict[Eye, tuple[int, int]]
-    screens: dict[Eye, Screen]
+    screens: dict[Eye, Screen | None]
 
 
 class BatchReader:
@@ -32,7 +32,7 @@ class BatchReader:
     def __init__(self, headset: Headset, logs_changes: bool) -> None:
         self._headset, self._logs_changes = headset, logs_changes
         self._sensors: dict[Eye, tuple[int, int]] = {}
-        self._screens: dict[Eye, Screen] = {}
+        self._screens: dict[Eye, Screen | None] = {}
         self._uncalibrated: list[Eye] = []
         self._times = NonDecreasingTimes()
         self._is_stale = True
@@ -72,7 +72,7 @@ class BatchReader:
             if camera.width and camera.height
         }
         calibrations = [self._headset.calibration(item.eye) for item in status.calibrations]
-        self._screens = {item.eye: item.screen for item in calibrations if item and item.screen}
+        self._screens = {item.eye: item.screen for item in calibrations if item}
         self._is_stale = False
         uncalibrated = [eye for eye in self._headset.eyes if eye not in self._screens]
         if uncalibrated and uncalibrated != self._uncalibrated:

@@ -19,6 +19,7 @@ from pyeye.samples import Eye, State
 DEFAULT_SURFACE = "psychopy_iohub_surface"  # the name that PsychoPy subscribes to by default
 PUPIL_IDS = {Eye.RIGHT: 0, Eye.LEFT: 1}
 EYE_CENTRE_MM = (0.0, 0.0, 0.0)  # a calibration gives either eye's angles from the same point
+NOMINAL_SCREEN = Screen(1000, 1000, 2000, 2000, 1000)  # 90 degrees square, for a calibration on directions
 
 
 class _GazeRay(NamedTuple):
@@ -49,7 +50,8 @@ class PupilData:
             # One camera's packet can arrive after the other's, and times of binocular messages must not decrease.
             self._newest = max(self._newest, seconds)
             yield from self._blink(sample, pupil, self._newest + offset)
-            if screen := batch.screens.get(eye):
+            if eye in batch.screens:
+                screen = batch.screens[eye] or NOMINAL_SCREEN
                 self._rays[eye] = _gaze_ray(sample, pupil, screen)
                 valid = [ray for ray in self._rays.values() if math.isfinite(ray.point[0])]
                 gaze = _gaze(valid or [self._rays[eye]], screen, self._newest + offset)

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import re
 import ssl
 from collections.abc import Callable
 from http import HTTPStatus
@@ -22,6 +23,9 @@ from pyeye.wire.binary import REQUEST_ID_BYTES, Kind, Message
 from pyeye.wire.control import ANSWERS, Dropped, Hello, Notice, ReadRaw, Reply, Request
 
 KEEPALIVE_SECONDS = 3.0
+# How release 0.4 and earlier refuse a request of a later type, and a calibration without a screen.
+_UNKNOWN_REQUEST = re.compile(r"Invalid value '.*' - at `\$\.type`|Expected `object`, got `null` - at `\$\.screen`")
+_TOO_OLD = "the headset's release is too old for this request; upgrade it with `pyeye flash`"
 _REFUSALS = {
     HTTPStatus.UNAUTHORIZED: "refused the token; pair again with `pyeye flash`",
     HTTPStatus.SERVICE_UNAVAILABLE: "has too many clients; close one, or raise stream.max_clients",
@@ -111,7 +115,7 @@ class Connection:
             del self._pending[request_id], self._pieces[request_id]
         if answer.error is not None:
             convert(plain(request), type(request))  # release 0.4 and earlier refuse a wrong value in msgspec's words
-            raise InputError(answer.error)
+            raise InputError(_TOO_OLD if _UNKNOWN_REQUEST.fullmatch(answer.error) else answer.error)
         return (answer.result, b"".join(parts)) if isinstance(request, ReadRaw) else answer.result
 
     async def read(self, on_message: Callable[[Message], None], on_notice: Callable[[Notice | Dropped], None]) -> None:

@@ -11,7 +11,7 @@ from pyeye.drivers import driver_for
 from pyeye.errors import HeadsetError, InputError
 from pyeye.samples import Eye, Samples, State
 from pyeye.shapes import convert
-from pyeye.wire.status import CameraStatus, PowerStatus, Status
+from pyeye.wire.status import CalibrationStatus, CameraStatus, PowerStatus, Status
 
 if TYPE_CHECKING:
     from pyeye.host.client.headset import Headset
@@ -93,24 +93,21 @@ def diagnose(before: Status, after: Status, stats: TrackingStats | None, dropped
     `dropped_samples` is this client's count. The headset's total includes thinning that other clients requested.
     """
     problems: list[str] = []
-    errors = {calibration.eye: calibration.error for calibration in after.calibrations}
+    calibrations = {calibration.eye: calibration for calibration in after.calibrations}
     for earlier, camera in zip(before.cameras, after.cameras, strict=False):
         eye = Eye.parse(camera.eye)
         problems += camera_problems(camera)
         if camera.state == "running" and stats:
             problems += _tracking_problems(earlier, camera, stats.tracked_share(eye))
-        if eye not in errors:
+        if eye not in calibrations:
             problems.append(f"The {camera.eye} eye is not calibrated, so it gives no gaze; run `pyeye calibrate`")
         elif camera.eye_state == "tracking" and camera.slip_error_degrees > slip_limit(camera.profile.pupil_radius_px):
             problems.append(
                 f"The glasses may have moved, and the {camera.eye} eye's gaze may be off by "
                 f"{camera.slip_error_degrees:.0f} degrees; run `pyeye recentre`"
             )
-        elif errors[eye] > MAX_ERROR_DEGREES:
-            problems.append(
-                f"The {camera.eye} eye's calibration is off by {errors[eye]:.1f} degrees; "
-                "run `pyeye calibrate` again, with the head still"
-            )
+        else:
+            problems += _calibration_problems(calibrations[eye])
     # The other profiles thin the stream on purpose.
     if stats and dropped_samples > 0 and stats.peak_rate_hz < MIN_THINNED_HZ and after.power.profile == "full":
         problems.append(
@@ -123,6 +120,18 @@ def diagnose(before: Status, after: Status, stats: TrackingStats | None, dropped
     if after.raw and after.raw.running and after.raw.packets_dropped:
         problems.append(f"The raw recording lacks {after.raw.packets_dropped:,} packets; use a faster disk")
     return [*problems, *power_problems(after.power), *after.warnings]
+
+
+def _calibration_problems(calibration: CalibrationStatus) -> Iterator[str]:
+    """Its `problem` is among the status's warnings."""
+    name, degrees = (
+        ("fit error", calibration.error) if calibration.accuracy is None else ("accuracy", calibration.accuracy)
+    )
+    if degrees > MAX_ERROR_DEGREES and not calibration.problem:
+        yield (
+            f"The {calibration.eye.name.lower()} eye's calibration is off by {degrees:.1f} degrees (its {name}); "
+            "run `pyeye calibrate` again, with the head still"
+        )
 
 
 def camera_problems(camera: CameraStatus) -> Iterator[str]:

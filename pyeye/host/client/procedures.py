@@ -4,13 +4,14 @@ A position is a pixel from the screen's top left or, if there is no screen, a ya
 The results are dicts of the types in wire/checks.py.
 """
 
+import math
 import warnings
 from contextlib import suppress
 from typing import Any, Protocol, Self
 
 import msgspec
 
-from pyeye.calibration.directions import target_angles, to_angles, warn_if_centred
+from pyeye.calibration.directions import MAX_PITCH, MAX_YAW, target_angles, target_problem, warn_if_centred
 from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError, InputError
 from pyeye.wire import control
@@ -135,7 +136,11 @@ def look_request(x: float | None, y: float | None, screen: Screen | None) -> con
         return control.LookAt()
     if x is None or y is None:
         raise InputError("look_at needs both x and y, or neither")
+    x, y = float(x), float(y)
+    if screen is None or not math.isfinite(x + y):
+        return control.LookAt(target_angles(None, x, y))
     warn_if_centred(screen, x, y, stacklevel=3)
-    # A wearer can look beside the screen, but not further than an eye turns.
-    yaw, pitch = map(float, to_angles(screen, x, y))
-    return control.LookAt(target_angles(None, yaw, pitch))
+    if problem := target_problem(screen, x, y):
+        warnings.warn(problem, stacklevel=3)  # a wearer can look beside the screen
+    yaw, pitch = map(float, screen.to_angles(x, y))
+    return control.LookAt((min(max(yaw, -MAX_YAW), MAX_YAW), min(max(pitch, -MAX_PITCH), MAX_PITCH)))

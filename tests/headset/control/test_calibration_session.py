@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from served import is_tracking, take_until
+from served import is_tracking, notice, take_until
 
 import pyeye
 from pyeye.errors import InputError
@@ -43,17 +43,23 @@ def test_a_wearer_is_calibrated_validated_and_remembered(serve):
                 other.calibrate(SCREEN)
             for place in PLACES:
                 look(calibrating.target, place)
-            assert len(calibrating.fit()[0]["targets"]) == len(PLACES)
-            assert look(calibrating.validate, (1300, 400))["accuracy"] < 1
+            (fit,) = calibrating.fit()
+            assert (len(fit["targets"]), fit["refusal"]) == (len(PLACES), None)
+            accuracy = look(calibrating.validate, (1300, 400))["accuracy"]
+            assert accuracy < 1
+            validation = calibrating.result()
+            assert (validation["accuracy"], validation["refusal"]) == (accuracy, None)
             assert np.isnan(gaze_x(headset))
             calibrating.accept()
         assert np.isfinite(gaze_x(headset))
+        assert notice(other, "validation").data == validation
         stored = headset.calibration()
 
     served.stop(signal.SIGKILL)
     served.start()
     with served.connect() as headset:
         assert (headset.status()["wearer"], headset.calibration()) == ("Zoë / P01", stored)
+        assert headset.status()["validation"] == validation
         assert np.isfinite(gaze_x(headset))
         headset.select_wearer("guest")
         assert np.isnan(gaze_x(headset))
@@ -129,7 +135,8 @@ wearers.store("default", [msgspec.structs.replace(wearers.calibrations[0], yaw=(
 
 def test_recentring_corrects_gaze_from_one_target_and_stores_nothing(serve, run_pyeye):
     served = serve("[tracker.settings]\ncorrect_slip = false\n")
-    assert "no calibration to recentre" in run_pyeye("recentre", served.address, "--wait", 0, fails=True).stderr
+    recentre = ("recentre", served.address, "--wait", 0)
+    assert "no calibration to recentre" in run_pyeye(*recentre, fails=True).stderr
     simulation = Simulation(0, protocol="calibration", seconds=16, slips=[(0, 2, 180)])
     tracker = pyeye.Tracker(346, 260)
     worn_elsewhere = pyeye.Calibration.fit(map(tracker.feed, simulation), simulation.targets, 346, 260)
@@ -137,13 +144,17 @@ def test_recentring_corrects_gaze_from_one_target_and_stores_nothing(serve, run_
     stored = (served.folder / "state/wearers/default.json").read_bytes()
 
     def miss(headset):
-        with headset.calibrate(worn_elsewhere.screen) as looking:  # only to have the wearer look somewhere
-            look(looking.target, (1200, 400))
-            return abs(gaze_x(headset) - worn_elsewhere.screen.to_angles(1200, 400)[0])
+        return next(error for _ in range(3) if (error := headset.check(1200, 400)["error"]))
 
     with served.connect() as headset:
         headset.select_wearer("default")
-        assert miss(headset) > 5
-        assert "recentred" in run_pyeye("recentre", served.address, "--wait", 0).stdout
+        assert (before := miss(headset)) > 5
+        assert "when last checked" in headset.status()["calibrations"][0]["problem"]
+        assert "over the limit of 3" in run_pyeye(*recentre, "--limit", 3, fails=True).stderr
+        printed = run_pyeye(*recentre, "--limit", 30).stdout
+        correction = notice(headset, "recentre").data["correction"]
+        assert f"recentred by {correction:.2f} degrees" in printed
+        assert correction == pytest.approx(before, abs=1.5)  # so neither the check nor the refusal corrected it
         assert miss(headset) < 1
+        assert headset.status()["warnings"] == []
     assert (served.folder / "state/wearers/default.json").read_bytes() == stored
