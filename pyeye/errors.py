@@ -4,7 +4,7 @@ import errno
 import os
 import socket
 from importlib import import_module
-from types import ModuleType
+from types import ModuleType, UnionType
 
 # The system's errors that users meet most, each as a cause and a remedy.
 _CAUSES = {
@@ -63,6 +63,12 @@ def describe(error: Exception) -> str:
         return str(error)
     message = f"{error.filename}: {cause_of(error)}" if error.filename else cause_of(error)
     return f"{message}; {_CAUSES[error.errno][1]}" if error.errno in _CAUSES else message
+
+
+def require(name: str, value: object, kind: type | UnionType, expected: str) -> None:
+    """For a public function's argument, whose wrong type would otherwise fail later inside a library."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be {expected}, not {type(value).__name__}")
 
 
 def refuse_newer(name: object, found: float, known: int) -> None:

@@ -65,7 +65,7 @@ def measure_fixation(samples: Samples, target: Target) -> Fixation | Miss:
     if len(times) * STEP_US < MIN_FIXATION_US:
         return Miss(target, "it was shown too briefly")
     if not np.any((samples["t"] >= target.start) & (samples["t"] < target.end)):
-        return Miss(target, "no samples came while it showed")
+        return Miss(target, "no samples came while it was shown")
     rows = held(samples, times[clear_of_blinks(samples, times)])
     if len(rows) * STEP_US < MIN_FIXATION_US:
         return Miss(target, "the eye was shut or not tracked")

@@ -1,6 +1,7 @@
 """The `pyeye` command. Each subcommand is a module here, imported only when it runs."""
 
 import os
+import re
 import sys
 import warnings
 from importlib import import_module
@@ -12,7 +13,7 @@ from pyeye import _native
 from pyeye.errors import InputError, MissingExtraError, describe
 
 COMMANDS = {
-    "demo": "Try it all on a simulated headset.",
+    "demo": "Open the live page on a simulated headset.",
     "serve": "Run the headset: track a camera and stream gaze.",
     "view": "Watch a headset, or review a recording, in the browser.",
     "flash": "Install or upgrade a headset over ssh, and pair with it.",
@@ -23,13 +24,13 @@ COMMANDS = {
     "record": "Record a headset's gaze and markers.",
     "export": "Convert gaze to CSV, EyeLink ASC or BIDS.",
     "movements": "List fixations, saccades and blinks.",
-    "track": "Turn a recording into samples.",
+    "track": "Track the eye in a camera recording.",
     "info": "Describe a recording, or report the quality of its gaze.",
     "calibrate": "Calibrate a headset, or from a recording that has targets.",
     "recentre": "Correct gaze from one target, after the glasses have moved.",
     "wearers": "List the wearers that a headset has calibrations for.",
     "evaluate": "Measure accuracy, precision and update rate.",
-    "simulate": "Make a recording with its truth.",
+    "simulate": "Simulate a camera recording and its true gaze.",
 }
 
 
@@ -63,6 +64,21 @@ def fail(message: object, status: int = 1) -> NoReturn:
     sys.exit(status)
 
 
+def _usage_message(error: click.UsageError) -> str:
+    """click's own message, except for a wrong number, which it words as "not a valid float range" or "1<=x<=5"."""
+    wrong_number = re.match(r"(.+) is not (a valid (integer|float)|in the range)", error.message)
+    if not (wrong_number and isinstance(error, click.BadParameter) and error.param):
+        return error.format_message()
+    kind = error.param.type
+    expected = "a whole number" if isinstance(kind, click.types.IntParamType) else "a number"
+    if isinstance(kind, click.IntRange | click.FloatRange):
+        if kind.min is not None:
+            expected += f" {'above' if kind.min_open else 'from'} {kind.min}"
+        if kind.max is not None:
+            expected += f" {'and below' if kind.max_open else 'up to'} {kind.max}"
+    return f"{error.param.opts[-1]} must be {expected}, not {wrong_number[1]}."
+
+
 def main() -> None:
     """Runs a command. A user's mistake ends as one line on standard error."""
     # Idle BLAS threads spin, and nothing here is large enough to gain from them.
@@ -74,7 +90,7 @@ def main() -> None:
         click.echo(error.format_message())
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "pyeye"
-        fail(f"{error.format_message()} See `{command} --help`.", error.exit_code)
+        fail(f"{_usage_message(error)} See `{command} --help`.", error.exit_code)
     except click.ClickException as error:
         fail(error.format_message(), error.exit_code)
     except click.Abort:

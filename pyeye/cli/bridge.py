@@ -61,7 +61,11 @@ def _surface(_: click.Context, __: click.Parameter, name: str) -> str:
     help="Send VRChat's OSC, by default to 127.0.0.1:9000.",
 )
 @click.option(
-    "--pupil-rate", type=click.IntRange(1, 2000), default=500, metavar="HZ", help="Most samples a second for each eye."
+    "--pupil-rate",
+    type=click.IntRange(1, 2000),
+    default=500,
+    metavar="HZ",
+    help="The Pupil API's highest rate for each eye.",
 )
 @click.option(
     "--pupil-surface",

@@ -53,11 +53,19 @@ def describe(calibration: Calibration) -> str:
 @click.command()
 @click.argument("name", metavar="HEADSET|RECORDING")
 @click.option("--wearer", help="For a headset: whose calibration this is.")
-@click.option("--targets", type=click.Choice(["5", "9", "13", "25"]), help="For a headset: how many  [default: 13]")
+@click.option(
+    "--targets", type=click.Choice(["5", "9", "13", "25"]), help="For a headset: the number of targets  [default: 13]"
+)
 @page_options
-@click.option("-o", "--output", type=click.Path(path_type=Path), default="calibration.json", help="For a recording.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    default="calibration.json",
+    help="For a recording: the file to write.",
+)
 @click.option("--force", is_flag=True, help="Replace the output if it exists.")
-@click.option("--method", type=click.Choice(METHODS), default="default", help="How to track.")
+@click.option("--method", type=click.Choice(METHODS), default="default", help="The tracking method.")
 @click.option("--degree", type=click.IntRange(1, 5), help="Fit a plain polynomial, not the best model.")
 @recording_options
 def calibrate(name: str, wearer: str | None, targets: str | None, port: int, no_browser: bool, **options: Any) -> None:

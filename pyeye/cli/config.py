@@ -32,7 +32,9 @@ def config(headset: str, action: str, words: tuple[str, ...]) -> None:
 
     pairing = find_pairing(headset)
     if not pairing.ssh:
-        raise InputError(f"{headset} was not flashed from here; edit its config file, or pair it with `pyeye flash`")
+        raise InputError(
+            f"{headset} was not flashed from this computer; edit its config file, or pair it with `pyeye flash`"
+        )
     names = [name for name, other in pairings.flashed().items() if other.certificate == pairing.certificate]
     with Remote(pairing.ssh, pairing.ssh_options, Terminal()) as remote:
         text = before = remote.request("read_config")
@@ -68,5 +70,5 @@ def _edit(remote: Remote, names: list[str], text: str, before: str) -> None:
         _write(remote, names, read_text(draft), before)
     except (InputError, HeadsetError, click.ClickException, KeyboardInterrupt) as error:
         cause = str(error) or "interrupted"
-        raise InputError(f"{cause}. Your edit is kept: go on with `pyeye config {names[0]} edit {draft}`") from None
+        raise InputError(f"{cause}. Your edit is saved; continue with `pyeye config {names[0]} edit {draft}`") from None
     draft.unlink()

@@ -30,9 +30,9 @@ CALIBRATION_TARGETS = 13  # the simulator shows fresh ones after these
 
 
 @click.command()
-@click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=1, help="Which simulated wearer.")
-@click.option("--method", type=click.Choice(METHODS), default="default", help="How to track.")
-@click.option("--headless", is_flag=True, help="Calibrate, track, print a summary and end, as without a screen.")
+@click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=1, help="Chooses the simulated wearer.")
+@click.option("--method", type=click.Choice(METHODS), default="default", help="The tracking method.")
+@click.option("--headless", is_flag=True, help="Calibrate, track and print a summary, without a browser.")
 @page_options
 def demo(seed: int, method: str, headless: bool, port: int, no_browser: bool) -> None:
     """Open the page on a simulated headset, whose wearer looks at whatever target is shown."""

@@ -50,7 +50,7 @@ def measure(recording: Recording, method: str, sweep: Sequence[int], degree: int
     # Read first, so that a damaged one is refused before the long part.
     targets, truth = recording.targets, load_truth(recording.path, recording.eye)
     if truth is not None and any(recording.orientation.axes()):
-        report(f"warning: the truth of {name} is for the stored picture, so it is not used with a rotation or a flip")
+        report(f"warning: the truth of {name} is for the stored picture, so it is ignored with a rotation or a flip")
         truth = None
     if degree and targets is None:
         report(f"warning: {name} has no targets, so --degree has no effect")
@@ -62,14 +62,16 @@ def measure(recording: Recording, method: str, sweep: Sequence[int], degree: int
 
 @click.command()
 @click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path))
-@click.option("--method", type=click.Choice(METHODS), default="default", help="How to track.")
-@click.option("--degree", type=click.IntRange(1, 5), help="Of the regressor; by default, chosen by calibration.")
+@click.option("--method", type=click.Choice(METHODS), default="default", help="The tracking method.")
+@click.option("--degree", type=click.IntRange(1, 5), help="Fit a polynomial of this degree, not the best model.")
 @click.option(
     "--labels",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help="A table of the pupil's t, x, y, if it is not beside the recording.",
 )
-@click.option("--sweep/--no-sweep", default=True, help="Measure smoothness against events per fit, which is slow.")
+@click.option(
+    "--sweep/--no-sweep", default=True, help="Also measure the smoothness of the paper's method, which is slow."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
 @click.option("--plot", type=click.Path(path_type=Path), help="Draw the measures in this PNG, SVG or PDF file.")
 @click.option("--force", is_flag=True, help="Replace the plot if it exists.")

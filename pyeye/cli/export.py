@@ -43,7 +43,9 @@ def _label(_context: click.Context, _option: click.Parameter, value: str | None)
     type=click.IntRange(1, MAX_RATE_HZ),
     help=f"Rows a second  [default: {DEFAULT_RATE_HZ}; for CSV, every sample]",
 )
-@click.option("--calibration", "calibration_path", type=FILE, help="Gives the screen, and gaze if FILE has none.")
+@click.option(
+    "--calibration", "calibration_path", type=FILE, help="Supplies the screen, and computes gaze if FILE has none."
+)
 @click.option("--subject", default="01", callback=_label, help="For BIDS.")
 @click.option("--session", callback=_label, help="For BIDS.")
 @click.option("--task", default="gaze", callback=_label, help="For BIDS.")

@@ -18,11 +18,13 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 @click.command()
 @click.argument("destination")
-@click.option("--name", help="What to pair the headset as  [default: its present name, or glasses]")
-@click.option("--camera", type=click.Choice([*MODELS, "sim"]), help=f"For the first flash  [default: {MODELS[0]}]")
+@click.option("--name", help="The name to connect by  [default: its present name, or glasses]")
+@click.option(
+    "--camera", type=click.Choice([*MODELS, "sim"]), help=f"Used only by the first flash  [default: {MODELS[0]}]"
+)
 @click.option("--wheel", type=FILE, help="pyeye's wheel for the headset  [default: built from its source]")
 @click.option("--libcaer", type=FILE, help="A libcaer.so.3 that was built for the headset.")
-@click.option("--usb-gadget/--no-usb-gadget", default=None, help="Ethernet over USB  [default: as it is; off at first]")
+@click.option("--usb-gadget/--no-usb-gadget", default=None, help="Ethernet over USB  [default: unchanged, or off]")
 @click.option("--renew-credentials", is_flag=True, help="Replace the token and certificate, locking other hosts out.")
 @click.option("--port", type=click.IntRange(1, 65535), help="ssh's port.")
 @click.option("--ssh-option", "options", multiple=True, metavar="NAME=VALUE", help="As for ssh -o; may be repeated.")
@@ -48,7 +50,7 @@ def flash(
         raise click.UsageError("--purge goes with --uninstall.")
     installing = choices["usb_gadget"] is not None or any(choices.values())
     if rollback + uninstall + installing > 1:
-        raise click.UsageError("--rollback and --uninstall go neither together nor with options for installing.")
+        raise click.UsageError("--rollback and --uninstall cannot be combined with each other or with install options.")
     if choices["name"] is not None:
         pairing_path(choices["name"])
     for module in ("cryptography", "packaging", "tomlkit"):

@@ -27,7 +27,7 @@ def gaze_options(command: Callable[..., Any]) -> Callable[..., Any]:
     unit = click.option(
         "--gaze-unit",
         type=click.Choice(list(GAZE_UNITS), case_sensitive=False),
-        help="Of another tracker's x and y: angles to the right and up, or from a screen's top left.",
+        help="The unit of another tracker's gaze. Angles count right and up; px and fraction from the top left.",
     )
     screen = click.option(
         "--screen", metavar="WxH,WxH,D", callback=_screen, help="The screen's pixels, its size and its distance in mm."

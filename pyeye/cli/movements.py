@@ -38,11 +38,11 @@ FOR_GAZE_TOO = ("eye", "time_unit", "columns")
 @click.command()
 @click.argument("path", metavar="INPUT", type=click.Path(exists=True, path_type=Path))
 @click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="The CSV file to write.")
-@click.option("--calibration", "calibration_path", type=FILE, help="Gives gaze if INPUT has none.")
+@click.option("--calibration", "calibration_path", type=FILE, help="Computes gaze if INPUT has none.")
 @click.option(
     "--px-per-degree",
     type=click.FloatRange(0.1, 100),
-    help="Or take the pupil's place, or gaze in pixels, at this scale.",
+    help="Convert pixels to degrees at this scale.",
 )
 @click.option("--smooth/--no-smooth", default=True, help="Measure on the smoothed path, or on the samples as they are.")
 @click.option("--force", is_flag=True, help="Replace a file that exists.")
@@ -78,7 +78,7 @@ def movements(
         if gaze.is_from_a_screen:
             px_per_degree = None  # the table's reader has applied it
         elif px_per_degree and gaze.has_only_gaze:
-            raise click.UsageError(f"--px-per-degree is for the pupil's place, and {path} has only gaze.")
+            raise click.UsageError(f"--px-per-degree needs pupil positions, and {path} has only gaze.")
         elif screen:
             raise click.UsageError(f"--screen is for gaze in pixels, and {path} has none.")
         elif calibration and gaze.has_only_gaze:

@@ -24,7 +24,9 @@ POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
 
 @click.command()
 @click.argument("headset")
-@click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="Such as gaze.arrows.")
+@click.option(
+    "-o", "--output", type=click.Path(path_type=Path), required=True, help="The file to write, such as gaze.arrows."
+)
 @click.option("--seconds", type=float, help="Stop after this long  [default: at Ctrl-C]")
 @click.option("--raw", is_flag=True, help="Also record the cameras' packets, and move them beside OUTPUT, as .aedat.")
 @click.option("--fetch", "fetch_name", metavar="NAME", help="Only move this raw recording from the headset to OUTPUT.")

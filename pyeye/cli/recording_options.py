@@ -26,8 +26,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "columns": {"metavar": "ORDER", "help": "The order of a table's columns, such as x,y,p,t; _ skips one."},
     "rotation": {"type": click.Choice(ROTATIONS), "default": 0, "help": "Rotate the picture clockwise, in degrees."},
-    "flip_x": {"is_flag": True, "help": "Then mirror it left to right."},
-    "flip_y": {"is_flag": True, "help": "Then mirror it top to bottom."},
+    "flip_x": {"is_flag": True, "help": "Mirror the rotated picture left to right."},
+    "flip_y": {"is_flag": True, "help": "Mirror the rotated picture top to bottom."},
     "invert_polarity": {"is_flag": True, "help": "Swap ON and OFF events."},
 }
 

@@ -15,8 +15,8 @@ SOURCES = ", ".join(driver.usage for driver in DRIVERS)
 
 
 @click.command()
-@click.option("--source", metavar="SOURCE", help=f"{SOURCES}, sim or a recording  [default: the config's]")
-@click.option("--listen", metavar="HOST:PORT", help="Where to listen  [default: the config's]")
+@click.option("--source", metavar="SOURCE", help=f"{SOURCES}, sim or a recording  [default: from the config]")
+@click.option("--listen", metavar="HOST:PORT", help="Where to listen  [default: from the config]")
 @click.option("--config", "path", type=click.Path(path_type=Path), help="[default: /etc/pyeye/config.toml, if any]")
 def serve(source: str | None, listen: str | None, path: Path | None) -> None:
     """Track a camera and stream gaze to clients. SIGHUP reloads the config."""

@@ -18,7 +18,7 @@ EYES = {"left": [Eye.LEFT], "right": [Eye.RIGHT], "both": [Eye.LEFT, Eye.RIGHT]}
 
 @click.command()
 @click.argument("out", type=click.Path(dir_okay=False, path_type=Path))
-@click.option("--seed", default=0, help="Chooses the subject and all that they do.")
+@click.option("--seed", default=0, help="Chooses the simulated wearer and their behaviour.")
 @click.option("--sensor", type=click.Choice(ALL_SENSORS, case_sensitive=False), default=ALL_SENSORS[0])
 @click.option(
     "--protocol",
@@ -38,7 +38,7 @@ EYES = {"left": [Eye.LEFT], "right": [Eye.RIGHT], "both": [Eye.LEFT, Eye.RIGHT]}
     metavar="SECONDS MM DEGREES",
     help="Slip the glasses: 0 degrees is to the wearer's right, 270 down. May be repeated.",
 )
-@click.option("--speed", type=float, help="Of the circle protocol's target: 0.5 to 40 degrees a second, by default 10.")
+@click.option("--speed", type=float, help="The circle target's speed: 0.5 to 40 degrees a second, by default 10.")
 @click.option("--noise-hz", default=0.0, help="Add shot noise: up to 10 events a second a pixel.")
 @click.option("--time-constant-us", default=0.0, help="Low-pass filter each pixel, so events trail edges: up to 20000.")
 @click.option("--contrast", default=1.0, help="Multiply the log contrast between pupil and iris: 0.1 to 1.")
@@ -59,7 +59,7 @@ def simulate(
     force: bool,
     **options: Any,
 ) -> None:
-    """Write a simulated recording to OUT as AEDAT 3.1, with its targets and truth beside it.
+    """Write a simulated recording to OUT as AEDAT 3.1, with files of its targets and true gaze beside it.
 
     A DAVIS346 takes about 5 MB a second for each eye: 900 MB for the whole grid.
     """

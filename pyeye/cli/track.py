@@ -35,10 +35,10 @@ from pyeye.samples.csv import holds_samples
 @click.option(
     "--plot", is_flag=False, flag_value="", metavar="[IMAGE]", help="Draw the traces and the fitted eye [OUTPUT.png]."
 )
-@click.option("-j", "--jobs", type=click.IntRange(1, 256), help="Recordings at once  [default: one for each core]")
 @click.option(
-    "--force", is_flag=True, help="Replace files in a folder, and those that are not earlier samples or plots."
+    "-j", "--jobs", type=click.IntRange(1, 256), help="Recordings to track in parallel  [default: one for each core]"
 )
+@click.option("--force", is_flag=True, help="Replace any existing output, not only one earlier CSV or plot.")
 @recording_options_with_both
 def track(
     paths: tuple[Path, ...],
@@ -49,7 +49,7 @@ def track(
     force: bool,
     reading: dict[str, Any],
 ) -> None:
-    """Turn recordings into samples, one CSV row each.
+    """Track the eye in camera recordings, and write each sample as a CSV row.
 
     Given a gaze recording, it tracks the raw packets beside that as the headset did: both eyes, with their
     calibrations, recentres, settings and markers.
@@ -90,7 +90,7 @@ def track(
             except (InputError, OSError) as error:
                 fail(job.eyes[0].path, error)
     if failed:
-        raise InputError(f"{len(failed)} of {len(outputs)} recordings failed, as said above: {', '.join(failed)}")
+        raise InputError(f"{len(failed)} of {len(outputs)} recordings failed (see above): {', '.join(failed)}")
 
 
 def _run(jobs: Sequence[Job], at_once: int) -> Generator[tuple[Job, Future[list[str]]], None, None]:

@@ -27,7 +27,7 @@ _LIKE_A_FILE = r"(?i)^[^:]*[/\\]|\.(arrows|aedat\d?|aerdat|raw|dat|csv|txt|np[yz
 
 def page_options(command: Callable[..., Any]) -> Callable[..., Any]:
     click.option("--no-browser", is_flag=True, help="Only print the page's address.")(command)
-    return click.option("--port", type=click.IntRange(0, 65535), default=0, help="The page's; 0 is any.")(command)
+    return click.option("--port", type=click.IntRange(0, 65535), default=0, help="The page's port; 0 for any.")(command)
 
 
 def present(page: Page, no_browser: bool, calibrate: bool = False, **presets: object) -> None:

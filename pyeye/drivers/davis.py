@@ -175,7 +175,7 @@ davis_biases = {}           # name = [coarse, fine]
         self._camera.serial, chip, (width, height) = self._device.info()
         self._camera.set_size(width, height)
         if keys.davis_biases and chip not in DAVIS346_CHIPS:
-            raise InputError(f"{self._name} is no DAVIS346, and has its biases elsewhere; remove `davis_biases`")
+            raise InputError(f"{self._name} is not a DAVIS346, so its biases differ; remove `davis_biases`")
         self._set_biases_and_exposure(keys)
         # A drifting eye makes isolated events, which the tracker uses. Not every camera has this filter, or the next.
         self._device.set(*BACKGROUND_FILTER, 0)

@@ -102,7 +102,7 @@ class Camera:
 
 def _adjust_davis(device: Any, settings: DavisSettings) -> None:
     if settings.biases and device.getSensorModel() != cameras.DAVIS.SensorModel.DAVIS346:
-        raise InputError("is no DAVIS346, and has its biases elsewhere; remove `davis_biases`")
+        raise InputError("is not a DAVIS346, so its biases differ; remove `davis_biases`")
     for name, (coarse, fine) in settings.biases.items():
         device.setDavis346BiasCoarseFine(getattr(cameras.DAVIS.Davis346BiasCF, name), coarse, fine)
     device.setAutoExposure(settings.exposure_us == 0)

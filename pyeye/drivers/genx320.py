@@ -211,7 +211,9 @@ genx320_biases = {}         # name = value
             return
         if without_buffers_us < SILENT_US / 2:
             raise SilentError(f"{self._name} sends no events; check its lens cap, its light, its biases and its roi")
-        raise SilentError(f"{self._name} sends no whole frames; power off and reseat its cable, or try a shorter one")
+        raise SilentError(
+            f"{self._name} sends no complete frames; power off and reseat its cable, or try a shorter one"
+        )
 
     def close(self) -> None:
         self._camera.delivery_period_us = None

@@ -33,5 +33,5 @@ class EventTable(ABC):
         with warnings.catch_warnings(action="ignore"):  # the iteration will give them
             head = next(self.rows(lambda _: None), None)
         if head is None:
-            raise InputError(f"{self.path} has no whole row of t, x, y, p; check that it is the right file")
+            raise InputError(f"{self.path} has no complete row of t, x, y, p; check that it is the right file")
         return head

@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from pyeye.calibration.orientation import Orientation, Rotation
-from pyeye.errors import InputError
+from pyeye.errors import InputError, require
 from pyeye.recordings.aedat2 import Aedat2
 from pyeye.recordings.aedat3 import Aedat3
 from pyeye.recordings.aedat4 import Aedat4
@@ -48,6 +48,9 @@ def open_recording(
     "ns", and `columns` gives the order, as `"x,y,p,t"`. Events and frames are rotated clockwise by `rotation` degrees,
     and then mirrored by the flips. `invert_polarity` swaps ON and OFF.
     """
+    require("path", path, str | os.PathLike, "the name of a file or folder")
+    require("size", size, Iterable | None, "a width and a height, such as (346, 260)")
+    require("columns", columns, Iterable | None, 'names, such as "x,y,p,t"')
     orientation = Orientation(rotation, bool(flip_x), bool(flip_y), bool(invert_polarity))
     stored = _open_stored(Path(path), Options.parse(eye, size, time_unit, columns))
     return stored if orientation == Orientation() else Upright(stored, orientation)
@@ -64,7 +67,7 @@ def _open_stored(path: Path, options: Options) -> Recording:
         raise InputError(f"{path} is a pipe or a device; save the recording to a file first")
     head = read_head(path)
     if is_gzipped(path) and re.match(_NEEDS_SEEKING, head, re.S):
-        raise InputError(f"{path} is a gzipped recording, and only text and .npy are read so; unpack it with gunzip")
+        raise InputError(f"{path} is gzipped, which works only for text and .npy files; unpack it with gunzip")
     if header := read_header(path):
         options.refuse_table_options(path)
         return Prophesee(path, options, header)

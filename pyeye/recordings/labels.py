@@ -59,7 +59,7 @@ def find_labels(recording: Path) -> Path | None:
 def load_labels(path: Path, sensor: Size) -> Labels:
     """A row with no centre on the sensor is left out, unless it says that the eye is closed."""
     if not path.is_file():
-        raise InputError(f"{path} is no file; name a table of labels")
+        raise InputError(f"{path} is not a file; name a table of labels")
     text = TextRows(path, _LABELS)
     keys = _LABELS.identify(text.names) if text.names else ["t", "x", "y", "closed"][: text.count]
     is_named = all(keys.count(key) == 1 for key in _LABELS.keys) if text.names else text.count == len(keys)
@@ -95,7 +95,7 @@ def _read(text: TextRows, places: Sequence[int]) -> Floats:
         if (count := count + len(rows)) > MAX_LABELS:
             raise InputError(f"{text.path} has over the limit of {MAX_LABELS:,} labels; keep fewer")
     if not blocks:
-        raise InputError(f"{text.path} has no whole label; check that it is the right file")
+        raise InputError(f"{text.path} has no complete label; check that it is the right file")
     return np.concatenate(blocks)
 
 

@@ -42,5 +42,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             msgspec.structs.force_setattr(self, field.name, convert(plain(value), field.type, field.name))
         try:
             _native.check_settings(self)
-        except (ValueError, OverflowError) as error:
+        except OverflowError:
+            raise InputError("a setting is far outside its range; check for extra digits") from None
+        except ValueError as error:
             raise InputError(str(error)) from None

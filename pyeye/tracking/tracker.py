@@ -1,10 +1,10 @@
 """One eye's tracker: raw libcaer packets in, samples out."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, SupportsFloat, SupportsIndex
 
 from pyeye import _native
-from pyeye.errors import InputError
+from pyeye.errors import InputError, require
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
 from pyeye.tracking.settings import Settings
 from pyeye.tracking.valid_bits import ValidBitCheck
@@ -70,6 +70,13 @@ class SensorProfile(NamedTuple):
     scatter_px: float | None = None  # the deviation of those events from the edge
 
 
+def _require_calibration(calibration: object) -> None:
+    if calibration is not None:
+        from pyeye.calibration import Calibration
+
+        require("calibration", calibration, Calibration, "a pyeye.Calibration, such as Calibration.load(path) gives")
+
+
 class Tracker:
     """Tracks one eye in fixed memory. Without `eye`, it is the calibration's eye, or else the left."""
 
@@ -85,6 +92,10 @@ class Tracker:
     ) -> None:
         if method not in METHODS:
             raise InputError(f"method must be {' or '.join(map(repr, METHODS))}, not {method!r}")
+        require("width", width, SupportsIndex, "a whole number of pixels")
+        require("height", height, SupportsIndex, "a whole number of pixels")
+        require("settings", settings, Settings | None, "a pyeye.Settings")
+        _require_calibration(calibration)
         if eye is None:
             eye = calibration.eye if calibration else Eye.LEFT
         self._eye, self._size = Eye.parse(eye), (width, height)
@@ -102,7 +113,11 @@ class Tracker:
     def feed(self, packets: bytes | bytearray | memoryview) -> Samples:
         """Tracks whole packets that lie end to end, without the GIL. If one is malformed, none is taken."""
         # Another thread could change a mutable buffer while the GIL is released.
-        frozen = packets if isinstance(packets, bytes) else memoryview(packets).tobytes()
+        try:
+            frozen = packets if isinstance(packets, bytes) else memoryview(packets).tobytes()
+        except TypeError:
+            kind = type(packets).__name__
+            raise TypeError(f"packets must be bytes, such as iterating pyeye.open(path) gives, not {kind}") from None
         samples = self._core.feed(frozen).view(SAMPLE_DTYPE)
         self._valid_bits.add(frozen)
         return samples
@@ -114,6 +129,7 @@ class Tracker:
 
     @calibration.setter
     def calibration(self, calibration: "Calibration | None") -> None:
+        _require_calibration(calibration)
         if calibration and (calibration.eye, (calibration.width, calibration.height)) != (self._eye, self._size):
             raise InputError(
                 f"the calibration is for the {calibration.eye.name.lower()} eye on a "
@@ -128,6 +144,8 @@ class Tracker:
 
     def recentre(self, gaze_x: float, gaze_y: float) -> None:
         """Corrects gaze, given that the eye has been resting on this yaw and pitch. The calibration stays as it is."""
+        require("gaze_x", gaze_x, SupportsFloat, "a number of degrees")
+        require("gaze_y", gaze_y, SupportsFloat, "a number of degrees")
         try:
             self._core.recentre(gaze_x, gaze_y)
         except ValueError as error:

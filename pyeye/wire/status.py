@@ -9,7 +9,7 @@ from pyeye.wire.camera_settings import CameraSettings
 from pyeye.wire.checks import Validation
 
 CameraState: TypeAlias = Literal["running", "idle", "opening", "missing", "silent"]
-UNLIMITED = "neither charge nor heat limits it"
+UNLIMITED = "the charge and the temperature are within their limits"
 
 
 class SensorProfileStatus(msgspec.Struct, frozen=True, kw_only=True):

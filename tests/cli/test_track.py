@@ -101,7 +101,7 @@ def test_options_reach_the_tracker(run_pyeye, recording, tmp_path):
         (["-o", "other.json", "--calibration", "other.json", "--force"], "an input"),
         (["-o", "missing/out.csv"], "no folder missing"),
         (["-o", "out.csv", "--events-only", "--frames-only"], "choose one"),
-        (["-o", "out.csv", "--set", "gamma=1"], "unknown field `gamma`"),
+        (["-o", "out.csv", "--set", "gamma=1"], 'unknown key "gamma"'),
         (["-o", "out.csv", "--set", "delta_px=0"], "delta_px must be from 0.1"),
         (["-o", "out.csv", "--set", "delta_px"], "write it as"),
         (["-o", "out.csv", "--calibration", "other.json"], "128x128 sensor"),
@@ -140,7 +140,7 @@ def test_several_recordings_get_a_file_each_and_a_bad_one_stops_no_other(run_pye
     result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=120)
     assert result.returncode == 1
     assert "damaged.aedat is damaged at byte" in result.stderr
-    assert result.stderr.endswith("2 of 5 recordings failed, as said above: missing.aedat, damaged.aedat\n")
+    assert result.stderr.endswith("2 of 5 recordings failed (see above): missing.aedat, damaged.aedat\n")
     expected = HEADER + csv_rows(pyeye.Tracker(*SIZE).feed(PACKETS))
     written = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
     assert written == dict.fromkeys(["p1-run.csv", "p2-run.csv", "eye.csv"], expected)

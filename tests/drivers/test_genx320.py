@@ -160,7 +160,7 @@ def test_each_fault_in_opening_is_named_and_tracking_starts_once_it_is_mended(pi
     ("fate", "state", "words"),
     [
         (UNBIND, "missing", "the kernel has removed the GenX320 in CAM0"),
-        (MISSED, "silent", "sends no whole frames"),
+        (MISSED, "silent", "sends no complete frames"),
         (WHOLE, "silent", "sends no events"),
     ],
 )

@@ -93,7 +93,7 @@ def test_tls_pinning_and_the_token(serve):
         (Pairing(served.address, other_credentials.token, certificate), "refused the token"),
         (Pairing(served.address, "", certificate), "refused the token"),
         (Pairing(served.address, token, other_credentials.certificate), "paired certificate"),
-        (Pairing(served.address, token), "does not answer as pyeye"),
+        (Pairing(served.address, token), "does not answer with pyeye"),
     ):
         with pytest.raises(pyeye.HeadsetError, match=cause):
             pyeye.connect(pairing, timeout=30)

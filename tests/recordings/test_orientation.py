@@ -98,6 +98,6 @@ def test_a_raw_recording_is_not_reoriented_twice(tmp_path):
     path = tmp_path / "raw.aedat"
     with CameraRig(source="sim", sensor="dvs128", flip_x=True) as cameras:
         RawRecorder(cameras, path, 0).stop()
-    with pytest.raises(ValueError, match="upright already"):
+    with pytest.raises(ValueError, match="already rotated"):
         CameraRig(source=str(path), flip_x=True)
     CameraRig(source=str(path)).close()

@@ -25,7 +25,7 @@ from pyeye.tracking.settings import Settings
 DROP_REASONS = {
     "off_sensor": "events off the sensor",
     "backward": "events back in time",
-    "future": "events alone in the future",
+    "future": "isolated events with a future time",
     "burst": "events in a burst of the whole sensor",
     "mistimed_frames": "frames with a wrong time",
 }

@@ -22,7 +22,7 @@ class Replay(Playback):
         is_turned = any(camera.configured_orientation != Orientation() for camera in self.cameras)
         if recordings[0].was_reoriented and is_turned:
             raise InputError(
-                f"{self._path} is upright already, as a headset recorded it; "
+                f"{self._path} was already rotated by the headset; "
                 "play it with a config that has no rotation, flips or invert_polarity"
             )
         return recordings

@@ -72,5 +72,5 @@ class FixationWait:
             before
             and math.hypot(found.pupil_x - before.pupil_x, found.pupil_y - before.pupil_y) < MOVED_RADII * found.pupil_a
         ):
-            return Miss(found.target, "the eye did not move to it")
+            return Miss(found.target, "the eye did not move to the target")
         return found

@@ -33,7 +33,7 @@ class TargetDisplay:
     async def show(self, x: float, y: float) -> dict[Eye, tuple[Fixation | Miss, Samples]]:
         """Each eye's fixation on the target, and its last samples."""
         if self._wait:
-            raise InputError("a target is still showing; wait for its reply")
+            raise InputError("the last target is still being measured; wait for its reply")
         angles = target_angles(self.screen, x, y)
         previous = {
             eye: last

@@ -106,5 +106,5 @@ def _read_gauge(config: BatteryConfig) -> Reading | None:
         raise GaugeError("the gauge gives a charge outside 0 to 100%; check its wiring and battery.gauge")
     is_charged = CHARGED_CELL_VOLTS[0] <= (reading.volts or 0) / config.cells <= CHARGED_CELL_VOLTS[1]
     if reading.percent <= FLAT_PERCENT and is_charged and not reading.charging:
-        raise GaugeError("the gauge calls the battery flat, but its voltage is high; reconnect the battery to reset it")
+        raise GaugeError("the gauge reads empty at a high voltage; reconnect the battery to reset it")
     return reading._replace(percent=min(reading.percent, 100.0))

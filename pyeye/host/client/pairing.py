@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from pyeye.errors import InputError
+from pyeye.errors import InputError, require
 from pyeye.storage import load_document, read_text, save_document, user_folder
 from pyeye.wire.address import Address, parse_address
 
@@ -62,6 +62,7 @@ def save_pairing(name: str, pairing: Pairing) -> None:
 
 def find_pairing(headset: str) -> Pairing:
     """`headset` is a paired headset's name or a loopback address."""
+    require("headset", headset, str, 'a paired name or an address, such as "127.0.0.1:7878"')
     if NAME.fullmatch(headset) and pairing_path(headset).exists():
         return load_document(pairing_path(headset), "pairing", VERSION, Pairing)
     try:

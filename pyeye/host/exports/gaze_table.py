@@ -77,7 +77,7 @@ class GazeTable:
             self._text = text = TextRows(path, TableKind("sample", _KEYS, identify, MAX_LINE_CHARACTERS, has_gaps=True))
         except ColumnsError:
             raise InputError(
-                f"{path} is no gaze recording, and has no header of pyeye's and no rows with plain numbers for time, "
+                f"{path} is not a gaze recording or a CSV from pyeye, and has no rows with plain numbers for time, "
                 "x and y; name a file from `pyeye record` or `pyeye track`, or such a table"
             ) from None
         self._places = self._find_places(identify(text.names or ()), order, bool(options.columns))
@@ -87,7 +87,7 @@ class GazeTable:
         if not (self._places and time_unit and gaze_unit):
             known = {_ASK_COLUMNS: self._places, _ASK_TIME_UNIT: time_unit, _ASK_GAZE_UNIT: gaze_unit}
             raise InputError(
-                f"{path} is not a file of pyeye's. A table of gaze needs columns of time, x and y (see --columns), and "
+                f"{path} was not written by pyeye. A table of gaze needs columns of time, x and y (see --columns), and "
                 f"their units; one of events is for `pyeye track`. For gaze, give "
                 f"{' and '.join(ask for ask, value in known.items() if not value)}"
             )

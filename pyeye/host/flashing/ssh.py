@@ -154,7 +154,7 @@ class Remote:
             errors.seek(0)
             cause = _last_line(errors.read()) or f"status {status}"
         raise HeadsetError(
-            f"{self.destination} broke off ({cause}); it finishes any switch by itself, so run the command again"
+            f"{self.destination} broke off ({cause}); an install under way finishes by itself, so run the command again"
         )
 
     def _become_root(self) -> None:

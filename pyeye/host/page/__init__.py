@@ -39,7 +39,7 @@ class Page(Server):
         try:
             return self._outcomes.get(timeout=timeout)
         except queue.Empty:
-            return "it was not finished in time"
+            return "it did not finish in time"
 
     def review_url(self, path: Path) -> str:
         """The URL of a page that reviews this gaze recording. The file is read only while a tab shows it."""

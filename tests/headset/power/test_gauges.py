@@ -76,7 +76,7 @@ def test_a_charge_from_the_voltage_ignores_dips_and_follows_a_fall_or_a_charger(
         ({"chips": {0x36: {2: "0000", 4: "0000"}}}, "battery.cells"),
         ({"chips": {0x36: {2: "ffff", 4: "ffff"}}}, "battery.cells"),
         ({"chips": {0x36: {2: "b900", 4: "ffff"}}}, "outside 0 to 100%"),
-        ({"chips": {0x36: {2: "d200", 4: "0000"}}}, "its voltage is high"),
+        ({"chips": {0x36: {2: "d200", 4: "0000"}}}, "reads empty at a high voltage"),
     ],
 )
 def test_a_failing_gauge_is_only_a_warning_and_is_found_again(bus, fault, remedy):

@@ -171,7 +171,7 @@ def _roll_back(last_good: str | None, files: Files) -> str:
         emit(step=f"Going back to {last_good}")
         _start(last_good, files)
     except (StepError, OSError) as error:
-        return f"going back failed too, as {error}; see `pyeye doctor`"
+        return f"the rollback also failed, because {error}; see `pyeye doctor`"
     return f"the headset went back to {last_good}"
 
 

@@ -56,7 +56,9 @@ def _start_problem() -> str | None:
     problem = _status_problem()
     if not is_active() or _property("InvocationID") != invocation:
         return "it stopped soon after starting"
-    return problem or ("it does not feed its watchdog" if _property("WatchdogTimestampMonotonic") == fed else None)
+    return problem or (
+        "it does not report to systemd's watchdog" if _property("WatchdogTimestampMonotonic") == fed else None
+    )
 
 
 def _status_problem() -> str | None:
