@@ -11,7 +11,7 @@ from typing import Protocol, TypeVar
 from pyeye.calibration import Calibration
 from pyeye.calibration.directions import middle, target_angles
 from pyeye.calibration.model import without_glints
-from pyeye.errors import InputError
+from pyeye.errors import InputError, cause_of
 from pyeye.headset.cameras import Cameras
 from pyeye.headset.control.calibration_session import CalibrationSession
 from pyeye.headset.control.drift import Recentre, check_of
@@ -244,7 +244,7 @@ class CalibrationRequests:
             # What is on the disk and what is in use must agree even if the client goes away.
             await asyncio.shield(run())
         except OSError as error:
-            raise InputError(f"cannot write {error.filename}: {error.strerror}; the old calibration stays") from None
+            raise InputError(f"cannot write {error.filename}: {cause_of(error)}; the old calibration stays") from None
 
     async def _accept(self, session: CalibrationSession, client: object) -> None:
         calibrations, validation = session.result(), session.validation.summary()

@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from pyeye.errors import HeadsetError, InputError
+from pyeye.errors import HeadsetError, InputError, cause_of
 from pyeye.host.client.download import Progress
 from pyeye.host.client.headset import Headset, connect
 from pyeye.host.client.link import Link
@@ -201,7 +201,7 @@ class Recorder:
                 self._record()
         except OSError as error:
             full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-            self._summary.problem = "the disk is full; make room" if full else error.strerror or str(error)
+            self._summary.problem = "the disk is full; make room" if full else cause_of(error)
         except Exception as error:
             self._summary.problem = str(error) or repr(error)
         finally:

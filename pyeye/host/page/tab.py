@@ -14,7 +14,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import ServerConnection
 
 from pyeye.calibration.screen import Screen
-from pyeye.errors import HeadsetError, InputError
+from pyeye.errors import HeadsetError, InputError, describe
 from pyeye.host.client.headset import Headset, connect
 from pyeye.host.client.pairing import Pairing
 from pyeye.host.client.procedures import CalibrationProcedure
@@ -88,7 +88,7 @@ class Tab:
             try:
                 self._send(type="reply", id=command.id, result=self._execute(command))
             except (ValueError, OSError) as error:
-                self._send(type="reply", id=command.id, error=str(error))
+                self._send(type="reply", id=command.id, error=describe(error))
 
     def _execute(self, command: Command) -> Any:
         procedure = self._procedure
