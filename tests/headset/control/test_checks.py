@@ -3,6 +3,7 @@
 import asyncio
 import json
 import signal
+import threading
 import time
 import warnings
 
@@ -13,6 +14,7 @@ from msgspec.structs import replace
 from served import SMALL, notice, take_until, wait_for
 from wearer import THIRTEEN, looking_at, samples_at, targets_at
 from websockets.sync.client import connect as open_socket
+from websockets.sync.server import serve as listen
 
 import pyeye
 from pyeye.calibration.screen import PAPER_SCREEN
@@ -24,6 +26,8 @@ from pyeye.headset.control.validation_session import ValidationSession, shortene
 from pyeye.headset.control.wearers import Wearers
 from pyeye.host.client.diagnosis import examine
 from pyeye.simulation import Simulation
+from pyeye.wire import VERSION, control
+from pyeye.wire.binary import FIELDS
 
 SCREEN = pyeye.Screen(1920, 1080, 530, 300, 600)
 IDEAL = pyeye.Calibration.fit(looking_at(THIRTEEN), targets_at(THIRTEEN), 346, 260)
@@ -128,6 +132,29 @@ def test_mistakes_are_named(serve, run_pyeye):
 def test_only_a_simulated_wearer_can_be_told_where_to_look(serve):
     with serve(SMALL, source="inject:128x128").connect() as headset, pytest.raises(ValueError, match="simulated"):
         headset.look_at(0, 0)
+
+
+def test_release_0_4_is_named_as_too_old_and_is_never_sent_a_recentre_whose_limit_it_would_ignore():
+    class Begin(control.Request, frozen=True, tag="calibration.begin"):
+        screen: pyeye.Screen
+
+    def old_headset(connection):
+        connection.send(msgspec.json.encode(control.Hello(VERSION, "0.4.0", "a", (0,), FIELDS)), text=True)
+        for text in connection:
+            error = None
+            try:
+                msgspec.json.decode(text, type=control.Subscribe | control.ReadClock | control.Recentre | Begin)
+            except msgspec.ValidationError as refusal:
+                error = str(refusal)
+            connection.send(json.dumps({"type": "reply", "id": json.loads(text)["id"], "error": error}))
+
+    with listen(old_headset, "127.0.0.1", 0) as server:
+        threading.Thread(target=server.serve_forever).start()
+        with pyeye.connect(f"127.0.0.1:{server.socket.getsockname()[1]}", timeout=30) as headset:
+            assert headset.recentre() is None
+            for call in (headset.check, lambda: headset.recentre(limit=1), lambda: headset.calibrate(None)):
+                with pytest.raises(ValueError, match="release is too old"):
+                    call()
 
 
 class IdealCameras:

@@ -41,6 +41,12 @@ def test_two_eyes_make_one_gaze_while_both_are_tracked():
     assert math.isnan(neither["norm_pos"][0])
 
 
+def test_a_calibration_without_a_screen_still_gives_gaze():
+    batch = batch_of((LEFT, State.TRACKING, 45, 0))._replace(screens={LEFT: None})
+    (gaze,) = (datum for datum in PupilData().convert(batch, 0) if datum["topic"].startswith("gaze"))
+    assert gaze["norm_pos"] == pytest.approx((1, 0.5))
+
+
 def test_the_surface_is_the_screen():
     rows = [(LEFT, State.TRACKING, yaw, PITCH) for yaw in (YAW, 40, 170)]
     surfaces = convert("surfaces.", *rows, (LEFT, State.BLINK))
