@@ -100,6 +100,8 @@ def headset_process(config: str, load: tuple[int, int] | None, parent: Connectio
         if load:
             threading.Thread(target=inject, args=(service.cameras, *load), daemon=True).start()
 
+    # A replay wakes the tracking thread by a timer, which Linux lets be 50 us late. A camera's packet wakes it at once.
+    Path("/proc/self/timerslack_ns").write_text("1")
     asyncio.run(Supervisor(lambda: parse_config(config), started).run())
 
 

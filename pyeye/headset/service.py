@@ -81,8 +81,8 @@ class Service:
     def _on_samples(self) -> None:
         samples = self.cameras.take()
         if len(samples):
-            self._dispatcher.offer_samples(samples)
-            self.server.pump()
+            if not self._dispatcher.send_samples(samples, time.monotonic()):
+                self.server.pump()
             self.requests.calibration.add_samples(samples)
         if self._wants_events:
             for eye, packets in self.cameras.take_events():

@@ -1,9 +1,9 @@
 """Downsamples a batch, keeping every change of state and each eye's newest sample. The rest are evenly spread."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pyeye.samples import SAMPLE_DTYPE, Eye, Samples
+from pyeye import _native
+from pyeye.samples import SAMPLE_DTYPE, Samples
 
 
 def join(batches: list[Samples]) -> Samples:
@@ -19,23 +19,8 @@ def thin(samples: Samples, limit: int, states_before: dict[int, int]) -> Samples
     """At most `limit` samples, unless more must be kept. `states_before` has each eye's state before the batch."""
     if len(samples) <= limit:
         return samples
-    keep = np.zeros(len(samples), bool)
-    eyes = [(eye, rows) for eye in Eye if len(rows := np.flatnonzero(samples["eye"] == eye))]
-    for eye, rows in eyes:
-        states = samples["state"][rows]
-        keep[rows[np.diff(states, prepend=states_before.get(eye, -1)) != 0]] = keep[rows[-1]] = True
-    spare = limit - int(np.count_nonzero(keep))
-    # The eye with fewer samples goes first, so that what it does not need is left for the other.
-    for others, (_, rows) in zip(range(len(eyes), 0, -1), sorted(eyes, key=lambda item: len(item[1])), strict=True):
-        free = rows[~keep[rows]]
-        count = min(max(spare, 0) // others, len(free))
-        keep[free[_evenly(len(free), count)]] = True
-        spare -= count
-    return samples[keep]
-
-
-def _evenly(total: int, count: int) -> NDArray[np.int_]:
-    return np.arange(1, count + 1) * total // (count + 1)
+    eyes, states, before = samples["eye"].tobytes(), samples["state"].tobytes(), states_before.get
+    return samples.take(_native.kept_rows(eyes, states, max(limit, 0), (before(0), before(1))))
 
 
 def note_states(samples: Samples, states: dict[int, int]) -> None:
@@ -76,6 +61,10 @@ class Backlog:
         kept = thin(join(self._batches), limit, self._states)
         self.dropped += self.count - len(kept)
         self._batches, self.count = [kept], len(kept)
+
+    def note_passed(self, samples: Samples) -> None:
+        """For samples that went on without being queued, while it was empty."""
+        note_states(samples, self._states)
 
     def peek(self) -> Samples:
         """All of them, which stay queued; there must be some."""

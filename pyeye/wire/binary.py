@@ -64,9 +64,11 @@ def encode_samples(samples: Samples) -> bytes:
 
 def encode_batch(kind: Kind, samples: Samples, max_bytes: int) -> tuple[bytes, int]:
     """The body of a message with as many of the first samples as fit, and their number."""
-    max_bytes = max(max_bytes, 0)
+    if max_bytes <= 0:
+        return b"", 0
     if kind == Kind.PACKED_SAMPLES:
-        return _native.pack_samples(samples[: max_bytes // _MIN_PACKED_BYTES].tobytes(), max_bytes)
+        most = max_bytes // _MIN_PACKED_BYTES
+        return _native.pack_samples((samples[:most] if len(samples) > most else samples).tobytes(), max_bytes)
     samples = samples[: max_bytes // STREAMED_DTYPE.itemsize]
     return encode_samples(samples), len(samples)
 

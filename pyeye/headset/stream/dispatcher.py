@@ -24,6 +24,7 @@ DELAYED_RESERVE = 0.5  # what delayed samples leave for a live client's next bat
 OVERDUE_SECONDS = 2.0
 OVERDUE_SHARE = 0.25
 COALESCE_SECONDS = 0.004
+THINNED_SECONDS = 0.001  # once samples are thinned anyway, fresh ones are worth more than the headers saved
 STALL_POLL_SECONDS = 0.02
 # After samples or events were delayed or dropped, lower priorities are not sent for this long.
 HOLD_OFF_SECONDS = 0.1
@@ -36,6 +37,7 @@ class Dispatcher:
         self.outboxes: list[Outbox] = []
         self.eyes = 1
         self.rate_hz = 0.0  # the profile's limit; 0 for none
+        self._texts_wait = False
         self._past_drops: Counter[str] = Counter()
         self._samples_limited_at = self._events_limited_at = self._coalesce_until = self._overdue_turn = float("-inf")
 
@@ -75,6 +77,19 @@ class Dispatcher:
             if outbox.wants.samples:
                 outbox.add_samples(samples)
 
+    def send_samples(self, samples: Samples, now: float) -> bool:
+        """As `offer_samples`, but while the budget is ample they skip the queues. False if `pump` must follow."""
+        budget, all_sent = self.budget, True
+        available = 0.0 if now < self._coalesce_until or self._texts_wait or self.rate_hz else budget.available(now)
+        if available < CONGESTED_SHARE * budget.depth or budget.is_nearly_spent:
+            self.offer_samples(samples)
+            return False
+        for outbox in self.outboxes:
+            if outbox.wants.samples and not outbox.send_at_once(samples, available / len(self.outboxes), now):
+                outbox.add_samples(samples)
+                all_sent = False
+        return all_sent
+
     def offer_events(self, eye: Eye, packets: bytes) -> None:
         for count, packet in split_event_packets(packets, events_per_packet(self.budget)):
             for outbox in self.outboxes:
@@ -100,9 +115,11 @@ class Dispatcher:
             elif not (outbox.is_empty or outbox.connection.is_stalled()):
                 ready.append(outbox)
                 texts_sent &= outbox.send_texts(now)
+        self._texts_wait = not texts_sent
+        was_thinned = False
         if texts_sent:
             self._send_overdue(ready, now)
-            self._send_samples(ready, now)
+            was_thinned = self._send_queued_samples(ready, now)
         for outbox in self.outboxes:  # after live samples, so that encoding adds nothing to their latency
             if outbox.wants.delay:
                 outbox.delay_samples(self._rate_for(outbox), self.eyes, now)
@@ -111,7 +128,7 @@ class Dispatcher:
         was_limited = now - max(self._samples_limited_at, self._events_limited_at) < CONGESTED_SECONDS
         is_congested = self.budget.available(now) < CONGESTED_SHARE * self.budget.depth
         if is_congested if was_limited else self.budget.is_nearly_spent:
-            self._coalesce_until = now + COALESCE_SECONDS
+            self._coalesce_until = now + (THINNED_SECONDS if was_thinned else COALESCE_SECONDS)
         return min((self._next_send_time(outbox, now) for outbox in self.outboxes if not outbox.is_empty), default=None)
 
     def _next_send_time(self, outbox: Outbox, now: float) -> float:
@@ -124,7 +141,8 @@ class Dispatcher:
         own = outbox.wants.rate_hz
         return min(own, self.rate_hz) if own and self.rate_hz else own or self.rate_hz
 
-    def _send_samples(self, outboxes: list[Outbox], now: float) -> None:
+    def _send_queued_samples(self, outboxes: list[Outbox], now: float) -> bool:
+        """Returns whether any were thinned to fit the budget."""
         due = [
             outbox
             for outbox in outboxes
@@ -133,10 +151,13 @@ class Dispatcher:
         # Max-min fairness: the smallest demands go first, and what they leave is shared among the rest.
         if len(due) > 1:
             due.sort(key=lambda outbox: 0 if outbox.wants.latest or self._rate_for(outbox) else outbox.samples.count)
+        was_thinned = False
         for index, outbox in enumerate(due):
             share, fair_rate = self.budget.available(now) / (len(due) - index), self.budget.bytes_per_second / len(due)
             if not outbox.send_samples(share, fair_rate, self._rate_for(outbox), self.eyes, now):
                 self._samples_limited_at = now
+                was_thinned |= not outbox.samples.count
+        return was_thinned
 
     def _send_overdue(self, outboxes: list[Outbox], now: float) -> None:
         outbox = _longest_delayed(outboxes)

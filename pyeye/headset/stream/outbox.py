@@ -8,7 +8,8 @@ from pyeye.headset.stream.budget import Budget, largest_size
 from pyeye.headset.stream.delay_queue import DelayQueue
 from pyeye.samples import Eye, Samples
 from pyeye.samples.thinning import Backlog
-from pyeye.wire.binary import EVENT_BYTES, HEADER, REQUEST_ID_BYTES, Kind, Message, encode_batch
+from pyeye.wire import VERSION
+from pyeye.wire.binary import EVENT_BYTES, HEADER, REQUEST_ID_BYTES, Kind, encode_batch
 from pyeye.wire.control import Dropped, Subscribe
 
 MAX_SAMPLES = 16_384
@@ -19,6 +20,7 @@ MAX_TEXTS = 256
 MAX_WAIT_US = 100_000
 MIN_BATCH_SECONDS = 0.001  # thinning a batch to less of the budget than this would leave a gap, so it waits
 DELAYED_BATCH_SECONDS = 0.03  # long enough to pack well, and shorter than a still eye's batches
+_SAMPLE_KINDS = {False: Kind.SAMPLES, True: Kind.PACKED_SAMPLES}
 
 
 class Connection(Protocol):
@@ -68,10 +70,6 @@ class Outbox:
         return not (self.wants.delay or self.delayed.batches)
 
     @property
-    def _samples_kind(self) -> Kind:
-        return Kind.PACKED_SAMPLES if self.wants.packed else Kind.SAMPLES
-
-    @property
     def is_overfull(self) -> bool:
         """Whether messages that cannot be dropped exceed their limit. The client is then disconnected."""
         return self.samples.is_overfull or len(self.texts) > MAX_TEXTS
@@ -82,10 +80,10 @@ class Outbox:
         self.samples.add(samples)
 
     def _send(self, kind: Kind, eye: int, dropped: int, body: bytes, now: float) -> None:
-        message = Message(kind, eye, self._sequence, dropped, body).encode()
+        message = HEADER.pack(VERSION, kind, eye, self._sequence % 2**32, dropped) + body
+        self.connection.send(message)
         self._sequence += 1
         self._budget.spend(len(message), now)
-        self.connection.send(message)
 
     def send_texts(self, now: float) -> bool:
         """False if one has to wait for the budget."""
@@ -99,6 +97,20 @@ class Outbox:
         interval = 1 / rate_hz if rate_hz else 0.0
         return self._last_batch + (max(interval, DELAYED_BATCH_SECONDS) if self.wants.delay else interval)
 
+    def send_at_once(self, samples: Samples, allowed: float, now: float) -> bool:
+        """Sends them without queueing if they all fit and nothing waits. False if none was sent."""
+        wants = self.wants
+        if wants.latest or wants.rate_hz or wants.delay or not self.is_empty or self.connection.is_stalled():
+            return False
+        kind = _SAMPLE_KINDS[wants.packed]
+        body, count = encode_batch(kind, samples, largest_size(allowed) - HEADER.size)
+        if count < len(samples):
+            return False
+        self._send(kind, 0, self.samples.dropped, body, now)
+        self.samples.note_passed(samples)
+        self._last_batch = now
+        return True
+
     def _limit_rate(self, rate_hz: float, eyes: int, now: float) -> None:
         if self.wants.latest:
             self.samples.thin(0)
@@ -109,7 +121,7 @@ class Outbox:
     def send_samples(self, allowed: float, fair_rate: float, rate_hz: float, eyes: int, now: float) -> bool:
         """Sends what fits in `allowed` bytes. False if the budget, not the client's own rate limit, held any back."""
         self._limit_rate(rate_hz, eyes, now)
-        backlog, kind, max_bytes = self.samples, self._samples_kind, largest_size(allowed) - HEADER.size
+        backlog, kind, max_bytes = self.samples, _SAMPLE_KINDS[self.wants.packed], largest_size(allowed) - HEADER.size
         body, count = encode_batch(kind, backlog.peek(), max_bytes)
         all_fit = count == backlog.count
         if not all_fit:
@@ -142,7 +154,7 @@ class Outbox:
         is_due = now >= self.samples_due(rate_hz) or (not rate_hz and self.samples.count > MAX_SAMPLES // 16)
         if self.wants.delay and self.samples.count and is_due and not self.delayed.is_full:
             self._limit_rate(rate_hz, eyes, now)
-            self.delayed.fill(self.samples, self._samples_kind, self._budget, now)
+            self.delayed.fill(self.samples, _SAMPLE_KINDS[self.wants.packed], self._budget, now)
             self._last_batch = now
 
     def send_delayed(self, now: float) -> None:

@@ -7,6 +7,7 @@ import secrets
 import select
 import socket
 import ssl
+import struct
 import time
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
@@ -14,10 +15,11 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import msgspec
-from websockets.asyncio.server import Server, ServerConnection, broadcast, serve
+from websockets.asyncio.server import Server, ServerConnection, serve
 from websockets.exceptions import ConnectionClosed
 from websockets.http11 import Request as HttpRequest
 from websockets.http11 import Response
+from websockets.protocol import State
 
 from pyeye.config import StreamConfig
 from pyeye.errors import InputError, cause_of, describe
@@ -37,6 +39,7 @@ MAX_OPEN_REQUESTS = 16
 REPLY_SHARE = 0.1  # of the budget, for one client's replies; past it the client's requests are read more slowly
 # Linux doubles it, and calls a socket unwritable at two thirds of that: 32 kB. More would only hide stale samples.
 SEND_BUFFER_BYTES = 24_576
+_TEXT, _BINARY = 0x81, 0x82  # the first byte of a final frame
 
 log = logging.getLogger("pyeye")
 # The library would log a traceback for every malformed handshake.
@@ -52,6 +55,16 @@ class Service(Protocol):
     def client_left(self, client: Outbox) -> None: ...
 
 
+def _frame(first_byte: int, payload: bytes) -> bytes:
+    """A whole message as a server sends it, by section 5.2 of RFC 6455."""
+    size = len(payload)
+    if size < 126:
+        return bytes((first_byte, size)) + payload
+    return (
+        struct.pack("!BBH", first_byte, 126, size) if size < 1 << 16 else struct.pack("!BBQ", first_byte, 127, size)
+    ) + payload
+
+
 class _Connection:
     def __init__(self, connection: ServerConnection) -> None:
         self._connection, self._transport = connection, connection.transport
@@ -59,13 +72,25 @@ class _Connection:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
         self._writable = select.poll()
         self._writable.register(sock, select.POLLOUT)
+        self._has_room = True
 
     def send(self, message: bytes | str) -> None:
-        broadcast((self._connection,), message)
+        # The library's `broadcast` takes several times as long to write the same frame.
+        if self._connection.protocol.state is State.OPEN and not self._transport.is_closing():
+            self._transport.write(
+                _frame(_TEXT, message.encode()) if isinstance(message, str) else _frame(_BINARY, message)
+            )
+        self._has_room = self._check_room()
 
     def is_stalled(self) -> bool:
+        """Only sending uses up room, so it is checked after that, where it adds nothing to the latency."""
+        self._has_room = self._has_room or self._check_room()
+        return not self._has_room
+
+    def _check_room(self) -> bool:
         # A TLS transport does not count the 64 kB that may wait in the transport beneath it, so ask the kernel too.
-        return self._transport.is_closing() or self._transport.get_write_buffer_size() > 0 or not self._writable.poll(0)
+        is_blocked = self._transport.is_closing() or self._transport.get_write_buffer_size() > 0
+        return not is_blocked and bool(self._writable.poll(0))
 
     def abort(self) -> None:
         log.warning("Dropped a client that had stopped reading.")

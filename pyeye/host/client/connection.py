@@ -26,6 +26,8 @@ KEEPALIVE_SECONDS = 3.0
 # How release 0.4 and earlier refuse a request of a later type, and a calibration without a screen.
 _UNKNOWN_REQUEST = re.compile(r"Invalid value '.*' - at `\$\.type`|Expected `object`, got `null` - at `\$\.screen`")
 _TOO_OLD = "the headset's release is too old for this request; upgrade it with `pyeye flash`"
+READ_BYTES = 1 << 16
+FINAL_BINARY = 0x82  # the first byte of a frame that is a whole binary message
 _REFUSALS = {
     HTTPStatus.UNAUTHORIZED: "refused the token; pair again with `pyeye flash`",
     HTTPStatus.SERVICE_UNAVAILABLE: "has too many clients; close one, or raise stream.max_clients",
@@ -42,19 +44,47 @@ class _Versioned(msgspec.Struct):
     version: int
 
 
-class _WebSocket(ClientConnection):
-    """Delivers unfragmented binary messages as they are parsed, one event loop iteration sooner than `recv`."""
+class _WebSocket(ClientConnection, asyncio.BufferedProtocol):
+    """Delivers unfragmented binary messages as they are parsed, one event loop iteration sooner than `recv`.
+
+    It reads into a buffer of its own, because asyncio would allocate 256 kB for each read.
+    """
 
     on_binary: Callable[[bytes], None] | None = None
 
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._buffer = memoryview(bytearray(READ_BYTES))
+        self._unparsed_bytes = 0  # given to the library, and in no event yet
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        data = self._buffer[:nbytes].tobytes()
+        # Nearly every read is one whole batch of samples, which need not wait for the library's parser.
+        if self.on_binary and not self._unparsed_bytes and nbytes > 4 and data[0] == FINAL_BINARY:
+            start, size = (4, data[2] << 8 | data[3]) if data[1] == 126 else (2, data[1])
+            if data[1] <= 126 and start + size == nbytes:
+                return self._deliver(self.on_binary, data[start:])
+        self._unparsed_bytes += nbytes
+        return self.data_received(data)
+
     def process_event(self, event: Event) -> None:
-        if self.on_binary and isinstance(event, Frame) and event.opcode is Opcode.BINARY and event.fin:
-            try:
-                self.on_binary(bytes(event.data))
-            except WireError:
-                self.transport.abort()
+        if isinstance(event, Frame):
+            size = len(event.data)
+            self._unparsed_bytes -= size + (2 if size < 126 else 4 if size < 1 << 16 else 10)
+            if self.on_binary and event.opcode is Opcode.BINARY and event.fin:
+                return self._deliver(self.on_binary, bytes(event.data))
         else:
-            super().process_event(event)
+            self._unparsed_bytes -= len(event.serialize())
+        return super().process_event(event)
+
+    def _deliver(self, on_binary: Callable[[bytes], None], message: bytes) -> None:
+        try:
+            on_binary(message)
+        except WireError:
+            self.transport.abort()
 
 
 class Connection:

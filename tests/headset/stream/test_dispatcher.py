@@ -2,16 +2,22 @@
 
 import numpy as np
 import pytest
+from damage import fuzz
+from hypothesis import given
+from hypothesis import strategies as st
 from scenes import polarity
 
 from pyeye import Eye, State, _native
+from pyeye.headset.stream import delay_queue
 from pyeye.headset.stream.budget import cost, largest_size
-from pyeye.headset.stream.dispatcher import Dispatcher
+from pyeye.headset.stream.dispatcher import OVERDUE_SECONDS, Dispatcher
 from pyeye.headset.stream.outbox import MAX_SAMPLES
 from pyeye.samples import SAMPLE_DTYPE, STREAMED_DTYPE
 from pyeye.samples.thinning import join
 from pyeye.wire.binary import FIELDS, Kind, Message, SampleReader, encode_samples
 from pyeye.wire.control import Notice, Subscribe
+
+MOVING_FIELDS = ["pupil_x", "pupil_y", "pupil_a", "pupil_b", "pupil_angle", "gaze_x", "gaze_y"]
 
 
 class Client:
@@ -39,16 +45,17 @@ class Client:
         return join([reader.read(message.body, message.kind) for message in self.batches()])
 
     def batches(self):
-        return self.of(Kind.PACKED_SAMPLES if self.outbox.wants.packed else Kind.SAMPLES)
+        return [message for message in self.received if message.kind in (Kind.SAMPLES, Kind.PACKED_SAMPLES)]
 
     def events(self):
         return len(_native.decode_events(b"".join(message.body for message in self.of(Kind.EVENTS)))[0])
 
 
 class Rig:
-    """Two eyes, whose packets come every half millisecond in turn."""
+    """Two eyes, whose packets come every half millisecond in turn. If `moving`, every value changes in each sample."""
 
-    def __init__(self, mbit=12):
+    def __init__(self, mbit=12, moving=False):
+        self.random = np.random.default_rng(0) if moving else None
         self.dispatcher, self.now, self.sent, self.offered = Dispatcher(mbit, 0.0), 0.0, [], []
         self.dispatcher.eyes, self.step, self.events, self.previews = 2, 0, 0, 0
 
@@ -61,8 +68,13 @@ class Rig:
                 samples["t"], samples["eye"] = self.step * 500 + np.arange(len(samples)) * 10**6 // hz, eye
                 samples["state"] = State.TRACKING
                 samples["state"][len(samples) // 2] = State.BLINK if self.step % blink_steps < 2 else State.TRACKING
+                for name in MOVING_FIELDS if self.random else ():
+                    samples[name] = self.random.normal(100, 0.1, len(samples)) / (100 if name == "pupil_angle" else 1)
                 self.offered.append(samples)
-                self.dispatcher.offer_samples(samples)
+                if pump:
+                    self.dispatcher.send_samples(samples, self.now)
+                else:
+                    self.dispatcher.offer_samples(samples)
             if events_hz:
                 self.events += events_hz // 2000
                 self.dispatcher.offer_events(eye, polarity(np.arange(events_hz // 2000), 1, 1))
@@ -213,3 +225,107 @@ def test_a_preview_that_the_budget_cannot_carry_is_counted():
     client = Client(rig, preview=True)
     rig.dispatcher.offer_preview(Eye.LEFT, bytes(rig.dispatcher.preview_bytes))
     assert (client.outbox.dropped_previews, client.outbox.is_empty) == (1, True)
+
+
+def assert_whole(client, rig):
+    assert client.samples()[["t", "eye", "state"]].tolist() == join(rig.offered)[["t", "eye", "state"]].tolist()
+
+
+@pytest.mark.parametrize("delay", [False, True])
+def test_two_eyes_at_40_khz_fit_when_packed(delay):
+    rig = Rig(moving=True)
+    client = Client(rig, packed=True, delay=delay)
+    rig.run(1, 40_000)
+    rig.run(0.05)
+    assert_whole(client, rig)
+    assert rig.worst_mbit() <= 12
+
+
+@pytest.mark.parametrize(("mbit", "packed"), [(12, True), (12, False), (1, True)])
+def test_a_recorder_gets_every_sample_of_a_burst_late(mbit, packed):
+    rig = Rig(mbit, moving=True)
+    recorder = Client(rig, packed=packed, delay=True)
+    rig.run(mbit / (100 if packed else 500), 300_000, pump=mbit == 1)  # otherwise all at once
+    rig.run(1.5)
+    assert_whole(recorder, rig)
+    assert rig.worst_mbit() <= mbit
+
+
+def test_a_recorder_takes_little_from_live_samples_and_previews_and_goes_before_events():
+    def run(with_recorder):
+        rig = Rig(moving=True)
+        live, events = Client(rig, preview=True), Client(rig, samples=False, events=True)
+        recorder = Client(rig, samples=with_recorder, packed=True, delay=True)
+        for _ in range(3):
+            rig.run(0.05, 150_000, preview=True)
+            rig.run(0.3, 1000, preview=True)
+        shown = len(live.samples()), len(live.of(Kind.PREVIEW))
+        rig.run(0.05, 150_000, 400_000)
+        rig.run(0.4, 0, 400_000)
+        assert rig.worst_mbit() <= 12
+        assert events.events()
+        if with_recorder:
+            assert_whole(recorder, rig)
+        return shown
+
+    # It may have taken half of the 10 ms bucket when a saccade of 50 ms begins.
+    assert run(True) == pytest.approx(run(False), rel=0.09, abs=2)
+
+
+def test_live_clients_that_fill_the_budget_leave_an_overdue_recorder_a_share():
+    rig = Rig(moving=True)
+    live, recorder = Client(rig), Client(rig, packed=True, delay=True)
+    rig.run(OVERDUE_SECONDS, 40_000)
+    before = [sum(cost(len(message.body)) for message in client.received) for client in (live, recorder)]
+    rig.run(1, 40_000)
+    after = [sum(cost(len(message.body)) for message in client.received) for client in (live, recorder)]
+    assert before[1] < 0.01 * before[0]
+    assert 0.15 < (after[1] - before[1]) / (sum(after) - sum(before)) < 0.27
+    assert live.samples()["t"][-1] > 1e6 * rig.now - 10_000
+    assert rig.worst_mbit() <= 12
+
+
+@fuzz(20)
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from([0, 1000, 30_000, 900_000]),
+            st.booleans(),
+            st.sampled_from([1, 12, 100]),
+            st.fixed_dictionaries(
+                {"packed": st.booleans(), "delay": st.booleans(), "rate_hz": st.sampled_from([0, 0, 500])}
+            ),
+        ),
+        min_size=2,
+        max_size=6,
+    )
+)
+def test_whatever_happens_memory_is_bounded_order_is_kept_and_every_loss_is_counted(monkeypatch, steps):
+    monkeypatch.setattr(delay_queue, "MAX_BYTES", 50_000)
+    rig = Rig(moving=True)
+    client = Client(rig, packed=True, delay=True)
+    rig.run(0.002, 1000)
+    for hz, client.stalled, mbit, wants in steps:
+        rig.dispatcher.budget.set(mbit)
+        client.outbox.wants = Subscribe(**wants)
+        rig.run(0.06, hz, blink_steps=50)
+        assert client.outbox.delayed.bytes < 50_000 + 9000
+        assert client.outbox.samples.count <= (MAX_SAMPLES if client.outbox.delayed.is_full and hz else 80_000)
+    client.stalled = False
+    rig.dispatcher.budget.set(100)
+    rig.run(0.3)
+    samples, offered = client.samples(), join(rig.offered)
+    assert client.outbox.is_empty
+    assert len(samples) + client.batches()[-1].dropped == len(offered)
+    assert changes(samples) == changes(offered)
+    assert all((np.diff(samples["t"][samples["eye"] == eye]) >= 0).all() for eye in Eye)
+    assert [message.sequence for message in client.received] == list(range(len(client.received)))
+
+
+def test_packed_samples_that_do_not_fit_are_thinned_and_stay_fresh():
+    rig = Rig(moving=True)
+    client = Client(rig, packed=True)
+    rig.run(0.5, 200_000)
+    assert client.samples()["t"][-1] > 1e6 * rig.now - 6000
+    assert 0.8 * 12 < rig.worst_mbit() <= 12
+    assert len(client.samples()) > 40_000
