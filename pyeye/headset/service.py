@@ -13,6 +13,7 @@ import msgspec
 from pyeye import _native
 from pyeye.config import Config
 from pyeye.headset.cameras import Cameras
+from pyeye.headset.control.notices import Notices
 from pyeye.headset.control.raw_files import RawFiles
 from pyeye.headset.control.requests import RequestHandler
 from pyeye.headset.power.standby import REST_SECONDS, Standby
@@ -21,7 +22,18 @@ from pyeye.headset.stream.previews import encode_preview
 from pyeye.headset.stream.server import StreamServer
 from pyeye.wire import VERSION
 from pyeye.wire.binary import FIELDS
-from pyeye.wire.control import Hello, Notice, RawFileRequest, ReadClock, ReadStatus, Request, Subscribe, Topic
+from pyeye.wire.control import (
+    Hello,
+    Marks,
+    Notice,
+    RawFileRequest,
+    ReadClock,
+    ReadJournal,
+    ReadStatus,
+    Request,
+    Subscribe,
+    Topic,
+)
 from pyeye.wire.status import PowerStatus, Status, StreamStatus
 
 log = logging.getLogger("pyeye")
@@ -44,6 +56,7 @@ class Service:
         self._resources = AsyncExitStack()
         self.cameras = Cameras(config.camera, config.tracker.method, config.tracker.settings)
         self._resources.push_async_callback(asyncio.to_thread, self.cameras.close)
+        self._notices = Notices(self.server, self.cameras.now)
         self.requests = RequestHandler(config, self.cameras, self.notify, self.refresh)
         self._wants_events = self._is_wanted = False
         self._standby = Standby()
@@ -161,11 +174,11 @@ class Service:
     def notify(self, topic: Topic, text: str, t: int | None = None, data: object = None) -> None:
         if topic not in ("marker", "button"):
             log.info(text)
-        self._dispatcher.offer_text(Notice(topic, text, self.cameras.now() if t is None else t, data))
-        self.server.pump()
+        self._notices.publish(Notice(topic, text, self.cameras.now() if t is None else t, data))
 
     def hello(self) -> Hello:
-        return Hello(VERSION, _native.RELEASE, self._run, tuple(self.cameras.eyes), FIELDS, self.cameras.is_simulated)
+        eyes, journal = tuple(self.cameras.eyes), self._notices.journal.end
+        return Hello(VERSION, _native.RELEASE, self._run, eyes, FIELDS, self.cameras.is_simulated, journal)
 
     async def answer(self, request: Request, client: Outbox) -> object:
         match request:
@@ -173,6 +186,11 @@ class Service:
                 return self.cameras.now()
             case ReadStatus():
                 return self.status()
+            case Marks():
+                await self._notices.add_markers(request)
+                return None
+            case ReadJournal():
+                return await self._notices.read(request, client)
             case Subscribe():
                 client.wants = request
                 self.refresh()

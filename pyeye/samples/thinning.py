@@ -5,6 +5,9 @@ import numpy as np
 from pyeye import _native
 from pyeye.samples import SAMPLE_DTYPE, Samples
 
+# Each array costs a few hundred bytes besides its rows. Joining the whole queue would stall the other threads.
+JOINED_BATCHES = 100
+
 
 def join(batches: list[Samples]) -> Samples:
     """`np.concatenate`, without the tens of microseconds that it spends comparing structured types."""
@@ -37,6 +40,7 @@ class Backlog:
     def __init__(self, limit: int) -> None:
         self.limit = limit
         self._batches: list[Samples] = []
+        self._small = 0  # how many of the last batches are as they came
         self._states: dict[int, int] = {}
         self.count = 0
         self.dropped = 0
@@ -44,9 +48,11 @@ class Backlog:
     def add(self, samples: Samples) -> None:
         self._batches.append(samples)
         self.count += len(samples)
-        # Each array costs a few hundred bytes besides its rows.
-        if self.count > self.limit or len(self._batches) > 1000:
-            self.thin(self.limit // 2 if self.count > self.limit else self.limit)
+        self._small = min(self._small + 1, len(self._batches))
+        if self.count > self.limit:
+            self.thin(self.limit // 2)
+        elif self._small == JOINED_BATCHES:
+            self._batches[-JOINED_BATCHES:], self._small = [join(self._batches[-JOINED_BATCHES:])], 0
 
     @property
     def is_overfull(self) -> bool:
@@ -60,7 +66,7 @@ class Backlog:
     def thin(self, limit: int) -> None:
         kept = thin(join(self._batches), limit, self._states)
         self.dropped += self.count - len(kept)
-        self._batches, self.count = [kept], len(kept)
+        self._batches, self.count, self._small = [kept], len(kept), 0
 
     def note_passed(self, samples: Samples) -> None:
         """For samples that went on without being queued, while it was empty."""

@@ -9,13 +9,17 @@ from pyeye.samples import Eye
 from pyeye.wire.camera_settings import RequestedRegion
 
 MAX_MARKER_CHARACTERS = 1000
+MAX_BATCH_MARKERS = 16
+MAX_TIME, MAX_AGE_SECONDS = 2**62, 1e9
+JOURNAL_TOPICS = ("marker", "validation", "check", "recentre")
 MAX_COORDINATE = 100_000
 MAX_LIMIT_DEGREES = 180
 RAW_PIECE_BYTES = 1 << 18
 
 RequestId = Annotated[int, msgspec.Meta(ge=0, lt=2**53)]
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
-Time = Annotated[int, msgspec.Meta(ge=-(2**62), le=2**62)]
+Time = Annotated[int, msgspec.Meta(ge=-MAX_TIME, le=MAX_TIME)]
+Age = Annotated[float, msgspec.Meta(ge=-MAX_AGE_SECONDS, le=MAX_AGE_SECONDS)]
 WearerName = Annotated[str, msgspec.Meta(min_length=1, max_length=40)]
 # Of a target: in pixels, or in degrees if there is no screen.
 Coordinate = Annotated[float, msgspec.Meta(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
@@ -54,6 +58,51 @@ class ReadStatus(Request, frozen=True, tag="status"):
 class Mark(Request, frozen=True, tag="mark"):
     text: Annotated[str, msgspec.Meta(max_length=MAX_MARKER_CHARACTERS)]
     t: Time | None = None
+
+
+class QueuedMarker(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Without `t`, it marks the moment `age` seconds ago. An earlier run acknowledged it `repeat` seconds ago."""
+
+    number: Count
+    text: Annotated[str, msgspec.Meta(max_length=MAX_MARKER_CHARACTERS)]
+    t: Time | None = None
+    age: Age = 0.0
+    repeat: Age | None = None
+
+
+class Marks(Request, frozen=True, tag="marks"):
+    """A sender numbers its markers in rising order, and may send one again: the headset takes each number once."""
+
+    sender: Annotated[str, msgspec.Meta(min_length=1, max_length=32)]
+    markers: Annotated[list[QueuedMarker], msgspec.Meta(max_length=MAX_BATCH_MARKERS)]
+
+
+class ReadJournal(Request, frozen=True, tag="journal.read"):
+    """The result is a `JournalPage`. From then on, the connection gets no notices of the journal's topics."""
+
+    start: Count
+    wait: bool = True  # until there is an entry
+
+
+class JournalEntry(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A `Notice`, with the sender and the fields of a `QueuedMarker` if it was one."""
+
+    topic: str
+    text: str
+    t: Time | None = None
+    data: Any = None
+    sender: str = ""
+    number: Count = 0
+    age: Annotated[float, msgspec.Meta(ge=-2 * MAX_AGE_SECONDS, le=2 * MAX_AGE_SECONDS)] = 0.0  # it grows while kept
+    repeat: float | None = None
+
+
+class JournalPage(msgspec.Struct, frozen=True):
+    """`start` is the index of the first entry, and `end` is that of the journal's next."""
+
+    start: Count
+    entries: list[JournalEntry]
+    end: Count
 
 
 class SelectWearer(Request, frozen=True, tag="wearer.select"):
@@ -210,6 +259,8 @@ REQUESTS = msgspec.json.Decoder(
     | ReadClock
     | ReadStatus
     | Mark
+    | Marks
+    | ReadJournal
     | SelectWearer
     | ReadCalibration
     | BeginCalibration
@@ -246,6 +297,7 @@ class Hello(msgspec.Struct, frozen=True, tag_field="type", tag="hello"):
     eyes: Annotated[tuple[Eye, ...], msgspec.Meta(min_length=1, max_length=len(Eye))]
     fields: tuple[tuple[str, str], ...]
     simulated: bool = False
+    journal: Count | None = None  # the index of the journal's next entry; release 0.4 has no journal
 
 
 class Reply(msgspec.Struct, frozen=True, tag_field="type", tag="reply"):

@@ -34,9 +34,7 @@ class PupilBridge:
         self._headset = headset
         self._resources = ExitStack()
         self._bus = self._resources.enter_context(closing(PupilBus(address)))
-        self._recording = self._resources.enter_context(
-            closing(PupilRecording(self._bus, headset, headset_name, folder))
-        )
+        self._recording = self._resources.enter_context(closing(PupilRecording(self._bus, headset, folder)))
         self._calibration = self._resources.enter_context(closing(PupilCalibration(self._bus, headset_name)))
         self.address = self._bus.address
         self._data = PupilData(surface)

@@ -34,8 +34,8 @@ log = logging.getLogger("pyeye")
 
 
 class PupilRecording:
-    def __init__(self, bus: PupilBus, headset: Headset, headset_name: str, folder: Path) -> None:
-        self._bus, self._headset, self._headset_name, self._folder = bus, headset, headset_name, folder.absolute()
+    def __init__(self, bus: PupilBus, headset: Headset, folder: Path) -> None:
+        self._bus, self._headset, self._folder = bus, headset, folder.absolute()
         self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         self._markers: deque[tuple[str, float]] = deque()
         self._running: tuple[Recorder, Path] | None = None
@@ -93,9 +93,7 @@ class PupilRecording:
             return
         self._folder.mkdir(parents=True, exist_ok=True)
         path = free_path(self._folder, session_name)
-        recorder = Recorder(self._headset_name, path)
-        recorder.start()
-        self._running = recorder, path
+        self._running = self._headset.record(path), path
         log.info(f"Recording to {path}")
         self._bus.notify(
             "recording.started", rec_path=str(path), session_name=session_name, start_time_synced=self._bus.now()

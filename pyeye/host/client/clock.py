@@ -4,6 +4,7 @@ It guarantees that:
 - sensor time (microseconds) maps to `time.monotonic()` (seconds) and back by one line, a weighted least-squares fit of
   offset and drift to the fastest round trips;
 - sensor times continue across a restart of the headset's service, and no later sample precedes a disconnection;
+- a time from before a restart keeps the line of its own run, so that a marker that comes late lies among its samples;
 - host times that pass through `NonDecreasingTimes` never decrease for an eye, although each refit moves the line.
 """
 
@@ -21,6 +22,7 @@ GROUP_TRIPS = 8  # of this many consecutive round trips, only the fastest is use
 MIN_DRIFT_SPAN_SECONDS = 5.0  # over a shorter span, network jitter outweighs the drift
 MAX_DRIFT = 1e-3
 JUMP_SECONDS = 0.005  # an error this far beyond the round trip's uncertainty means that the sensor's clock restarted
+MAX_EARLIER_RUNS = 8
 MAX_TIME_US = 2**60  # so that adding the restart offset cannot overflow an int64
 
 
@@ -73,6 +75,14 @@ class ClockFit:
         self.round_trip = min(trip[2] for trip in best)
 
 
+class EarlierRun(NamedTuple):
+    """Its line holds until the next run's first time, which was `until_t` and came at host time `until_seconds`."""
+
+    line: ClockLine
+    until_t: int
+    until_seconds: float
+
+
 class ClientClock:
     """The sensor time that the client reports: the headset's time plus `offset_us`.
 
@@ -85,10 +95,18 @@ class ClientClock:
         self.awaits_offset = False
         self._run: str | None = None
         self._floor: int | None = None  # the newest sample time before the last disconnection
+        self._earlier: tuple[EarlierRun, ...] = ()
+        self._readings = 0  # of this run's clock
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the line rests on enough round trips to this run to be as good as it will get."""
+        return self._readings >= GROUP_TRIPS
 
     def on_connect(self, run: str) -> None:
         """`run` is new whenever the headset's timeline starts again: after a restart, or a reload of the cameras."""
-        self.awaits_offset |= self._run not in (None, run)
+        if self._run not in (None, run):
+            self.awaits_offset, self._readings = True, 0
         self._run = run
 
     def on_disconnect(self, newest: list[int]) -> int | None:
@@ -99,6 +117,32 @@ class ClientClock:
     def add_round_trip(self, sent: float, t: int) -> None:
         """The request for the time left at host time `sent`, and its reply `t` has just arrived."""
         self.fit.add(sent, self.from_current(t), time.monotonic())
+        self._readings += 1
+
+    def sensor_time(self, seconds: float) -> int:
+        """There must be a line."""
+        line = next((run.line for run in self._earlier if seconds < run.until_seconds), self.fit.line)
+        assert line
+        return line.sensor_time(seconds)
+
+    def host_time(self, t: Any) -> Any:
+        """Takes and returns a number or an array. There must be a line."""
+        assert self.fit.line
+        seconds = self.fit.line.host_time(t)
+        for run in reversed(self._earlier):
+            if not np.any(is_earlier := t < run.until_t):
+                break
+            seconds = np.where(is_earlier, run.line.host_time(t), seconds)[()]
+        return seconds
+
+    def stamp(self, seconds: float) -> tuple[str, int] | None:
+        """The run and its time at this host time, if that is well known. Any thread may call it."""
+        run = self._run  # read first, so that a restart meanwhile gives a run that is no longer current
+        return (run, self.sensor_time(seconds)) if run is not None and self.is_settled else None
+
+    def headset_time_at(self, seconds: float) -> int | None:
+        """What this run's clock read at a host time, or would have read had it been running."""
+        return self.fit.line.sensor_time(seconds) - self.offset_us if self.fit.line and self._readings else None
 
     def from_current(self, t: int) -> int:
         """Converts a headset time that is close to the present. After a restart, the first one sets the offset."""
@@ -106,7 +150,9 @@ class ClientClock:
             raise WireError(f"expected a time within {MAX_TIME_US} microseconds of 0")
         if self.awaits_offset:
             if line := self.fit.line:
-                self.offset_us = line.sensor_time(time.monotonic()) - t
+                now = time.monotonic()
+                self.offset_us = line.sensor_time(now) - t
+                self._earlier = (*self._earlier, EarlierRun(line, t + self.offset_us, now))[-MAX_EARLIER_RUNS:]
             elif self._floor is not None:
                 self.offset_us = self._floor - t
             self.fit.restart()
@@ -115,10 +161,19 @@ class ClientClock:
 
     def from_headset(self, t: int | None) -> int | None:
         """Converts any headset time. Returns None while the offset is unknown."""
-        return None if t is None or self.awaits_offset else t + self.offset_us
+        if t is None or self.awaits_offset:
+            return None
+        t += self.offset_us
+        return self.sensor_time(self.fit.line.host_time(t)) if self.fit.line and self._is_earlier(t) else t
 
     def to_headset(self, t: int) -> int:
+        if self.fit.line and self._is_earlier(t):
+            t = self.fit.line.sensor_time(float(self.host_time(t)))
         return t - self.offset_us
+
+    def _is_earlier(self, t: int) -> bool:
+        """The offset is only as exact as the first time of a run was fresh, so earlier times go by the host's clock."""
+        return bool(self._earlier) and t < self._earlier[-1].until_t
 
     def convert_samples(self, samples: Samples) -> None:
         """Converts the times of newly received samples in place."""

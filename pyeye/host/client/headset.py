@@ -5,7 +5,7 @@ See docs/client.md.
 
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -17,9 +17,9 @@ from pyeye.calibration import Calibration
 from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client.binocular import Binocular
-from pyeye.host.client.clock import ClockLine
 from pyeye.host.client.download import Progress, fetch
 from pyeye.host.client.link import Link
+from pyeye.host.client.marker_checks import check_text, marker_time
 from pyeye.host.client.pairing import Pairing, find_pairing
 from pyeye.host.client.procedures import (
     CalibrationProcedure,
@@ -73,6 +73,7 @@ class Headset:
 
     def __init__(self, link: Link, timeout: float) -> None:
         self._link, self._clock, self._timeout = link, link.clock, timeout
+        self._binocular = Binocular()  # one for all calls of `gaze`, so that polling keeps each eye's last value
 
     def __enter__(self) -> Self:
         return self
@@ -81,6 +82,7 @@ class Headset:
         self.close()
 
     def close(self) -> None:
+        """First waits for queued markers, up to the `timeout` without progress, and warns of any that are lost."""
         self._link.close()
 
     @property
@@ -104,9 +106,9 @@ class Headset:
 
     @property
     def dropped(self) -> dict[str, int]:
-        """How many samples, events, previews and notices were dropped, by the headset or for being read too slowly."""
+        """How many `samples`, `events`, `previews` and `notices` never came, and own `markers` were never sent."""
         counts = self._link.dropped()
-        return {name: counts[name] for name in ("samples", "events", "previews", "notices")}
+        return {name: counts[name] for name in ("samples", "events", "previews", "notices", "markers")}
 
     @property
     def latency(self) -> float:
@@ -119,7 +121,7 @@ class Headset:
 
     def gaze(self, timeout: float | None = None) -> Iterator[NDArray[np.void]]:
         """In place of `samples`: arrays of `t`, the eyes' mean `gaze_x` and `gaze_y`, and how many `eyes` gave them."""
-        return map(Binocular().combine, self.samples(timeout))
+        return map(self._binocular.combine, self.samples(timeout))
 
     def events(self, timeout: float | None = None) -> Iterator[tuple[Eye, bytes]]:
         """Each eye's libcaer polarity packets, if asked for in `connect`."""
@@ -139,23 +141,29 @@ class Headset:
 
     def host_time(self, t: ArrayLike) -> Floats:
         """Sample times as seconds of this host's `time.monotonic()`."""
-        mapped: Floats = self._clock_line().host_time(np.asarray(t))
+        self._wait_for_clock()
+        mapped: Floats = self._clock.host_time(np.asarray(t))
         return mapped
 
     def sensor_time(self, seconds: float | None = None) -> int:
         """A reading of `time.monotonic()`, by default the present one, on the samples' clock."""
         seconds = time.monotonic() if seconds is None else seconds
-        return self._clock_line().sensor_time(seconds)
+        self._wait_for_clock()
+        return self._clock.sensor_time(seconds)
 
     def mark(self, text: str, t: int | None = None) -> None:
-        """Sends a marker, timestamped now or at sample time `t`, to every client and so into their recordings."""
-        if len(text) > control.MAX_MARKER_CHARACTERS:
-            raise InputError(f"a marker may have {control.MAX_MARKER_CHARACTERS} characters, not {len(text)}")
+        """Marks this moment, or sample time `t` in microseconds, for every client and so in their recordings.
+
+        It returns at once, even while disconnected: the marker is queued, and delivered once when the headset is back.
+        Beyond 10,000 waiting markers, new ones are counted in `dropped`.
+        """
+        seconds = time.monotonic()
+        check_text(text)
+        if self._link.is_closing:
+            raise HeadsetError("the headset has been closed")
         if t is not None:
-            self._wait_for_clock(lambda: not self._clock.awaits_offset)
-        elif self.has_clock and not self._clock.awaits_offset:
-            t = self.sensor_time()
-        self._request(control.Mark(text, None if t is None else self._clock.to_headset(int(t))))
+            t, seconds = marker_time(t, self._clock, seconds)
+        self._link.markers.queue.add(str(text), t, seconds)
 
     def calibration(self, eye: Eye | str | None = None) -> Calibration | None:
         """The calibration in use for an eye, by default the first."""
@@ -280,14 +288,9 @@ class Headset:
     def _request(self, request: control.Request, slow: bool = False) -> Any:
         return self._link.request(request, max(self._timeout, SLOW_REQUEST_SECONDS) if slow else self._timeout)
 
-    def _clock_line(self) -> ClockLine:
-        self._wait_for_clock(lambda: self.has_clock)
-        assert self._clock.fit.line
-        return self._clock.fit.line
-
-    def _wait_for_clock(self, is_known: Callable[[], bool]) -> None:
+    def _wait_for_clock(self) -> None:
         deadline = time.monotonic() + self._timeout
-        while not is_known():
+        while not self.has_clock:
             if time.monotonic() > deadline:
                 raise HeadsetError("the headset's camera has not given a time yet; see `pyeye doctor`")
             time.sleep(0.01)

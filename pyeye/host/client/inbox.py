@@ -11,6 +11,7 @@ from pyeye.wire.binary import EVENT_BYTES, Preview
 from pyeye.wire.control import Notice
 
 MAX_SAMPLES = 500_000  # about 20 s of a full stream
+MAX_LATEST_SAMPLES = 50  # with `latest`, so that the first poll after a pause is as quick as any
 MAX_EVENT_BYTES = 16 << 20
 MAX_NOTICES = 10_000
 
@@ -19,7 +20,7 @@ Item = TypeVar("Item")
 
 class Inbox:
     def __init__(self, latest: bool) -> None:
-        self._latest = latest
+        self._latest, self._thin_at = latest, MAX_LATEST_SAMPLES
         self._changed = threading.Condition(threading.Lock())
         self._samples = Backlog(MAX_SAMPLES)
         self._events: deque[tuple[Eye, bytes]] = deque()
@@ -44,6 +45,9 @@ class Inbox:
             if self._samples.is_overfull:
                 self._dropped["samples"] += len(self._samples.take(MAX_SAMPLES // 2))
             self._samples.add(samples)
+            if self._latest and self._samples.count > self._thin_at:
+                self._samples.thin(0)
+                self._thin_at = 2 * self._samples.count + MAX_LATEST_SAMPLES  # changes of state stay
             self._changed.notify_all()
 
     def put_events(self, eye: Eye, packets: bytes) -> None:
@@ -73,6 +77,7 @@ class Inbox:
     def _pop_samples(self) -> Samples:
         if self._latest:
             self._samples.thin(0)
+            self._thin_at = MAX_LATEST_SAMPLES
         return self._samples.take()
 
     def _drain(self, waiting: Callable[[], object], pop: Callable[[], Item], timeout: float | None) -> Iterator[Item]:

@@ -1,9 +1,12 @@
 """Keeps a headset connected from a background thread: reconnects, reads its clock and puts its stream in the inbox."""
 
 import asyncio
+import atexit
 import threading
 import time
+import warnings
 from collections import Counter, deque
+from collections.abc import Coroutine
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
@@ -16,15 +19,18 @@ from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client.clock import GROUP_TRIPS, ClientClock
 from pyeye.host.client.connection import Connection, RefusedError
 from pyeye.host.client.inbox import MAX_NOTICES, Inbox
+from pyeye.host.client.marker_traffic import POLL_SECONDS, MarkerTraffic
 from pyeye.host.client.pairing import Pairing
 from pyeye.host.client.standing_request import StandingRequest
 from pyeye.samples import Eye, Source, lost_samples
 from pyeye.wire import WireError
 from pyeye.wire.binary import Kind, Message, Preview, SampleReader
-from pyeye.wire.control import Dropped, Notice, ReadClock, Request, Subscribe
+from pyeye.wire.control import JOURNAL_TOPICS, Dropped, Notice, ReadClock, Request, Subscribe
 
 RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1.0)
 CLOCK_SECONDS = 0.5
+NO_CLOCK_SECONDS = 0.05
+SETTLING_SECONDS = 0.005  # the headset pauses after each request, which would make the next round trip lopsided
 RECENT_BATCHES = 64  # enough to hold the newest sample of either eye
 _SAMPLE_KINDS = (Kind.SAMPLES, Kind.PACKED_SAMPLES)
 _COUNTED: dict[int, str] = {**dict.fromkeys(_SAMPLE_KINDS, "samples"), Kind.PREVIEW: "previews", Kind.EVENTS: "events"}
@@ -36,6 +42,7 @@ class Link:
     def __init__(self, pairing: Pairing, subscription: Subscribe, timeout: float, name: str) -> None:
         self.name = name
         self.inbox, self.clock = Inbox(subscription.latest), ClientClock()
+        self.markers = MarkerTraffic(self.clock, self.inbox.put_notice)
         self.eyes: tuple[Eye, ...] = ()
         self.pairing, self._subscription, self._timeout = pairing, subscription, timeout
         self._connection: Connection | None = None
@@ -43,7 +50,7 @@ class Link:
         self._waiting_notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
         self._dropped_earlier: Counter[str] = Counter()
         self._dropped_now: dict[str, int] = {}
-        self._ready = threading.Event()
+        self._ready, self.is_closing = threading.Event(), False
         self._failure: Exception | None = None
         self._loop = asyncio.new_event_loop()
         self.looking, self.is_simulated = StandingRequest(self._loop), False
@@ -57,6 +64,7 @@ class Link:
         except BaseException:
             self.close()
             raise
+        atexit.register(self.close)  # so that a script's last markers are sent
 
     @property
     def is_connected(self) -> bool:
@@ -67,7 +75,8 @@ class Link:
         return not self._thread.is_alive()
 
     def dropped(self) -> Counter[str]:
-        return self._dropped_earlier + Counter(self._dropped_now) + self.inbox.dropped()
+        markers = Counter(markers=self.markers.queue.dropped, notices=self.markers.reader.missed)
+        return self._dropped_earlier + Counter(self._dropped_now) + self.inbox.dropped() + markers
 
     def latency(self) -> float:
         line, delays = self.clock.fit.line, []
@@ -78,10 +87,30 @@ class Link:
         return max(float(np.median(delays)), 0.0) if delays else float("nan")
 
     def request(self, request: Request, timeout: float) -> Any:
-        connection = self._connection
-        if connection is None:
+        return self.run(self._require_connection().request(request), timeout)
+
+    def catch_up(self, timeout: float) -> None:
+        """Returns once the inbox has every marker and result that the headset has now."""
+        self.request(ReadClock(), timeout)  # its reply comes after every plain notice so far
+        self.run(self.markers.catch_up(self._require_connection()), timeout)
+
+    def flush(self, timeout: float) -> None:
+        """Waits until the headset has every marker so far, or has taken none for `timeout` seconds."""
+        queued, deadline, before = self.markers.queue.queued, 0.0, 0
+        while (unsent := self.markers.queue.unsent(queued)) and not self.is_closed:
+            if unsent != before:
+                before, deadline = unsent, time.monotonic() + timeout
+            elif time.monotonic() > deadline:
+                return
+            time.sleep(POLL_SECONDS)
+
+    def _require_connection(self) -> Connection:
+        if (connection := self._connection) is None:
             raise self._failure or HeadsetError("the headset is not connected; try again when it is back")
-        coroutine = connection.request(request)
+        return connection
+
+    def run(self, coroutine: Coroutine[Any, Any, Any], timeout: float) -> Any:
+        """Runs it on the link's thread, and waits for its result."""
         try:
             future = asyncio.run_coroutine_threadsafe(coroutine, self._loop)
         except RuntimeError:  # another thread has just closed the link
@@ -94,9 +123,18 @@ class Link:
             raise HeadsetError(f"the headset did not answer within {timeout:g} s; see `pyeye doctor`") from None
 
     def close(self) -> None:
-        with suppress(RuntimeError):  # already closed
-            self._loop.call_soon_threadsafe(self._task.cancel)
-        self._thread.join()
+        was_open, self.is_closing = not self.is_closing, True
+        atexit.unregister(self.close)
+        try:
+            if was_open:
+                self.markers.max_clock_wait = min(self.markers.max_clock_wait, self._timeout / 2)
+                self.flush(self._timeout)
+        finally:
+            with suppress(RuntimeError):  # already closed
+                self._loop.call_soon_threadsafe(self._task.cancel)
+            self._thread.join()
+        if was_open and (lost := self.markers.queue.abandon()):
+            warnings.warn(f"markers that the headset never confirmed: {lost:,}; check the connection", stacklevel=3)
 
     def _run_thread(self) -> None:
         try:
@@ -128,18 +166,23 @@ class Link:
 
     async def _run_connection(self, connection: Connection) -> None:
         reading = asyncio.create_task(connection.read(self._on_message, self._on_notice))
-        looking = asyncio.create_task(self.looking.send_on(connection))
+        tasks, opened = [asyncio.create_task(self.looking.send_on(connection))], time.monotonic()
         try:
             self._reader, self.eyes = SampleReader(connection.hello.fields), connection.hello.eyes
             self.is_simulated = connection.hello.simulated
             self.clock.on_connect(connection.hello.run)
+            self.markers.on_connect(connection)
+            tasks.append(asyncio.create_task(self.markers.receive(connection)))
             async with asyncio.timeout(self._timeout):
                 await connection.request(self._subscription)
                 for _ in range(GROUP_TRIPS):
+                    await asyncio.sleep(SETTLING_SECONDS)
                     await self._read_clock(connection)
             self._connection = connection
+            tasks.append(asyncio.create_task(self.markers.send(connection)))
             if self._ready.is_set():
-                self.inbox.put_notice(Notice("connection", "connected again"))
+                t = self.clock.sensor_time(opened) if self.clock.fit.line else None
+                self.inbox.put_notice(Notice("connection", "connected again", t))
             self._ready.set()
             while not (await asyncio.wait([reading], timeout=self._clock_interval()))[0]:
                 await self._read_clock(connection)
@@ -150,16 +193,21 @@ class Link:
             raise HeadsetError(f"the headset sent invalid data ({error}); run `pyeye flash` to update it") from None
         finally:
             was_connected, self._connection = self._connection, None
-            looking.cancel()
+            for task in tasks:
+                task.cancel()
             await connection.close()
             await asyncio.wait([reading])
             self._release_notices()
             self._dropped_earlier, self._dropped_now = self._dropped_earlier + Counter(self._dropped_now), {}
+            if was_connected:
+                self.markers.queue.on_disconnect(time.monotonic())
             if was_connected and not self._task.cancelling():
                 self._on_disconnect()
 
     def _clock_interval(self) -> float:
-        return CLOCK_SECONDS if self.clock.fit.line and not self.clock.awaits_offset else 0.05
+        if self.clock.is_settled:
+            return CLOCK_SECONDS
+        return SETTLING_SECONDS if self.clock.fit.line and not self.clock.awaits_offset else NO_CLOCK_SECONDS
 
     async def _read_clock(self, connection: Connection) -> None:
         sent = time.monotonic()
@@ -183,6 +231,8 @@ class Link:
     def _on_notice(self, notice: Notice | Dropped) -> None:
         if isinstance(notice, Dropped):
             self._count_drops(**msgspec.structs.asdict(notice))
+            return
+        if self.markers.has_journal and notice.topic in JOURNAL_TOPICS:  # the journal has it too
             return
         self._waiting_notices.append(notice)
         if not self.clock.awaits_offset:  # a marker may have any time, so notices wait for a reading of the clock

@@ -23,12 +23,14 @@ from pyeye.host.client.recording_notes import RecordingNotes
 from pyeye.host.gaze_files.schema import batch_of
 from pyeye.host.gaze_files.writer import StreamWriter
 from pyeye.samples import SAMPLE_DTYPE, Samples
-from pyeye.wire.control import ReportRecording
+from pyeye.wire.control import Notice, ReportRecording
 
 WRITE_EVERY_SECONDS = 0.25  # well within the one second that a crash may lose
 TIMEOUT_SECONDS = 5.0
 FIRST_SAMPLE_SECONDS = 3.0  # for an idle camera to wake
 CATCH_UP_SECONDS = 30.0  # at the stop, for samples that the headset has delayed
+MARKER_DELAY_SECONDS = 0.1  # at the stop, for other clients' last markers
+FLUSH_SECONDS = 1.0  # and for the owner's, which are otherwise taken from its queue
 SILENCE_SECONDS = 1.0  # a running camera gives samples far more often
 OTHER_FORMATS = {".csv": "csv", ".tsv": "csv", ".txt": "csv", ".xlsx": "csv", ".asc": "asc", ".edf": "asc"}
 
@@ -101,6 +103,9 @@ class Recorder:
             raise RuntimeError("a recorder starts only once")
         self._check_paths()
         batch_of(_NO_SAMPLES, [])  # Arrow's first use may import pandas, which would delay a write
+        if self._owner and self._owner.is_connected:
+            self._owner.flush(FLUSH_SECONDS)  # earlier markers do not belong in the file
+        self._started = time.monotonic()
         with ExitStack() as undo:
             self.headset = undo.enter_context(connect(self._name, packed=True, delay=True, timeout=TIMEOUT_SECONDS))
             self._link, self._notes = self.headset._link, RecordingNotes(self.headset)
@@ -125,7 +130,7 @@ class Recorder:
             self._report()
             self._thread.start()
             undo.pop_all()
-        atexit.register(self.stop)
+        atexit.register(self.finish)
         return self
 
     def wait(self, seconds: float | None = None) -> bool:
@@ -153,9 +158,9 @@ class Recorder:
     def finish(self) -> Summary:
         """The first half of `stop`, for a caller that reports problems itself: completes the gaze file."""
         self._stopping.set()
-        if self._thread.ident:
+        if self._thread.is_alive():
             self._ended.wait()
-        atexit.unregister(self.stop)
+        atexit.unregister(self.finish)
         return self._summary
 
     def fetch_raw(self, progress: Progress | None = None) -> None:
@@ -222,15 +227,28 @@ class Recorder:
 
     def _catch_up(self) -> None:
         """Writes the markers and samples up to this moment, which may still be on their way."""
-        end, deadline = self._notes.now(), time.monotonic() + CATCH_UP_SECONDS
+        stopped, end = time.monotonic(), self._notes.now()
+        deadline = stopped + CATCH_UP_SECONDS
+        time.sleep(MARKER_DELAY_SECONDS)
+        if self._owner and self._owner.is_connected:
+            self._owner.flush(FLUSH_SECONDS)
         with suppress(HeadsetError):
-            self.headset.status()  # the reply arrives after every marker sent so far
+            self._link.catch_up(TIMEOUT_SECONDS)
+        if self._owner:
+            self._link.run(self._link.markers.take_from(self._owner.markers, self._started, stopped), CATCH_UP_SECONDS)
         self._write()
+        if missed := self.headset.dropped["notices"]:
+            self._warn(f"markers or notices that never reached {self.path}: {missed:,}")
         while self._newest < end and self.headset.connected and self._write(SILENCE_SECONDS):
             if time.monotonic() > deadline:
                 late = (end - self._newest) / 1e6
-                self._summary.warnings.append(f"the last {late:.1f} s of samples did not come in time for {self.path}")
+                self._warn(f"the last {late:.1f} s of samples did not come in time for {self.path}")
                 break
+
+    def _warn(self, text: str) -> None:
+        """In the summary and in the file."""
+        self._summary.warnings.append(text)
+        self._notes.add_notice(Notice("recording", text))
 
     def _write(self, wait_seconds: float = 0.0) -> bool:
         """Returns whether there were samples."""

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from itertools import zip_longest
 from typing import Any
 
 import msgspec
@@ -102,8 +103,8 @@ class RecordingNotes:
 
 
 def _cameras(status: dict[str, Any]) -> list[dict[str, Any]]:
-    settings = status.get("camera_settings")
-    return [{**{key: camera[key] for key in _CAMERA_KEYS}, "settings": settings} for camera in status["cameras"]]
+    pairs = zip_longest(status["cameras"], status.get("camera_settings", ()))  # an older headset gives no settings
+    return [{**{key: camera[key] for key in _CAMERA_KEYS}, "settings": settings} for camera, settings in pairs]
 
 
 def _json(value: object) -> str:

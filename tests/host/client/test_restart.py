@@ -88,12 +88,18 @@ def test_until_the_new_clock_runs_no_time_is_given_on_the_old_one(scripted):
         scripted.restart(headset, None, [MESSAGES["marker"]])
         assert notice(headset, "marker").t is None
         headset.mark("now")
-        with pytest.raises(pyeye.HeadsetError, match="has not given a time"):
-            headset.mark("earlier", BEFORE)
-        scripted.now = AFTER
         headset.mark("earlier", BEFORE)
-    assert scripted.marks[0] is None
-    assert scripted.marks[1] < AFTER
+        headset.status()
+        assert scripted.marks == []
+        scripted.now = AFTER
+    assert scripted.marks[1] < scripted.marks[0] < AFTER
+
+
+def test_markers_go_without_a_time_if_the_new_clock_never_runs(scripted):
+    with pyeye.connect(scripted.address, timeout=2) as headset:
+        scripted.restart(headset, None)
+        headset.mark("now")
+    assert scripted.marks == [None]
 
 
 def test_times_continue_from_samples_if_the_old_clock_was_never_read(scripted):
