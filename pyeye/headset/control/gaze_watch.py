@@ -61,7 +61,7 @@ class GazeWatch:
         """What a drift check or a validation found, or 0 after a recentre."""
         self._target_error = degrees
         if degrees <= WRONG_DEGREES:
-            self._outside.clear()
+            self._outside.extend([False] * WINDOW_POLLS)
             self._is_astray = False
 
     @property

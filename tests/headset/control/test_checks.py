@@ -233,3 +233,5 @@ def test_a_glance_aside_is_not_taken_for_a_wrong_calibration_and_lasting_gaze_th
 
     steps = [(10, 25), (5, 45), (5, 45), (1, 0), (2, 0)]
     assert [is_flagged_after(*step) for step in steps] == [False, False, True, True, False]
+    watch.note_error(0.5)
+    assert not is_flagged_after(5, 45)
