@@ -1,4 +1,4 @@
-"""The web page for viewing a headset's eyes and calibrating it."""
+"""The web page for running a session: viewing and adjusting a headset's cameras, calibrating and recording."""
 
 import queue
 from functools import partial
@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 from websockets.sync.server import ServerConnection
 
 from pyeye.host.client.pairing import Pairing, find_pairing
+from pyeye.host.page.recordings import Recordings
 from pyeye.host.page.server import Server, has_screen, open_in_browser
 from pyeye.host.page.tab import Tab
 
@@ -19,12 +20,14 @@ class Page(Server):
         self._pairing = headset if isinstance(headset, Pairing) else find_pairing(headset)
         self._title = title or (headset if isinstance(headset, str) else headset.address)
         self._outcomes: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._recordings = Recordings(self._pairing, Path.cwd(), self.review_url)
         super().__init__(port)
         self.url = self.add_page("index.html", self._make_tab)
 
     def close(self) -> None:
         self._outcomes.put("the page was closed")
         super().close()
+        self._recordings.close()
 
     def link(self, calibrate: bool = False, **presets: object) -> str:
         """With `calibrate` the page opens at the calibration, for which `wearer` and `targets` can be preset."""
@@ -50,4 +53,4 @@ class Page(Server):
         return serve_review(self, partial(Review.of_gaze, Path(path).absolute()))
 
     def _make_tab(self, connection: ServerConnection) -> Tab:
-        return Tab(connection, self._pairing, self._title, self._outcomes.put)
+        return Tab(connection, self._pairing, self._title, self._recordings, self._outcomes.put)

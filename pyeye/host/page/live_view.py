@@ -12,7 +12,7 @@ from pyeye import _native
 from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError
 from pyeye.host.client.diagnosis import TrackingStats, diagnose, is_starting, parse_status
-from pyeye.host.client.headset import Headset, connect
+from pyeye.host.client.headset import CALIBRATION_TOPICS, Headset, connect
 from pyeye.host.client.pairing import Pairing
 from pyeye.samples import Samples, Source
 from pyeye.samples.thinning import thin
@@ -43,6 +43,7 @@ class LiveView:
     def __init__(self, headset: Headset, pairing: Pairing, send: Callable[..., None]) -> None:
         self._headset, self._pairing, self._send = headset, pairing, send
         self._events: Headset | None = None
+        self.status: Status | None = None  # the latest, while the headset answers
         self._status_due = 0.0
         self._recent: deque[tuple[Status, TrackingStats]] = deque(maxlen=STATUS_WINDOW)
         self._peaks: deque[float] = deque([0.0], maxlen=10)
@@ -63,7 +64,9 @@ class LiveView:
             model = {name: part._asdict() for name, part in preview.model._asdict().items() if part}
             self._send(type="preview", **preview._asdict() | {"model": model})
         for notice in self._headset.notices(timeout=0):
-            self._screen_known &= notice.topic not in ("calibration", "connection")
+            self._screen_known &= notice.topic not in CALIBRATION_TOPICS
+            if notice.topic != "marker":
+                self._status_due = 0.0
             self._send(type="notice", topic=notice.topic, text=notice.text, t=notice.t)
         self._send_events(with_events)
         if time.monotonic() >= self._status_due:
@@ -99,13 +102,14 @@ class LiveView:
 
     def _send_status(self) -> None:
         with suppress(HeadsetError):
-            status = parse_status(self._headset.status())
+            self.status = status = parse_status(self._headset.status())
             if not self._screen_known:
                 calibration = self._headset.calibration(status.calibrations[0].eye) if status.calibrations else None
                 self._screen, self._screen_known = calibration.screen if calibration else None, True
             self._peaks.append(0.0)
             measures = {"peak_hz": max(self._peaks), "latency_ms": 1e3 * self._headset.latency, "screen": self._screen}
             return self._send(type="status", status=status, problems=self._problems(status), **measures)
+        self.status = None
         self._recent.clear()
         return self._send(type="status", status=None, problems=[NO_ANSWER])
 

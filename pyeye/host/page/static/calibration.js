@@ -1,169 +1,190 @@
-// The calibration dialog: setup form, targets and outcome. The page only draws targets; the headset measures the eye.
+// The panel for calibrating, validating, checking drift and recentring: a setup form, progress, and the outcome.
 
-import { show } from "./drawing.js";
+import { sentence, show, tone } from "./drawing.js";
 import { request, on } from "./link.js";
-import { drawMap, tone } from "./map.js";
+import { drawMap } from "./map.js";
+import { LAYOUTS, MIDDLE, Sequence, VALIDATION_LAYOUT } from "./sequence.js";
+import { hasTargetWindow } from "./stage.js";
 
-const MAX_PRESENTATIONS = 3;
-const MAX_FAILURES = 2; // consecutive failed targets; continuing would only tire the wearer
-const grid = (steps) => steps.flatMap((y) => steps.map((x) => [x, y]));
-const OUTER = [0.08, 0.5, 0.92];
-// Target positions, as fractions of the screen. Validation uses other positions, and leaves the middle free for the outcome.
-const LAYOUTS = {
-  5: [[0.5, 0.5], ...grid([0.08, 0.92])],
-  9: grid(OUTER),
-  13: [...grid(OUTER), ...grid([0.29, 0.71])],
-  25: grid([0.08, 0.29, 0.5, 0.71, 0.92]),
-};
-const VALIDATION_LAYOUT = [...grid([0.17, 0.83]), [0.5, 0.2], [0.5, 0.78], [0.2, 0.5], [0.8, 0.5]];
-
-const [stage, form, target, hint, outcome, accept] = ["stage", "setup", "target", "hint", "outcome", "accept"].map((id) => document.getElementById(id));
+const OLD_LIMIT_DEGREES = 3;
+const element = (id) => document.getElementById(id);
+const [panel, form, map, accept, redo, correct, dismiss] = ["procedure", "setup", "map", "accept", "redo", "correct", "dismiss"].map(element);
 const presets = new URLSearchParams(location.search);
+const degrees = (value) => `${value.toFixed(2)}°`;
 let wearer = presets.get("wearer");
-let attempt = null; // identifies the current run; a run stops when this no longer matches its own
-let result = null;
+let screenInUse = null; // of the stored calibration
+let sequence = null;
+let procedure = null; // the one whose run or outcome is shown
 
-export const isCalibrating = () => !stage.hidden;
-
-/** The middle first, then in an order that the wearer cannot anticipate. */
-function shuffled(positions) {
-  const rank = ([x, y]) => (x === 0.5 && y === 0.5 ? -1 : Math.random());
-  return positions.map((position) => [rank(position), position]).sort(([a], [b]) => a - b).map(([, position]) => position);
-}
+/** Whether the panel waits for something, so that no other procedure may begin. */
+export const isBusy = () => !panel.hidden && (panel.dataset.step !== "outcome" || procedure === CALIBRATION);
 
 function setGeometry(geometry) {
-  const details = document.getElementById("geometry");
+  const details = element("geometry");
   details.open = !geometry;
   show(details.querySelector("summary"), geometry ? `Screen: ${geometry.diagonal_inches} inches, ${geometry.distance_cm} cm away` : "Screen");
   if (geometry) [form.diagonal.value, form.distance.value] = [geometry.diagonal_inches, geometry.distance_cm];
 }
 
-/** The size of the viewport, which in full screen is the whole display. */
-function measureScreen(geometry) {
-  const perPixel = (25.4 * geometry.diagonal_inches) / Math.hypot(window.screen.width, window.screen.height);
-  const [width_px, height_px] = [innerWidth, innerHeight].map((side) => Math.round(side * devicePixelRatio));
-  return { width_px, height_px, width_mm: perPixel * innerWidth, height_mm: perPixel * innerHeight, distance_mm: 10 * geometry.distance_cm };
+const redrawMap = () => drawMap(map, sequence?.screen, sequence?.results ?? [], sequence?.shown);
+
+function setStep(step) {
+  panel.dataset.step = step ?? "";
+  [panel.hidden, element("gaze").hidden] = [!step, Boolean(step)];
+  dispatchEvent(new Event("procedure"));
 }
 
-function setStage(step) {
-  stage.hidden = !step;
-  stage.dataset.step = step ?? "";
-  for (const behind of document.querySelectorAll("header, main")) behind.inert = Boolean(step);
+function showStep(step, heading, shade, text, buttons = []) {
+  setStep(step);
+  show(panel.querySelector("#outcome h3"), heading, shade);
+  show(panel.querySelector("#outcome p"), text);
+  for (const button of [accept, redo, correct]) button.hidden = !buttons.includes(button);
+  redo.lastChild.hidden = !isBusy();
+  dismiss.firstChild.textContent = isBusy() ? "Cancel " : "Close ";
+  redrawMap();
+  if (step === "outcome") (buttons.includes(accept) ? accept : isBusy() ? redo : dismiss).focus();
 }
 
-export function openCalibration() {
-  request("open").catch(() => {});
-  form.wearer.value = wearer ?? "default";
-  setStage("setup");
-  (form.diagonal.value ? form.querySelector(".primary") : form.diagonal).focus();
+function close() {
+  sequence?.end();
+  sequence = null;
+  setStep(null);
 }
 
-function leave() {
-  attempt = null;
-  setStage(null);
-  if (document.fullscreenElement) document.exitFullscreen();
-}
-
-function cancel() {
-  if (!isCalibrating()) return;
-  leave();
+export function cancel() {
+  if (panel.hidden) return;
+  close();
   request("cancel").catch(() => {});
 }
 
-function showOutcome(heading, shade, text, acceptable) {
-  setStage("outcome");
-  show(outcome.querySelector("h2"), heading, shade);
-  show(outcome.querySelector("p"), text);
-  accept.disabled = !acceptable;
-  (acceptable ? accept : document.getElementById("redo")).focus();
+/** For a headset of release 0.4 or earlier, which does not sum a validation up. */
+function summarise(results, fits) {
+  const measured = results.flatMap(({ measurements }) => measurements).filter(({ problem }) => !problem);
+  const [accuracy, precision] = ["accuracy", "precision"].map((name) => measured.reduce((sum, each) => sum + each[name], 0) / measured.length);
+  const isRefused = Math.max(accuracy, ...fits.map(({ error }) => error)) > OLD_LIMIT_DEGREES;
+  const refusal = isRefused && `it is over ${OLD_LIMIT_DEGREES} degrees off; keep the head still and calibrate again`;
+  return { accuracy, precision, worst: Math.max(...measured.map((each) => each.accuracy)), refusal };
 }
 
-const fail = (error) => showOutcome("The calibration failed", "bad", `${error.message[0].toUpperCase()}${error.message.slice(1)}.\nThe earlier one stays in use.`, false);
+function showValidation({ accuracy, precision, worst, missed, refusal }, note, buttons) {
+  const lines = [
+    refusal && `It cannot be accepted: ${refusal}.`,
+    `Precision ${degrees(precision)}. Largest error ${degrees(worst)}. The dashed rings are 1°.`,
+    missed && `${missed} of the measurements failed, and are left out.`,
+    note,
+  ];
+  showStep("outcome", `Accuracy ${degrees(accuracy)}`, refusal ? "bad" : tone(accuracy), lines.filter(Boolean).join("\n"), buttons);
+}
 
-async function showTargets(command, positions, screen, thisAttempt) {
-  const results = [];
-  let failures = 0;
-  for (const [index, position] of shuffled(positions).entries()) {
-    Object.assign(target.style, { left: `${100 * position[0]}%`, top: `${100 * position[1]}%` });
-    let measurements;
-    let problem = null;
-    for (let presentation = 0; presentation < MAX_PRESENTATIONS && (!presentation || problem); presentation++) {
-      show(hint, problem ? `Once more: ${problem}` : `${command === "target" ? "Calibrating" : "Checking"}, ${index + 1} of ${positions.length}`);
-      target.animate({ scale: [2.2, 1] }, { duration: 500, easing: "ease-out" });
-      measurements = await request(command, { x: position[0] * screen.width_px, y: position[1] * screen.height_px });
-      if (attempt !== thisAttempt) throw new Error("cancelled");
-      problem = measurements.find((each) => each.problem)?.problem;
-    }
-    failures = problem ? failures + 1 : 0;
-    if (failures === MAX_FAILURES) throw new Error(`${problem}; check on the live view that the camera sees the pupil`);
-    results.push({ position, measurements });
+/** Targets must be where the calibration's were. The middle of any full screen will do for one target. */
+function useCalibratedScreen(run, needsOnlyMiddle) {
+  if (!screenInUse) throw new Error("the calibration in use has no screen; calibrate here first");
+  if (!run.stage.matches(screenInUse) && !(needsOnlyMiddle && run.stage.isFullScreen())) {
+    const sizes = `${screenInUse.width_px}×${screenInUse.height_px} pixels, and the targets' window has ${run.stage.pixels().join("×")}`;
+    throw new Error(`the calibration was made on ${sizes}; fill the same screen with it, or calibrate again`);
   }
-  return results;
+  run.screen = screenInUse;
 }
 
-async function showMiddle() {
-  Object.assign(target.style, { left: "50%", top: "50%" });
-  show(hint, "Keep your head still, and look at the dot");
-  setStage("targets");
-  await document.documentElement.requestFullscreen?.().catch(() => {});
-  await new Promise((done) => setTimeout(done, 1000)); // for the window to resize and the wearer to fixate
-}
-
-/** Corrects gaze from one target. Rejects with the headset's reason. */
-export async function recentre() {
-  const thisAttempt = (attempt = {});
-  await showMiddle();
-  if (attempt === thisAttempt) await request("recentre").finally(() => attempt === thisAttempt && leave());
-}
-
-async function run() {
-  const thisAttempt = (attempt = {});
-  const geometry = { diagonal_inches: form.diagonal.valueAsNumber, distance_cm: form.distance.valueAsNumber };
-  setGeometry(geometry);
-  result = null;
-  document.getElementById("map").replaceChildren();
-  await showMiddle();
-  if (attempt !== thisAttempt) return;
-  try {
-    const screen = measureScreen(geometry);
+// Each `measure` shows its targets, and returns a function that shows the outcome.
+const CALIBRATION = {
+  name: "Calibration",
+  async measure(run) {
+    const geometry = { diagonal_inches: form.diagonal.valueAsNumber, distance_cm: form.distance.valueAsNumber };
     const positions = LAYOUTS[form.targets.value];
-    await request("begin", { screen, geometry, wearer: form.wearer.value.trim() });
-    await showTargets("target", positions, screen, thisAttempt);
-    const leftOut = Math.max(...(await request("fit")).map((fit) => fit.left_out.length));
-    const results = await showTargets("validate", VALIDATION_LAYOUT.slice(0, positions.length > 9 ? 8 : 4), screen, thisAttempt);
-    const measurements = results.flatMap(({ measurements }) => measurements).filter((each) => !each.problem);
-    const [accuracy, precision] = ["accuracy", "precision"].map((name) => measurements.reduce((sum, each) => sum + each[name], 0) / measurements.length);
-    const lines = [
-      `Precision ${precision.toFixed(2)}°. Worst target ${Math.max(...measurements.map((each) => each.accuracy)).toFixed(2)}°. The dashed rings are 1°.`,
-      leftOut && `${leftOut} of the ${positions.length} targets could not be used.`,
-    ];
-    result = { screen, results };
-    drawMap(document.getElementById("map"), screen, results);
-    showOutcome(`Accuracy ${accuracy.toFixed(2)}°`, tone(accuracy), lines.filter(Boolean).join("\n"), true);
+    setGeometry(geometry);
+    run.screen = run.stage.measure(geometry);
+    await run.ask("begin", { screen: run.screen, geometry, wearer: form.wearer.value.trim() });
+    await run.showTargets("target", positions, "Calibrating");
+    const fits = await run.ask("fit");
+    await run.showTargets("validate", VALIDATION_LAYOUT.slice(0, positions.length > 9 ? 8 : 4), "Validating");
+    const validation = fits.every((fit) => "refusal" in fit) ? await run.ask("result") : summarise(run.results, fits);
+    const leftOut = Math.max(...fits.map((fit) => fit.left_out.length));
+    const note = leftOut && `${leftOut} of the ${positions.length} calibration targets could not be used.`;
+    return () => showValidation(validation, note, validation.refusal ? [redo] : [redo, accept]);
+  },
+};
+export const VALIDATION = {
+  name: "Validation",
+  async measure(run) {
+    useCalibratedScreen(run, false);
+    await run.ask("begin-validation");
+    await run.showTargets("target", VALIDATION_LAYOUT, "Validating");
+    const validation = await run.ask("result");
+    await run.ask("end");
+    return () => showValidation(validation, null, [redo]);
+  },
+};
+export const DRIFT_CHECK = {
+  name: "Drift check",
+  async measure(run) {
+    useCalibratedScreen(run, true);
+    const { error, problem, eyes } = await run.ask("check");
+    if (problem) throw new Error(problem);
+    run.results = [{ position: MIDDLE, measurements: eyes }];
+    return () => showStep("outcome", `Drift ${degrees(error)}`, tone(error), "The error on one target. Nothing was changed.", [redo, correct]);
+  },
+};
+export const RECENTRE = {
+  name: "Recentre",
+  async measure(run) {
+    useCalibratedScreen(run, true);
+    await run.ask("recentre");
+    return close;
+  },
+};
+
+function fail(error) {
+  sequence.end();
+  request("end").catch(() => {});
+  const kept = procedure === CALIBRATION ? "\nThe earlier one stays in use." : "";
+  showStep("outcome", `The ${procedure.name.toLowerCase()} failed`, "bad", sentence(error.message) + kept, [redo]);
+}
+
+export async function start(chosen) {
+  sequence?.end();
+  procedure = chosen;
+  show(panel.querySelector("h2"), chosen.name);
+  const showProgress = (text) => showStep("targets", text, "", "");
+  const run = (sequence = new Sequence(showProgress, (reason) => (reason ? fail(new Error(reason)) : cancel())));
+  run.shown = MIDDLE;
+  showProgress("The wearer looks at the dot");
+  try {
+    await run.stage.open();
+    const showOutcome = await chosen.measure(run);
+    run.end();
+    showOutcome();
   } catch (error) {
-    if (attempt === thisAttempt) fail(error);
+    if (!run.isOver) fail(error);
   }
+}
+
+export function openCalibration() {
+  close();
+  request("open").catch(() => {});
+  procedure = CALIBRATION;
+  show(panel.querySelector("h2"), procedure.name);
+  form.wearer.value = wearer ?? "default";
+  setStep("setup");
+  (form.diagonal.value ? form.querySelector(".primary") : form.diagonal).focus();
 }
 
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  run();
+  start(CALIBRATION);
 });
-form.addEventListener("invalid", () => (document.getElementById("geometry").open = true), true);
-accept.addEventListener("click", () => request("accept").then(leave, fail));
-document.getElementById("redo").addEventListener("click", run);
-for (const button of stage.querySelectorAll(".cancel")) button.addEventListener("click", cancel);
-// Leaving full screen cancels: the browser consumes that Escape key, and a resized window moves every target.
-document.addEventListener("fullscreenchange", () => document.fullscreenElement || cancel());
-addEventListener("resize", () => result && drawMap(document.getElementById("map"), result.screen, result.results));
-addEventListener("keydown", ({ key, ctrlKey, metaKey }) => {
-  if (key === "Escape") cancel();
-  if (key.toLowerCase() === "r" && !ctrlKey && !metaKey && stage.dataset.step === "outcome") run();
-});
+form.addEventListener("invalid", () => (element("geometry").open = true), true);
+accept.addEventListener("click", () => request("accept").then(close, (error) => sequence && fail(error)));
+redo.addEventListener("click", () => start(procedure));
+correct.addEventListener("click", () => start(RECENTRE));
+for (const button of panel.querySelectorAll(".cancel")) button.addEventListener("click", cancel);
+new ResizeObserver(redrawMap).observe(map);
 
-on("status", ({ status }) => {
+on("status", ({ status, screen }) => {
+  show(element("where"), hasTargetWindow() ? "in the target window" : "on this screen; open the target window to keep the eye in view");
+  if (status) screenInUse = screen;
   if (!status || presets.has("wearer")) return;
-  if (wearer === null && form.wearer.value === "default") form.wearer.value = status.wearer;
+  if (status.wearer !== wearer && form.wearer.value === (wearer ?? "default")) form.wearer.value = status.wearer;
   wearer = status.wearer;
 });
 on("hello", ({ geometry }) => {

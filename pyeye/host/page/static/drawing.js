@@ -41,3 +41,8 @@ export function onScreen(screen, yaw, pitch) {
   const right = screen.distance_mm * Math.tan((yaw * Math.PI) / 180);
   return [right, Math.hypot(right, screen.distance_mm) * Math.tan((pitch * Math.PI) / 180)];
 }
+
+export const tone = (degrees) => (degrees < 1 ? "good" : degrees < 2 ? "warn" : "bad");
+
+/** One of pyeye's messages, with a capital and a full stop. A file's or a wearer's name at its start is left alone. */
+export const sentence = (text) => `${text.replace(/^[a-z](?=[a-z]* )/, (first) => first.toUpperCase())}${text.endsWith(".") ? "" : "."}`;

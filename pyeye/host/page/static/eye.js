@@ -1,4 +1,4 @@
-// Draws one eye's preview or events, with the fitted pupil, lid and glint.
+// Draws one eye's preview or events, with the fitted pupil, lid and glint, and the region in which the pupil is sought.
 
 import { State, begin, colour, label, show, stroke } from "./drawing.js";
 import { history } from "./history.js";
@@ -10,10 +10,12 @@ export const STATES = { [State.LOST]: ["Searching", "bad"], [State.TRACKING]: ["
 export class EyeView {
   preview = null;
   events = [];
+  region = null; // left, top, width and height
 
   constructor(eye) {
     this.eye = eye;
     this.section = document.getElementById(`eye-${eye}`);
+    this.canvas = this.section.querySelector("canvas");
     on("preview", async (preview) => {
       if (preview.eye !== eye) return;
       const image = Object.assign(new Image(), { src: `data:image/jpeg;base64,${preview.jpeg}` });
@@ -26,20 +28,42 @@ export class EyeView {
     });
   }
 
+  /** Where the picture lies in the canvas, in CSS pixels. */
+  placement() {
+    const [{ clientWidth, clientHeight }, { width, height }] = [this.canvas, this.preview];
+    const scale = Math.min(clientWidth / width, clientHeight / height);
+    return { scale, left: (clientWidth - scale * width) / 2, top: (clientHeight - scale * height) / 2 };
+  }
+
+  /** The nearest corner of a pixel of the picture. */
+  pixelAt({ offsetX, offsetY }) {
+    const { scale, left, top } = this.placement();
+    const within = (value, most) => Math.min(Math.max(Math.round(value / scale), 0), most);
+    return [within(offsetX - left, this.preview.width), within(offsetY - top, this.preview.height)];
+  }
+
   draw(asEvents) {
     if (this.section.hidden) return;
     show(this.section.querySelector(".state"), ...STATES[history.eyes[this.eye].at(-1)?.state ?? State.LOST]);
-    const { context, width, height } = begin(this.section.querySelector("canvas"));
+    const { context, width, height } = begin(this.canvas);
     if (!this.preview) return label(context, "No picture yet", width / 2, height / 2, "center");
     const { image, model, width: columns, height: rows } = this.preview;
-    const scale = Math.min(width / columns, height / rows);
-    context.translate((width - scale * columns) / 2, (height - scale * rows) / 2);
+    const { scale, left, top } = this.placement();
+    context.translate(left, top);
     context.scale(scale, scale);
     context.beginPath();
     context.rect(0, 0, columns, rows);
     context.clip();
     if (asEvents) this.drawEvents(context);
     else context.drawImage(image, 0, 0, columns, rows);
+    if (this.region) {
+      context.beginPath();
+      context.rect(0, 0, columns, rows);
+      context.rect(...this.region);
+      context.fillStyle = "#0008";
+      context.fill("evenodd");
+      stroke(context, "x", 2 / scale, () => context.rect(...this.region));
+    }
     context.translate(0.5, 0.5); // the model's coordinates are pixel centres
     drawModel(context, model, 1.75 / scale);
   }

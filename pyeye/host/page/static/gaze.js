@@ -1,4 +1,4 @@
-// Draws the gaze point and its trail, on the calibration's screen.
+// Draws the gaze point and its trail, on the calibration's screen or, if it has none, on a grid of degrees.
 
 import { Movement, begin, colour, label, onScreen, show, stroke } from "./drawing.js";
 import { history } from "./history.js";
@@ -6,23 +6,28 @@ import { history } from "./history.js";
 const TRAIL_US = 1.5e6;
 const LANDING_US = 400e3;
 const NAMES = { [Movement.FIXATION]: "Fixation", [Movement.SACCADE]: "Saccade", [Movement.PURSUIT]: "Pursuit" };
+// Stands in for the screen of a calibration on directions: a millimetre is a degree.
+const FIELD = { width_mm: 90, height_mm: 64 };
 const section = document.getElementById("gaze");
 const signed = (degrees) => `${degrees < 0 ? "−" : "+"}${Math.abs(degrees).toFixed(1)}°`;
 
-export function drawGaze(screen) {
+export function drawGaze(calibrated, screen) {
+  if (section.hidden) return;
   const { context, width, height } = begin(section.querySelector("canvas"));
   const present = history.eyes.map((rows) => rows.at(-1)).filter((row) => row?.gaze_x != null);
   const [yaw, pitch] = ["gaze_x", "gaze_y"].map((name) => present.reduce((sum, row) => sum + row[name], 0) / present.length);
   show(section.querySelector(".state"), present.length ? `${NAMES[present[0].movement] ?? ""} ${signed(yaw)} ${signed(pitch)}` : "");
-  if (!screen) return label(context, "There is no gaze without a calibration. Press C.", width / 2, height / 2, "center");
+  if (!calibrated) return label(context, "There is no gaze without a calibration. Press C.", width / 2, height / 2, "center");
 
-  const scale = 0.78 * Math.min(width / screen.width_mm, height / screen.height_mm);
-  const toCanvas = (yaw, pitch) => onScreen(screen, yaw, pitch).map((mm, axis) => (axis ? -scale : scale) * mm);
-  const [halfWide, halfHigh] = [screen.width_mm, screen.height_mm].map((mm) => (scale * mm) / 2);
+  const { width_mm, height_mm } = screen ?? FIELD;
+  const scale = 0.78 * Math.min(width / width_mm, height / height_mm);
+  const toCanvas = (yaw, pitch) => (screen ? onScreen(screen, yaw, pitch) : [yaw, pitch]).map((mm, axis) => (axis ? -scale : scale) * mm);
+  const [halfWide, halfHigh] = [width_mm, height_mm].map((mm) => (scale * mm) / 2);
+  const gridStep = toCanvas(10, 0)[0] < 28 ? 20 : 10; // so that the labels stay apart
   context.translate(width / 2, height / 2);
   context.fillStyle = colour("panel");
   context.fillRect(-halfWide, -halfHigh, 2 * halfWide, 2 * halfHigh);
-  for (let degrees = -60; degrees <= 60; degrees += 10) {
+  for (let degrees = -60; degrees <= 60; degrees += gridStep) {
     const [x] = toCanvas(degrees, 0);
     if (Math.abs(x) < halfWide) {
       stroke(context, "line", 1, () => context.rect(x, -halfHigh, 0, 2 * halfHigh));

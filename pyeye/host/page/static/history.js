@@ -3,6 +3,7 @@
 import { on } from "./link.js";
 
 export const SPAN_US = 8e6;
+const MAX_MARKERS = 500;
 export const history = { eyes: [[], []], markers: [], newest: 0 };
 
 on("samples", (batch) => {
@@ -19,5 +20,6 @@ on("samples", (batch) => {
 });
 
 on("notice", (notice) => {
-  if (notice.topic === "marker" && notice.t !== null) history.markers.push(notice);
+  if (notice.topic === "marker" && notice.t !== null) history.markers.splice(history.markers.findLastIndex(({ t }) => t <= notice.t) + 1, 0, notice);
+  history.markers.splice(0, history.markers.length - MAX_MARKERS);
 });

@@ -1,8 +1,17 @@
 // Shows status messages and notices in the header, the list of problems and the tiles.
 
-import { show } from "./drawing.js";
+import { sentence, show, tone } from "./drawing.js";
 import { on } from "./link.js";
 
+const ERROR_MS = 10_000;
+// The headset's advice names commands and config keys, for which the page has controls.
+const REMEDIES = [
+  [/run `pyeye calibrate`( again)?/, "press C to calibrate"],
+  [/run `pyeye recentre`/, "press R to recentre"],
+  [/set camera\.rotation = /, "set the rotation to "],
+  [/another camera\.rotation, flip_x or flip_y/, "another rotation or flip"],
+];
+const reworded = (text) => REMEDIES.reduce((result, pair) => result.replace(...pair), text);
 const element = (id) => document.getElementById(id);
 const hertz = (rate) => (rate >= 1000 ? `${(rate / 1000).toFixed(1)} kHz` : `${Math.round(rate)} Hz`);
 
@@ -23,27 +32,40 @@ on("hello", ({ title }) => {
   document.title = `${title} · pyeye`;
 });
 
-export const showNotice = (text) => show(element("notice").querySelector("dd"), text);
+let errorTimer;
 
-on("notice", ({ topic, text }) => showNotice(topic === "marker" ? `Marker: ${text}` : text));
+/** Shows for a while why an action was refused. */
+export function showError(error) {
+  show(element("error"), sentence(reworded(error.message)));
+  clearTimeout(errorTimer);
+  errorTimer = setTimeout(() => show(element("error"), ""), ERROR_MS);
+}
+
+function calibrationState({ cameras, calibrations, validation }) {
+  if (!calibrations.length) return ["Not calibrated", "warn"];
+  if (calibrations.some(({ problem }) => problem)) return ["Calibration does not fit this eye", "bad"];
+  if (calibrations.length < cameras.length) return ["One eye is not calibrated", "warn"];
+  return validation ? [`Accuracy ${validation.accuracy.toFixed(2)}°`, tone(validation.accuracy)] : ["Calibrated, not validated", "warn"];
+}
+
+element("error").addEventListener("click", () => show(element("error"), ""));
+
+on("notice", ({ topic, text }) => show(element("notice").querySelector("dd"), topic === "marker" ? `Marker: ${text}` : reworded(text)));
 
 on("status", ({ status, problems, peak_hz, latency_ms }) => {
-  showProblems(problems.map((text) => text.replace("run `pyeye calibrate`", "press C to calibrate").replace("run `pyeye recentre`", "press R to recentre")));
+  showProblems(problems.map(reworded));
   show(element("connection"), ...(status ? ["Connected", "good"] : ["Not connected", "bad"]));
   document.querySelector("main").classList.toggle("stale", !status);
   element("calibrated").hidden = !status;
   if (!status) return;
 
-  const { cameras, calibrations, stream, power, wearer } = status;
+  const { cameras, stream, power } = status;
   ["left", "right"].forEach((eye, index) => (element(`eye-${index}`).hidden = !cameras.some((camera) => camera.eye === eye)));
-  const error = Math.max(...calibrations.map(({ error }) => error));
-  const allCalibrated = calibrations.length === cameras.length;
-  show(element("calibrated"), `${wearer}: ${allCalibrated ? `calibrated to ${error.toFixed(2)}°` : "not calibrated"}`, allCalibrated ? "good" : "warn");
+  show(element("calibrated"), ...calibrationState(status));
 
   const slip = Math.max(...cameras.map(({ slip_px }) => Math.hypot(...slip_px)));
   element("slip").hidden = slip < 0.5;
-  show(element("slip"), `correcting a slip of ${slip.toFixed(0)} px`, "good");
-  element("recentre").disabled = !calibrations.length;
+  show(element("slip"), `Correcting a slip of ${slip.toFixed(0)} px`, "good");
 
   tile("rate", hertz(Math.max(...cameras.map((camera) => camera.samples_per_s))), `received at up to ${hertz(peak_hz)}`);
   if (latency_ms !== null) tile("latency", `${latency_ms.toFixed(1)} ms`, "sensor to this computer");

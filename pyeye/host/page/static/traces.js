@@ -2,10 +2,12 @@
 
 import { Movement, State, begin, colour, label, stroke } from "./drawing.js";
 import { SPAN_US, history } from "./history.js";
+import { LABELS_HEIGHT, drawMarkers } from "./markers.js";
 
 const LEFT = 56;
 const SHADED = [["state", State.BLINK, "warn"], ["state", State.LOST, "dim"], ["movement", Movement.SACCADE, "good"]];
 const canvas = document.querySelector("#traces canvas");
+let hasHadMarkers = false; // their room is then kept, so that the traces do not jump
 
 export function drawTraces(calibrated) {
   const { context, width, height } = begin(canvas);
@@ -50,11 +52,14 @@ export function drawTraces(calibrated) {
     context.globalAlpha = 1;
   };
   const [signal, unit, step] = calibrated ? ["gaze", "°", 5] : ["pupil", " px", 20];
-  panel([[`${signal}_x`, "x"], [`${signal}_y`, "y"]], unit, step, 14, 0.66 * height);
-  panel([["pupil_a", "size"]], " px", 2, 0.66 * height + 22, height - 14);
+  hasHadMarkers ||= history.markers.length > 0;
+  const top = 14 + (hasHadMarkers ? LABELS_HEIGHT : 0);
+  const split = top + 0.66 * (height - top - 36);
+  panel([[`${signal}_x`, "x"], [`${signal}_y`, "y"]], unit, step, top, split);
+  panel([["pupil_a", "size"]], " px", 2, split + 22, height - 14);
 
-  for (const { t, text } of history.markers.filter(({ t }) => toX(t) > LEFT).slice(-40)) {
-    stroke(context, "dim", 1, () => context.rect(toX(t), 0, 0, height));
-    label(context, text.slice(0, 30), toX(t) + 4, 8, "left", "text");
-  }
+  context.beginPath();
+  context.rect(LEFT, 0, width, height);
+  context.clip();
+  drawMarkers(context, history.markers, (t) => width - ((history.newest - t) / SPAN_US) * (width - LEFT), height);
 }
