@@ -1,5 +1,8 @@
 """Combines both eyes' samples into one gaze signal: the mean of each eye's latest value (zero-order hold)."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -31,3 +34,34 @@ class Binocular:
         rows["t"] = np.maximum(samples["t"], self._newest)
         self._newest = int(rows["t"].max(initial=self._newest))
         return rows
+
+
+class Gaze(NamedTuple):
+    """As a row of `Binocular.combine`. Before the first sample, `t` is None."""
+
+    t: int | None
+    gaze_x: float
+    gaze_y: float
+    eyes: int
+
+
+class NewestGaze:
+    """One thread updates it and any may read it. Reading takes no lock and calls no numpy, so it keeps the GIL."""
+
+    def __init__(self) -> None:
+        self._held: dict[int, tuple[int, float, float]] = {}
+
+    def update(self, samples: Samples) -> None:
+        eyes, held = samples["eye"].tobytes(), self._held.copy()
+        for eye in (0, 1):
+            if (last := eyes.rfind(eye)) >= 0:
+                held[eye] = samples["t"].item(last), samples["gaze_x"].item(last), samples["gaze_y"].item(last)
+        self._held = held
+
+    def read(self) -> Gaze:
+        held = self._held.values()
+        newest = max((t for t, _, _ in held), default=None)
+        if seen := [(x, y) for _, x, y in held if math.isfinite(x + y)]:
+            xs, ys = zip(*seen, strict=True)
+            return Gaze(newest, sum(xs) / len(seen), sum(ys) / len(seen), len(seen))
+        return Gaze(newest, math.nan, math.nan, 0)

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyeye.calibration import Calibration
 from pyeye.calibration.screen import Screen
 from pyeye.errors import HeadsetError, InputError
-from pyeye.host.client.binocular import Binocular
+from pyeye.host.client.binocular import Binocular, Gaze
 from pyeye.host.client.download import Progress, fetch
 from pyeye.host.client.link import Link
 from pyeye.host.client.marker_checks import check_text, marker_time
@@ -122,6 +122,13 @@ class Headset:
     def gaze(self, timeout: float | None = None) -> Iterator[NDArray[np.void]]:
         """In place of `samples`: arrays of `t`, the eyes' mean `gaze_x` and `gaze_y`, and how many `eyes` gave them."""
         return map(self._binocular.combine, self.samples(timeout))
+
+    def newest_gaze(self) -> Gaze:
+        """For a frame loop: the last `t` in microseconds, `gaze_x` and `gaze_y` in degrees, and `eyes`, as attributes.
+
+        It never waits, and takes nothing from `samples`. Gaze is NaN in a blink, a loss or a disconnection.
+        """
+        return self._link.inbox.newest.read()
 
     def events(self, timeout: float | None = None) -> Iterator[tuple[Eye, bytes]]:
         """Each eye's libcaer polarity packets, if asked for in `connect`."""

@@ -5,6 +5,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from pyeye.host.client.binocular import NewestGaze
 from pyeye.samples import Eye, Samples
 from pyeye.samples.thinning import Backlog
 from pyeye.wire.binary import EVENT_BYTES, Preview
@@ -21,6 +22,7 @@ Item = TypeVar("Item")
 class Inbox:
     def __init__(self, latest: bool) -> None:
         self._latest, self._thin_at = latest, MAX_LATEST_SAMPLES
+        self.newest = NewestGaze()
         self._changed = threading.Condition(threading.Lock())
         self._samples = Backlog(MAX_SAMPLES)
         self._events: deque[tuple[Eye, bytes]] = deque()
@@ -41,6 +43,7 @@ class Inbox:
             return self._dropped + Counter(samples=self._samples.dropped)
 
     def put_samples(self, samples: Samples) -> None:
+        self.newest.update(samples)
         with self._changed:
             if self._samples.is_overfull:
                 self._dropped["samples"] += len(self._samples.take(MAX_SAMPLES // 2))

@@ -32,6 +32,20 @@ def test_two_eyes_are_paired_by_time_and_one_is_used_when_the_other_has_no_gaze(
     np.testing.assert_array_equal(rows["gaze_x"], [1, 3, 4, 5, np.nan])
 
 
+def test_the_newest_gaze_is_the_last_combined_row_and_takes_no_samples():
+    samples = np.zeros(6, SAMPLE_DTYPE)
+    samples["t"], samples["eye"] = [10, 30, 20, 40, 39, 50], [0, 0, 1, 0, 1, 1]
+    samples["gaze_x"] = [1, 3, 5, np.nan, np.nan, 7]
+    samples["gaze_y"] = -samples["gaze_x"]
+    inbox, seen = Inbox(latest=False), []
+    for batch in samples[:0], samples[:3], samples[3:4], samples[4:5], samples[5:]:
+        inbox.put_samples(batch)
+        seen.append(tuple(inbox.newest.read()))
+    nothing = (np.nan, np.nan, 0)
+    np.testing.assert_equal(seen, [(None, *nothing), (30, 4, -4, 2), (40, 5, -5, 1), (40, *nothing), (50, 7, -7, 1)])
+    assert len(next(inbox.samples(timeout=0))) == 6
+
+
 def test_a_program_that_does_not_read_costs_bounded_memory_and_gets_a_count_of_dropped_samples():
     inbox = Inbox(latest=False)
     for second in range(12):
