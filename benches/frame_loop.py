@@ -7,6 +7,7 @@ Linux, and PsychoPy and Xvfb as .ci/run installs them. Use a quiet machine: wall
 import importlib.util
 import multiprocessing
 import os
+import resource
 import runpy
 import shutil
 import signal
@@ -15,7 +16,7 @@ import tempfile
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -42,23 +43,25 @@ class Probe:
     """Wraps pyeye's functions, and times the main thread's calls from a trial's first marker to its last."""
 
     def __init__(self) -> None:
-        self.times: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        self.times: dict[str, list[tuple[float, float, bool]]] = defaultdict(list)
         self.markers: list[str] = []
         self._headset: Headset | None = None  # only during a trial
 
     def timed(self, name: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any, **options: Any) -> Any:
+            before = resource.getrusage(resource.RUSAGE_THREAD).ru_nivcsw
             cpu, wall = time.thread_time(), time.perf_counter()
             result = function(*arguments, **options)
             wall, cpu = time.perf_counter() - wall, time.thread_time() - cpu
+            was_preempted = resource.getrusage(resource.RUSAGE_THREAD).ru_nivcsw > before
             if self._headset and threading.current_thread() is threading.main_thread():
-                self.times[name].append((wall, cpu))
+                self.times[name].append((wall, cpu, was_preempted))
             return result
 
         return call
 
     def install(self, window_class: Any) -> None:
-        mark, gaze, flip = self.timed("mark", Headset.mark), Headset.gaze, window_class.flip
+        mark, flip = self.timed("mark", Headset.mark), window_class.flip
 
         def noted_mark(headset: Headset, text: str) -> None:
             if text.startswith("TRIALID"):
@@ -68,16 +71,14 @@ class Probe:
             if text.startswith("TRIAL_RESULT"):
                 self._headset = None
 
-        def whole_poll(headset: Headset, timeout: float) -> Iterator[Any]:
-            return iter(list(gaze(headset, timeout)))
-
         def paced_flip(window: Any) -> None:
             time.sleep(-time.monotonic() % FRAME_SECONDS)
             flip(window)
             if self._headset:
                 self._headset.mark(f"frame {len(self.markers)}")
 
-        Headset.mark, Headset.gaze, window_class.flip = noted_mark, self.timed("gaze", whole_poll), paced_flip
+        Headset.mark, window_class.flip = noted_mark, paced_flip
+        Headset.newest_gaze = self.timed("newest_gaze", Headset.newest_gaze)
         Headset.look_at = self.timed("look_at", Headset.look_at)
         pyeye.Screen.to_pixels = self.timed("to_pixels", pyeye.Screen.to_pixels)
 
@@ -106,13 +107,14 @@ def kill_and_restart(served: Served) -> None:
             served.start()
 
 
-def report(times: dict[str, list[tuple[float, float]]], made: list[str], path: Path) -> None:
-    print(f"{'':18}{'wall time, ms':^27}{'thread CPU, ms':^18}{'over 1 ms':^14}")
-    print(f"{'':10}{'calls':>8}{'median':>9}{'99%':>9}{'longest':>9}{'median':>9}{'longest':>9}{'wall':>7}{'CPU':>7}")
-    for name, pairs in times.items():
-        wall, cpu = 1e3 * np.array(pairs).T
-        figures = "".join(f"{ms:9.3f}" for ms in (*np.percentile(wall, [50, 99, 100]), *np.percentile(cpu, [50, 100])))
-        print(f"{name:10}{len(wall):8}{figures}{(wall > TARGET_MS).sum():7}{(cpu > TARGET_MS).sum():7}")
+def report(times: dict[str, list[tuple[float, float, bool]]], made: list[str], path: Path) -> None:
+    columns = "calls", "over 1 ms", "median", "99%", "longest", "unpreempted", "longest CPU"
+    print("Times are in ms. The last two are the longest call that kept its core, and the thread's own time.")
+    print(" " * 12 + "".join(f"{column:>12}" for column in columns))
+    for name, rows in times.items():
+        wall, cpu, preempted = 1e3 * np.array(rows).T
+        figures = *np.percentile(wall, [50, 99, 100]), wall[preempted == 0].max(), cpu.max()
+        print(f"{name:12}{len(wall):12}{(wall > TARGET_MS).sum():12}" + "".join(f"{ms:12.3f}" for ms in figures))
     recording = pyeye.read_gaze(path)
     gaps = [gap for gap in recording.gaps if gap.reason == "disconnected"]
     offline = sum(gap.t < marker.t < gap.t_end for gap in gaps for marker in recording.markers)

@@ -84,8 +84,7 @@ def run_trial(number, target, step):
     has_crossed = False
     while not has_crossed:
         show(*screen.to_pixels(target, 0))
-        for gaze in headset.gaze(timeout=0):
-            has_crossed = gaze["gaze_x"][-1] * target / abs(target) > BOUNDARY  # False for NaN, as in a blink
+        has_crossed = headset.newest_gaze().gaze_x * target / abs(target) > BOUNDARY  # not if NaN, as in a blink
 
     window.callOnFlip(headset.mark, "target_step")
     timer = core.CountdownTimer(1.0)
