@@ -38,11 +38,14 @@ def dot_pixel(picture):
 
 def run_experiment(served, folder):
     """Returns a picture of the window after the killed trial's step."""
-    command = [sys.executable, EXAMPLES / "experiment.py", served.address, "p01"]
+    command = [sys.executable, "-u", EXAMPLES / "experiment.py", served.address, "p01"]
+    environment = os.environ | {"HOME": str(folder)}
     with (
         virtual_display() as display,
         served.connect(samples=False) as observer,
-        subprocess.Popen(command, cwd=folder, env={**os.environ, **display, "HOME": str(folder)}) as experiment,
+        subprocess.Popen(
+            command, cwd=folder, env=environment | display, stdout=subprocess.PIPE, text=True
+        ) as experiment,
     ):
         try:
             wait_for_marker(observer, f"TRIALID {KILLED_TRIAL}")
@@ -50,10 +53,10 @@ def run_experiment(served, folder):
             served.stop(signal.SIGKILL)
             picture = ImageGrab.grab(xdisplay=display["DISPLAY"])
             # The trial ends, and its last marker is made, while there is no service.
-            with pytest.raises(subprocess.TimeoutExpired):
-                experiment.wait(1.5)
+            assert any("not connected" in line for line in experiment.stdout)
             served.start()
-            assert experiment.wait(180) == 0
+            experiment.communicate(timeout=180)
+            assert experiment.returncode == 0
         finally:
             experiment.kill()
     return picture
