@@ -6,6 +6,7 @@ import tomllib
 from contextlib import suppress
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pyarrow
 import pytest
@@ -13,7 +14,7 @@ import tomlkit
 from damage import damaged_bytes, damaged_tree, fuzz
 from hypothesis import given
 from hypothesis import strategies as st
-from recording_files import davis_addresses, make_events, write_aedat2
+from recording_files import aedat4_events, davis_addresses, make_events, write_aedat2, write_aedat4
 
 import pyeye
 from pyeye.config import load_config
@@ -123,7 +124,7 @@ def test_a_valid_arrow_stream_with_wrong_cells_or_types(tmp_path, choices):
     attempt(use_gaze, tmp_path / "gaze.arrows", sink.getvalue())
 
 
-@pytest.mark.parametrize("kind", ["davis", "dvs128", "npy", "fields", "npz", "gzip", "csv", "txt"])
+@pytest.mark.parametrize("kind", ["davis", "dvs128", "npy", "fields", "npz", "gzip", "csv", "txt", "hdf5", "aedat4"])
 @fuzz(50)
 @given(st.data())
 def test_damaged_bytes_of_other_programs_recordings(tmp_path, kind, choices):
@@ -137,6 +138,11 @@ def test_damaged_bytes_of_other_programs_recordings(tmp_path, kind, choices):
         np.save(path, ROWS if kind == "npy" else np.rec.fromarrays(ROWS.T, names="t,x,y,p"))
     elif kind == "npz":
         np.savez_compressed(path := tmp_path / "a.npz", **dict(zip("txyp", ROWS.T, strict=True)), width=346, height=260)
+    elif kind == "hdf5":
+        with h5py.File(path := tmp_path / "a.h5", "w") as file:
+            file.create_dataset("events", data=ROWS, compression="gzip").attrs.update(width=346, height=260)
+    elif kind == "aedat4":
+        write_aedat4(path, [("EVTS", 346, 260)], [(0, aedat4_events(ROWS))])
     elif kind == "gzip":
         np.savetxt(path := tmp_path / "a.gz", ROWS, "%d", header="format: t(us) x y p")
     elif kind == "csv":

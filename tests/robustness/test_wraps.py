@@ -1,13 +1,16 @@
 """A clock wrap must not affect the output: at 31 bits in libcaer's packets, at 32 in AEDAT 2.0 and an eDVS's E4."""
 
 import sys
+import tracemalloc
 
+import h5py
 import numpy as np
 import pytest
 from camera_rig import CameraRig
 from edvs_board import EdvsBoard
 from emulated_davis import EmulatedDavis
-from recording_files import davis_addresses, encode, events_of, write_aedat2, write_paper
+from prophesee_words import ENCODERS, write_file
+from recording_files import aedat4_events, davis_addresses, encode, events_of, write_aedat2, write_aedat4, write_paper
 
 import pyeye
 from pyeye import Eye, State, _native
@@ -29,17 +32,44 @@ def write(kind, folder, rows):
         return write_aedat2(folder / "a.aedat", davis_addresses(rows), rows[:, 0] % 2**32, "Davis346B")
     if kind == "aerdat":
         return write_paper(folder, np.c_[rows[:, 0] % 2**32, rows[:, [2, 1, 3]]])
+    if kind == "DAT":
+        header = ["Data file containing CD events.", "Version 2", "Width 346", "Height 260"]
+        return write_file(folder / "a.dat", header, b"\x0c\x08" + ENCODERS[kind](rows).tobytes())
+    if kind in ENCODERS:
+        return write_file(folder / "a.raw", [f"format {kind};height=260;width=346"], ENCODERS[kind](rows))
+    if kind == "aedat4":
+        packets = [(0, aedat4_events(part)) for part in np.array_split(rows, len(rows) // 1000)]
+        return write_aedat4(folder / "a.aedat4", [("EVTS", 346, 260)], packets)
+    if kind == "hdf5":
+        with h5py.File(folder / "a.h5", "w") as file:
+            file.create_dataset("events", data=rows).attrs.update(width=346, height=260, time_unit="us")
+        return folder / "a.h5"
     with (folder / "a.aedat").open("wb") as file:
         Writer(file, {Eye.LEFT: (346, 260)}).write(Eye.LEFT, encode(rows))
     return folder / "a.aedat"
 
 
-@pytest.mark.parametrize("kind", ["aedat2", "aedat3", "aerdat"])
+@pytest.mark.filterwarnings("ignore:.*events a second, which is implausible")
+@pytest.mark.parametrize("kind", ["aedat2", "aedat3", "aedat4", "aerdat", "hdf5", "EVT2", "EVT2.1", "EVT3", "DAT"])
 def test_five_hours_in_a_file_keep_their_times(tmp_path, kind):
     t = np.cumsum(np.random.default_rng(0).integers(1, 180_000, 200_000))
     rows = np.c_[t, np.ones((len(t), 3), int)]
     assert t[-1] > 4 * 2**32
     assert np.array_equal(events_of(pyeye.open(write(kind, tmp_path, rows)))[:, 0], t)
+
+
+@pytest.mark.parametrize("kind", ["aedat4", "EVT2"])
+def test_a_file_four_times_as_long_takes_no_more_memory(tmp_path, kind):
+    peaks = []
+    for count in (300_000, 1_200_000):
+        path = write(kind, tmp_path, np.c_[10 * np.arange(count), np.ones((count, 3), int)])
+        tracemalloc.start()
+        try:
+            assert sum(len(_native.decode_events(packets)[0]) for packets in pyeye.open(path)) == count
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+    assert peaks[1] < 1.2 * peaks[0] + 1e6
 
 
 @pytest.mark.parametrize("wrap", [*WRAPS, 2**33])

@@ -47,7 +47,7 @@ class Sensor:
 
     def __init__(self, rows, period_us=4000, first_us=0, fates=()):
         self.rows, self.period_us, self.first_us, self.fates = rows, period_us, first_us, dict(fates)
-        self.fate, self.settings, self.power_ups = WHOLE, None, 0
+        self.fate, self.settings, self.power_ups, self.frame_number = WHOLE, None, 0, 0
         self._times = rows[:, 0].copy()
 
     def frame_of(self, t):
@@ -80,7 +80,7 @@ class Sensor:
                 if fate == CUT_SHORT:
                     frame, fate = frame[:64], WHOLE
                 cable.sendall(struct.pack("=IIq", len(frame), fate, start_us) + frame)
-                number += 1
+                number = self.frame_number = number + 1
         finally:
             self.settings = None
 
