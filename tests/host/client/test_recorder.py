@@ -13,9 +13,14 @@ import pyeye
 from pyeye.host.client.recorder import Recorder
 
 
+def _once(values):
+    unique, counts = np.unique(values, return_counts=True)
+    return unique[counts == 1]
+
+
 def test_a_recording_has_samples_markers_and_the_clock(serve, tmp_path):
     served, path = serve(SMALL), tmp_path / "gaze.arrows"
-    with served.connect() as headset:
+    with served.connect(delay=True) as headset:
         with pytest.warns(UserWarning, match="no calibration for the left eye"):
             recorder = Recorder(served.address, path).start()
         live = np.concatenate([next(headset.samples()), *(time.sleep(0.2) or next(headset.samples()) for _ in "abc")])
@@ -27,7 +32,11 @@ def test_a_recording_has_samples_markers_and_the_clock(serve, tmp_path):
     assert clock["unix_time"] - clock["monotonic"] == pytest.approx(time.time() - time.monotonic(), abs=0.1)
     assert recording.markers == [(live["t"][-1], "last\tword")]
     assert (summary.samples, summary.markers, summary.problem) == (len(recording.samples), 1, None)
-    assert {row.tobytes() for row in live} & {row.tobytes() for row in recording.samples}
+    # The recorder asks for the packed encoding. Several samples may share a time, so only single ones are paired.
+    single = [each[np.isin(each["t"], _once(each["t"]))] for each in (live, recording.samples)]
+    _, ours, theirs = np.intersect1d(single[0]["t"], single[1]["t"], return_indices=True)
+    assert len(ours)
+    np.testing.assert_allclose(single[0]["pupil_x"][ours], single[1]["pupil_x"][theirs], rtol=0, atol=0.01)
     for table in pyarrow.ipc.open_stream(path).read_pandas(), polars.read_ipc_stream(path):
         assert np.array_equal(table["t"].to_numpy()[(table["kind"] == "sample").to_numpy()], recording.samples["t"])
 
