@@ -21,7 +21,7 @@ TEXTS = [
     "Zoë 50% %41  看 ",
     "GAZE_COORDS x",
     "samples gaze left right",
-    "!V hi",
+    "hi!V",
     "n/a",
 ]
 
@@ -65,13 +65,14 @@ def make_samples(eyes=(0,), count=4000):
     return samples[np.argsort(samples["t"] + 3000 * samples["eye"].astype(int), kind="stable")]
 
 
-def make_recording(path, eyes=(0,), samples=None, markers=None):
+def make_recording(path, eyes=(0,), samples=None, markers=None, more_notes=()):
     samples = make_samples(eyes) if samples is None else samples
     markers = [(START + 100_000 * (n + 1), text) for n, text in enumerate(TEXTS)] if markers is None else markers
     notes = [
         {"kind": "clock", "t": START, "monotonic": 7.0, "unix_time": 1_700_000_000.0},
         {"kind": "gap", "t": GAP[0], "t_end": GAP[1], "text": "disconnected"},
         *({"kind": "marker", "t": t, "text": text} for t, text in markers),
+        *more_notes,
     ]
     for eye in eyes:
         text = msgspec.json.encode(calibration(pyeye.Eye(eye)).to_fields()).decode()

@@ -1,6 +1,7 @@
 """Writes gaze as EyeLink ASC, in the form that MNE and pymovements read.
 
-That means one recording block, a sample at every grid time, and a decimal point in every position.
+That means a sample at every grid time, a decimal point in every position, and one recording block even over a lost
+connection, since MNE drops the markers between blocks.
 """
 
 import time
@@ -12,10 +13,11 @@ import numpy as np
 
 from pyeye import _native
 from pyeye.calibration.screen import PAPER_SCREEN, Screen
+from pyeye.host.exports.asc_messages import BareLine, Block, marker_text, tracker_messages
 from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.host.exports.grid import Grid
 from pyeye.host.exports.movements import EdgeQueue, GridMovement, grid_movements
-from pyeye.host.exports.text import Column, fixed, lines, percent_escaped, scaled
+from pyeye.host.exports.text import Column, fixed, lines, scaled
 from pyeye.movements import Kind
 from pyeye.movements.table import pupil_diameters
 from pyeye.samples import Eye, Samples, State
@@ -23,18 +25,22 @@ from pyeye.samples.markers import Marker, MarkerQueue
 
 # An event's lines start with S or E and then this name. The format has no pursuit.
 _EVENT_NAMES = {Kind.FIXATION: "FIX", Kind.SACCADE: "SACC", Kind.BLINK: "BLINK"}
-# MNE drops a message with the first three, and pymovements parses the others as tracker messages.
-_SPECIAL = r";|!(?=V|MODE|CAL)|^(?=DISPLAY_COORDS|GAZE_COORDS|RECCFG|ELCLCFG).|(?i:(?<=SAMPLES) (?=GAZE))"
 
 
 def write_asc(file: BinaryIO, gaze: GazeInput, grid: Grid) -> None:
     asc = _Lines(gaze, grid)
     inside = range(grid.first, grid.last + 1)
-    markers = MarkerQueue(marker for marker in gaze.notes.markers if marker.t in inside)
-    before = [asc.message(marker) for marker in gaze.notes.markers if marker.t < inside.start]
-    after = [asc.message(marker) for marker in gaze.notes.markers if marker.t >= inside.stop]
-    if before or after:
-        warnings.warn(f"markers far outside the samples, which MNE skips: {len(before + after)}", stacklevel=1)
+    if outside := sum(marker.t not in inside for marker in gaze.notes.markers):
+        warnings.warn(f"markers far outside the samples, which MNE skips: {outside}", stacklevel=1)
+    tracker = tracker_messages(gaze.notes, gaze.eyes, gaze.screen or PAPER_SCREEN)
+    # What was in force at the first sample goes before the block, as on an EyeLink.
+    before = [asc.message(Block(min(t, grid.first), texts)).text for t, texts in tracker if t <= gaze.first]
+    blocks = [block for block in tracker if block.t > gaze.first]
+    blocks += [Block(t, [marker_text(text)]) for t, text in gaze.notes.markers]
+    messages = sorted(map(asc.message, blocks), key=lambda message: message.t)
+    markers = MarkerQueue(message for message in messages if message.t in inside)
+    before += [text for t, text in messages if t < inside.start]
+    after = [text for t, text in messages if t >= inside.stop]
     file.writelines(f"{line}\n".encode() for line in (*asc.preamble(), *before, *asc.start()))
     queues = [
         EdgeQueue(each for each in grid_movements(gaze, grid, eye) if each.kind in _EVENT_NAMES) for eye in gaze.eyes
@@ -45,7 +51,7 @@ def write_asc(file: BinaryIO, gaze: GazeInput, grid: Grid) -> None:
         between = [
             (at, asc.event(starts, movement)) for at, starts, movement in sorted(edges, key=lambda edge: edge[:2])
         ]
-        between += [(at, asc.message(marker)) for at, marker in markers.take_until(times)]
+        between += [(at, marker.text) for at, marker in markers.take_until(times)]
         file.write(lines(asc.columns(eyes), "\t", between))
     file.writelines(f"{line}\n".encode() for line in (asc.end(), *after))
     if count := asc.events_out_of_range:
@@ -81,6 +87,7 @@ class _Lines:
         if len(clock := self._gaze.notes.clock):
             began = clock["unix_time"][0] + (self._grid.first - clock["t"][0]) / 1e6
             yield f"** DATE: {time.asctime(time.gmtime(began))}"
+        yield f"** VERSION: pyeye {_native.RELEASE}"
         positions = f"gaze on {_describe(self._screen)}" if self._screen else "the pupil in camera pixels, NOT gaze"
         yield f"** POSITIONS: {positions}"
         yield f"** SMOOTHING: {self._gaze.smoothing}"
@@ -89,12 +96,13 @@ class _Lines:
     def start(self) -> Iterator[str]:
         t, rate, names = self._time(self._grid.first), self._grid.rate_hz, [eye.name for eye in self._gaze.eyes]
         yield f"MSG\t{t} RECCFG CR {rate} 0 0 {''.join(name[0] for name in names)}"
+        yield f"MSG\t{t} ELCLCFG GLASSES"
         if screen := self._screen:
             yield f"MSG\t{t} DISPLAY_COORDS 0 0 {screen.width_px - 1} {screen.height_px - 1}"
             yield f"MSG\t{t} GAZE_COORDS 0.00 0.00 {screen.width_px - 1:.2f} {screen.height_px - 1:.2f}"
         eyes = "\t".join(names)
         yield f"START\t{t}\t{eyes}\tSAMPLES\tEVENTS"
-        yield "PUPIL\tDIAMETER"
+        yield from ("PRESCALER\t1", "VPRESCALER\t1", "PUPIL\tDIAMETER")
         for content in "EVENTS", "SAMPLES":
             yield f"{content}\tGAZE\t{eyes}\tRATE\t{rate:.2f}\tTRACKING\tCR\tFILTER\t{self._gaze.is_smooth:d}"
 
@@ -136,9 +144,10 @@ class _Lines:
             return [*position("start"), *position("end"), row["amplitude"], row["peak_velocity"]]
         return []
 
-    def message(self, marker: Marker) -> str:
-        text = percent_escaped(marker.text, _SPECIAL)
-        return f"MSG\t{self._time(marker.t)} {'0 ' * _starts_like_an_offset(text)}{text}"
+    def message(self, block: Block) -> Marker:
+        """Its time and its lines."""
+        head = f"MSG\t{self._time(block.t)} "
+        return Marker(block.t, "\n".join(text if isinstance(text, BareLine) else head + text for text in block.texts))
 
     def end(self) -> str:
         across = down = 1.0
@@ -146,16 +155,6 @@ class _Lines:
             x, y = self._screen.to_pixels([-0.5, 0.5], [0.5, -0.5])
             across, down = x[1] - x[0], y[1] - y[0]
         return f"END\t{self._time(self._grid.last)}\tSAMPLES\tEVENTS\tRES\t{across:.2f}\t{down:.2f}"
-
-
-def _starts_like_an_offset(text: str) -> bool:
-    """A number before more words is an offset in milliseconds to EyeLink's readers, so a true offset must go first."""
-    first, _, rest = text.partition(" ")
-    try:
-        float(first)
-    except ValueError:
-        return False
-    return bool(rest)
 
 
 def _describe(screen: Screen) -> str:

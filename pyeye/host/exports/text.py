@@ -37,11 +37,15 @@ def lines(columns: Sequence[Column | str], separator: str, between: Iterable[tup
     return b"".join([*parts, text[starts[done] : starts[-1]]])
 
 
-def percent_escaped(text: str, special: str) -> str:
-    """Escapes text to one printable line; `urllib.parse.unquote` reverses it. `special` matches more to escape."""
+def percent_escaped(text: str, special: str, reversible: bool = True) -> str:
+    """Escapes text to one printable line; `urllib.parse.unquote` reverses it. `special` matches more to escape.
+
+    Unless it must be `reversible`, percent signs and spaces that a reader would trim stay as they are.
+    """
 
     def escape(found: str) -> str:
         return "".join(f"%{byte:02X}" for byte in found.encode())
 
-    text = re.sub(rf"%(?=[0-9A-Fa-f]{{2}})|^ | \Z|(?<= ) |{special}", lambda match: escape(match[0]), text)
+    ambiguous = r"%(?=[0-9A-Fa-f]{2})|^ | \Z|(?<= ) |" if reversible else ""
+    text = re.sub(ambiguous + special, lambda match: escape(match[0]), text)
     return "".join(character if character.isprintable() else escape(character) for character in text)

@@ -81,13 +81,14 @@ def test_mne_reads_duration_positions_blinks_and_markers(mne, tmp_path, eyes, ra
         assert np.array_equal(pupil, np.where(np.isfinite(x), 25, 0))
     blinks = raw.annotations[raw.annotations.description == "BAD_blink"]
     assert (list(blinks.onset), list(blinks.duration)) == ([0.5] * len(eyes), [0.15] * len(eyes))
-    markers = raw.annotations[raw.annotations.description != "BAD_blink"]
+    is_gap = np.isin(raw.annotations.description.tolist(), ["DISCONNECTED", "RECONNECTED"])
+    np.testing.assert_allclose(raw.annotations.onset[is_gap], (np.array(GAP) - START) / 1e6)
+    markers = raw.annotations[(raw.annotations.description != "BAD_blink") & ~is_gap]
     assert [unquote(text) for text in markers.description] == TEXTS
     np.testing.assert_allclose(markers.onset, np.arange(1, 11) / 10)
 
 
 @CASES
-@pytest.mark.filterwarnings("ignore:No .* found")  # an EyeLink's mount, model and version
 def test_pymovements_reads_duration_positions_blinks_and_markers(pymovements, tmp_path, eyes, rate):
     asc = export(make_recording(tmp_path / "gaze.arrows", eyes), "asc", "--rate", rate)
     gaze = pymovements.gaze.from_asc(asc, events=True, messages=True)
@@ -101,7 +102,7 @@ def test_pymovements_reads_duration_positions_blinks_and_markers(pymovements, tm
     assert events["name"].to_list() == ["blink_eyelink"] * len(eyes)
     np.testing.assert_allclose(events["onset"], BLINK[0] / 1000)
     np.testing.assert_allclose(events["offset"], BLINK[1] / 1000 - 1000 / rate, atol=0.001)
-    assert [unquote(text) for text in gaze.messages["content"][-len(TEXTS) :]] == TEXTS
+    assert [unquote(text) for text in gaze.messages["content"][-len(TEXTS) - 2 : -2]] == TEXTS
 
 
 @pytest.mark.filterwarnings("ignore:The inplace keyword", "ignore:.*names no screen")
@@ -133,7 +134,7 @@ def end_lines(asc):
 
 
 @CASES
-@pytest.mark.filterwarnings("ignore:The inplace keyword", "ignore:No .* found")
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_fixations_and_saccades_reach_mne_and_pymovements(mne, pymovements, tmp_path, eyes, rate):
     asc = export(make_recording(tmp_path / "gaze.arrows", eyes, two_fixations(eyes), []), "asc", "--rate", rate)
     kinds, onsets, lengths = (
