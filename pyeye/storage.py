@@ -14,6 +14,7 @@ from platformdirs import PlatformDirs
 from platformdirs.unix import Unix
 
 from pyeye.errors import InputError, refuse_newer
+from pyeye.file_kinds import document_kind, refuse_other_kinds
 from pyeye.shapes import convert, parse_json
 
 MAX_DOCUMENT_BYTES = 64 << 20
@@ -88,6 +89,7 @@ def read_text(path: Path) -> str:
 
 
 def load_document(path: Path, kind: str, version: int, shape: type[Document]) -> Document:
+    refuse_other_kinds(path, document_kind(kind).name, document_kind(kind))
     text = read_text(path)
     try:
         fields = parse_json(text)

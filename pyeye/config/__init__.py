@@ -22,6 +22,7 @@ from pyeye.config.sections import (
 )
 from pyeye.drivers import DRIVERS
 from pyeye.errors import InputError, cause_of, refuse_newer
+from pyeye.file_kinds import CONFIG, refuse_other_kinds
 from pyeye.storage import read_text
 
 __all__ = [
@@ -65,7 +66,8 @@ def find_config(path: Path | None = None) -> Path | None:
 def load_config(path: Path | None = None) -> Config:
     """Raises only InputError, so that a reload has one thing to catch."""
     try:
-        path = find_config(path)
+        if path := find_config(path):
+            refuse_other_kinds(path, CONFIG.name, CONFIG)
         return parse_config(read_text(path), str(path)) if path else Config()
     except OSError as error:
         raise InputError(f"cannot read the config file {path or SYSTEM_PATH}: {cause_of(error)}") from None

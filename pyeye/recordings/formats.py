@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pyeye.calibration.orientation import Orientation, Rotation
 from pyeye.errors import InputError, require
+from pyeye.file_kinds import CAMERA, refuse_other_kinds
 from pyeye.recordings.aedat2 import Aedat2
 from pyeye.recordings.aedat3 import Aedat3
 from pyeye.recordings.aedat4 import Aedat4
@@ -65,6 +66,7 @@ def _open_stored(path: Path, options: Options) -> Recording:
         return open_data_set(path, options)
     if not path.is_file():
         raise InputError(f"{path} is a pipe or a device; save the recording to a file first")
+    refuse_other_kinds(path, CAMERA.name, CAMERA)
     head = read_head(path)
     if is_gzipped(path) and re.match(_NEEDS_SEEKING, head, re.S):
         raise InputError(f"{path} is gzipped, which works only for text and .npy files; unpack it with gunzip")

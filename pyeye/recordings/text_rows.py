@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyeye.errors import InputError
+from pyeye.file_kinds import SAMPLES, refuse_other_kinds
 from pyeye.recordings.columns import ColumnsError
 from pyeye.recordings.recording import warn_cut_off
 from pyeye.recordings.stream import Progress
@@ -57,6 +58,7 @@ class TextRows:
 
     def __init__(self, path: Path, kind: TableKind) -> None:
         self.path, self._kind = path, kind
+        refuse_other_kinds(path, f"a table of {kind.list_keys()}", SAMPLES)
         refuse_unless_text(path, read_head(path))
         lines = next(self._blocks(lambda _: None), "").split("\n")
         first = next((index for index, line in enumerate(lines) if _is_row(line)), None)

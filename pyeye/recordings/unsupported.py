@@ -25,7 +25,7 @@ _FORMATS = (
     (rb"Event Stream[\x00-\x09]", "an Event Stream (.es) file", "convert it to AEDAT 4 or CSV with faery"),
     (rb"PAR1[^ -~]", "a Parquet file", f"{_AS_CSV} with pandas.read_parquet and to_csv"),
     (rb"ARROW1\0", "an Arrow or Feather file", f"{_AS_CSV} with pandas.read_feather and to_csv"),
-    (rb"\xff{4}.{1,4096}pyeye-gaze", "a gaze recording", "give it to `pyeye track`, `export` or `movements`"),
+    (rb"\xff{4}.{1,4096}pyeye-gaze", "a gzipped gaze recording", _UNPACK),
     (rb"\x80[\x02-\x05][\x95\]}(c]", "a Python pickle", "load it in Python, and save its columns with numpy.savetxt"),
     (rb"PK\x03\x04.{26}[ -~]*/data\.pkl", "a PyTorch file", "torch.load it, and save its columns with numpy.savetxt"),
     (rb"PK\x03\x04.{26}(?:\[Content_Types]|_rels/|docProps/|xl/|mimetype)", "a spreadsheet or a document", _AS_CSV),

@@ -11,8 +11,8 @@ import pytest
 PACKAGE = Path(__file__).parents[2] / "pyeye"
 # Each may import only those before it.
 LAYERS = [
-    *("_native", "errors", "shapes", "storage", "samples", "calibration", "tracking", "movements", "wire", "drivers"),
-    *("config", "recordings", "simulation", "analysis", "headset", "host", "cli"),
+    *("_native", "errors", "file_kinds", "shapes", "storage", "samples", "calibration", "tracking", "movements"),
+    *("wire", "drivers", "config", "recordings", "simulation", "analysis", "headset", "host", "cli"),
 ]
 MODULES = {
     path.relative_to(PACKAGE).with_suffix("").parts: path

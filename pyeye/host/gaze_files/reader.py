@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from pyeye.calibration import Calibration
 from pyeye.errors import InputError, refuse_newer
+from pyeye.file_kinds import GAZE, refuse_other_kinds
 from pyeye.host.gaze_files.schema import FIELDS, FORMAT, SCHEMA, VERSION, RecordBatch, arrow, compute
 from pyeye.samples import SAMPLE_DTYPE, Eye, Samples, lost_samples
 from pyeye.samples.markers import Marker
@@ -199,6 +200,7 @@ def _batches(path: Path, warn: bool, progress: Callable[[float], None] = lambda 
         except (arrow.ArrowException, OSError, UnicodeDecodeError, MemoryError):
             stream, is_gaze = None, False
         if stream is None or not is_gaze:
+            refuse_other_kinds(path, GAZE.name, GAZE)
             raise InputError(f"{path} is not a gaze recording; name a file that `pyeye record` wrote")
         size = path.stat().st_size
         while True:
@@ -222,11 +224,12 @@ def _batches(path: Path, warn: bool, progress: Callable[[float], None] = lambda 
 
 def _check_cells(batch: RecordBatch) -> None:
     """Checks the cells that each kind of row requires, which Arrow's validation does not cover."""
+    with_nulls = {name for name, cells in zip(batch.schema.names, batch.columns, strict=True) if cells.null_count}
     for kind in compute.unique(batch["kind"]).drop_null().to_pylist():
-        names, is_kind = _REQUIRED_CELLS.get(kind, []), compute.equal(batch["kind"], kind)
-        for name in set(names) & set(batch.schema.names):
-            if batch[name].null_count and compute.any(compute.and_(is_kind, batch[name].is_null())).as_py():
-                raise arrow.ArrowInvalid(f"a {kind} has no {name}")
+        names = [name for name in _REQUIRED_CELLS.get(kind, []) if name in with_nulls]
+        columns = batch.select(names).filter(compute.equal(batch["kind"], kind)).columns if names else []
+        if any(cells.null_count for cells in columns):
+            raise arrow.ArrowInvalid(f"a {kind} lacks a cell")
     if (compute.max(batch["eye"]).as_py() or 0) > max(Eye):
         raise arrow.ArrowInvalid("a row is of no known eye")
 
