@@ -7,6 +7,7 @@ import math
 import struct
 from collections.abc import Iterator
 from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -62,18 +63,14 @@ class FrameFitter:
 
     def feed(self, packets: bytes) -> tuple[Samples, list[FittedFrame]]:
         batches, fitted = [], []
-        for is_frame, group in groupby(_native.split_packets(packets), lambda packet: packet[0] == _FRAME_TYPE):
-            for piece in group if is_frame else [b"".join(group)]:
-                batches.append(self._tracker.feed(piece))
-                self._recent = between(
-                    join([self._recent, batches[-1]]), self._tracker.now - MAX_FRAME_DELAY_US, self._tracker.now
-                )
-                self._follow_resets(piece)
-                if is_frame:
-                    frames = (frame._replace(t=frame.t + self.offset_us) for frame in placed_frames(piece))
-                    fitted += [
-                        FittedFrame(frame, self._model_at(frame.t)) for frame in frames if self._is_recent(frame)
-                    ]
+        for is_frame, piece in _split_at_frames(packets):
+            batches.append(self._tracker.feed(piece))
+            now = self._tracker.now
+            self._recent = between(join([self._recent, batches[-1]]), now - MAX_FRAME_DELAY_US, now)
+            self._follow_resets(piece)
+            for frame in placed_frames(piece) if is_frame else ():
+                if 0 <= now - (t := frame.t + self.offset_us) <= MAX_FRAME_DELAY_US:
+                    fitted.append(FittedFrame(frame._replace(t=t), self._model_at(t)))
         return join(batches), fitted
 
     def _follow_resets(self, packets: bytes) -> None:
@@ -86,9 +83,6 @@ class FrameFitter:
                 times = [frame.t for frame in placed_frames(packets)]
             self.offset_us = self._tracker.now - times[-1] if times else self.offset_us
 
-    def _is_recent(self, frame: PlacedFrame) -> bool:
-        return 0 <= self._tracker.now - frame.t <= MAX_FRAME_DELAY_US
-
     def _model_at(self, t: int) -> Model:
         now, then = self._tracker.model, between(self._recent, t, t)
         if now.lid != self._lid_found_with.lid:  # it is not sought in every frame
@@ -99,6 +93,16 @@ class FrameFitter:
             now.lid if _are_close(pupil, self._lid_found_with.pupil) else None,
             now.glint if _are_close(pupil, now.pupil) else None,
         )
+
+
+def _split_at_frames(packets: bytes) -> Iterator[tuple[bool, bytes]]:
+    """Each packet of frames, and each run of other packets of one type, with whether it is of frames."""
+    if not _native.select_packets(packets, False, True):
+        yield False, packets
+        return
+    for kind, group in groupby(_native.split_packets(packets), itemgetter(0)):
+        run = list(group)
+        yield from [(True, packet) for packet in run] if kind == _FRAME_TYPE else [(False, b"".join(run))]
 
 
 def _are_close(one: Pupil | None, other: Pupil | None) -> bool:

@@ -58,17 +58,24 @@ def quality_tiles(quality: Quality) -> list[tuple[str, str, str]]:
     return [
         ("Duration", f"{quality.duration_s:,.1f} s", f"wearer {_wearers(quality)}"),
         ("Accuracy", _range(accuracies), validated if accuracies else "no validation"),
-        ("Drift", _range(errors), _count(len(quality.checks), "drift check")),
-        ("Precision", each_eye("{:.3f}°", lambda eye: eye.precision_deg), f"SD in fixations{sides}"),
+        ("Drift", _range(errors), _count(len(quality.checks), "drift check") if quality.checks else "no drift check"),
+        (
+            "Precision",
+            each_eye("{:.3f}°", lambda eye: eye.precision_deg),
+            f"SD in fixations{sides}" if _has_gaze(quality) else "no gaze",
+        ),
         ("Data loss", each_eye("{:.1%}", _lost_share), f"with blinks{sides}"),
         ("Updates", each_eye("{:,.0f}", lambda eye: eye.update_rate_hz), f"a second{sides}"),
     ]
 
 
+def _has_gaze(quality: Quality) -> bool:
+    return any(eye.gaze_share for eye in quality.eyes)
+
+
 def _accuracy(quality: Quality) -> list[str]:
     if not quality.validations:
-        has_gaze = any(eye.gaze_share for eye in quality.eyes)
-        return [f"{UNKNOWN}: {'no validation was recorded' if has_gaze else 'there is no gaze'}"]
+        return [f"{UNKNOWN}: {'no validation was recorded' if _has_gaze(quality) else 'there is no gaze'}"]
     return [
         *(line for figures in quality.validations for line in _validation(figures)),
         *(f"{UNKNOWN} for the calibration in use from {at:,.1f} s: it has no validation" for at in quality.unvalidated),

@@ -28,12 +28,13 @@ Fields = dict[str, object]
 
 def summary(review: Review) -> Fields:
     """`origin` is the first sample's time, and `first` to `last` is what can be sought. All are None without one."""
-    origin = first = last = None
+    path, origin, first, last = review.path.absolute(), None, None, None
+    title = f"{path.parent.name}/{path.name}" if path.is_dir() else path.name
     if review.times:
         origin, end = review.times
         first, last = review.notes.widen(origin, end, NOTE_MARGIN_US)
     return {
-        "title": review.path.absolute().name.encode(errors="replace").decode(),
+        "title": title.encode(errors="replace").decode(),
         "task": review.task,
         "progress": review.progress,
         "revision": review.revision,

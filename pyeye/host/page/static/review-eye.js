@@ -38,6 +38,9 @@ export function drawEye({ eye, picture }) {
   drawModel(context, model, 1.5 / scale);
   context.restore();
   const caption = image ? "Frame at" : events.x.length ? `${(events.span_us / 1000).toFixed(1)} ms of events to` : "No events at";
-  section.querySelector("canvas").setAttribute("aria-label", `${caption} ${seconds(t)} s`);
-  label(context, `${caption} ${seconds(t)} s`, 8, height - 11, "left", "text");
+  const text = `${caption} ${seconds(t)} s`;
+  section.querySelector("canvas").setAttribute("aria-label", text);
+  context.fillStyle = colour("well");
+  context.fillRect(0, height - 20, context.measureText(text).width + 14, 20);
+  label(context, text, 7, height - 10);
 }

@@ -5,7 +5,7 @@ import { seconds, seek, state } from "./review-state.js";
 
 const section = document.getElementById("notes");
 const [search, list] = ["input", "ol"].map((name) => section.querySelector(name));
-let [listed, current] = [null, null];
+let [listed, current, height] = [null, null, 0];
 
 /** The list is fetched again only when the cursor nears one of its ends. */
 export function notesWanted() {
@@ -38,10 +38,10 @@ export function showNotes() {
   if (listed !== rows) list.replaceChildren(...rows.map(makeRow));
   listed = rows;
   const row = list.children[rows.findLastIndex(({ t }) => t <= state.cursor)];
-  if (row === current) return;
+  if (row === current && list.clientHeight === height) return;
   current?.firstChild.removeAttribute("aria-current");
   row?.firstChild.setAttribute("aria-current", "true");
-  current = row;
+  [current, height] = [row, list.clientHeight];
   const offset = (row?.offsetTop ?? 0) - list.scrollTop;
   if (offset < 0 || offset > list.clientHeight - 24) list.scrollTop += offset - list.clientHeight / 2;
 }

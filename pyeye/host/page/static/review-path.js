@@ -13,6 +13,7 @@ export function drawPath() {
   const { eyes, unit, signal, column_us, screen } = state.traces;
   const points = (state.moment?.eyes ?? []).map((eye) => eye[signal]).filter(Boolean);
   show(section.querySelector(".state"), points.length ? points[0].map((value) => `${value.toFixed(2)}${unit}`).join(", ") : "");
+  show(section.querySelector(".name"), signal === "gaze" ? "Scan path" : "Pupil's path on the sensor");
   const ranges = ["x", "y"].map((name) => extent([name], 4));
   if (!ranges[0] || !ranges[1]) return label(context, "The eye is not tracked in this time", width / 2, height / 2, "center");
   for (const point of screen ?? []) point.forEach((value, axis) => (ranges[axis] = [Math.min(ranges[axis][0], 1.08 * value), Math.max(ranges[axis][1], 1.08 * value)]));
@@ -30,7 +31,7 @@ export function drawPath() {
   }
   const grid = (middle, length, draw) => {
     const { values, decimals } = ticks(middle - length / scale / 2, middle + length / scale / 2, length / 45);
-    for (const value of values) draw(toCanvas(value, value), `${value.toFixed(decimals)}${unit.trim() === "°" ? unit : ""}`);
+    for (const value of values) draw(toCanvas(value, value), `${value.toFixed(decimals)}${signal === "gaze" ? unit : ""}`);
   };
   grid(middleX, wide, ([x], text) => {
     stroke(context, "line", 0.5, () => context.rect(x, 0, 0, high));

@@ -8,14 +8,14 @@ export const canvas = document.querySelector("#timeline canvas");
 const [NOTE_ROW, STRIP_ROW, AXIS_ROW] = [20, 13, 20];
 const MAX_LABEL_CHARACTERS = 40;
 
-/** The multiples of a round step from `low` to `high`, at most about `count`, and the decimals that they need. */
+/** About `count` multiples of a round step from `low` to `high`, two at least, and the decimals that they need. */
 export function ticks(low, high, count) {
   const rough = (high - low) / Math.max(count, 1);
   const power = 10 ** Math.floor(Math.log10(rough));
-  const step = [1, 2, 5, 10].find((factor) => factor * power >= rough) * power;
+  const step = [1, 2, 5, 10, 20].find((factor) => factor * power >= rough) * power;
   const first = Math.ceil(low / step);
   const values = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
-  return { values, decimals: Math.max(0, -Math.floor(Math.log10(step) + 1e-9)) };
+  return values.length < 2 && count < 8 ? ticks(low, high, count + 1) : { values, decimals: Math.max(0, -Math.floor(Math.log10(step) + 1e-9)) };
 }
 
 /** The least and the greatest value of these channels in all eyes, at least `least` apart. Null if there is none. */
@@ -34,9 +34,8 @@ export function extent(names, least) {
 export function drawTraces() {
   const { context, width, height } = begin(canvas);
   const toX = (t) => LEFT + ((t - state.start) / state.span) * (width - LEFT);
-  const { eyes, unit } = state.traces;
+  const { eyes, unit, signal } = state.traces;
   const bottom = height - AXIS_ROW - STRIP_ROW * eyes.length;
-  const divide = NOTE_ROW + 0.72 * (bottom - NOTE_ROW);
   const clipped = (draw) => {
     context.save();
     context.beginPath();
@@ -59,11 +58,11 @@ export function drawTraces() {
     clipped(() => drawStrip(context, shares, toX, top));
   });
 
-  const panel = (colours, unit, top, floor) => {
-    const range = extent(Object.keys(colours), 1);
+  const panel = (names, unit, top, floor) => {
+    const range = extent(names, 1);
     if (!range) return;
-    const toY = (value) => floor - ((value - range[0]) / (range[1] - range[0])) * (floor - top);
-    const { values, decimals } = ticks(...range, Math.max((floor - top) / 24, 2.5));
+    const toY = (value) => floor - 6 - ((value - range[0]) / (range[1] - range[0])) * (floor - top - 12);
+    const { values, decimals } = ticks(...range, (floor - top) / 26);
     for (const value of values) {
       stroke(context, "line", 1, () => context.rect(LEFT, Math.round(toY(value)) + 0.5, width, 0));
       label(context, `${value.toFixed(decimals)}${unit}`, LEFT - 8, toY(value), "right");
@@ -71,12 +70,14 @@ export function drawTraces() {
     clipped(() => {
       eyes.forEach(({ t, channels }, number) => {
         context.globalAlpha = number ? 0.5 : 1;
-        for (const [name, shade] of Object.entries(colours)) stroke(context, shade, 1.25, () => traceSteps(context, t, channels[name], toX, toY));
+        for (const name of names) stroke(context, name, 1.25, () => traceSteps(context, t, channels[name], toX, toY));
       });
     });
   };
-  panel({ x: "x", y: "y" }, unit, NOTE_ROW + 4, divide - 8);
-  panel({ size: "size" }, " px", divide + 8, bottom - 4);
+  const level = (share) => NOTE_ROW + share * (bottom - NOTE_ROW);
+  if (signal === "gaze") panel(["x", "y"], unit, level(0), level(0.72));
+  else ["x", "y"].forEach((name, row) => panel([name], unit, level(0.36 * row), level(0.36 * (row + 1)))); // they are far apart
+  panel(["size"], " px", level(0.72), level(1));
   clipped(() => {
     drawNotes(context, toX, width, bottom);
     stroke(context, "text", 1.5, () => context.rect(toX(state.cursor), NOTE_ROW, 0, height - AXIS_ROW - NOTE_ROW));

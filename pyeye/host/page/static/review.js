@@ -10,6 +10,7 @@ import { LEFT, canvas, drawTraces } from "./review-traces.js";
 
 const FRAME_MS = 30;
 const MIN_DRAG_PX = 4;
+const COLUMNS_PER_PX = 1.5; // between half as many and all of them come
 const element = (id) => document.getElementById(id);
 const make = (name, textContent) => Object.assign(document.createElement(name), { textContent });
 const fetchers = { traces: fetcher("traces"), moment: fetcher("moment", decodeFrames), notes: fetcher("notes") };
@@ -33,7 +34,7 @@ function tick(now) {
   if (isPlaying) seek(state.cursor + 1000 * elapsedMs * element("speed").value, 0.05);
   if (isPlaying && state.cursor >= state.recording.last && !state.recording.task) play(false);
   const wanted = {
-    traces: { t: Math.floor(state.start), end: Math.ceil(state.start + state.span), columns: Math.max(canvas.clientWidth, 1), signal: signal() },
+    traces: { t: Math.floor(state.start), end: Math.ceil(state.start + state.span), columns: Math.ceil(COLUMNS_PER_PX * canvas.clientWidth) + 1, signal: signal() },
     moment: { t: Math.round(state.cursor), as_events: state.asEvents },
     notes: notesWanted(),
   };
