@@ -3,7 +3,8 @@
     pyeye export p01.arrows --to asc -o p01.asc
     python analysis.py p01.asc
 
-Positions are degrees to the right. `landing` is where the first saccade ended, and `final` is the last 100 ms.
+Positions are degrees to the right. `landing` is where the first saccade ended, and `final` is the median
+of the last 200 ms. A value is empty if a blink or a lost connection hid it.
 """
 
 import sys
@@ -12,7 +13,7 @@ import polars as pl
 import pymovements as pm
 
 WIDTH_CM, HEIGHT_CM, DISTANCE_CM = 53, 30, 60  # as in the experiment
-MIN_AMPLITUDE = 3  # degrees; smaller saccades are not responses to the target
+BOUNDARY = 3  # degrees; the response is the first saccade that crosses it from the centre
 
 # Each pattern fills a column of the samples, from its marker on.
 PATTERNS = [
@@ -36,13 +37,13 @@ time, x = pl.col("time"), pl.col("x")
 trials = (
     samples.filter("is_shown")
     .group_by("trial", "target", "step")
-    .agg(target_on=time.min(), final=x.filter(time > time.max() - 100).mean())
+    .agg(target_on=time.min(), final=x.filter(time > time.max() - 200).median())
 )
 saccades = (
     gaze.events.frame.filter("is_shown", name="saccade_eyelink")
     .join(samples.select(onset=time, launch=x), on="onset")
     .join(samples.select(offset=time, landing=x), on="offset")
-    .filter((pl.col("landing") - pl.col("launch")).abs() > MIN_AMPLITUDE)
+    .filter(pl.col("launch").abs() < BOUNDARY, pl.col("landing").abs() > BOUNDARY)
     .sort("onset")
     .unique("trial", keep="first")
 )

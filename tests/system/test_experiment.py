@@ -38,7 +38,8 @@ def dot_pixel(picture):
 
 def run_experiment(served, folder):
     """Returns a picture of the window after the killed trial's step."""
-    command = [sys.executable, "-u", EXAMPLES / "experiment.py", served.address, "p01"]
+    # Its loop never waits for a vertical blank, and a simulator that is short of CPU falls behind the markers.
+    command = ["nice", sys.executable, "-u", EXAMPLES / "experiment.py", served.address, "p01"]
     environment = os.environ | {"HOME": str(folder)}
     with (
         virtual_display() as display,
@@ -93,7 +94,11 @@ def test_the_analysis_recovers_the_trials_and_where_the_wearer_looked(serve, run
     # The screen is 530 mm wide and 600 mm away.
     across = 0.5 + 600 * np.tan(np.radians(killed["step"])) / 530
     assert dot_pixel(picture) == pytest.approx((across * SIZE[0], SIZE[1] / 2), abs=1.5)
-    for trial in trials:
+    # A blink can hide a measure, but must not make it wrong.
+    responses = [trial for trial in trials if np.isfinite(trial["landing"])]
+    finals = [trial for trial in trials if np.isfinite(trial["final"])]
+    assert min(len(responses), len(finals)) >= 3
+    for trial in responses:
         assert 100 < trial["latency_ms"] < 1500, trial
         assert 0.7 < trial["landing"] / trial["target"] < 1.2, trial
-        assert trial["final"] == pytest.approx(trial["step"], abs=1.2), trial
+    assert [trial["final"] for trial in finals] == pytest.approx([trial["step"] for trial in finals], abs=1.2)
