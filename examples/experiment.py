@@ -66,9 +66,12 @@ def check_drift():
         show(width / 2, height / 2)
         try:
             check = headset.check()
-            if check["problem"] is None and check["error"] <= MAX_ERROR:
+            if check["problem"]:
+                print("Drift check:", check["problem"])
+            elif check["error"] > MAX_ERROR:
+                print(f"Corrected a drift of {headset.recentre(limit=5)['correction']:.1f} degrees")
+            else:
                 return
-            print("Drift check:", check["problem"] or headset.recentre(limit=5))
         except (pyeye.HeadsetError, ValueError) as error:  # the link is down, or the wearer looked elsewhere
             print("Drift check:", error)
             core.wait(0.5)
