@@ -32,7 +32,8 @@ COUNT_PIXELS = """(canvas, wanted) => {
 WIDE, NARROW = {"width": 1440, "height": 860}, {"width": 360, "height": 740}
 # The elements that reach beyond the window or their panel.
 OVERFLOWING = """() => [...document.querySelectorAll("body *")].filter((each) => {
-    const [own, panel] = [each, each.parentElement.closest("section") ?? document.body].map((e) => e.getBoundingClientRect());
+    const own = each.getBoundingClientRect();
+    const panel = (each.parentElement.closest("section") ?? document.body).getBoundingClientRect();
     return own.width && !each.closest("svg") && own.right > Math.min(panel.right, innerWidth) + 1;
 }).map((each) => each.outerHTML.slice(0, 80))"""
 # The left and right ends, row and text of each label in the next drawing of the traces.
@@ -163,7 +164,7 @@ def test_calibrate_validate_lose_the_headset_and_recover(tab, serve, tmp_path, m
 def test_a_whole_run_from_choosing_the_wearer_to_reviewing_the_file(tab, serve, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
     monkeypatch.chdir(tmp_path)
-    served, heading = serve("[camera]\nseed = 1"), tab.locator("#outcome h3")
+    served, heading = serve("[camera]\nseed = 1\n[stream]\nbudget_mbit = 1000"), tab.locator("#outcome h3")
     with opened(tab, "view", served.address), served.connect(samples=False) as program:
         tab.locator("#wearers select").select_option(label="New wearer…")
         tab.keyboard.type("cdr 07")  # each of those letters is a key of the page
@@ -199,6 +200,12 @@ def test_a_whole_run_from_choosing_the_wearer_to_reviewing_the_file(tab, serve, 
         accepted = heading.text_content()
         tab.keyboard.press("Enter")
         expect(tab.locator("#calibrated")).to_have_text(accepted)
+        tab.keyboard.press("v")
+        expect(heading).to_contain_text("Validating")
+        expect(heading).to_contain_text("Accuracy", timeout=CALIBRATION_MS)
+        validated = figure(heading)
+        expect(tab.locator("#calibrated")).to_have_text(heading.text_content())
+        screenshot(tab, "run-5-validation")
 
         tab.get_by_label("File name").fill("../run")
         tab.keyboard.press("Enter")
@@ -210,29 +217,20 @@ def test_a_whole_run_from_choosing_the_wearer_to_reviewing_the_file(tab, serve, 
         row = tab.locator("#recordings li", has_text="run.arrows")
         expect(row).to_contain_text(re.compile(r"00:0[1-9] · [\d.]+ [kM]B"))
         program.mark("trial 1")
-
-        tab.keyboard.press("v")
-        expect(heading).to_contain_text("Validating")
-        expect(heading).to_contain_text("Accuracy", timeout=CALIBRATION_MS)
-        validated = figure(heading)
-        expect(tab.locator("#calibrated")).to_have_text(heading.text_content())
-        screenshot(tab, "run-5-validation")
         tab.keyboard.press("d")
         expect(heading).to_contain_text("Drift")
         drift = figure(heading)
         screenshot(tab, "run-6-drift")
         tab.keyboard.press("Escape")
         assert max(validated, drift) < 1.5
-
-        # A recording outlives its tab.
-        tab.reload()
-        expect(row.get_by_role("button", name="Stop")).to_be_visible()
-        assert window.is_closed()
         program.mark("trial 2")
-        tab.wait_for_timeout(8000 if "PYEYE_SCREENSHOTS" in os.environ else 0)
         screenshot(tab, "run-7-recording")
-        check_narrow(tab, "run-7-recording")
+        tab.reload()  # a recording outlives its tab
         row.get_by_role("button", name="Stop").click()
+        assert window.is_closed()
+        expect(row).to_contain_text("saved", timeout=CALIBRATION_MS)
+        screenshot(tab, "run-7-saved")
+        check_narrow(tab, "run-7-saved")
         with tab.context.expect_page() as opening:
             row.get_by_role("link", name="Review").click()
         review = opening.value
@@ -246,7 +244,7 @@ def test_a_whole_run_from_choosing_the_wearer_to_reviewing_the_file(tab, serve, 
     recording = pyeye.read_gaze(tmp_path / "run.arrows")
     assert recording.wearer == "cdr 07"
     assert np.isfinite(recording.samples["gaze_x"]).mean() > 0.5
-    assert (len(recording.validations), len(recording.checks)) == (2, 1)
+    assert (len(recording.validations), len(recording.checks)) == (1, 1)
 
 
 def test_the_camera_is_adjusted_beside_its_picture(tab, usb, serve):

@@ -3,6 +3,7 @@
 They belong to the page's process, so closing a tab does not end one.
 """
 
+import math
 import re
 import threading
 import time
@@ -15,13 +16,14 @@ import msgspec
 
 from pyeye.errors import InputError
 from pyeye.host.client.pairing import Pairing
-from pyeye.wire.status import Status
+from pyeye.wire.status import RawRecordingStatus, RecordingStatus, Status
 
 if TYPE_CHECKING:
     from pyeye.host.client.recorder import Recorder
 
 SUFFIX = ".arrows"
 MAX_NAME_BYTES = 200  # a file's name may have 255
+STATUS_AGE_SECONDS = 3.0
 _UNSAFE = re.compile(r'[\x00-\x1f/\\:*?"<>|]|^\.')  # in a file's name on some system
 
 Source: TypeAlias = Literal["page", "client", "raw"]
@@ -34,11 +36,12 @@ class Row(msgspec.Struct):
     source: Source
     seconds: float | None
     bytes: int
-    state: Literal["running", "saving", "saved"] = "running"
+    note: str = ""
+    running: bool = True
     can_stop: bool = True
     path: str | None = None
     review: str | None = None
-    problems: list[str] = []
+    problems: tuple[str, ...] = ()
 
 
 class _Recording:
@@ -46,35 +49,49 @@ class _Recording:
 
     def __init__(self, recorder: "Recorder", review_url: Callable[[Path], str]) -> None:
         self.recorder, self._review_url = recorder, review_url
-        self.review: str | None = None
-        self.problems: list[str] = []
+        self._review: str | None = None
+        self._fetched = 0.0  # the share of the raw packets
+        self.problems: tuple[str, ...] = ()
+        self._ended_at = math.inf
+        self.is_closing = False
         self.thread = threading.Thread(target=self._complete, name="pyeye-page-recording", daemon=True)
         self.thread.start()
 
     def _complete(self) -> None:
         self.recorder.wait()
-        summary = self.recorder.finish()
-        self.problems = [*([f"it ended early: {summary.problem}"] if summary.problem else []), *summary.warnings]
+        self._ended_at, summary = time.monotonic(), self.recorder.finish()
+        self.problems = (*([f"it ended early: {summary.problem}"] if summary.problem else []), *summary.warnings)
+        self._review = self._review_url(self.recorder.path)
         try:
-            self.recorder.fetch_raw()
+            self.recorder.fetch_raw(self._note_progress)
         except InputError as error:
-            self.problems.append(str(error))
+            self.problems += (str(error),)
         for problem in self.problems:  # no tab may be left to show them
             warnings.warn(f"{self.recorder.path}: {problem}", stacklevel=1)
-        self.review = self._review_url(self.recorder.path)
 
-    def row(self) -> Row:
-        recorder, path = self.recorder, self.recorder.path
-        row = Row(path.name, "page", recorder.seconds, recorder.bytes, path=str(path), problems=self.problems)
-        if not recorder.running:
-            row.state, row.can_stop, row.review = "saving" if self.thread.is_alive() else "saved", False, self.review
-        return row
+    def _note_progress(self, done: int, total: int) -> None:
+        self._fetched = done / total
+        if self.is_closing and done < total:  # a fetch can take several times as long as the recording
+            raise InputError("the page was closed")
+
+    def is_listed_as(self, listed: RecordingStatus) -> bool:
+        """The status that the page has may be from just before the end."""
+        return listed.name == self.recorder.path.name and time.monotonic() < self._ended_at + STATUS_AGE_SECONDS
+
+    def row(self, raw: RawRecordingStatus | None) -> Row:
+        recorder, path, running = self.recorder, self.recorder.path, self.recorder.running
+        if running:
+            note = f"raw {raw.bytes / 1e6:.0f} MB" if raw and raw.name == recorder.raw_name else ""
+        else:
+            note = f"fetching raw, {self._fetched:.0%}" if recorder.raw_name and self.thread.is_alive() else "saved"
+        sizes = recorder.seconds, recorder.bytes
+        return Row(path.name, "page", *sizes, note, running, running, str(path), self._review, self.problems)
 
 
 class Recordings:
     def __init__(self, pairing: Pairing, folder: Path, review_url: Callable[[Path], str]) -> None:
         self.folder, self._pairing, self._review_url = folder, pairing, review_url
-        self._latest: _Recording | None = None
+        self._made: list[_Recording] = []  # the latest, after any whose raw packets were still being fetched
         self._starting = threading.Lock()
 
     def start(self, name: str, raw: bool, status: Status) -> None:
@@ -86,30 +103,35 @@ class Recordings:
             raise InputError(f"give a short, plain name with no folder or punctuation; it is saved in {self.folder}")
         path = self.folder / f"{name}{SUFFIX}"
         with self._starting:
-            if self._latest and self._latest.thread.is_alive():
+            if any(each.recorder.running for each in self._made):
                 raise InputError("this page is already recording; stop that first")
-            taken = path.exists() or (raw and path.with_suffix(".aedat").exists())
+            taken = path.exists() or path.with_suffix(".aedat").exists()  # a review would show those packets
             if taken or any(each.name == path.name for each in status.recordings):
                 raise InputError(f"there is already a recording named {name}; give another name")
-            self._latest = _Recording(Recorder(self._pairing, path, raw=raw).start(), self._review_url)
+            started = _Recording(Recorder(self._pairing, path, raw=raw).start(), self._review_url)
+            self._made = [*(each for each in self._made if each.thread.is_alive()), started]
 
     def stop(self) -> None:
-        if self._latest:
-            self._latest.recorder.finish()
+        for each in self._made:
+            each.recorder.finish()
 
     def close(self) -> None:
+        """Completes the gaze files. Raw packets that are not here yet stay on the headset, with a warning."""
+        for each in self._made:
+            each.is_closing = True
         self.stop()
-        if self._latest:
-            self._latest.thread.join()
+        for each in self._made:
+            each.thread.join()
 
     def rows(self, status: Status | None) -> list[Row]:
-        """Other clients' recordings, then the page's latest. `status` is None while the headset does not answer."""
-        own = [self._latest.row()] if self._latest else []
-        listed = status.recordings if status else []
-        others = [Row(each.name, "client", each.seconds, each.bytes) for each in listed]
-        if own and own[0].state != "saved":
-            others = [row for row in others if row.name != own[0].name]
-        if status and status.raw and status.raw.running:
+        """Other clients' recordings, then the page's. `status` is None while the headset does not answer."""
+        made, listed, raw = self._made, status.recordings if status else [], status.raw if status else None
+        rows = [
+            Row(each.name, "client", each.seconds, each.bytes, "by another program")
+            for each in listed
+            if not any(mine.is_listed_as(each) for mine in made)
+        ]
+        if raw and raw.running and all(raw.name != each.recorder.raw_name for each in made):
             # One that goes with a gaze recording is stopped by its recorder.
-            others.append(Row(status.raw.name, "raw", None, status.raw.bytes, can_stop=not listed))
-        return others + own
+            rows.append(Row(raw.name, "raw", None, raw.bytes, "raw, on the headset", can_stop=not rows))
+        return rows + [each.row(raw) for each in made]

@@ -65,6 +65,8 @@ class Tab:
         self._recordings = recordings
         self._listed: list[Row] | None = None
         self._headset: Headset | None = None
+        self._one_target: Headset | None = None  # the connection of the latest drift check or recentre
+        self._cancels = 0
         self._procedure: CalibrationProcedure | ValidationProcedure | None = None
         self._in_calibration = self._wants_events = False
         self._closed = threading.Event()
@@ -84,6 +86,7 @@ class Tab:
                     workers.submit(self._reply, msgspec.json.decode(message, type=Command))
             finally:
                 self._closed.set()
+                self._cancel_one_target()
                 streaming.join()
                 if self._in_calibration:
                     self._on_outcome("the page was closed")
@@ -96,7 +99,7 @@ class Tab:
             while not self._closed.is_set():
                 try:
                     with (
-                        connect(self._pairing, preview=True, timeout=CONNECT_SECONDS) as self._headset,
+                        connect(self._pairing, preview=True, packed=True, timeout=CONNECT_SECONDS) as self._headset,
                         LiveView(self._headset, self._pairing, self._send) as view,
                     ):
                         while not self._closed.wait(TICK_SECONDS):
@@ -139,10 +142,8 @@ class Tab:
                 self._require_headset().stop_raw()
             case "stop":
                 self._require_headset().stop_recording(command.name)
-            case "check":
-                return self._require_headset().check()
-            case "recentre":
-                return self._require_headset().recentre()
+            case "check" | "recentre":
+                return self._measure_one_target(Headset.check if command.do == "check" else Headset.recentre)
             case _:
                 return self._execute_procedure(command)
         return None
@@ -156,6 +157,7 @@ class Tab:
                 self._in_calibration = True
             case "end" | "cancel":
                 self._procedure = None
+                self._cancel_one_target()
                 if procedure:
                     with suppress(HeadsetError):
                         procedure.cancel()
@@ -181,6 +183,20 @@ class Tab:
             case _:
                 raise InputError(f"cannot {command.do} now; start the calibration again")
         return None
+
+    def _measure_one_target(self, measure: Callable[[Headset], object]) -> object:
+        """It must not go on once its target is gone, and only closing its connection cancels it."""
+        cancels = self._cancels
+        with connect(self._pairing, samples=False, timeout=CONNECT_SECONDS) as headset:
+            self._one_target = headset
+            if self._cancels != cancels:
+                raise InputError("it was cancelled")
+            return measure(headset)
+
+    def _cancel_one_target(self) -> None:
+        self._cancels += 1
+        if self._one_target:
+            self._one_target.close()
 
     def _require_headset(self) -> Headset:
         if self._headset is None:

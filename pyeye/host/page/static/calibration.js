@@ -156,6 +156,7 @@ export async function start(chosen) {
     showOutcome();
   } catch (error) {
     if (!run.isOver) fail(error);
+    else if (!sequence) request("end").catch(() => {}); // it may have begun on the headset after the cancel
   }
 }
 

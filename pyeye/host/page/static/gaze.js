@@ -9,6 +9,7 @@ const NAMES = { [Movement.FIXATION]: "Fixation", [Movement.SACCADE]: "Saccade", 
 // Stands in for the screen of a calibration on directions: a millimetre is a degree.
 const FIELD = { width_mm: 90, height_mm: 64 };
 const section = document.getElementById("gaze");
+const within = (value, limit) => Math.min(Math.max(value, -limit), limit);
 const signed = (degrees) => `${degrees < 0 ? "−" : "+"}${Math.abs(degrees).toFixed(1)}°`;
 
 export function drawGaze(calibrated, screen) {
@@ -23,7 +24,7 @@ export function drawGaze(calibrated, screen) {
   const scale = 0.78 * Math.min(width / width_mm, height / height_mm);
   const toCanvas = (yaw, pitch) => (screen ? onScreen(screen, yaw, pitch) : [yaw, pitch]).map((mm, axis) => (axis ? -scale : scale) * mm);
   const [halfWide, halfHigh] = [width_mm, height_mm].map((mm) => (scale * mm) / 2);
-  const gridStep = toCanvas(10, 0)[0] < 28 ? 20 : 10; // so that the labels stay apart
+  const gridStep = toCanvas(10, 0)[0] < 38 ? 20 : 10; // so that the labels stay apart
   context.translate(width / 2, height / 2);
   context.fillStyle = colour("panel");
   context.fillRect(-halfWide, -halfHigh, 2 * halfWide, 2 * halfHigh);
@@ -55,7 +56,10 @@ export function drawGaze(calibrated, screen) {
     stroke(context, "y", 1.5, () => context.rect(x - 6, y - 6, 12, 12));
   }
   if (present.length) {
-    stroke(context, "good", 2, () => context.arc(...toCanvas(yaw, pitch), 11, 0, 2 * Math.PI));
-    stroke(context, "text", 3, () => context.arc(...toCanvas(yaw, pitch), 1.5, 0, 2 * Math.PI));
+    // Gaze beyond the canvas stays in view at its edge, in another colour.
+    const point = toCanvas(...[yaw, pitch].map((degrees) => within(degrees, 89)));
+    const kept = [within(point[0], width / 2 - 13), within(point[1], height / 2 - 13)];
+    stroke(context, `${kept}` === `${point}` ? "good" : "bad", 2, () => context.arc(...kept, 11, 0, 2 * Math.PI));
+    stroke(context, "text", 3, () => context.arc(...kept, 1.5, 0, 2 * Math.PI));
   }
 }

@@ -4,10 +4,12 @@ import { sentence, show, tone } from "./drawing.js";
 import { on } from "./link.js";
 
 const ERROR_MS = 10_000;
+let hasScreen = true;
 // The headset's advice names commands and config keys, for which the page has controls.
 const REMEDIES = [
+  [/run `pyeye recentre` or `pyeye calibrate`/, "run `pyeye recentre` or run `pyeye calibrate`"],
   [/run `pyeye calibrate`( again)?/, "press C to calibrate"],
-  [/run `pyeye recentre`/, "press R to recentre"],
+  [/run `pyeye recentre`/, () => (hasScreen ? "press R to recentre" : "recentre from your program")],
   [/set camera\.rotation = /, "set the rotation to "],
   [/another camera\.rotation, flip_x or flip_y/, "another rotation or flip"],
 ];
@@ -52,7 +54,8 @@ element("error").addEventListener("click", () => show(element("error"), ""));
 
 on("notice", ({ topic, text }) => show(element("notice").querySelector("dd"), topic === "marker" ? `Marker: ${text}` : reworded(text)));
 
-on("status", ({ status, problems, peak_hz, latency_ms }) => {
+on("status", ({ status, problems, screen, peak_hz, latency_ms }) => {
+  if (status) hasScreen = Boolean(screen);
   showProblems(problems.map(reworded));
   show(element("connection"), ...(status ? ["Connected", "good"] : ["Not connected", "bad"]));
   document.querySelector("main").classList.toggle("stale", !status);

@@ -7,7 +7,6 @@ import { showError } from "./readouts.js";
 const form = document.getElementById("record");
 const list = document.getElementById("recordings");
 const rows = new Map();
-const STATES = { running: "bad", saving: "warn", saved: "good" };
 
 function clock(seconds) {
   const [hours, minutes, rest] = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map((part) => `${Math.floor(part)}`.padStart(2, "0"));
@@ -35,16 +34,16 @@ form.addEventListener("submit", async (event) => {
 
 on("hello", ({ folder }) => (form.file.title = `Saved in ${folder}. Left empty, it is the wearer and the time.`));
 on("recordings", ({ recordings }) => {
+  form.hidden = recordings.some(({ source, running }) => source === "page" && running);
   const present = new Map(recordings.map((each) => [`${each.source} ${each.name}`, each]));
   for (const [key, row] of rows) if (!present.has(key) && rows.delete(key)) row.remove();
   for (const [key, recording] of present) {
-    const { name, source, state, seconds, bytes, path, review, problems, can_stop } = recording;
+    const { name, seconds, bytes, note, running, path, review, problems, can_stop } = recording;
     const row = rows.get(key) ?? addRow(key, recording);
-    const where = { client: "by another program", raw: "packets, on the headset", page: state === "running" ? "" : state }[source];
-    row.dataset.tone = state === "saved" && problems.length ? "warn" : STATES[state];
+    row.dataset.tone = running ? "bad" : problems.length ? "warn" : "good";
     row.title = path ?? "";
     show(row.querySelector("b"), name);
-    show(row.querySelector("span"), [seconds !== null && clock(seconds), size(bytes), where].filter(Boolean).join(" · "));
+    show(row.querySelector("span"), [seconds !== null && clock(seconds), size(bytes), note].filter(Boolean).join(" · "));
     show(row.querySelector("p"), problems.map(sentence).join(" "));
     row.querySelector("button").hidden = !can_stop;
     Object.assign(row.querySelector("a"), { hidden: !review, href: review ?? "" });

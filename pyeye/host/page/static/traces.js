@@ -13,13 +13,15 @@ export function drawTraces(calibrated) {
   const { context, width, height } = begin(canvas);
   const toX = (t) => Math.max(LEFT, width - ((history.newest - t) / SPAN_US) * (width - LEFT));
   const eyes = history.eyes.filter((rows) => rows.length);
+  hasHadMarkers ||= history.markers.length > 0;
+  const labelsHeight = hasHadMarkers ? LABELS_HEIGHT + 3 : 0;
 
   context.globalAlpha = 0.18 / eyes.length;
   for (const rows of eyes) {
     for (const [field, value, name] of SHADED) {
       context.beginPath();
       rows.forEach((row, index) => {
-        if (row[field] === value) context.rect(toX(row.t), 0, toX(rows[index + 1]?.t ?? history.newest) - toX(row.t), height);
+        if (row[field] === value) context.rect(toX(row.t), labelsHeight, toX(rows[index + 1]?.t ?? history.newest) - toX(row.t), height);
       });
       context.fillStyle = colour(name);
       context.fill();
@@ -35,7 +37,7 @@ export function drawTraces(calibrated) {
     if (low > high) return;
     [low, high] = [Math.floor(low / step) * step, (Math.floor(high / step) + 1) * step];
     const toY = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
-    for (const value of low < 0 && high > 0 ? [low, 0, high] : [low, high]) {
+    for (const value of toY(0) > top + 14 && toY(0) < bottom - 14 ? [low, 0, high] : [low, high]) {
       stroke(context, "line", 1, () => context.rect(LEFT, Math.round(toY(value)) + 0.5, width, 0));
       label(context, `${value}${unit}`, LEFT - 8, toY(value), "right");
     }
@@ -52,8 +54,7 @@ export function drawTraces(calibrated) {
     context.globalAlpha = 1;
   };
   const [signal, unit, step] = calibrated ? ["gaze", "°", 5] : ["pupil", " px", 20];
-  hasHadMarkers ||= history.markers.length > 0;
-  const top = 14 + (hasHadMarkers ? LABELS_HEIGHT : 0);
+  const top = 14 + labelsHeight;
   const split = top + 0.66 * (height - top - 36);
   panel([[`${signal}_x`, "x"], [`${signal}_y`, "y"]], unit, step, top, split);
   panel([["pupil_a", "size"]], " px", 2, split + 22, height - 14);
