@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from emulated_davis import EmulatedDavis
+from gaze_files import START, make_recording
 from msgspec.structs import replace
 from playwright.sync_api import expect, sync_playwright
 from served import wait_for
@@ -354,3 +355,71 @@ def test_the_demo_shows_a_simulated_eye_as_frames_and_as_events(tab):
         command.send_signal(signal.SIGINT)
         assert command.communicate(timeout=30)[1] == ""
         assert command.returncode == 0
+
+
+def test_a_gaze_recording_is_played_sought_and_zoomed(tab, tmp_path):
+    markers = [(START + 2000 * n, f"trial {n} <b>") for n in range(1000)]
+    with opened(tab, "view", make_recording(tmp_path / "p01.arrows", (0, 1), markers=markers)) as command:
+        time, canvas, place = tab.locator("#time"), tab.locator("#timeline canvas"), tab.locator("#path .state")
+        expect(tab.locator("#quality")).to_contain_text("22.5% / 22.5%")
+        expect(tab.locator("#eye-0")).to_be_hidden()
+        assert shows_colour(tab, "timeline", BLUE)
+        tab.keyboard.press("Space")
+        expect(time).to_have_value("2.000")
+        expect(tab.locator("#play")).to_have_text("Play")
+        expect(tab.locator("#notes [aria-current]")).to_contain_text("trial 999 <b>")
+
+        tab.get_by_label("Find markers").fill("TRIAL 40 ")
+        expect(tab.locator("#notes li")).to_have_count(1)
+        tab.locator("#notes button").click()
+        expect(time).to_have_value("0.080")
+        expect(place).to_have_text(re.compile(r"-9\.2\d°, 5\.00°"))
+        tab.keyboard.press("p")
+        expect(place).to_have_text(re.compile(r"90\.\d\d px, 105\.00 px"))
+        tab.get_by_label("Find markers").fill("")
+        expect(tab.locator("#notes .state")).to_have_text("1,001")
+        time.fill("0.55")
+        time.press("Enter")
+        expect(tab.locator("#movement")).to_contain_text("Left: blink of 150 ms")
+        expect(tab.locator("#notes [aria-current]")).to_contain_text("trial 275")
+        tab.keyboard.press("]")
+        expect(time).to_have_value("0.552")
+
+        # The time under the pointer stays in place in a zoom, and moves with it in a drag.
+        box = canvas.bounding_box()
+
+        def time_at(x):
+            before = time.input_value()
+            tab.mouse.click(box["x"] + x, box["y"] + 80)
+            expect(time).not_to_have_value(before)
+            return float(time.input_value())
+
+        far, near = time_at(900), time_at(500)
+        tab.mouse.wheel(0, -960)
+        expect(time).to_have_value(re.compile(r"\.\d{6}"))
+        assert time_at(900) - near == pytest.approx((far - near) / 16, abs=0.002)
+        tab.mouse.down()
+        tab.mouse.move(box["x"] + 1100, box["y"] + 80, steps=3)
+        tab.mouse.up()
+        assert time_at(700) == pytest.approx(near, abs=0.002)
+        screenshot(tab, "review-markers")
+        check_narrow(tab, "review-markers")
+        command.send_signal(signal.SIGINT)
+        assert command.communicate(timeout=30)[1] == ""
+        expect(tab.locator("#problems")).to_contain_text("pyeye has ended")
+
+
+def test_a_camera_recording_is_reviewed_over_its_frames_and_events(tab, run_pyeye, tmp_path):
+    run_pyeye("simulate", tmp_path / "eye.aedat", "--seconds", 0.6)
+    with opened(tab, "view", tmp_path / "eye.aedat", "--flip-x"):
+        expect(tab.locator("#quality")).to_contain_text("no gaze")
+        tab.locator("#time").fill("0.28")
+        tab.locator("#time").press("Enter")
+        expect(tab.locator("#movement")).to_contain_text("saccade")
+        expect(tab.locator("#eye-0 canvas")).to_have_attribute("aria-label", re.compile(r"Frame at 0\.2[4-8]"))
+        assert shows_colour(tab, "eye-0", GREEN)
+        tab.keyboard.press("e")
+        expect(tab.locator("#eye-0 canvas")).to_have_attribute("aria-label", re.compile(r"events to 0\.280 s"))
+        assert shows_colour(tab, "eye-0", BLUE)
+        screenshot(tab, "review-events")
+        check_narrow(tab, "review-events")

@@ -1,6 +1,7 @@
 """Loads a gaze recording, or tracks a camera's, on a thread. What is loaded so far can be looked up meanwhile."""
 
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing
@@ -27,6 +28,8 @@ from pyeye.recordings.recording import Recording
 from pyeye.samples import Eye, Samples
 from pyeye.samples.series import MAX_HOLD_US, mark_gaps_lost
 from pyeye.samples.thinning import join
+
+NOTES_SECONDS = 2.0  # between listings of the markers so far, each of which sorts them all
 
 
 class EyeRecord(NamedTuple):
@@ -149,6 +152,7 @@ class Review:
     def _add_samples(self, batches: Iterable[Samples], notes: GazeRecording) -> None:
         """`notes` is complete once the batches end."""
         latest: dict[Eye, Samples] = {}
+        notes_due = 0.0
         for eye, batch in self._meter.watch(batches):
             if eye not in self.eyes:
                 traces, spans = Traces(), Spans()
@@ -162,6 +166,8 @@ class Review:
             self.has_gaze = self.has_gaze or bool(np.isfinite(samples["gaze_x"]).any())
             assert self._meter.first is not None
             self.times = self._meter.first, self._meter.last
+            if time.monotonic() >= notes_due:
+                self.notes, notes_due = Notes(notes), time.monotonic() + NOTES_SECONDS
             self.revision += 1
         for record in self.eyes.values():
             record.spans.finish()

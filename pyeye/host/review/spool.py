@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pyeye.errors import InputError
 from pyeye.storage import user_folder
 
-MIN_FREE_BYTES = 1 << 30
+MIN_FREE_BYTES = 256 << 20
 ROWS_PER_INDEX_ENTRY = 1024
 
 
@@ -32,7 +32,7 @@ class TemporaryBytes:
     def append(self, content: bytes) -> tuple[int, int]:
         """Returns its offset and its length."""
         if shutil.disk_usage(self._folder).free < MIN_FREE_BYTES:
-            raise InputError(f"under {MIN_FREE_BYTES >> 30} GiB is free for {self._folder}; make room on that disk")
+            raise InputError(f"under {MIN_FREE_BYTES >> 20} MiB is free for {self._folder}; make room on that disk")
         with self._lock:
             at = self._file.seek(self._size)
             self._size += self._file.write(content)

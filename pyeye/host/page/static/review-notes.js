@@ -35,8 +35,9 @@ export function showNotes() {
   const { rows, count } = state.notes;
   section.hidden = !count && !search.value && !state.notes.text;
   show(section.querySelector(".state"), count.toLocaleString("en"));
-  if (listed !== rows) list.replaceChildren(...rows.map(makeRow));
-  listed = rows;
+  const content = JSON.stringify([rows, state.recording.origin]);
+  if (listed !== content) list.replaceChildren(...rows.map(makeRow)); // new rows would lose a click that is under way
+  listed = content;
   const row = list.children[rows.findLastIndex(({ t }) => t <= state.cursor)];
   if (row === current && list.clientHeight === height) return;
   current?.firstChild.removeAttribute("aria-current");
