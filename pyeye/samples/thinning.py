@@ -23,7 +23,10 @@ def thin(samples: Samples, limit: int, states_before: dict[int, int]) -> Samples
     if len(samples) <= limit:
         return samples
     eyes, states, before = samples["eye"].tobytes(), samples["state"].tobytes(), states_before.get
-    return samples.take(_native.kept_rows(eyes, states, max(limit, 0), (before(0), before(1))))
+    rows = _native.kept_rows(eyes, states, max(limit, 0), (before(0), before(1)))
+    # As fast as `take`, which lets go of the GIL even for one row and so could hold up a client's frame loop.
+    kept: Samples = samples.view(f"V{samples.itemsize}")[rows].view(samples.dtype)
+    return kept
 
 
 def note_states(samples: Samples, states: dict[int, int]) -> None:

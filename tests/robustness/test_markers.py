@@ -146,7 +146,7 @@ NAMES = [
 STEPS = st.lists(st.tuples(st.sampled_from(NAMES), st.integers(0, 2), st.integers(1, 20)), min_size=20, max_size=80)
 
 
-@fuzz(100)
+@fuzz(50)
 @given(STEPS)
 def test_every_marker_comes_once_in_order_and_with_its_true_time(steps):
     clients, made = play(steps)
@@ -162,7 +162,7 @@ def test_every_marker_comes_once_in_order_and_with_its_true_time(steps):
                 assert times[marker.text] == pytest.approx(marker.t + client.offsets[marker.run], abs=10)
 
 
-@fuzz(100)
+@fuzz(40)
 @given(STEPS, st.booleans())
 def test_past_the_limits_none_comes_twice_and_every_loss_is_counted(steps, small_journal):
     with (

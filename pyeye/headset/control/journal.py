@@ -13,7 +13,7 @@ from pyeye.wire.control import MAX_TIME, JournalEntry, JournalPage, QueuedMarker
 
 MAX_BYTES = 4 << 20  # about 30,000 short markers
 MAX_SENDERS = 1000
-PAGE_ENTRIES = 16  # a client handles a page while it holds Python's lock, which a frame loop may be waiting for
+PAGE_ENTRIES = 16  # a client handles a page while it holds the GIL, which a frame loop may be waiting for
 PAGE_BYTES = 4000
 
 

@@ -109,9 +109,9 @@ class ClientClock:
             self.awaits_offset, self._readings = True, 0
         self._run = run
 
-    def on_disconnect(self, newest: list[int]) -> int | None:
-        """Takes the last sample times. Returns the time of the disconnection, or None if no sample ever came."""
-        self._floor = max(newest if self._floor is None else [*newest, self._floor], default=None)
+    def on_disconnect(self, newest: int | None) -> int | None:
+        """Takes the newest sample's time. Returns the time of the disconnection, or None if no sample ever came."""
+        self._floor = newest
         return self._floor
 
     def add_round_trip(self, sent: float, t: int) -> None:
@@ -128,11 +128,13 @@ class ClientClock:
     def host_time(self, t: Any) -> Any:
         """Takes and returns a number or an array. There must be a line."""
         assert self.fit.line
+        if not isinstance(t, np.ndarray):
+            return next((run.line for run in self._earlier if t < run.until_t), self.fit.line).host_time(t)
         seconds = self.fit.line.host_time(t)
         for run in reversed(self._earlier):
             if not np.any(is_earlier := t < run.until_t):
                 break
-            seconds = np.where(is_earlier, run.line.host_time(t), seconds)[()]
+            seconds = np.where(is_earlier, run.line.host_time(t), seconds)
         return seconds
 
     def stamp(self, seconds: float) -> tuple[str, int] | None:

@@ -149,7 +149,7 @@ class Headset:
     def host_time(self, t: ArrayLike) -> Floats:
         """Sample times as seconds of this host's `time.monotonic()`."""
         self._wait_for_clock()
-        mapped: Floats = self._clock.host_time(np.asarray(t))
+        mapped: Floats = self._clock.host_time(np.asarray(t)[()])
         return mapped
 
     def sensor_time(self, seconds: float | None = None) -> int:

@@ -31,7 +31,7 @@ RETRY_SECONDS = (0.05, 0.1, 0.2, 0.5, 1.0)
 CLOCK_SECONDS = 0.5
 NO_CLOCK_SECONDS = 0.05
 SETTLING_SECONDS = 0.005  # the headset pauses after each request, which would make the next round trip lopsided
-RECENT_BATCHES = 64  # enough to hold the newest sample of either eye
+RECENT_BATCHES = 64  # for the latency
 _SAMPLE_KINDS = (Kind.SAMPLES, Kind.PACKED_SAMPLES)
 _COUNTED: dict[int, str] = {**dict.fromkeys(_SAMPLE_KINDS, "samples"), Kind.PREVIEW: "previews", Kind.EVENTS: "events"}
 
@@ -166,7 +166,8 @@ class Link:
 
     async def _run_connection(self, connection: Connection) -> None:
         reading = asyncio.create_task(connection.read(self._on_message, self._on_notice))
-        tasks, opened = [asyncio.create_task(self.looking.send_on(connection))], time.monotonic()
+        tasks = [asyncio.create_task(self.looking.send_on(connection))] if connection.hello.simulated else []
+        opened = time.monotonic()
         try:
             self._reader, self.eyes = SampleReader(connection.hello.fields), connection.hello.eyes
             self.is_simulated = connection.hello.simulated
@@ -221,9 +222,8 @@ class Link:
 
     def _on_disconnect(self) -> None:
         """Adds a LOST sample. A sample is valid until the next, so the last position would otherwise persist."""
-        newest = [int(self._reader.read(m.body, m.kind)["t"].max()) + offset for m, offset, _ in self._recent]
         self._recent.clear()
-        t = self.clock.on_disconnect(newest)
+        t = self.clock.on_disconnect(self.inbox.newest.read().t)
         self.inbox.put_notice(Notice("connection", "the connection was lost", t))
         if t is not None:
             self.inbox.put_samples(lost_samples(self.eyes, t))

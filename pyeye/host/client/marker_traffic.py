@@ -14,7 +14,7 @@ from pyeye.host.client.journal_reader import JournalReader
 from pyeye.host.client.marker_queue import MarkerQueue
 from pyeye.wire.control import JournalEntry, JournalPage, Mark, Marks, Notice, ReadJournal
 
-# `mark` does not wake the link's thread: that takes a system call, in which the caller would lose Python's lock.
+# `mark` does not wake the link's thread: that takes a system call, in which the caller would lose the GIL.
 POLL_SECONDS = 0.01
 RETRY_SECONDS = 0.05
 CLOCK_WAIT_SECONDS = 5.0  # for a restarted service's camera; after that, markers are dated by their age

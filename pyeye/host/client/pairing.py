@@ -2,6 +2,7 @@
 
 import re
 import ssl
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,6 +31,7 @@ class Pairing(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def __repr__(self) -> str:
         return f"Pairing({self.address!r})"
 
+    @lru_cache(maxsize=8)  # noqa: B019  loading a certificate holds the GIL for a millisecond, at each try to reconnect
     def tls_context(self) -> ssl.SSLContext | None:
         """Trusts the pinned certificate and no other, whatever name the headset is reached by."""
         if not self.certificate:

@@ -1,9 +1,11 @@
 """Markers through the real service, over links that stall and break, and with the service killed."""
 
+import itertools
 import json
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -16,6 +18,7 @@ from websockets.sync.client import connect as open_socket
 import pyeye
 from pyeye.host.client import marker_queue
 from pyeye.host.client.recorder import Recorder
+from pyeye.samples import lost_samples
 
 
 @pytest.fixture(scope="module")
@@ -156,3 +159,40 @@ def test_other_clocks_are_named_and_sample_times_are_not(headset):
 def test_a_bad_marker_is_refused_at_the_call(headset, text, t, words):
     with pytest.raises(ValueError, match=words):
         headset.mark(text, t)
+
+
+def test_no_call_of_a_frame_loop_lets_go_of_the_gil(served):
+    """It would then wait for whichever thread took it. Every wait for the network or for a lock also lets go."""
+    turns, done, interval = itertools.count(), threading.Event(), sys.getswitchinterval()
+
+    def count_turns():
+        while not done.wait(1e-5):
+            next(turns)
+
+    def frame(batch):
+        for read in (program.samples, program.gaze):
+            program._link.inbox.put_samples(batch.copy())
+            assert list(read(timeout=0))
+        program.mark("frame")
+        program.mark("frame", program.sensor_time())
+        program.look_at(next(places), 0)
+        return program.connected, program.host_time(batch["t"]), program.host_time(5), program.newest_gaze()
+
+    batch, places = np.concatenate([lost_samples(pyeye.Eye, t) for t in (9, 7, 8)]), itertools.cycle([0, 1])
+    with Relay(served.address) as relay, pyeye.connect(relay.address, latest=True, timeout=30) as program:
+        frame(batch)
+        relay.cut(stay_down=True)
+        wait_for(lambda: not program.connected)
+        rival = threading.Thread(target=count_turns)
+        sys.setswitchinterval(30)
+        try:
+            rival.start()
+            before = next(turns)
+            for _ in range(300):
+                frame(batch)
+            assert next(turns) == before + 1
+        finally:
+            sys.setswitchinterval(interval)
+            done.set()
+            rival.join()
+            relay.is_up = True
