@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 import pyarrow
 import pytest
+from camera_rig import CameraRig
 from recording_files import events_of, frames_of
 
 import pyeye
@@ -20,6 +21,7 @@ from pyeye.calibration.orientation import Orientation
 from pyeye.calibration.targets import Target, Targets
 from pyeye.config import CameraConfig, load_config
 from pyeye.errors import InputError
+from pyeye.headset.control.camera_adjuster import CameraAdjuster
 from pyeye.headset.control.wearers import Wearers
 from pyeye.host.client.pairing import find_pairing
 from pyeye.host.exports.gaze_input import GazeInput
@@ -216,6 +218,19 @@ def test_a_newer_wearer_is_a_warning_so_that_the_headset_still_starts(stored, na
     wearers = Wearers(stored)
     assert wearers.calibrations == ()
     assert f"{name} {NEWER}" in wearers.warning
+
+
+def test_the_camera_adjustments(tmp_path):
+    def restored():
+        cameras = CameraRig()
+        cameras.close()
+        return CameraAdjuster(tmp_path, cameras)
+
+    path = Path(shutil.copy(Path(__file__).parents[1] / "stored/0.5/camera-adjustments.json", tmp_path))
+    (left,) = restored().status()
+    assert (left.exposure_us, left.region, left.rotation, left.sensitivity) == (2500, (10, 20, 200, 300), 90, -2)
+    make_newer(path)
+    assert NEWER in restored().warning
 
 
 def test_a_newer_screen_is_asked_for_again_with_a_warning(stored):

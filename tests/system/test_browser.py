@@ -229,6 +229,9 @@ def test_a_whole_run_from_choosing_the_wearer_to_reviewing_the_file(tab, serve, 
         tab.reload()  # a recording outlives its tab
         row.get_by_role("button", name="Stop").click()
         assert window.is_closed()
+        tab.keyboard.press("v")  # here, the targets would not be where the calibration's were
+        expect(tab.locator("#outcome p")).to_contain_text("fill the same screen")
+        tab.keyboard.press("Escape")
         expect(row).to_contain_text("saved", timeout=CALIBRATION_MS)
         screenshot(tab, "run-7-saved")
         check_narrow(tab, "run-7-saved")

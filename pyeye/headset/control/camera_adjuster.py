@@ -87,7 +87,10 @@ class CameraAdjuster:
                 for each in (stored.configured, self._configured[eye])
             )
             if before == after:
-                now = replace(now, **{name: getattr(stored.values, name) for name in names})
+                values = {name: getattr(stored.values, name) for name in names}
+                now = replace(
+                    now, **{name: each for name, each in values.items() if each is not None or name == "region"}
+                )
         return now
 
     async def adjust(self, request: AdjustCamera, is_busy: bool) -> str:

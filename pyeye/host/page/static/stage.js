@@ -56,6 +56,8 @@ export class Stage {
     if (this.view === window) {
       setInert(true);
       await document.documentElement.requestFullscreen?.().catch(() => {});
+      this.wasFullScreen = this.isFullScreen();
+      if (!current && this.wasFullScreen) document.exitFullscreen(); // it was closed meanwhile
     }
     await new Promise((done) => setTimeout(done, SETTLE_MS));
     this.bounds = this.presentBounds();
@@ -113,5 +115,5 @@ function setInert(inert) {
 }
 
 // The browser consumes the Escape key that leaves full screen.
-document.addEventListener("fullscreenchange", () => !document.fullscreenElement && coversPage() && current.bounds && current.interrupt());
+document.addEventListener("fullscreenchange", () => !document.fullscreenElement && current?.wasFullScreen && current.interrupt());
 addEventListener("pagehide", () => popup?.close());
