@@ -202,11 +202,15 @@ class Usage:
             after - before for after, before in zip(_thread_counts(self._pid), self._before, strict=True)
         )
         self.cores = {name: each / 1e9 / self.seconds for name, each in nanoseconds.most_common()}
-        self.wakeups_per_s = wakeups.total() / self.seconds
+        self.wakeups_per_s = {name: wakeups[name] / self.seconds for name in self.cores}
 
     def __str__(self) -> str:
-        threads = ", ".join(f"{name} {share:.2%}" for name, share in self.cores.items())
-        return f"{sum(self.cores.values()):.1%} of a core ({threads}), {self.wakeups_per_s:.0f} wake-ups/s"
+        threads = ", ".join(
+            f"{name} {share:.2%} {self.wakeups_per_s[name]:.0f}/s" for name, share in self.cores.items()
+        )
+        return (
+            f"{sum(self.cores.values()):.1%} of a core, {sum(self.wakeups_per_s.values()):.0f} wake-ups/s ({threads})"
+        )
 
 
 def _thread_counts(pid: int) -> tuple[Counter[str], Counter[str]]:

@@ -36,6 +36,9 @@ from pyeye.wire.control import (
 )
 from pyeye.wire.status import PowerStatus, Status, StreamStatus
 
+TIMER_SECONDS = 0.001  # the resolution of asyncio's timers
+MAX_PAUSE_SECONDS = 0.03  # the rings hold over 100 ms of the fastest saccade
+
 log = logging.getLogger("pyeye")
 
 
@@ -61,6 +64,7 @@ class Service:
         self._wants_events = self._is_wanted = False
         self._standby = Standby()
         self._previewing: asyncio.Task[None] | None = None
+        self._resuming: asyncio.TimerHandle | None = None
         self._camera_states: dict[str, str] = {}
         self._problems = self.cameras.problems()
         self._sent = deque([(time.monotonic(), 0)], maxlen=3)
@@ -69,7 +73,7 @@ class Service:
         loop, resources = asyncio.get_running_loop(), self._resources
         resources.callback(self._deactivate)
         loop.add_reader(self.cameras.fileno(), self._on_samples)
-        resources.callback(loop.remove_reader, self.cameras.fileno())
+        resources.callback(self._stop_reading)
         self._dispatcher.eyes = len(self.cameras.eyes)
         self.requests.calibration.apply()
         self.refresh()
@@ -104,6 +108,22 @@ class Service:
         if (problems := self.cameras.problems()) != self._problems:  # a fault can be over before the next poll
             self._problems = problems
             self._notify_camera_changes()
+        if not self._wants_events:
+            # It resumes a little early, so that the next batch has the newest samples.
+            pause = min(self._dispatcher.samples_wanted_at() - time.monotonic() - TIMER_SECONDS, MAX_PAUSE_SECONDS)
+            if pause > TIMER_SECONDS:
+                self._stop_reading()
+                self._resuming = asyncio.get_running_loop().call_later(pause, self._resume_reading)
+
+    def _stop_reading(self) -> None:
+        """While no client takes samples yet, they wait in the rings, which saves a wake-up for each packet."""
+        asyncio.get_running_loop().remove_reader(self.cameras.fileno())
+        if self._resuming:
+            self._resuming.cancel()
+
+    def _resume_reading(self) -> None:
+        asyncio.get_running_loop().add_reader(self.cameras.fileno(), self._on_samples)
+        self._on_samples()
 
     def set_power(self, power: PowerStatus) -> None:
         before, self.power = self.power, power
@@ -137,9 +157,11 @@ class Service:
 
     def _poll_standby(self) -> None:
         standby, seconds = self._standby, self.config.profiles[self.power.profile].standby_seconds
+        if not (seconds and self._is_wanted):  # `refresh` has ended any standby
+            return
         had_begun, was_resting = standby.has_begun, standby.is_resting
         sees_nothing = all(camera.eye_state == "lost" and not camera.problem for camera in self.cameras.status())
-        standby.update(self._is_wanted and sees_nothing and not self.requests.is_busy, seconds, time.monotonic())
+        standby.update(sees_nothing and not self.requests.is_busy, seconds, time.monotonic())
         if standby.has_begun and not had_begun:
             self.notify(
                 "power", f"No eye was seen for {seconds:g} s, so the camera rests {REST_SECONDS:g} s at a time."

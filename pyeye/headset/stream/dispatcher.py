@@ -90,6 +90,10 @@ class Dispatcher:
                 all_sent = False
         return all_sent
 
+    def samples_wanted_at(self) -> float:
+        """The earliest time at which any client takes more samples; the past, unless all take them in batches."""
+        return min((box.samples_due(self._rate_for(box)) for box in self.outboxes if box.wants.samples), default=0.0)
+
     def offer_events(self, eye: Eye, packets: bytes) -> None:
         for count, packet in split_event_packets(packets, events_per_packet(self.budget)):
             for outbox in self.outboxes:
