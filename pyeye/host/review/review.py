@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing
 from pathlib import Path
 from statistics import fmean
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -25,16 +25,32 @@ from pyeye.host.review.spans import Spans
 from pyeye.host.review.traces import Traces
 from pyeye.recordings.formats import open_recording
 from pyeye.recordings.recording import Recording
-from pyeye.samples import Eye, Samples
+from pyeye.samples import Eye, Samples, lost_samples
 from pyeye.samples.series import MAX_HOLD_US, mark_gaps_lost
 from pyeye.samples.thinning import join
 
 NOTES_SECONDS = 2.0  # between listings of the markers so far, each of which sorts them all
 
 
-class EyeRecord(NamedTuple):
-    traces: Traces
-    spans: Spans
+class EyeRecord:
+    def __init__(self, eye: Eye) -> None:
+        self.traces, self.spans = Traces(), Spans()
+        self._eye, self._latest = eye, lost_samples([], 0)
+
+    def close(self) -> None:
+        self.traces.close()
+        self.spans.close()
+
+    def add(self, batch: Samples) -> None:
+        samples = next(mark_gaps_lost([join([self._latest, batch])], MAX_HOLD_US))[len(self._latest) :]
+        self._latest = batch[-1:].copy()
+        self.traces.add(samples)
+        self.spans.add(samples)
+
+    def finish(self, last_t: int) -> None:
+        """The last sample must not hold for ever: the other eye, or the markers, may go on for longer."""
+        self.add(lost_samples([self._eye], last_t + 1))
+        self.spans.finish()
 
 
 class Review:
@@ -151,18 +167,13 @@ class Review:
 
     def _add_samples(self, batches: Iterable[Samples], notes: GazeRecording) -> None:
         """`notes` is complete once the batches end."""
-        latest: dict[Eye, Samples] = {}
         notes_due = 0.0
-        for eye, batch in self._meter.watch(batches):
+        for eye, samples in self._meter.watch(batches):
             if eye not in self.eyes:
-                traces, spans = Traces(), Spans()
-                self._stores.callback(traces.close)
-                self._stores.callback(spans.close)
-                self.eyes = dict(sorted((self.eyes | {eye: EyeRecord(traces, spans)}).items()))
-            before, latest[eye] = latest.get(eye, batch[:0]), batch[-1:].copy()
-            samples = next(mark_gaps_lost([join([before, batch])], MAX_HOLD_US))[len(before) :]
-            self.eyes[eye].traces.add(samples)
-            self.eyes[eye].spans.add(samples)
+                self.eyes = dict(
+                    sorted({**self.eyes, eye: self._stores.enter_context(closing(EyeRecord(eye)))}.items())
+                )
+            self.eyes[eye].add(samples)
             self.has_gaze = self.has_gaze or bool(np.isfinite(samples["gaze_x"]).any())
             assert self._meter.first is not None
             self.times = self._meter.first, self._meter.last
@@ -170,7 +181,7 @@ class Review:
                 self.notes, notes_due = Notes(notes), time.monotonic() + NOTES_SECONDS
             self.revision += 1
         for record in self.eyes.values():
-            record.spans.finish()
+            record.finish(self._meter.last)
         self.notes, self.quality = Notes(notes), self._meter.result(notes)
         if not self.eyes:
             self.problems.append(f"{self.path.name} has no samples to show.")

@@ -104,6 +104,14 @@ def test_blinks_gaps_and_movements_are_where_they_were(tmp_path):
     assert [note["text"] for note in view["notes"]][::10] == ["trial 1", "Connection lost for 0.3 s"]
 
 
+def test_an_eye_whose_samples_end_early_is_lost_from_then_on(tmp_path):
+    samples = make_samples((0, 1))
+    samples = samples[(samples["eye"] == 0) | (samples["t"] < BLINK[0])]
+    with loaded(Review.of_gaze(make_recording(tmp_path / "p01.arrows", (0, 1), samples))) as review:
+        assert [side["gaze"] for side in views.moment(review, review.times[1], False)["eyes"]] == [[10, 5], None]
+        assert review.quality.eyes[1].no_samples_share == pytest.approx(0.75, abs=0.01)
+
+
 @pytest.mark.parametrize("form", ["in place", "flipped", "copied", "reset"])
 def test_the_fitted_pupil_lies_on_the_picture_of_its_moment(form, tmp_path, monkeypatch):
     monkeypatch.setattr(aedat3, "_READ_BYTES", 4096)

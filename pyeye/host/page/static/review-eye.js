@@ -1,6 +1,6 @@
 // Draws an eye's frame or events at the cursor, under the eye that was fitted at that picture's own time.
 
-import { begin, colour, label, show } from "./drawing.js";
+import { begin, colour, label, show, stroke } from "./drawing.js";
 import { STATES, drawModel } from "./eye.js";
 import { seconds } from "./review-state.js";
 
@@ -29,6 +29,7 @@ export function drawEye({ eye, picture }) {
   context.rect(0, 0, ...size);
   context.clip();
   if (image) context.drawImage(image, picture.left, picture.top);
+  else stroke(context, "line", 2 / scale, () => context.rect(0, 0, ...size));
   const [fills, dot] = [[colour("x"), colour("y")], Math.max(1, 1.25 / scale)];
   events?.x.forEach((x, index) => {
     context.fillStyle = fills[events.on[index]];

@@ -7,12 +7,12 @@ import { extent, ticks } from "./review-traces.js";
 const MAX_JOINED_COLUMN_US = 70e3; // a line between points that are further apart in time would skip fixations
 const [LEFT, BOTTOM] = [44, 20];
 const section = document.getElementById("path");
+let toCanvas = null;
 
 export function drawPath() {
   const { context, width, height } = begin(section.querySelector("canvas"));
   const { eyes, unit, signal, column_us, screen } = state.traces;
-  const points = (state.moment?.eyes ?? []).map((eye) => eye[signal]).filter(Boolean);
-  show(section.querySelector(".state"), points.length ? points[0].map((value) => `${value.toFixed(2)}${unit}`).join(", ") : "");
+  toCanvas = null;
   show(section.querySelector(".name"), signal === "gaze" ? "Scan path" : "Pupil's path on the sensor");
   const ranges = ["x", "y"].map((name) => extent([name], 4));
   if (!ranges[0] || !ranges[1]) return label(context, "The eye is not tracked in this time", width / 2, height / 2, "center");
@@ -22,7 +22,7 @@ export function drawPath() {
   const scale = Math.min(wide / (ranges[0][1] - ranges[0][0]), high / (ranges[1][1] - ranges[1][0]));
   const [middleX, middleY] = ranges.map(([low, high]) => (low + high) / 2);
   const down = signal === "gaze" ? -1 : 1; // pitch is upwards, and a camera's rows run downwards
-  const toCanvas = (x, y) => [LEFT + wide / 2 + scale * (x - middleX), high / 2 + down * scale * (y - middleY)];
+  toCanvas = (x, y) => [LEFT + wide / 2 + scale * (x - middleX), high / 2 + down * scale * (y - middleY)];
   if (screen) {
     context.beginPath();
     for (const point of screen) context.lineTo(...toCanvas(...point));
@@ -44,11 +44,12 @@ export function drawPath() {
 
   eyes.forEach(({ channels: { x, y }, fixations }, number) => {
     context.globalAlpha = number ? 0.3 : 0.65;
-    stroke(context, "good", 1.25, () => {
+    context.fillStyle = colour("good");
+    stroke(context, "good", 1, () => {
       x.last.forEach((value, index) => {
         if (value === null) return;
         const point = toCanvas(value, y.last[index]);
-        if (column_us > MAX_JOINED_COLUMN_US) context.rect(...point, 1, 1);
+        if (column_us > MAX_JOINED_COLUMN_US) context.fillRect(...point, 2, 2);
         else context[x.last[index - 1] == null ? "moveTo" : "lineTo"](...point);
       });
     });
@@ -56,6 +57,14 @@ export function drawPath() {
       stroke(context, "x", 1.25, () => context.arc(...toCanvas(across, up), Math.min(10 * Math.sqrt(duration / 1e6) + 1, 24), 0, 2 * Math.PI));
     }
   });
-  context.globalAlpha = 1;
-  for (const point of points) stroke(context, "text", 4, () => context.arc(...toCanvas(...point), 2, 0, 2 * Math.PI));
+}
+
+export function placeDots() {
+  const { signal, unit } = state.traces;
+  const points = (state.moment?.eyes ?? []).map((eye) => eye[signal]).filter(Boolean);
+  show(section.querySelector(".state"), points.length ? points[0].map((value) => `${value.toFixed(2)}${unit}`).join(", ") : "");
+  section.querySelectorAll(".dot").forEach((dot, index) => {
+    dot.hidden = !(points[index] && toCanvas);
+    if (!dot.hidden) [dot.style.left, dot.style.top] = toCanvas(...points[index]).map((px) => `${px}px`);
+  });
 }

@@ -1,10 +1,12 @@
-// Draws the time in view: position above the pupil's size, a strip of movements for each eye, markers and the cursor.
+// Draws the time in view: position above the pupil's size, a strip of movements for each eye, and markers.
 
 import { begin, colour, label, stroke } from "./drawing.js";
 import { state } from "./review-state.js";
 
-export const LEFT = 56;
+export const LEFT = 66;
 export const canvas = document.querySelector("#timeline canvas");
+const cursor = document.getElementById("cursor");
+const LINE_PX = 1.25;
 const [NOTE_ROW, STRIP_ROW, AXIS_ROW] = [20, 13, 20];
 const MAX_LABEL_CHARACTERS = 40;
 
@@ -60,17 +62,19 @@ export function drawTraces() {
 
   const panel = (names, unit, top, floor) => {
     const range = extent(names, 1);
+    context.fillStyle = colour("line");
+    context.fillRect(0, Math.round(floor), width, 1);
     if (!range) return;
     const toY = (value) => floor - 6 - ((value - range[0]) / (range[1] - range[0])) * (floor - top - 12);
     const { values, decimals } = ticks(...range, (floor - top) / 26);
     for (const value of values) {
-      stroke(context, "line", 1, () => context.rect(LEFT, Math.round(toY(value)) + 0.5, width, 0));
+      stroke(context, "panel", 1, () => context.rect(LEFT, Math.round(toY(value)) + 0.5, width, 0));
       label(context, `${value.toFixed(decimals)}${unit}`, LEFT - 8, toY(value), "right");
     }
     clipped(() => {
       eyes.forEach(({ t, channels }, number) => {
         context.globalAlpha = number ? 0.5 : 1;
-        for (const name of names) stroke(context, name, 1.25, () => traceSteps(context, t, channels[name], toX, toY));
+        for (const name of names) drawSteps(context, name, t, channels[name], toX, toY);
       });
     });
   };
@@ -78,26 +82,27 @@ export function drawTraces() {
   if (signal === "gaze") panel(["x", "y"], unit, level(0), level(0.72));
   else ["x", "y"].forEach((name, row) => panel([name], unit, level(0.36 * row), level(0.36 * (row + 1)))); // they are far apart
   panel(["size"], " px", level(0.72), level(1));
-  clipped(() => {
-    drawNotes(context, toX, width, bottom);
-    stroke(context, "text", 1.5, () => context.rect(toX(state.cursor), NOTE_ROW, 0, height - AXIS_ROW - NOTE_ROW));
-  });
+  clipped(() => drawNotes(context, toX, width, bottom));
 }
 
-/** A column's last value holds until the next column, which spans its own least and greatest. */
-function traceSteps(context, times, { low, high, last }, toX, toY) {
-  let held = null;
+/** The cursor is an element of its own, so that playing does not draw the traces again. */
+export function placeCursor() {
+  const share = (state.cursor - state.start) / state.span;
+  cursor.hidden = share < 0 || share > 1;
+  cursor.style.inset = `${NOTE_ROW}px auto ${AXIS_ROW}px ${LEFT + share * (canvas.clientWidth - LEFT)}px`;
+}
+
+/** A column spans its least and greatest value, and its last holds until the next. Rectangles draw far faster than a dense line. */
+function drawSteps(context, name, times, { low, high, last }, toX, toY) {
+  context.fillStyle = colour(name);
   times.forEach((t, index) => {
-    const x = toX(t);
-    if (held !== null) context.lineTo(x, toY(held));
-    if (low[index] !== null) {
-      context[held === null ? "moveTo" : "lineTo"](x, toY(low[index]));
-      context.lineTo(x, toY(high[index]));
-    }
-    held = last[index];
-    if (held !== null) context.lineTo(x, toY(held));
+    if (low[index] === null) return;
+    const [x, before] = [Math.max(toX(t), 0), last[index - 1] ?? low[index]];
+    const [top, bottom] = [toY(Math.max(high[index], before)), toY(Math.min(low[index], before))];
+    context.fillRect(x, top - LINE_PX / 2, LINE_PX, bottom - top + LINE_PX);
+    const until = toX(times[index + 1] ?? Math.min(state.traces.end, state.recording.last));
+    if (last[index] !== null && until > x + LINE_PX) context.fillRect(x + LINE_PX, toY(last[index]) - LINE_PX / 2, until - x - LINE_PX, LINE_PX);
   });
-  if (held !== null) context.lineTo(toX(Math.min(state.traces.end, state.recording.last)), toY(held));
 }
 
 /** Each column is divided by its share of time in each movement. */
@@ -120,9 +125,9 @@ function drawNotes(context, toX, width, bottom) {
   const { notes } = state.traces;
   const isDense = notes.length > width / 12;
   notes.forEach(({ t, text, tone, count }, index) => {
-    const x = Math.round(toX(t)) + 0.5;
-    context.globalAlpha = 0.5;
-    stroke(context, tone || "dim", 1, () => context.rect(x, 3, 0, isDense ? NOTE_ROW - 6 : bottom - 3));
+    const x = Math.round(toX(t));
+    Object.assign(context, { globalAlpha: 0.4, fillStyle: colour(tone || "dim") });
+    context.fillRect(x, 3, 1, isDense ? NOTE_ROW - 6 : bottom - 3);
     context.globalAlpha = 1;
     const room = (index + 1 < notes.length ? toX(notes[index + 1].t) : width) - x - 8;
     const more = count > 1 ? ` +${count - 1}` : "";

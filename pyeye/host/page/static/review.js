@@ -4,9 +4,9 @@ import { show } from "./drawing.js";
 import { connect, on } from "./link.js";
 import { decodeFrames, drawEye } from "./review-eye.js";
 import { notesWanted, seekNote, showNotes } from "./review-notes.js";
-import { drawPath } from "./review-path.js";
+import { drawPath, placeDots } from "./review-path.js";
 import { clamp, fetcher, seconds, seek, setView, signal, state, zoom } from "./review-state.js";
-import { LEFT, canvas, drawTraces } from "./review-traces.js";
+import { LEFT, canvas, drawTraces, placeCursor } from "./review-traces.js";
 
 const FRAME_MS = 30;
 const MIN_DRAG_PX = 4;
@@ -14,7 +14,8 @@ const COLUMNS_PER_PX = 1.5; // between half as many and all of them come
 const element = (id) => document.getElementById(id);
 const make = (name, textContent) => Object.assign(document.createElement(name), { textContent });
 const fetchers = { traces: fetcher("traces"), moment: fetcher("moment", decodeFrames), notes: fetcher("notes") };
-let [isPlaying, isConnected, lastTick, drawn, drag] = [false, false, 0, [], null];
+const drawn = {};
+let [isPlaying, isConnected, lastTick, drag] = [false, false, 0, null];
 
 const showProblems = (problems) => element("problems").replaceChildren(...problems.map((text) => make("li", text)));
 const timeAt = ({ offsetX }) => state.start + ((offsetX - LEFT) / (canvas.clientWidth - LEFT)) * state.span;
@@ -39,26 +40,33 @@ function tick(now) {
     notes: notesWanted(),
   };
   if (isConnected) for (const [name, update] of Object.entries(fetchers)) update(wanted[name]).catch(({ message }) => showProblems([message]));
-  const sizes = [...document.querySelectorAll("canvas")].map((each) => `${each.clientWidth} ${each.clientHeight}`).join();
-  const inputs = [...Object.values(state), sizes, devicePixelRatio];
-  if (inputs.some((value, index) => value !== drawn[index])) draw();
-  drawn = inputs;
+  draw();
+}
+
+/** Whether any of the inputs of this part of the page differs from the last time. */
+function hasChanged(part, ...inputs) {
+  const before = drawn[part] ?? [];
+  drawn[part] = inputs;
+  return inputs.some((value, index) => value !== before[index]);
 }
 
 function draw() {
-  const { first, last } = state.recording;
-  if (document.activeElement !== element("time")) element("time").value = seconds(state.cursor, state.span < 1e6 ? 6 : 3);
-  element("seek").value = (state.cursor - first) / (last - first || 1);
-  if (state.notes) showNotes();
-  if (state.moment) {
-    state.moment.eyes.forEach(drawEye);
-    element("show-events").hidden = !state.moment.eyes.some(({ picture }) => picture);
-    show(element("movement"), state.moment.eyes.map(({ movement }) => movement).join(" · "));
+  const { recording, cursor, start, span, notes, moment, traces } = state;
+  const sizes = `${devicePixelRatio} ${[...document.querySelectorAll("canvas")].map((each) => [each.clientWidth, each.clientHeight])}`;
+  if (!hasChanged("any", sizes, ...Object.values(state))) return;
+  if (document.activeElement !== element("time")) element("time").value = seconds(cursor, span < 1e6 ? 6 : 3);
+  element("seek").value = (cursor - recording.first) / (recording.last - recording.first || 1);
+  if (notes) showNotes();
+  if (moment && hasChanged("eyes", sizes, moment)) {
+    moment.eyes.forEach(drawEye);
+    element("show-events").hidden = !moment.eyes.some(({ picture }) => picture);
+    show(element("movement"), moment.eyes.map(({ movement }) => movement).join(" · "));
   }
-  if (state.traces) {
-    drawTraces();
-    drawPath();
-  }
+  if (!traces) return;
+  if (hasChanged("traces", sizes, traces, start, span)) drawTraces();
+  if (hasChanged("path", sizes, traces)) drawPath();
+  placeCursor();
+  placeDots();
 }
 
 on("recording", (recording) => {
@@ -104,6 +112,7 @@ listen(element("seek"), "input", ({ target }) => seek(state.recording.first + ta
 listen(element("time"), "change", ({ target }) => {
   if (target.value) seek(state.recording.origin + 1e6 * target.value);
   target.blur();
+  drawn.any = []; // a time outside the recording is replaced even if the cursor stays
 });
 
 listen(canvas, "wheel", (event) => {
