@@ -115,7 +115,8 @@ class Outbox:
         if self.wants.latest:
             self.samples.thin(0)
         elif rate_hz:
-            longest = 1 / rate_hz + (MAX_WAIT_US / 1e6 if self.wants.delay else 0.02)
+            # A still eye's batch covers a long time, but a burst after a silence has no claim to that silence.
+            longest = 1 / rate_hz + max(self.samples.span_us / 1e6, 0.02)
             self.samples.thin(eyes * int(min(now - self._last_batch, longest) * rate_hz))
 
     def send_samples(self, allowed: float, fair_rate: float, rate_hz: float, eyes: int, now: float) -> bool:

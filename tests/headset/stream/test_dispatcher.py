@@ -227,6 +227,24 @@ def test_a_preview_that_the_budget_cannot_carry_is_counted():
     assert (client.outbox.dropped_previews, client.outbox.is_empty) == (1, True)
 
 
+def test_a_still_eyes_long_batches_are_thinned_only_to_the_rate():
+    rig = Rig()
+    client = Client(rig, rate_hz=100)
+    for _ in range(5):
+        rig.run(0.2, 1000, blink_steps=10**6, pump=False)
+        rig.dispatcher.pump(rig.now)
+    assert len(client.samples()) == pytest.approx(200, abs=10)
+
+
+def test_samples_are_wanted_at_once_unless_every_client_takes_batches():
+    rig = Rig()
+    Client(rig, delay=True), Client(rig, rate_hz=50), Client(rig, samples=False)
+    rig.run(0.001, 1000)
+    assert rig.dispatcher.samples_wanted_at() == pytest.approx(0.0205)
+    Client(rig)
+    assert rig.dispatcher.samples_wanted_at() <= rig.now
+
+
 def assert_whole(client, rig):
     assert client.samples()[["t", "eye", "state"]].tolist() == join(rig.offered)[["t", "eye", "state"]].tolist()
 
