@@ -5,7 +5,7 @@ use crate::gaze::movements::Labeller;
 use crate::gaze::slip::{Calibration, GazeEstimator, RecentreError, Slip};
 use crate::input::clock::{EventClock, SampleClock};
 use crate::input::packets::{Frame, Packet, PacketError, Packets};
-use crate::input::prefilter::{FilteredEvent, Prefilter};
+use crate::input::prefilter::{FilteredEvent, Prefilter, count_before};
 use crate::track::default::{DefaultMethod, FrameJob, FrameResult};
 use crate::track::method::TrackingMethod;
 use crate::track::paper::PaperMethod;
@@ -197,7 +197,7 @@ impl SampleBuilder {
                 emit(self.sample(first, Source::Hold, method.estimate()));
             }
             let due = self.last_sample.unwrap_or(first).saturating_add(self.hold_interval_us);
-            let (early, later) = events.split_at(events.partition_point(|filtered| filtered.event(now).t < due).max(1));
+            let (early, later) = events.split_at(count_before(events, now, due).max(1));
             method.events(early, now, &mut |t, estimate| emit(self.sample(t, Source::Event, estimate)));
             events = later;
         }

@@ -4,5 +4,6 @@ mod classifier;
 pub mod events;
 pub mod frames;
 pub mod integrated;
+mod least_squares;
 
 pub(crate) use classifier::{CLEAR_LOG_ODDS, SURE_LOG_ODDS};

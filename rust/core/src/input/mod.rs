@@ -2,5 +2,6 @@
 
 pub mod clock;
 mod noise_filter;
+pub(crate) mod packed_region;
 pub mod packets;
 pub(crate) mod prefilter;

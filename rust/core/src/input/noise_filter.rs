@@ -99,11 +99,12 @@ impl FilterView<'_> {
         let (columns, stride) = (usize::from(columns), 2 * usize::from(columns));
         let window = &mut self.times[usize::from(y) * stride + usize::from(x)..][..2 * stride + 4];
 
-        let level = (window[stride + columns] - now).max(0);
-        window[stride + columns] = now + (level + cost_us).min(MAX_LEVEL_US);
-        if level > HOT_LEVEL_US {
+        let empty_at = &mut window[stride + columns];
+        if *empty_at - now > HOT_LEVEL_US {
+            *empty_at = (*empty_at + cost_us).min(now + MAX_LEVEL_US);
             return FilterResult::Hot;
         }
+        *empty_at = now.max(*empty_at) + cost_us;
         if now - window[stride + 1] < refractory_us {
             return FilterResult::Refractory;
         }

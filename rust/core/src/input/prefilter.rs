@@ -5,6 +5,7 @@
 
 use crate::input::clock::{EventClock, MAX_UNCONFIRMED_STEP_US};
 use crate::input::noise_filter::{FilterResult, NoiseFilter};
+use crate::input::packed_region::PackedRegion;
 use crate::input::packets::{Event, Slot, Slots};
 use crate::types::{Counters, SENSOR_SIDE_PX, SensorProfile, Settings};
 
@@ -27,9 +28,21 @@ impl FilteredEvent {
     }
 
     #[inline(always)]
+    pub fn is_in(self, region: PackedRegion) -> bool {
+        region.contains(self.0)
+    }
+
+    #[inline(always)]
     pub fn supported(self) -> bool {
         self.0.is_valid()
     }
+}
+
+/// How many of these events are earlier than `due`. Usually all are, which needs no search.
+#[inline(always)]
+pub(crate) fn count_before(events: &[FilteredEvent], now: i64, due: i64) -> usize {
+    let is_early = |filtered: &FilteredEvent| filtered.event(now).t < due;
+    if events.last().is_none_or(is_early) { events.len() } else { events.partition_point(is_early) }
 }
 
 pub(crate) struct Prefilter {
@@ -84,15 +97,14 @@ impl Prefilter {
         if !(-(1 << 28)..1 << 31).contains(&start) {
             return (0, 0);
         }
-        let (region, batch, mut filter) = (self.sensor.region, &mut *self.batch, self.filter.view_at(before));
+        let region = PackedRegion::new(self.sensor.region);
+        let (batch, mut filter) = (&mut *self.batch, self.filter.view_at(before));
         let (to_filter, to_timeline) = ((before - start - filter.origin) as u32, (before - start) as u32);
         let (mut last, mut taken, mut passed, mut refractory) = (start as u32, 0, 0, 0);
         for slot in slots.iter().map(Slot::read) {
             let Event { x, y, .. } = slot.event(0);
-            if !(slot.is_valid()
-                && slot.time.wrapping_sub(last) <= MAX_UNCONFIRMED_STEP_US as u32
-                && region.contains(x.into(), y.into()))
-            {
+            let is_next = slot.time.wrapping_sub(last) <= MAX_UNCONFIRMED_STEP_US as u32;
+            if !(slot.is_valid() && is_next && region.contains(slot)) {
                 break;
             }
             (last, taken) = (slot.time, taken + 1);

@@ -1,6 +1,7 @@
 //! The pupil's outline, as centre, axes and angle, and as a conic, which is cheaper to compute with.
 
 use std::f32::consts::PI;
+use std::ops::{Add, Mul, Sub};
 
 use super::real::Real;
 
@@ -41,7 +42,10 @@ impl Ellipse {
 
     /// How far each state moves the outline outwards, at the point of unit vector `u` that has this normal.
     #[inline]
-    pub(crate) fn jacobian<T: Real>([nx, ny]: [T; 2], [ux, uy]: [T; 2]) -> [T; 5] {
+    pub(crate) fn jacobian<T>([nx, ny]: [T; 2], [ux, uy]: [T; 2]) -> [T; 5]
+    where
+        T: Copy + Add<Output = T> + Sub<Output = T> + Mul<Output = T>,
+    {
         let (along_x, along_y) = (nx * ux, ny * uy);
         [nx, ny, along_x + along_y, along_x - along_y, nx * uy + ny * ux]
     }

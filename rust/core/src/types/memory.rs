@@ -6,3 +6,8 @@ use std::hint::black_box;
 pub(crate) fn resident<T: Copy + Default>(length: usize) -> Box<[T]> {
     std::iter::repeat_n(black_box(T::default()), length).collect()
 }
+
+/// The same with a length that the compiler knows.
+pub(crate) fn resident_array<T: Copy + Default, const N: usize>() -> Box<[T; N]> {
+    resident(N).try_into().unwrap_or_else(|_| unreachable!("the slice has N values"))
+}

@@ -19,7 +19,7 @@ pub(crate) use ellipse::MIN_AXIS_RATIO;
 pub use ellipse::{Conic, Ellipse};
 pub(crate) use eye_model::{Estimate, LONGEST_BLINK_US, USUAL_BLINK_US};
 pub use eye_model::{EyeModel, Glint, Glints, Lid, MAX_GLINTS};
-pub(crate) use memory::resident;
+pub(crate) use memory::{resident, resident_array};
 pub use picture::Picture;
 pub use real::Real;
 pub(crate) use real::dot;

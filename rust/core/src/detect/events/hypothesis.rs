@@ -3,9 +3,8 @@
 
 use std::ops::Range;
 
-use nalgebra::{SMatrix, SVector};
-
 use super::points::{Lanes, Point, Points, for_each_passing, positive, ramp};
+use crate::detect::least_squares::NormalEquations;
 use crate::types::{Conic, MIN_AXIS_RATIO};
 
 /// How far from the outline, in bands, a point counts in the score and in a fit.
@@ -112,7 +111,7 @@ impl Hypothesis {
     /// The unknowns are the centre, the size and two of flattening, each scaled to move the outline by about a cell.
     fn step(&self, points: &Points, reach: f32) -> Option<Self> {
         let scale = self.radius().powi(-3);
-        let mut products = [[Lanes::default(); 6]; 5];
+        let mut equations = NormalEquations::default();
         let mut on_side = [Lanes::default(); 2];
         for block in points.blocks() {
             let offsets = self.offsets(block);
@@ -121,18 +120,11 @@ impl Hypothesis {
             let Offsets { from_centre: [dx, dy], normal: [nx, ny], distance, inverse_slope } = offsets;
             let gain = inverse_slope * -scale;
             let (xx, xy, yy) = (dx * dx * gain, dx * dy * gain, dy * dy * gain);
-            let terms = [nx, ny, xx + yy, xx - yy, xy + xy, distance];
-            for row in 0..5 {
-                let weighted = terms[row] * weight;
-                for column in row..6 {
-                    products[row][column] += weighted * terms[column];
-                }
-            }
+            equations.add([nx, ny, xx + yy, xx - yy, xy + xy], distance, weight);
             on_side = [on_side[0] + nx * weight * block.sign, on_side[1] + ny * weight * block.sign];
         }
         let Conic { centre, xx, xy, yy } = self.conic;
-        let normal = SMatrix::<f32, 5, 5>::from_fn(|i, j| products[i.min(j)][i.max(j)].reduce_add());
-        let target = SVector::<f32, 5>::from_fn(|row, _| products[row][5].reduce_add());
+        let (normal, target) = equations.sums();
         let step = normal.cholesky()?.solve(&target);
         let [size, stretch, shear] = [step[2], step[3], step[4]].map(|value| 2.0 * scale * value);
         let (xx, xy, yy) = (xx + size + stretch, xy + shear, yy + size - stretch);

@@ -2,6 +2,8 @@
 //! along rays across the outline, and none depends on the camera's rotation. A change here needs new weights, from
 //! `training/image_finder.py`.
 
+use wide::f32x4;
+
 use super::patch::Patch;
 use super::rays::rays;
 use crate::types::Ellipse;
@@ -15,12 +17,14 @@ pub const FEATURES: usize = 4 * (POINTS - 1) + RAYS / 3 + RAYS / 6 + 6;
 type Ring = [f32; RAYS];
 
 fn mean(ring: Ring) -> f32 {
-    ring.iter().sum::<f32>() / RAYS as f32
+    ring.as_chunks().0.iter().map(|&lanes| f32x4::new(lanes)).sum::<f32x4>().reduce_add() / RAYS as f32
 }
 
 /// Combines each value of a ring with the one `turn` rays on.
-fn with_turned(ring: &Ring, turn: usize, combine: fn(f32, f32) -> f32) -> Ring {
-    std::array::from_fn(|ray| combine(ring[ray], ring[(ray + turn) % RAYS]))
+#[inline(always)]
+fn with_turned(ring: &Ring, turn: usize, combine: impl Fn(f32, f32) -> f32) -> Ring {
+    let twice = [*ring; 2];
+    std::array::from_fn(|ray| combine(ring[ray], twice.as_flattened()[ray + turn]))
 }
 
 fn sorted(mut ring: Ring) -> Ring {
@@ -31,8 +35,11 @@ fn sorted(mut ring: Ring) -> Ring {
 /// The features, and the typical step across the outline in events a pixel.
 #[inline(never)]
 pub fn describe(patch: &Patch, ellipse: &Ellipse) -> ([f32; FEATURES], f32) {
-    let profiles = rays::<RAYS>(ellipse).map(|ray| ray.profile::<POINTS>(patch, SPACING * ellipse.radius()));
-    let fall = |inner: usize, outer: usize| -> Ring { profiles.map(|darkness| darkness[inner] - darkness[outer]) };
+    let profiles = rays::<{ RAYS / 4 }>(ellipse).map(|rays| rays.profile::<POINTS>(patch, SPACING * ellipse.radius()));
+    let ring = |point: usize| -> Ring { std::array::from_fn(|ray| profiles[ray / 4][point].as_array()[ray % 4]) };
+    let darkness: [Ring; POINTS] = std::array::from_fn(ring);
+    let fall =
+        |inner: usize, outer: usize| -> Ring { std::array::from_fn(|ray| darkness[inner][ray] - darkness[outer][ray]) };
     let falls: [Ring; POINTS - 1] = std::array::from_fn(|point| fall(point, point + 1));
     // All are relative to this, so that the sensor's thresholds do not matter.
     let amplitude = falls.iter().map(|ring| mean(ring.map(f32::abs))).sum::<f32>() / 4.0 + 0.01;
@@ -47,15 +54,14 @@ pub fn describe(patch: &Patch, ellipse: &Ellipse) -> ([f32; FEATURES], f32) {
     let edge = fall(POINTS / 2 - 1, POINTS / 2 + 1);
     let (steps, pairs) = (sorted(edge), sorted(with_turned(&edge, RAYS / 2, f32::min)));
     let quantiles = steps.into_iter().skip(1).step_by(3).chain(pairs.into_iter().skip(3).step_by(6));
-    let around = profiles.map(|darkness| darkness[POINTS / 2]);
     let summaries = [
         // The events in a cell, up to where counting noise no longer matters.
         (amplitude * patch.cell_px.powi(2)).min(8.0).ln(),
         ellipse.radius().min(10.0).ln(),
         ellipse.b / ellipse.a,
         amplitude.ln(),
-        (mean(profiles.map(|darkness| darkness[POINTS - 1])) / amplitude).clamp(-2.0, 3.0),
-        mean(with_turned(&around, 2, |a, b| (a - b).abs())) / amplitude,
+        (mean(darkness[POINTS - 1]) / amplitude).clamp(-2.0, 3.0),
+        mean(with_turned(&darkness[POINTS / 2], 2, |a, b| (a - b).abs())) / amplitude,
     ];
     let mut values = rings.chain(quantiles).map(|value| value / amplitude).chain(summaries);
     (std::array::from_fn(|_| values.next().unwrap_or_default()), steps[RAYS / 2])

@@ -1,9 +1,11 @@
 //! Fits an ellipse to the edge of a dark area in a patch.
 
-use nalgebra::{Matrix5, SMatrix, SVector, Vector5};
+use nalgebra::{Matrix5, Vector5};
+use wide::f32x4;
 
 use super::patch::Patch;
-use super::rays::{Ray, rays};
+use super::rays::{Rays, rays};
+use crate::detect::least_squares::NormalEquations;
 use crate::types::{Ellipse, MIN_AXIS_RATIO};
 
 const RAYS: usize = 24;
@@ -11,13 +13,17 @@ const RAYS: usize = 24;
 const PROFILE: usize = 7;
 
 /// How many pixels outside the outline the darkness falls most steeply, and by how much.
-fn edge(patch: &Patch, ray: &Ray) -> (f32, f32) {
-    let darkness: [f32; PROFILE] = ray.profile(patch, patch.cell_px);
-    let falls: [f32; PROFILE - 1] = std::array::from_fn(|index| darkness[index] - darkness[index + 1]);
-    let peak = (2..PROFILE - 2).fold(1, |peak, index| if falls[index] > falls[peak] { index } else { peak });
-    let [before, at, after] = [falls[peak - 1], falls[peak], falls[peak + 1]];
-    let vertex = (0.5 * (after - before) / (2.0 * at - before - after).max(1e-6)).clamp(-1.0, 1.0);
-    ((peak as f32 + vertex + 1.0 - PROFILE as f32 / 2.0) * patch.cell_px, at.max(0.0))
+fn edge(patch: &Patch, rays: &Rays) -> (f32x4, f32x4) {
+    let darkness: [f32x4; PROFILE] = rays.profile(patch, patch.cell_px);
+    let fall = |index: usize| darkness[index] - darkness[index + 1];
+    let around = |index: usize| [f32x4::splat(index as f32), fall(index - 1), fall(index), fall(index + 1)];
+    let [peak, before, at, after] = (2..PROFILE - 2).map(around).fold(around(1), |best, next| {
+        let is_steeper = next[2].simd_gt(best[2]);
+        std::array::from_fn(|part| is_steeper.select(next[part], best[part]))
+    });
+    let vertex = (after - before) * 0.5 / (at + at - before - after).fast_max(f32x4::splat(1e-6));
+    let vertex = vertex.fast_max(-f32x4::ONE).fast_min(f32x4::ONE);
+    ((peak + vertex + (1.0 - PROFILE as f32 / 2.0)) * patch.cell_px, at.fast_max(f32x4::ZERO))
 }
 
 /// What a fit assumes of an outline.
@@ -39,25 +45,29 @@ impl Prior {
 /// One step of robust least squares from `guess`.
 #[inline(never)]
 pub fn fit(patch: &Patch, guess: &Ellipse, &Prior { shape, stiffness, visible }: &Prior) -> Option<Ellipse> {
-    let rays = rays::<RAYS>(guess);
-    let is_visible = |ray: &Ray| (visible[0]..visible[1]).contains(&ray.normal[1]);
-    let edges = rays.each_ref().map(|ray| if is_visible(ray) { edge(patch, ray) } else { (0.0, 0.0) });
-    let typical = *edges.map(|(_, fall)| fall).select_nth_unstable_by(RAYS * 2 / 3, f32::total_cmp).1 + 1e-6;
+    let rays = rays::<{ RAYS / 4 }>(guess);
+    let edges = rays.each_ref().map(|rays| {
+        let is_visible =
+            rays.normal[1].simd_ge(f32x4::splat(visible[0])) & rays.normal[1].simd_lt(f32x4::splat(visible[1]));
+        let (distance, fall) = edge(patch, rays);
+        (distance, fall & is_visible)
+    });
+    let mut falls = edges.map(|(_, fall)| fall.to_array());
+    let typical = *falls.as_flattened_mut().select_nth_unstable_by(RAYS * 2 / 3, f32::total_cmp).1 + 1e-6;
     let state = Vector5::from(guess.state());
     let weights = Vector5::new(0.1, 0.1, 0.1 + stiffness, 0.1 + stiffness, 0.1 + stiffness);
     let pull = (Vector5::from(Ellipse { x: guess.x, y: guess.y, ..shape }.state()) - state).component_mul(&weights);
-    let distances = SVector::from(edges.map(|(distance, _)| distance));
-    let strengths = SVector::from(edges.map(|(_, fall)| (fall / typical).min(1.0).powi(2)));
-    let rows = rays.map(|ray| Ellipse::jacobian(ray.normal, ray.direction));
-    let jacobian = SMatrix::<f32, 5, RAYS>::from(rows).transpose();
     let mut step = Vector5::zeros();
     for tolerance in [2.0, 1.0, 0.5].map(|cells| cells * patch.cell_px) {
-        let mut weighted = jacobian;
-        let misfits = (distances - jacobian * step) / tolerance;
-        let robust = strengths.zip_map(&misfits, |strength, misfit| strength / (1.0 + misfit * misfit));
-        weighted.column_iter_mut().for_each(|mut column| column.component_mul_assign(&robust));
-        let information = Matrix5::from_diagonal(&weights) + weighted.tr_mul(&jacobian);
-        step = information.cholesky()?.solve(&(pull + weighted.tr_mul(&distances)));
+        let mut equations = NormalEquations::default();
+        for (rays, (distance, fall)) in rays.iter().zip(edges) {
+            let jacobian = Ellipse::jacobian(rays.normal, rays.direction);
+            let misfit = (0..5).fold(distance, |misfit, index| misfit - jacobian[index] * step[index]) / tolerance;
+            let strength = (fall / typical).fast_min(f32x4::ONE);
+            equations.add(jacobian, distance, strength * strength / (misfit * misfit + 1.0));
+        }
+        let (information, target) = equations.sums();
+        step = (information + Matrix5::from_diagonal(&weights)).cholesky()?.solve(&(pull + target));
     }
     Some(Ellipse::from_state((state + step).into())).filter(|ellipse| ellipse.b > MIN_AXIS_RATIO * ellipse.a)
 }

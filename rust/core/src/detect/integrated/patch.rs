@@ -1,35 +1,37 @@
 //! A part of the integrated image, binned into square cells and smoothed. The cell's size is chosen for the pupil's, so
 //! the same code serves every scale.
 
-use super::image::IntegratedImage;
-use crate::types::{SENSOR_SIDE_PX, resident};
+use wide::f32x4;
+
+use super::image::{BLOCK, IntegratedImage};
+use crate::types::{SENSOR_SIDE_PX, resident, resident_array};
 
 /// The most cells along a side, and the distance between rows.
 pub const SIDE: usize = 128;
 /// Cells beyond the region's border, which repeat it, so that a pupil at the border is still found.
 const MARGIN: isize = 8;
 
-/// Small cells are many, and with a constant size their loop is unrolled.
-fn bin<const CELL: usize>(totals: &[f32], scale: f32, means: &mut [f32]) {
-    for (mean, totals) in means.iter_mut().zip(totals.as_chunks::<CELL>().0) {
+/// Small cells are many, and where the size is a constant their loop is unrolled.
+#[inline(always)]
+fn bin(totals: &[f32], cell: usize, scale: f32, means: &mut [f32]) {
+    for (mean, totals) in means.iter_mut().zip(totals.chunks_exact(cell)) {
         *mean = scale * totals.iter().sum::<f32>();
     }
 }
 
 pub struct Patch {
-    /// Mean darkness, in events a pixel.
-    pub cells: Box<[f32]>,
+    /// Mean darkness, in events a pixel. Two spare rows let any cell's neighbours be read with no bounds check.
+    pub cells: Box<[f32; SIDE * (SIDE + 2)]>,
     pub size: [usize; 2],
     pub cell_px: f32,
     /// The middle of the first cell, in pixels.
     origin: [f32; 2],
-    column_totals: Box<[f32]>,
+    column_totals: Box<[[f32; BLOCK]]>,
 }
 
 impl Patch {
     pub fn new() -> Self {
-        // A spare row lets the last one be read in whole vectors.
-        let (cells, column_totals) = (resident(SIDE * (SIDE + 1)), resident(*SENSOR_SIDE_PX.end()));
+        let (cells, column_totals) = (resident_array(), resident(SENSOR_SIDE_PX.end().div_ceil(BLOCK)));
         Self { cells, size: [0; 2], cell_px: 1.0, origin: [0.0; 2], column_totals }
     }
 
@@ -53,23 +55,21 @@ impl Patch {
         self.origin = [middle(left, region.left), middle(top, region.top)];
 
         let (first, end) = (left.max(0), (left + columns as isize).min(last_column + 1));
-        let (inside, scale) = ((first - left) as usize..(end - left) as usize, ((cell * cell) as f32).recip());
+        let inside = (first - left) as usize..(end - left) as usize;
+        let scale = ((cell * cell) as f32 * image.gain()).recip();
         for (row, cells) in (top..).zip(self.cells.chunks_exact_mut(SIDE).take(rows)) {
-            let totals = &mut self.column_totals[..inside.len() * cell];
-            totals.fill(0.0);
-            for y in 0..cell {
-                image.add_row_to(first as usize * cell, row.clamp(0, last_row) as usize * cell + y, totals);
+            let y = row.clamp(0, last_row) as usize * cell;
+            let blocks = &mut self.column_totals[..(inside.len() * cell).div_ceil(BLOCK)];
+            for (index, totals) in blocks.iter_mut().enumerate() {
+                *totals = image.column_totals(first as usize * cell + index * BLOCK, y..y + cell);
             }
+            let (totals, means) = (blocks.as_flattened(), &mut cells[inside.clone()]);
             match cell {
-                1 => bin::<1>(totals, scale, &mut cells[inside.clone()]),
-                2 => bin::<2>(totals, scale, &mut cells[inside.clone()]),
-                3 => bin::<3>(totals, scale, &mut cells[inside.clone()]),
-                4 => bin::<4>(totals, scale, &mut cells[inside.clone()]),
-                _ => {
-                    for (mean, totals) in cells[inside.clone()].iter_mut().zip(totals.chunks_exact(cell)) {
-                        *mean = scale * totals.iter().sum::<f32>();
-                    }
-                }
+                1 => bin(totals, 1, scale, means),
+                2 => bin(totals, 2, scale, means),
+                3 => bin(totals, 3, scale, means),
+                4 => bin(totals, 4, scale, means),
+                _ => bin(totals, cell, scale, means),
             }
             let borders = (cells[inside.start], cells[inside.end - 1]);
             cells[..inside.start].fill(borders.0);
@@ -78,22 +78,18 @@ impl Patch {
         self.smooth();
     }
 
-    /// A 3x3 binomial filter, as two passes of a 2x2 box. Each shortens the patch by a cell.
+    /// A 3x3 binomial filter, which takes a cell off each side of the patch.
     fn smooth(&mut self) {
-        for _ in 0..2 {
-            let [columns, rows] = self.size.map(|cells| cells - 1);
-            let mut sums = [0.0; SIDE];
-            for row in 0..rows {
-                let (upper, lower) = self.cells[row * SIDE..].split_at_mut(SIDE);
-                for ((sum, upper), lower) in sums[..=columns].iter_mut().zip(&*upper).zip(&*lower) {
-                    *sum = upper + lower;
-                }
-                for ((mean, left), right) in upper[..columns].iter_mut().zip(&sums).zip(&sums[1..]) {
-                    *mean = 0.25 * (left + right);
-                }
+        self.size = self.size.map(|cells| cells - 2);
+        self.origin = self.origin.map(|pixel| pixel + self.cell_px);
+        for row in 0..self.size[1] {
+            for column in (0..self.size[0]).step_by(4) {
+                let cells = &mut self.cells[row * SIDE + column..][..2 * SIDE + 6];
+                let weighted = |[a, b, c]: [f32x4; 3]| a + b + b + c;
+                let along_row = |start: usize| weighted([0, 1, 2].map(|step| vector(&cells[start + step..])));
+                let means = weighted([0, SIDE, 2 * SIDE].map(along_row)) * (1.0 / 16.0);
+                cells[..4].copy_from_slice(means.as_array());
             }
-            self.size = [columns, rows];
-            self.origin = self.origin.map(|pixel| pixel + 0.5 * self.cell_px);
         }
     }
 
@@ -101,19 +97,27 @@ impl Patch {
         [0, 1].map(|axis| self.origin[axis] + cell[axis] as f32 * self.cell_px)
     }
 
-    /// The darkness at `N` points from `start` in steps of `step` pixels. Past the patch, its border is repeated.
-    #[inline]
-    pub fn profile<const N: usize>(&self, start: [f32; 2], step: [f32; 2]) -> [f32; N] {
-        let scale = self.cell_px.recip();
-        std::array::from_fn(|index| {
-            let [(column, right), (row, down)] = [0, 1].map(|axis| {
-                let place = (start[axis] + index as f32 * step[axis] - self.origin[axis]) * scale;
-                let place = place.max(0.0).min(self.size[axis] as f32 - 1.0);
-                (place as u8 as usize, place - f32::from(place as u8))
-            });
-            let cells = &self.cells[row * SIDE + column..][..SIDE + 2];
-            let [upper, lower] = [0, SIDE].map(|at| cells[at] + right * (cells[at + 1] - cells[at]));
-            upper + down * (lower - upper)
-        })
+    /// The darkness at four points, in pixels. Past the patch, its border is repeated.
+    #[inline(always)]
+    pub fn sample(&self, points: [f32x4; 2]) -> f32x4 {
+        let [(column, right), (row, down)] = [0, 1].map(|axis| {
+            let place = (points[axis] - self.origin[axis]) * self.cell_px.recip();
+            let place = place.fast_max(f32x4::ZERO).fast_min(f32x4::splat(self.size[axis] as f32 - 1.0));
+            let whole = place.fast_trunc_int();
+            (whole, place - f32x4::from_i32x4(whole))
+        });
+        let corners = ((row << SIDE.ilog2()) + column).to_array().map(|index| {
+            let cells = &self.cells[index as usize % (SIDE * SIDE)..];
+            f32x4::new([cells[0], cells[1], cells[SIDE], cells[SIDE + 1]])
+        });
+        let [upper_left, upper_right, lower_left, lower_right] = f32x4::transpose(corners);
+        let upper = upper_left + right * (upper_right - upper_left);
+        upper + down * (lower_left + right * (lower_right - lower_left) - upper)
     }
+}
+
+/// The first four values.
+#[inline(always)]
+pub fn vector(cells: &[f32]) -> f32x4 {
+    f32x4::new(std::array::from_fn(|lane| cells[lane]))
 }

@@ -2,11 +2,13 @@
 
 use wide::f32x4;
 
-use super::patch::{Patch, SIDE};
+use super::patch::{Patch, SIDE, vector};
 use super::rays::rays;
 use crate::types::Ellipse;
 
 const RAYS: usize = 16;
+/// The places that are scored at once.
+const BLOCK: usize = 16;
 /// The darkness is compared this many cells inside and outside the outline.
 const DEPTH: f32 = 1.2;
 
@@ -15,32 +17,35 @@ const DEPTH: f32 = 1.2;
 #[inline(never)]
 pub fn best_places<const N: usize>(patch: &Patch, shape: &Ellipse) -> [(Ellipse, f32); N] {
     let margin = (shape.a / patch.cell_px + DEPTH).round() as usize;
-    let offsets = rays::<RAYS>(&Ellipse { x: 0.0, y: 0.0, ..*shape }).map(|ray| {
+    let offsets = rays::<{ RAYS / 4 }>(&Ellipse { x: 0.0, y: 0.0, ..*shape }).map(|rays| {
         [-DEPTH, DEPTH].map(|depth| {
-            let [x, y] = [0, 1].map(|axis| (ray.point[axis] / patch.cell_px + depth * ray.normal[axis]).round());
-            y as isize * SIDE as isize + x as isize
+            let [x, y] = [0, 1].map(|axis| (rays.point[axis] / patch.cell_px + rays.normal[axis] * depth).round_int());
+            ((y << SIDE.ilog2()) + x).to_array()
         })
     });
-    let [columns, rows] = patch.size.map(|cells| cells.saturating_sub(2 * margin));
+    let offsets: [[i32; 2]; RAYS] = std::array::from_fn(|ray| offsets[ray / 4].map(|lanes| lanes[ray % 4]));
+    let [columns, rows] = patch.size.map(|cells| cells.saturating_sub(margin));
     let mut best = [(Ellipse::UNKNOWN, 0.0); N];
-    for row in margin..margin + rows {
-        let mut scores = [f32x4::ZERO; SIDE / 4];
-        let scores = &mut scores[..columns.div_ceil(4)];
-        let run = |offset: isize| {
-            let cells = &patch.cells[(row * SIDE + margin).wrapping_add_signed(offset)..];
-            cells.as_chunks().0.iter().map(|&cells| f32x4::new(cells))
-        };
-        let steps =
-            |[inside, outside]: [isize; 2]| run(inside).zip(run(outside)).map(|(inside, outside)| inside - outside);
-        for (&ray, &opposite) in offsets.iter().zip(&offsets[RAYS / 2..]) {
-            for ((score, step), opposite) in scores.iter_mut().zip(steps(ray)).zip(steps(opposite)) {
-                *score += step.fast_min(opposite);
+    for row in margin..rows {
+        for first in (margin..columns).step_by(BLOCK) {
+            let run = |offset: i32| &patch.cells[(row * SIDE + first).wrapping_add(offset as usize) % (SIDE * SIDE)..];
+            let mut scores = [f32x4::ZERO; BLOCK / 4];
+            for (ray, opposite) in offsets.iter().zip(&offsets[RAYS / 2..]) {
+                let runs = [ray.map(run), opposite.map(run)];
+                for (index, score) in scores.iter_mut().enumerate() {
+                    let steps =
+                        runs.map(|[inside, outside]| vector(&inside[4 * index..]) - vector(&outside[4 * index..]));
+                    *score += steps[0].fast_min(steps[1]);
+                }
             }
-        }
-        for (column, score) in scores.iter().flat_map(|scores| scores.to_array()).take(columns).enumerate() {
-            if score > best[N - 1].1 {
-                let [x, y] = patch.pixel_of([margin + column, row]);
-                keep(&mut best, Ellipse { x, y, ..*shape }, score);
+            if !scores.into_iter().fold(f32x4::ZERO, f32x4::fast_max).simd_gt(f32x4::splat(best[N - 1].1)).any() {
+                continue;
+            }
+            for (column, score) in (first..columns).zip(scores.iter().flat_map(|scores| scores.to_array())) {
+                if score > best[N - 1].1 {
+                    let [x, y] = patch.pixel_of([column, row]);
+                    keep(&mut best, Ellipse { x, y, ..*shape }, score);
+                }
             }
         }
     }

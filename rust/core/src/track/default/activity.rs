@@ -33,10 +33,9 @@ pub(super) struct Activity {
     region: Region,
     /// For each column and each row of the sensor, its part of a cell's index.
     cell_of: Box<[[u8; SENSOR_SIDE]; 2]>,
-    /// Since the last check.
-    new_counts: [u8; CELLS],
+    /// Of OFF and of ON events, since the last check.
+    new_counts: [[u8; CELLS]; 2],
     events: u32,
-    on_events: u32,
     last_check: Option<i64>,
     /// The counts of about the last `BURST_MEMORY_US`, and those of the present noise window.
     recent: [[f32; SIDE]; SIDE],
@@ -59,9 +58,8 @@ impl Activity {
         Self {
             region,
             cell_of: Box::new([columns, rows]),
-            new_counts: [0; CELLS],
+            new_counts: [[0; CELLS]; 2],
             events: 0,
-            on_events: 0,
             last_check: None,
             recent: Default::default(),
             window: [0.0; CELLS],
@@ -96,13 +94,10 @@ impl Activity {
     #[inline(always)]
     pub fn count(&mut self, events: &[FilteredEvent]) {
         let [columns, rows] = &*self.cell_of;
-        let mut on_events = 0;
         for Event { x, y, on, .. } in events.iter().map(|filtered| filtered.event(0)) {
-            self.new_counts[usize::from(columns[usize::from(x)] | rows[usize::from(y)]) % CELLS] += 1;
-            on_events += u32::from(on);
+            self.new_counts[usize::from(on)][usize::from(columns[usize::from(x)] | rows[usize::from(y)]) % CELLS] += 1;
         }
         self.events += events.len() as u32;
-        self.on_events += on_events;
     }
 
     /// Where the recent activity is. Squaring the counts favours the busiest cells.
@@ -131,7 +126,8 @@ impl Activity {
     fn check(&mut self, t: i64) {
         let elapsed = t - self.last_check.replace(t).unwrap_or(t);
         let fade = BURST_MEMORY_US / (BURST_MEMORY_US + elapsed as f32);
-        let new_counts = std::mem::replace(&mut self.new_counts, [0; CELLS]).map(f32::from);
+        let [off, on] = std::mem::replace(&mut self.new_counts, [[0; CELLS]; 2]);
+        let new_counts: [f32; CELLS] = std::array::from_fn(|cell| f32::from(off[cell] + on[cell]));
         for ((recent, window), new) in self.recent.as_flattened_mut().iter_mut().zip(&mut self.window).zip(new_counts) {
             (*recent, *window) = ((*recent + new) * fade + 1e-9, *window + new);
         }
@@ -141,9 +137,9 @@ impl Activity {
         }
         if self.is_whole_sensor_firing(t) {
             self.burst_until = t + BURST_MEMORY_US as i64;
-            self.burst_polarities = [CHECK_EVERY - self.on_events, self.on_events].map(|count| count > CHECK_EVERY / 4);
+            self.burst_polarities = [off, on].map(|counts| u32::from(counts.iter().sum::<u8>()) > CHECK_EVERY / 4);
         }
-        (self.events, self.on_events) = (0, 0);
+        self.events = 0;
     }
 
     fn is_whole_sensor_firing(&self, t: i64) -> bool {

@@ -4,6 +4,7 @@
 //! That is about the same for any sensor, scale and speed, and stands still while the eye does.
 
 use crate::detect::integrated::IntegratedImage;
+use crate::input::packed_region::PackedRegion;
 use crate::input::prefilter::FilteredEvent;
 use crate::types::{Ellipse, Region};
 
@@ -56,9 +57,9 @@ impl EyeImage {
 
     #[inline(always)]
     pub fn add(&mut self, events: &[FilteredEvent]) {
-        let events = events.iter().map(|filtered| filtered.event(0));
-        self.image.add(events.clone());
-        self.events += events.map(|event| u32::from(self.eye.contains(event.x.into(), event.y.into()))).sum::<u32>();
+        self.image.add(events.iter().map(|filtered| filtered.event(0)));
+        let eye = PackedRegion::new(self.eye);
+        self.events += events.iter().map(|filtered| u32::from(filtered.is_in(eye))).sum::<u32>();
     }
 
     /// `noise_events` is what noise has given each pixel since the last tick. `pupil` is the present or a recent one.

@@ -1,7 +1,7 @@
 //! Ring buffers of the recent events and outlines, for the event search and for frames that arrive late.
 
 use crate::input::prefilter::FilteredEvent;
-use crate::types::resident;
+use crate::types::resident_array;
 
 /// The last `N` values; `N` is a power of two.
 pub(super) struct RingBuffer<T, const N: usize> {
@@ -12,8 +12,7 @@ pub(super) struct RingBuffer<T, const N: usize> {
 
 impl<T: Copy + Default, const N: usize> RingBuffer<T, N> {
     pub fn new() -> Self {
-        let values = resident(N).try_into();
-        Self { values: values.unwrap_or_else(|_| unreachable!("the vector has N values")), count: 0 }
+        Self { values: resident_array(), count: 0 }
     }
 
     #[inline]

@@ -35,7 +35,7 @@ use verification::Verifier;
 use super::method::TrackingMethod;
 use crate::detect::frames::FrameFinder;
 use crate::input::packets::{Event, Frame};
-use crate::input::prefilter::FilteredEvent;
+use crate::input::prefilter::{FilteredEvent, count_before};
 use crate::types::{Ellipse, Estimate, EyeModel, Glints, Measurements, SensorProfile};
 
 /// An eye can move unseen during a burst of both polarities, so after a longer one it is lost.
@@ -104,10 +104,7 @@ impl DefaultMethod {
         let track = &mut self.track;
         track.events.push(filtered);
         track.eye_image.add(&[filtered]);
-        changed
-            || track.is_tracking()
-                && track.near.contains(event.x.into(), event.y.into())
-                && track.follow(event, filtered.supported())
+        changed || track.is_tracking() && filtered.is_in(track.near) && track.follow(event, filtered.supported())
     }
 
     /// Takes events at which nothing is due, up to a change of state. Returns how many it took.
@@ -117,8 +114,8 @@ impl DefaultMethod {
         let near = track.near;
         if track.is_tracking() {
             for (index, filtered) in events.iter().enumerate() {
-                let event = filtered.event(now);
-                if near.contains(event.x.into(), event.y.into()) {
+                if filtered.is_in(near) {
+                    let event = filtered.event(now);
                     track.now = track.now.max(event.t);
                     if track.follow(event, filtered.supported()) {
                         changed(event.t, track.iris.pupil(track.estimate));
@@ -166,10 +163,7 @@ impl TrackingMethod for DefaultMethod {
             let track = &self.track;
             let due = track.last_tick + TICK_US;
             let unchecked = &rest[..rest.len().min(track.activity.events_until_check(event.t))];
-            let count = match unchecked.last() {
-                Some(last) if last.event(now).t < due => unchecked.len(),
-                _ => unchecked.partition_point(|filtered| filtered.event(now).t < due),
-            };
+            let count = count_before(unchecked, now, due);
             events = &rest[self.fast_path(&unchecked[..count], now, changed)..];
         }
     }

@@ -9,6 +9,7 @@ use super::glint_mask::GlintMask;
 use super::history::{EventHistory, OutlineHistory, PastOutline};
 use super::image_search::ImageDetection;
 use super::iris::Iris;
+use crate::input::packed_region::PackedRegion;
 use crate::input::packets::Event;
 use crate::types::{
     Ellipse, Estimate, LONGEST_BLINK_US, Lid, MIN_AXIS_RATIO, Region, SensorProfile, State, USUAL_BLINK_US,
@@ -54,7 +55,7 @@ pub(super) struct TrackState {
     pub activity: Activity,
     pub follower: Follower<f32>,
     /// Events elsewhere cannot affect the follower.
-    pub near: Region,
+    pub near: PackedRegion,
     /// The pupil as it was before the last blink or loss.
     pub known: Option<Ellipse>,
     pub glints: GlintMask,
@@ -90,7 +91,7 @@ impl TrackState {
             updates_taken: 0.0,
             activity: Activity::new(sensor.region),
             follower: Follower::new(&Ellipse::UNKNOWN, TYPICAL_STEPS, 1.0),
-            near: Region::default(),
+            near: PackedRegion::new(Region::default()),
             known: None,
             glints: GlintMask::default(),
             lid: None,
@@ -250,7 +251,8 @@ impl TrackState {
         let [x, y, radius, stretch, shear] = self.follower.kalman.state;
         // Room for the band round the outline, and for a saccade until the next tick.
         let reach = radius + stretch.abs() + shear.abs() + 3.0 * self.follower.gate();
-        self.near = Region::around(x, y, reach.min(self.sensor.width as f32));
+        let near = Region::around(x, y, reach.min(self.sensor.width as f32));
+        self.near = PackedRegion::new(near.intersect(&self.sensor.region));
     }
 
     fn present_outline(&self) -> PastOutline {
