@@ -7,6 +7,8 @@ use std::ops::Range;
 
 use pyeye_core::input::packets::Slots;
 
+/// One event in this many is looked at, which leaves several hundred of a blink on the smallest sensor.
+const SAMPLE_EVERY: usize = 16;
 const BIN_US: i64 = 10_000;
 const BINS: usize = 50;
 /// The bins of a blink whose busiest is `PEAK`.
@@ -72,7 +74,7 @@ impl OrientationCheck {
     }
 
     pub fn add(&mut self, slots: Slots, size: (usize, usize)) {
-        for event in slots.events() {
+        for (event, count) in slots.sampled_events(SAMPLE_EVERY) {
             if !(-2 * BIN_US..0).contains(&(event.t - self.bin_end)) {
                 for _ in 0..((event.t - self.bin_end) / BIN_US + 1).clamp(1, BINS as i64) {
                     self.vote_on_blink(size);
@@ -81,9 +83,9 @@ impl OrientationCheck {
                 }
                 self.bin_end = (event.t / BIN_US + 1) * BIN_US;
             }
-            let bin = &mut self.bins[BINS - 1];
-            (bin.events, bin.on) = (bin.events + 1.0, bin.on + f32::from(event.on));
-            (bin.columns, bin.rows) = (bin.columns + f32::from(event.x), bin.rows + f32::from(event.y));
+            let (bin, count) = (&mut self.bins[BINS - 1], count as f32);
+            (bin.events, bin.on) = (bin.events + count, bin.on + count * f32::from(event.on));
+            (bin.columns, bin.rows) = (bin.columns + count * f32::from(event.x), bin.rows + count * f32::from(event.y));
         }
     }
 

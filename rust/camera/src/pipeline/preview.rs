@@ -2,12 +2,12 @@
 //!
 //! The tracking thread only stores them, and the caller's thread draws.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
-use pyeye_core::input::packets::{Event, Packet, Packets, Slots};
+use pyeye_core::input::packets::{Packet, Packets};
 
-const MAX_EVENTS: usize = 8192;
+/// From one to two times this much of the latest packets is kept, which is up to 8,000 events each.
+const GENERATION_BYTES: usize = 1 << 16;
 /// Long enough to show the rim of a pupil that hardly moves.
 const EVENTS_FOR_US: i64 = 100_000;
 /// Longer than the gap between frames at any useful rate.
@@ -24,17 +24,17 @@ pub struct Preview {
 #[derive(Clone, Default)]
 pub(crate) struct PreviewBuffer {
     pub frame_packet: Option<Arc<[u8]>>,
-    events: VecDeque<Event>,
+    /// Polarity packets: the older and the newer generation.
+    events: [Vec<u8>; 2],
 }
 
 impl PreviewBuffer {
-    pub fn add_events(&mut self, slots: Slots) {
-        for event in slots.events() {
-            if self.events.len() == MAX_EVENTS {
-                self.events.pop_front();
-            }
-            self.events.push_back(event);
+    pub fn add_events(&mut self, packet: &[u8]) {
+        if self.events[1].len() >= GENERATION_BYTES {
+            self.events.swap(0, 1);
+            self.events[1].clear();
         }
+        self.events[1].extend_from_slice(packet);
     }
 
     pub fn draw(&self, now: i64, size @ (width, height): (usize, usize), frames_enabled: bool) -> Preview {
@@ -51,7 +51,12 @@ impl PreviewBuffer {
             return Preview { t: frame.t, size, grey, from_events: false };
         }
         let mut grey = vec![MID_GREY; width * height];
-        for event in self.events.iter().filter(|event| now - event.t < EVENTS_FOR_US) {
+        let events =
+            self.events.iter().flat_map(|bytes| Packets::new(bytes).flatten()).filter_map(|packet| match packet {
+                Packet::Polarity(slots) => Some(slots.events()),
+                _ => None,
+            });
+        for event in events.flatten().filter(|event| now - event.t < EVENTS_FOR_US) {
             let (x, y) = (usize::from(event.x), usize::from(event.y));
             if x < width && y < height {
                 grey[y * width + x] = if event.on { u8::MAX } else { 0 };

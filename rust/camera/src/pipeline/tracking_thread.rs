@@ -97,6 +97,7 @@ impl TrackingThread {
             let next = self.active.as_ref().map(|active| active.source.read(&mut batch));
             let (hold_at, until) = match next {
                 Some(ReadResult::Packets { arrival, urgency }) => {
+                    self.channel.last_packet_at.store(host, Relaxed);
                     self.receive(&batch, arrival);
                     let overdue = batch_due.is_none_or(|batch_due| host > batch_due + HOLD_US);
                     if self.is_moving(host) || !batching || urgency == Urgency::Surge || overdue {
@@ -231,7 +232,6 @@ impl TrackingThread {
     }
 
     fn receive(&mut self, batch: &[u8], arrival: i64) {
-        self.channel.last_packet_at.store(host_us(), Relaxed);
         let (mut start, mut end) = (0, 0);
         for (packet, bytes) in Packets::new(batch).with_bytes().flatten() {
             end += bytes.len();
@@ -281,7 +281,7 @@ impl TrackingThread {
                     self.orientation_check.add(slots, self.output.status.size.unwrap_or_default());
                     self.output.has_unannounced |= self.channel.events.offer(bytes, slot_count(bytes));
                     if let Some(preview_buffer) = &mut *lock(&self.channel.preview_buffer) {
-                        preview_buffer.add_events(slots);
+                        preview_buffer.add_events(bytes);
                     }
                 }
                 Packet::Frames(slots) => self.frames(slots, bytes, horizon),
@@ -359,7 +359,7 @@ impl TrackingThread {
             (status.model, status.counters) = (active.tracker.model(), sum(self.retired.1, active.tracker.counters()));
             status.slip = active.tracker.slip();
             status.measurements = active.tracker.measurements();
-            if active.meter.update(host_us(), status) {
+            if active.meter.update(self.channel.last_step_at.load(Relaxed), status) {
                 status.hot_pixels = active.tracker.hot_pixels().count();
             }
         }

@@ -29,16 +29,19 @@ pub(crate) fn slot_count(packet: &[u8]) -> u64 {
 pub(crate) fn span(bytes: &[u8]) -> Option<Span> {
     let median = |[a, b, c]: [i64; 3]| a.max(b).min(a.min(b).max(c));
     let (mut count, mut first, mut last, mut frames) = (0, 0, [0; 3], None);
-    for (packet, _) in Packets::new(bytes).with_bytes().flatten() {
+    for packet in Packets::new(bytes).flatten() {
         match packet {
-            Packet::Polarity(slots) => slots.events().for_each(|event| {
-                last = if count == 0 { [event.t; 3] } else { [last[1], last[2], event.t] };
-                count += 1;
-                if count <= 3 {
+            Packet::Polarity(slots) => {
+                let mut times = slots.events().map(|event| event.t);
+                while let Some(t) = (count < 3).then(|| times.next()).flatten() {
+                    (last, count) = (if count == 0 { [t; 3] } else { [last[1], last[2], t] }, count + 1);
                     let near = (0..=NEAR_US).contains(&(median(last) - last[0]));
                     first = if near { last[0] } else { median(last) };
                 }
-            }),
+                for t in [(); 3].map(|()| times.next_back()).into_iter().rev().flatten() {
+                    last = [last[1], last[2], t];
+                }
+            }
             Packet::Frames(slots) => frames = slots.frames().last().map(|frame| frame.t).or(frames),
             Packet::Special(_) | Packet::Other => {}
         }
@@ -50,6 +53,9 @@ pub(crate) fn span(bytes: &[u8]) -> Option<Span> {
 /// 31-bit time is split in two. The marks of the sensor's own wraps and resets would be false, and are left out.
 pub fn shift_packets(out: &mut Vec<u8>, bytes: &[u8], offset: i64) {
     for (packet, bytes) in Packets::new(bytes).with_bytes().flatten() {
+        if matches!(packet, Packet::Polarity(_)) && shift_events(out, bytes, offset).is_some() {
+            continue;
+        }
         let is_frame = matches!(packet, Packet::Frames(_));
         let (size, epoch) = (word(bytes, 4) as usize, word(bytes, 12) << TIME_BITS);
         let time_at = if is_frame { FRAME_TIMES_AT[1] } else { word(bytes, 8) as usize };
@@ -81,6 +87,30 @@ pub fn shift_packets(out: &mut Vec<u8>, bytes: &[u8], offset: i64) {
     }
 }
 
+/// The usual case, in a loop that is vectorised: a polarity packet that stays within one wrap. None, with nothing
+/// appended, for any other.
+fn shift_events(out: &mut Vec<u8>, packet: &[u8], offset: i64) -> Option<()> {
+    let (start, count) = (out.len(), slot_count(packet) as usize);
+    let epoch = (word(packet, 12) << TIME_BITS).checked_add(offset).filter(|_| count > 0)?;
+    let first = epoch.checked_add(word(packet, HEADER_BYTES + 4) & TIME_MASK)?;
+    let overflow = (0..=MAX_TIME_US).contains(&first).then_some(first >> TIME_BITS)?;
+    let step = ((epoch - (overflow << TIME_BITS)) as u64) << 32;
+    out.extend_from_slice(&packet[..HEADER_BYTES + 8 * count]);
+    let (mut all_bits, mut valid) = (0, 0);
+    for slot in out[start + HEADER_BYTES..].as_chunks_mut().0 {
+        let bits = (u64::from_le_bytes(*slot) & u64::MAX >> 1).wrapping_add(step);
+        (*slot, all_bits, valid) = (bits.to_le_bytes(), all_bits | bits, valid + (bits & 1));
+    }
+    if all_bits >> 63 != 0 {
+        out.truncate(start);
+        return None;
+    }
+    for (at, value) in [(12, overflow), (16, count as i64), (24, valid as i64)] {
+        set_word(out, start + at, value);
+    }
+    Some(())
+}
+
 #[cfg(test)]
 mod tests {
     use pyeye_core::input::packets::{Event, write_events, write_frame, write_reset};
@@ -101,6 +131,16 @@ mod tests {
         write_reset(&mut bytes, 1);
         shift_packets(&mut out, &bytes, offset);
         assert_eq!(out, packets(&[10, 20, 30].map(|t| t + offset), 50 + offset));
+    }
+
+    #[test]
+    fn moves_events_by_any_offset_within_and_across_wraps() {
+        let times = [10, 20, (1 << 31) - 5].map(|t| t + (1 << 31));
+        for offset in [0, 4, 5, -10, -11, -21, 1 << 31, -(1 << 31), 1 << 40] {
+            let mut out = Vec::new();
+            shift_packets(&mut out, &packets(&times, 1 << 32), offset);
+            assert_eq!(out, packets(&times.map(|t| t + offset), (1 << 32) + offset), "{offset}");
+        }
     }
 
     #[test]

@@ -109,6 +109,7 @@ impl<'a> Packets<'a> {
         if needed <= left as u64 { Ok(needed as usize) } else { Err(PacketError::CutOff { at: self.at, needed, left }) }
     }
 
+    #[inline]
     fn parse(&self) -> Result<(Packet<'a>, usize), PacketError> {
         self.require_bytes(HEADER_BYTES as u64)?;
         let kind = word(self.rest, 0) as i16;
@@ -164,6 +165,7 @@ impl<'a> Packets<'a> {
 impl<'a> Iterator for Packets<'a> {
     type Item = Result<Packet<'a>, PacketError>;
 
+    #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         if self.rest.is_empty() {
             return None;
@@ -189,6 +191,13 @@ impl<'a> Slots<'a> {
     pub fn events(self) -> impl DoubleEndedIterator<Item = Event> {
         let (slots, epoch) = self.event_slots();
         slots.iter().map(Slot::read).filter(|slot| slot.is_valid()).map(move |slot| slot.event(epoch))
+    }
+
+    /// The first event of each run of this many slots, if it is valid, with the run's length.
+    pub fn sampled_events(self, run: usize) -> impl Iterator<Item = (Event, usize)> {
+        let (slots, epoch) = self.event_slots();
+        let firsts = slots.chunks(run).map(|run| (Slot::read(&run[0]), run.len()));
+        firsts.filter(|(slot, _)| slot.is_valid()).map(move |(slot, length)| (slot.event(epoch), length))
     }
 
     /// A polarity packet's slots, and the time that theirs count from.
