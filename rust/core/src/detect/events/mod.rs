@@ -2,8 +2,8 @@
 //! confidence out.
 //!
 //! Events are reduced to short edge segments, and pairs of those vote for centres (a Hough transform). The best few
-//! hypotheses are fitted to the segments and then to the events, and a small network classifies each. Times are not
-//! used, so the result is the mean over the window. The pupil must have moved and show both its leading and its
+//! hypotheses are fitted to the segments and then to the events, and a small network classifies each. The fit does not
+//! use times, so the result is the mean over the window. The pupil must have moved and show both its leading and its
 //! trailing edge, or have constricted.
 
 mod features;
@@ -37,6 +37,8 @@ const MAX_CANDIDATES: usize = 4;
 const MAX_UNKNOWN_RADIUS: f32 = 11.5;
 /// Chance votes grow with the number of segments, so a centre needs this many for each.
 const VOTES_PER_SEGMENT: f32 = 0.0006;
+/// A window that fills faster than this was not filled by a constriction.
+const MIN_CONSTRICTION_US: i64 = 40_000;
 /// A wrong pupil costs more than waiting for the next window.
 const MIN_LOG_ODDS: f32 = 2.5;
 
@@ -99,6 +101,9 @@ impl EventFinder {
 
     /// A constricting pupil fires a ring of ON events. With the left half made OFF, that looks like a movement.
     fn find_constricting(&mut self, events: &[Event], known: Option<&Ellipse>) -> Option<EventDetection> {
+        if events.last()?.t - events[0].t < MIN_CONSTRICTION_US {
+            return None;
+        }
         let column = self.votes.ring_column(&self.segments.by_polarity[1], self.radii.clone())?;
         let (mut flipped, is_left) = (std::mem::take(&mut self.flipped), |x| self.grid.to_cells(f32::from(x)) < column);
         flipped.clear();

@@ -30,8 +30,9 @@ const FIT_RADIUS: f32 = 7.0;
 const PLACES: usize = 2;
 const LEVELS: usize = 9;
 pub const MAX_CANDIDATES: usize = LEVELS * PYRAMID_RADII.len() * PLACES;
-/// A place whose template scores under this share of the best is not fitted.
+/// A place is not fitted if its template's mean step is under this share of the best, or under this many events.
 const MIN_SCORE_SHARE: f32 = 0.5;
+const MIN_SCORE: f32 = 0.12;
 /// How firmly a fit keeps the size and shape: a learned one, that of the last pupil, and a template's circle.
 const LEARNED_STIFFNESS: f32 = 4.0;
 const KNOWN_STIFFNESS: f32 = 1.5;
@@ -153,7 +154,7 @@ impl ImageFinder {
         mut each: impl FnMut(Candidate),
     ) {
         let places = template::best_places::<PLACES>(&self.wide, shape);
-        for (place, _) in places.iter().filter(|(_, score)| *score > MIN_SCORE_SHARE * places[0].1) {
+        for (place, _) in places.iter().filter(|(_, score)| *score > MIN_SCORE.max(MIN_SCORE_SHARE * places[0].1)) {
             let prior = &Prior::whole(expected(place), stiffness);
             fit::fit(&self.wide, place, prior).and_then(|rough| self.fit(image, &rough, prior)).map(&mut each);
         }

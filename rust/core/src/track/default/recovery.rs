@@ -25,7 +25,7 @@ pub(super) fn reacquire(track: &mut TrackState, images: &mut ImageSearch, events
         return false;
     }
     let known = track.expected().filter(|_| images.knows_pupil());
-    let Some((pupil, middle)) = events.run(&track.events, track.now, known.as_ref()) else { return false };
+    let Some((pupil, middle)) = events.run(track, known.as_ref()) else { return false };
     // The event finder can mistake a shut lid or a reflection for a pupil, which the integrated image then refutes.
     // At the start the image holds little but the same events, and so is no second opinion.
     let is_alone = track.events.count < 2 * MAX_EVENTS as u64
