@@ -97,7 +97,8 @@ impl FilterView<'_> {
     pub fn check(&mut self, x: u16, y: u16, now: i32) -> FilterResult {
         let Limits { columns, cost_us, refractory_us, background_us } = self.limits;
         let (columns, stride) = (usize::from(columns), 2 * usize::from(columns));
-        let window = &mut self.times[usize::from(y) * stride + usize::from(x)..][..2 * stride + 4];
+        let first = usize::from(y) * stride + usize::from(x);
+        let window = &mut self.times[first..first + 2 * stride + 4];
 
         let empty_at = &mut window[stride + columns];
         if *empty_at - now > HOT_LEVEL_US {

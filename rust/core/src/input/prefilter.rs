@@ -100,17 +100,18 @@ impl Prefilter {
         let region = PackedRegion::new(self.sensor.region);
         let (batch, mut filter) = (&mut *self.batch, self.filter.view_at(before));
         let (to_filter, to_timeline) = ((before - start - filter.origin) as u32, (before - start) as u32);
-        let (mut last, mut taken, mut passed, mut refractory) = (start as u32, 0, 0, 0);
-        for slot in slots.iter().map(Slot::read) {
+        let (mut last, mut rest, mut passed, mut refractory) = (start as u32, slots, 0, 0);
+        while let [slot, later @ ..] = rest {
+            let slot = Slot::read(slot);
             let Event { x, y, .. } = slot.event(0);
             let is_next = slot.time.wrapping_sub(last) <= MAX_UNCONFIRMED_STEP_US as u32;
             if !(slot.is_valid() && is_next && region.contains(slot)) {
                 break;
             }
-            (last, taken) = (slot.time, taken + 1);
+            (last, rest) = (slot.time, later);
             match filter.check(x, y, last.wrapping_add(to_filter) as i32) {
                 FilterResult::Hot => {}
-                FilterResult::Refractory => refractory += 1,
+                FilterResult::Refractory => count_rare(&mut refractory),
                 FilterResult::Passed { supported } => {
                     let data = slot.data ^ u32::from(!supported);
                     batch[passed % BATCH_EVENTS] = FilteredEvent(Slot { data, time: last.wrapping_add(to_timeline) });
@@ -118,6 +119,7 @@ impl Prefilter {
                 }
             }
         }
+        let taken = slots.len() - rest.len();
         if taken > 0 {
             self.timeline.advance_to(before + i64::from(last.wrapping_sub(start as u32)));
         }
@@ -152,4 +154,11 @@ impl Prefilter {
             }
         }
     }
+}
+
+/// Out of line, so that the count takes no register in the loop.
+#[cold]
+#[inline(never)]
+fn count_rare(count: &mut usize) {
+    *count += 1;
 }

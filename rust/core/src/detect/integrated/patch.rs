@@ -20,8 +20,8 @@ fn bin(totals: &[f32], cell: usize, scale: f32, means: &mut [f32]) {
 }
 
 pub struct Patch {
-    /// Mean darkness, in events a pixel. Two spare rows let any cell's neighbours be read with no bounds check.
-    pub cells: Box<[f32; SIDE * (SIDE + 2)]>,
+    /// Mean darkness, in events a pixel. Spare rows let any cell's neighbours be read with no bounds check.
+    pub cells: Box<[f32; SIDE * (SIDE + 3)]>,
     pub size: [usize; 2],
     pub cell_px: f32,
     /// The middle of the first cell, in pixels.
@@ -82,13 +82,15 @@ impl Patch {
     fn smooth(&mut self) {
         self.size = self.size.map(|cells| cells - 2);
         self.origin = self.origin.map(|pixel| pixel + self.cell_px);
-        for row in 0..self.size[1] {
-            for column in (0..self.size[0]).step_by(4) {
-                let cells = &mut self.cells[row * SIDE + column..][..2 * SIDE + 6];
-                let weighted = |[a, b, c]: [f32x4; 3]| a + b + b + c;
-                let along_row = |start: usize| weighted([0, 1, 2].map(|step| vector(&cells[start + step..])));
-                let means = weighted([0, SIDE, 2 * SIDE].map(along_row)) * (1.0 / 16.0);
-                cells[..4].copy_from_slice(means.as_array());
+        let weighted = |[a, b, c]: [f32x4; 3]| (a + b) + (b + c);
+        for column in (0..self.size[0]).step_by(4) {
+            let along_row = |cells: &[f32]| weighted([0, 1, 2].map(|step| vector(&cells[column % SIDE + step..])));
+            let [mut above, mut middle] = [0, SIDE].map(|start| along_row(&self.cells[start..]));
+            for start in (0..self.size[1]).map(|row| row % SIDE * SIDE) {
+                let below = along_row(&self.cells[start + 2 * SIDE..]);
+                let means = weighted([above, middle, below]) * (1.0 / 16.0);
+                self.cells[start + column % SIDE..][..4].copy_from_slice(means.as_array());
+                (above, middle) = (middle, below);
             }
         }
     }
