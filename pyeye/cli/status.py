@@ -88,6 +88,8 @@ def _rows(state: Status) -> Iterator[tuple[str, str]]:
     if raw := state.raw:
         progress = "running" if raw.running else raw.problem or "finished"
         yield "Recording", f"{raw.name}, {raw.bytes / 1e6:,.1f} MB, {progress}"
+    for recording in state.recordings:
+        yield "Recording", f"{recording.name} on a client, {recording.seconds:,.0f} s, {recording.bytes / 1e6:,.1f} MB"
 
 
 def _calibration(fit: CalibrationStatus) -> str:

@@ -187,6 +187,22 @@ def test_the_gaze_recording_and_the_table(stored):
     assert (gaze.calibrations, gaze.clock.tolist()) == ([(1000, Eye.RIGHT, CALIBRATION)], [(1000, 7.5, 1.7e9)])
 
 
+def test_a_gaze_recording_with_its_wearer_cameras_and_checks():
+    gaze = pyeye.read_gaze(Path(__file__).parents[1] / "stored/0.5/gaze.arrows")
+    (validation,), (check,), (recentre,), ((_, (camera,)),) = (
+        gaze.validations,
+        gaze.checks,
+        gaze.recentres,
+        gaze.cameras,
+    )
+    assert (gaze.wearer, camera["source"], camera["settings"]["rotation"]) == ("Ada", "sim", 90)
+    assert (validation.t, validation.data["accuracy"], validation.data["screen"]["width_px"]) == (1000, 0.5, 1920)
+    assert (check.t, check.data["error"], recentre.t, recentre.data["correction"]) == (1200, 0.5, 1400, 0.25)
+    assert validation.data["eyes"][0]["targets"] == check.data["eyes"] == recentre.data["eyes"]
+    assert check.data["eyes"][0]["offset_px"] == [19, -0.5]
+    assert (gaze.gaps, len(gaze.samples)) == ([(1600, 1800, "disconnected", None)], 2)
+
+
 def test_a_later_releases_table_has_no_version_but_more_columns(stored):
     path = stored / "track.csv"
     header, *rows = path.read_text().splitlines()

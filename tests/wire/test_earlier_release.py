@@ -38,12 +38,18 @@ class Service:
     async def answer(self, request, client):
         if isinstance(request, control.Subscribe):
             client.wants = request
+        if isinstance(request, control.Mark):
+            server.dispatcher.offer_text(control.Notice("marker", request.text, request.t))
+        if isinstance(request, control.ReadStatus):
+            camera = dict(eye="left", source="sim", serial=None, width=128, height=128)
+            return {"wearer": "default", "cameras": [camera], "raw": None}
         return time.monotonic_ns() // 1000 if isinstance(request, control.ReadClock) else None
 
     def client_left(self, client):
         pass
 
 async def main():
+    global server
     server = StreamServer(StreamConfig(listen="127.0.0.1:0"), Service())
     print(await server.start(), flush=True)
     while True:
@@ -95,5 +101,20 @@ def test_its_headset_sends_plain_samples_to_a_client_that_asks_for_packed_ones(e
         try:
             with pyeye.connect(service.stdout.readline().strip(), packed=True, delay=True, timeout=30) as headset:
                 assert set(take_until(headset, is_tracking)["pupil_x"]) == {1.03125}
+        finally:
+            service.kill()
+
+
+@pytest.mark.filterwarnings("ignore:there is no calibration")
+def test_its_headset_is_recorded_with_markers_but_cannot_stop_a_recording(earlier, tmp_path):
+    with earlier(HEADSET) as service:
+        try:
+            with pyeye.connect(service.stdout.readline().strip(), timeout=30) as headset:
+                with headset.record(tmp_path / "a.arrows") as recording:
+                    headset.mark("first", 5)
+                    with pytest.raises(ValueError, match="pyeye flash"):
+                        headset.stop_recording("a.arrows")
+                    headset.mark("last")
+                assert [marker.text for marker in pyeye.read_gaze(recording.path).markers] == ["first", "last"]
         finally:
             service.kill()

@@ -116,15 +116,19 @@ def test_markers_are_in_the_file_even_if_the_headset_never_comes_back(served, tm
 
 def test_any_client_sees_recordings_and_can_stop_one(served, tmp_path):
     (tmp_path / "other").mkdir()
-    with served.connect(samples=False) as one, served.connect(samples=False) as operator:
-        with one.record(tmp_path / "a.arrows") as first, one.record(tmp_path / "other/a.arrows") as second:
-            assert [each["name"] for each in operator.status()["recordings"]] == ["a.arrows", "a.arrows (2)"]
-            wait_for(lambda: (seen := operator.status()["recordings"][0])["seconds"] > 0 and seen["bytes"] > 0)
-            operator.stop_recording("a.arrows (2)")
-            assert second.wait(30)
-            assert (first.running, second.running) == (True, False)
-            with pytest.raises(ValueError, match=r"under way: a\.arrows$"):
-                operator.stop_recording("b")
+    with (
+        served.connect(samples=False) as one,
+        served.connect(samples=False) as operator,
+        one.record(tmp_path / "a.arrows") as first,
+        one.record(tmp_path / "other/a.arrows") as second,
+    ):
+        assert [each["name"] for each in operator.status()["recordings"]] == ["a.arrows", "a.arrows (2)"]
+        wait_for(lambda: (seen := operator.status()["recordings"][0])["seconds"] > 0 and seen["bytes"] > 0)
+        operator.stop_recording("a.arrows (2)")
+        assert second.wait(30)
+        assert (first.running, second.running) == (True, False)
+        with pytest.raises(ValueError, match=r"under way: a\.arrows$"):
+            operator.stop_recording("b")
 
 
 def test_a_raw_recording_blocks_the_next_only_while_its_client_is_there(served, tmp_path):
