@@ -44,7 +44,7 @@ class Link:
         self.inbox, self.clock = Inbox(subscription.latest), ClientClock()
         self.markers = MarkerTraffic(self.clock, self.inbox.put_notice)
         self.eyes: tuple[Eye, ...] = ()
-        self.pairing, self._subscription, self._timeout = pairing, subscription, timeout
+        self.pairing, self._subscription, self.timeout = pairing, subscription, timeout
         self._connection: Connection | None = None
         self._recent: deque[tuple[Message, int, float]] = deque(maxlen=RECENT_BATCHES)
         self._waiting_notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
@@ -127,8 +127,8 @@ class Link:
         atexit.unregister(self.close)
         try:
             if was_open:
-                self.markers.max_clock_wait = min(self.markers.max_clock_wait, self._timeout / 2)
-                self.flush(self._timeout)
+                self.markers.max_clock_wait = min(self.markers.max_clock_wait, self.timeout / 2)
+                self.flush(self.timeout)
         finally:
             with suppress(RuntimeError):  # already closed
                 self._loop.call_soon_threadsafe(self._task.cancel)
@@ -156,7 +156,7 @@ class Link:
         failures = 0
         while True:
             try:
-                await self._run_connection(await Connection.open(self.pairing, self._timeout))
+                await self._run_connection(await Connection.open(self.pairing, self.timeout))
                 failures = 0
             except HeadsetError as error:
                 if isinstance(error, RefusedError) or not self._ready.is_set():
@@ -174,7 +174,7 @@ class Link:
             self.clock.on_connect(connection.hello.run)
             self.markers.on_connect(connection)
             tasks.append(asyncio.create_task(self.markers.receive(connection)))
-            async with asyncio.timeout(self._timeout):
+            async with asyncio.timeout(self.timeout):
                 await connection.request(self._subscription)
                 for _ in range(GROUP_TRIPS):
                     await asyncio.sleep(SETTLING_SECONDS)

@@ -74,7 +74,8 @@ class Recorder:
         self._summary = Summary(self.path)
         self._first: int | None = None
         self._newest = 0
-        self._is_reporting = True
+        self._timeout = max(TIMEOUT_SECONDS, owner.timeout if owner else 0)
+        self._is_reporting, self._has_stopped = True, False
         self._stopping, self._ended, self._closing = threading.Event(), threading.Event(), threading.Lock()
         self._thread = threading.Thread(target=self._run_thread, name="pyeye-recorder", daemon=True)
 
@@ -107,16 +108,16 @@ class Recorder:
             self._owner.flush(FLUSH_SECONDS)  # earlier markers do not belong in the file
         self._started = time.monotonic()
         with ExitStack() as undo:
-            self.headset = undo.enter_context(connect(self._name, packed=True, delay=True, timeout=TIMEOUT_SECONDS))
+            self.headset = undo.enter_context(connect(self._name, packed=True, delay=True, timeout=self._timeout))
             self._link, self._notes = self.headset._link, RecordingNotes(self.headset)
             self._link.name = (self._owner or self._link).name
-            next(self.headset.samples(FIRST_SAMPLE_SECONDS), None)
+            is_running = next(self.headset.samples(FIRST_SAMPLE_SECONDS), None) is not None
             if self.raw_path:
                 self.raw_name = start_raw(self.headset, self._link)
                 undo.callback(self._stop_raw)
             # The raw packets cover every sample that is kept, and a sample precedes whatever the caller does next.
-            first = next(self.headset.samples(0), None) is not None or self.headset.has_clock
-            samples = next(self.headset.samples(SILENCE_SECONDS if first else 0), _NO_SAMPLES)
+            next(self.headset.samples(0), None)
+            samples = next(self.headset.samples(SILENCE_SECONDS if is_running else 0), _NO_SAMPLES)
             self._notes.add_state(int(samples["t"].min()) if len(samples) else self._notes.now())
             if missing := [eye.name.lower() for eye in self._notes.uncalibrated_eyes]:
                 warnings.warn(
@@ -143,9 +144,9 @@ class Recorder:
         It may be called again.
         """
         with self._closing:
-            is_first = not self._stopping.is_set()
             summary = self.finish()
-            if is_first:
+            if not self._has_stopped:
+                self._has_stopped = True
                 problems = [f"{self.path} ended early: {summary.problem}"] if summary.problem else []
                 try:
                     self.fetch_raw()
@@ -167,7 +168,7 @@ class Recorder:
         """The second half of `stop`. Its InputError gives the command that gets the packets later."""
         if self.raw_name and self.raw_path:
             try:
-                with connect(self._name, samples=False, timeout=TIMEOUT_SECONDS) as headset:
+                with connect(self._name, samples=False, timeout=self._timeout) as headset:
                     move_raw(headset, self.raw_name, self.raw_path, self._force, progress)
             except (OSError, InputError) as error:
                 raise InputError(f"the fetch ended early ({error}); {self.raw_remedy}") from None
@@ -233,7 +234,7 @@ class Recorder:
         if self._owner and self._owner.is_connected:
             self._owner.flush(FLUSH_SECONDS)
         with suppress(HeadsetError):
-            self._link.catch_up(TIMEOUT_SECONDS)
+            self._link.catch_up(self._timeout)
         if self._owner:
             self._link.run(self._link.markers.take_from(self._owner.markers, self._started, stopped), CATCH_UP_SECONDS)
         self._write()
@@ -280,9 +281,7 @@ class Recorder:
             name = self.path.name.encode(errors="replace").decode()
             report = ReportRecording(name, self.seconds, self.bytes, running, self.raw_name)
             try:
-                return (
-                    self._link.request(report, WRITE_EVERY_SECONDS if self._thread.ident else TIMEOUT_SECONDS) is True
-                )
+                return self._link.request(report, WRITE_EVERY_SECONDS if self._thread.ident else self._timeout) is True
             except InputError:  # an older headset
                 self._is_reporting = False
             except HeadsetError:  # the next report follows soon, and closing the connection also ends the entry

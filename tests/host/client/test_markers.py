@@ -117,7 +117,7 @@ def test_markers_that_cannot_be_sent_are_counted_and_reported(served, monkeypatc
         for text in "abcde":
             program.mark(text)
         assert program.dropped["markers"] == 2
-        program._link._timeout = 0.1
+        program._link.timeout = 0.1
         with pytest.warns(UserWarning, match="never confirmed: 5"):
             program.close()
     assert program.dropped["markers"] == 5
