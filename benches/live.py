@@ -111,15 +111,16 @@ def measure_latency(
 
 @main.command()
 @click.argument("recording", required=False)
-@click.option("--seconds", default=15.0)
+@click.option("--seconds", default=10.0)
 def latency(recording: str | None, seconds: float) -> None:
     """From a packet's arrival to the array in the client's loop, and the service's CPU meanwhile. With TLS."""
-    for name, config, packed in (
-        ("default settings", "", False),
-        ("packed", "", True),
-        ("packed, still_batch_ms = 0", "[profiles.full]\nstill_batch_ms = 0", True),
+    for name, config, options in (
+        ("default settings", "", {}),
+        ("latest", "", {"latest": True}),
+        ("packed", "", {"packed": True}),
+        ("packed, still_batch_ms = 0", "[profiles.full]\nstill_batch_ms = 0", {"packed": True}),
     ):
-        click.echo(f"{name}\n    {measure_latency(seconds, True, recording, config, packed=packed)}")
+        click.echo(f"{name}\n    {measure_latency(seconds, True, recording, config, **options)}")
 
 
 def calibrated_samples(source: Iterable[bytes], size: tuple[int, int]) -> Samples:
