@@ -238,10 +238,13 @@ def test_a_whole_run_from_choosing_the_wearer_to_reviewing_the_file(tab, serve, 
         with tab.context.expect_page() as opening:
             row.get_by_role("link", name="Review").click()
         review = opening.value
+        tab.close()
         expect(review.locator("#notes")).to_contain_text("trial 2")
         expect(review.locator("#quality")).to_contain_text(f"{validated:.2f}°")
         review.locator("#notes button", has_text="trial 1").click()
         assert shows_colour(review, "timeline", BLUE)
+        expect(review.locator("#loading")).to_be_hidden()
+        review.locator("#play").click()  # the wearer may be blinking at the marker
         assert shows_colour(review, "eye-0", GREEN, 20)
         screenshot(review, "run-8-review")
 
