@@ -7,10 +7,11 @@ import { extent, ticks } from "./review-traces.js";
 const MAX_JOINED_COLUMN_US = 70e3; // a line between points that are further apart in time would skip fixations
 const [LEFT, BOTTOM] = [44, 20];
 const section = document.getElementById("path");
+const canvas = section.querySelector("canvas");
 let toCanvas = null;
 
 export function drawPath() {
-  const { context, width, height } = begin(section.querySelector("canvas"));
+  const { context, width, height } = begin(canvas);
   const { eyes, unit, signal, column_us, screen } = state.traces;
   toCanvas = null;
   show(section.querySelector(".name"), signal === "gaze" ? "Scan path" : "Pupil's path on the sensor");
@@ -64,7 +65,8 @@ export function placeDots() {
   const points = (state.moment?.eyes ?? []).map((eye) => eye[signal]).filter(Boolean);
   show(section.querySelector(".state"), points.length ? points[0].map((value) => `${value.toFixed(2)}${unit}`).join(", ") : "");
   section.querySelectorAll(".dot").forEach((dot, index) => {
-    dot.hidden = !(points[index] && toCanvas);
-    if (!dot.hidden) [dot.style.left, dot.style.top] = toCanvas(...points[index]).map((px) => `${px}px`);
+    const shares = points[index] && toCanvas?.(...points[index]).map((px, axis) => px / [canvas.clientWidth, canvas.clientHeight][axis]);
+    dot.hidden = !shares?.every((share) => share >= 0 && share <= 1);
+    if (!dot.hidden) [dot.style.left, dot.style.top] = shares.map((share) => `${100 * share}%`);
   });
 }

@@ -89,7 +89,7 @@ export function drawTraces() {
 export function placeCursor() {
   const share = (state.cursor - state.start) / state.span;
   cursor.hidden = share < 0 || share > 1;
-  cursor.style.inset = `${NOTE_ROW}px auto ${AXIS_ROW}px ${LEFT + share * (canvas.clientWidth - LEFT)}px`;
+  cursor.style.inset = `${NOTE_ROW}px auto ${AXIS_ROW}px calc(${LEFT}px + ${share.toFixed(6)} * (100% - ${LEFT}px))`;
 }
 
 /** A column spans its least and greatest value, and its last holds until the next. Rectangles draw far faster than a dense line. */
