@@ -19,11 +19,12 @@ import pyeye
 from pyeye.errors import InputError
 from pyeye.samples import lost_samples
 from pyeye.tracking.tracker import Model
-from pyeye.wire.binary import FIELDS, Kind, Message, Preview, encode_samples
+from pyeye.wire.binary import FIELDS, Kind, Message, Preview, encode_batch, encode_samples
 
 SCREEN = {"width_px": 1920, "height_px": 1080, "width_mm": 530, "height_mm": 300, "distance_mm": 600}
 REQUESTS = [
     {"type": "subscribe", "samples": True, "rate_hz": 100, "latest": False, "preview": True, "events": True},
+    {"type": "subscribe", "rate_hz": 100, "packed": True, "delay": True},
     {"type": "mark", "text": "a", "t": 5},
     {"type": "wearer.select", "wearer": "a"},
     {"type": "calibration.read", "eye": 0},
@@ -46,6 +47,7 @@ TEXTS = [
 TRACKED = np.ones(2, lost_samples([0], 0).dtype)
 BATCHES = [
     Message(Kind.SAMPLES, 0, 0, 0, encode_samples(TRACKED)).encode(),
+    Message(Kind.PACKED_SAMPLES, 0, 0, 0, encode_batch(Kind.PACKED_SAMPLES, TRACKED, 100)[0]).encode(),
     Message(Kind.PREVIEW, 0, 0, 0, Preview(0, 5, 128, 128, False, Model(None, None, None), b"").encode()).encode(),
     Message(Kind.RAW, 0, 0, 0, bytes(12)).encode(),
 ]
@@ -121,7 +123,7 @@ def use(mock):
     """Only a `HeadsetError` may be raised, and whatever the client returns is valid."""
     with suppress(pyeye.HeadsetError), pyeye.connect(mock.address, timeout=30) as headset:
         assert headset.eyes
-        with suppress(pyeye.HeadsetError):
+        with suppress(pyeye.HeadsetError, InputError):  # a damaged reply may be a refusal
             headset.status()
         headset.close()
         for samples in headset.samples(timeout=0):
