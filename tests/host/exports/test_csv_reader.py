@@ -45,7 +45,7 @@ def test_a_table_saved_again_reads_the_same(tmp_path, monkeypatch, how):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "no header"),
+        ("", "not a gaze recording or a CSV"),
         (HEADER, "no samples"),
         (CLEAN.replace("12.5000", "#REF!", 1), "a number for pupil_a at t = 5000000, got '#REF!'"),
         (CLEAN.replace("5000000", "1.23457E+11"), "rounded t"),
