@@ -11,18 +11,15 @@ import pandas
 import polars
 import pyarrow
 import pytest
-from gaze_files import calibrate
-from served import SMALL, Served, wait_for
+from gaze_files import serve_calibrated
+from served import wait_for
 
 import pyeye
 
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    served = Served(tmp_path_factory.mktemp("headset"), SMALL)
-    calibrate(served)
-    yield served
-    served.stop()
+    yield from serve_calibrated(tmp_path_factory.mktemp("headset"))
 
 
 def start(served, path, *options):

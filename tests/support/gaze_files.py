@@ -2,6 +2,7 @@
 
 import msgspec
 import numpy as np
+from served import SMALL, Served
 
 import pyeye
 from pyeye.headset.control.wearers import Wearers
@@ -39,6 +40,15 @@ def calibrate(served, wearer="default", **options):
     with served.connect(samples=False) as headset:
         headset.select_wearer(wearer)
     return made
+
+
+def serve_calibrated(folder):
+    """For a fixture: a served headset with the small sensor, whose wearer P01 has that calibration."""
+    served = Served(folder, SMALL)
+    calibrate(served, "P01")
+    yield served
+    served.stop()
+    assert "Traceback" not in served.log, served.log
 
 
 def yaw_at(t, eye=0):

@@ -10,9 +10,9 @@ import time
 
 import numpy as np
 import pytest
-from gaze_files import calibrate
+from gaze_files import calibrate, serve_calibrated
 from relay import Relay
-from served import SMALL, Served, notice, wait_for
+from served import SMALL, notice, wait_for
 from websockets.sync.client import connect as open_socket
 
 import pyeye
@@ -23,11 +23,7 @@ from pyeye.samples import lost_samples
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    served = Served(tmp_path_factory.mktemp("headset"), SMALL)
-    calibrate(served)
-    yield served
-    served.stop()
-    assert "Traceback" not in served.log, served.log
+    yield from serve_calibrated(tmp_path_factory.mktemp("headset"))
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import numpy as np
 import polars
 import pyarrow
 import pytest
-from gaze_files import calibrate
+from gaze_files import calibrate, serve_calibrated
 from relay import Relay
-from served import SMALL, Served, wait_for
+from served import SMALL, wait_for
 
 import pyeye
 from pyeye.host.client.recorder import Recorder
@@ -75,11 +75,7 @@ def test_thinning_is_counted(serve, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    served = Served(tmp_path_factory.mktemp("headset"), SMALL)
-    calibrate(served, "P01")
-    yield served
-    served.stop()
-    assert "Traceback" not in served.log, served.log
+    yield from serve_calibrated(tmp_path_factory.mktemp("headset"))
 
 
 def test_a_block_has_its_first_and_last_markers_among_its_samples_and_no_others(served, tmp_path):
