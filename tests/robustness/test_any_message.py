@@ -35,6 +35,7 @@ REQUESTS = [
     {"type": "recentre", "x": 1, "y": 1},
     {"type": "recentre.within", "x": 1, "y": 1, "limit": 1},
     {"type": "simulator.look", "direction": [1, 1]},
+    {"type": "camera.adjust", "eye": 0, "region": [8, 8, 100, 100], "rotation": 90, "reset": True},
     *({"type": kind, "x": 1, "y": 1} for kind in ("check", "validation.target")),
     *({"type": kind} for kind in ("wearer.list", "calibration.result", "validation.begin", "validation.result")),
     {"type": "raw.read", "name": "a.aedat", "offset": 0},
