@@ -1,11 +1,12 @@
 """Every figure for speed, from one run: python benches/all.py [RECORDING]
 
-Without a recording it takes a simulated one; of a recording, the first ten seconds. Latency and the battery profiles
-always use a simulated eye. It needs Linux, and the peers need the `bench` extra. Use a quiet machine.
+Without a recording it takes a simulated one; of a recording, the first ten seconds. It needs Linux, and the peers need
+the `bench` extra. It takes about ten minutes. Use a quiet machine.
 """
 
 import os
 import platform
+import subprocess
 import sys
 import tempfile
 import time
@@ -17,26 +18,26 @@ from pathlib import Path
 import click
 import live
 import numpy as np
+from boards import BOARDS, CAMERAS, measure_camera
 from machine_code import ROOT, MissingToolError, aarch64_instructions, build_replay, output
 from peer import PEER, PeerTracker, noise_filter
+from services import Usage
 
 import pyeye
 from pyeye import _native
+from pyeye.calibration.orientation import Orientation
 from pyeye.errors import InputError
-from pyeye.headset.power.monitor import PROFILES
 from pyeye.simulation import Simulation
 from pyeye.tracking.tracker import METHODS
 
 sys.path.append(str(ROOT / "tests"))
 from algorithm_1 import Algorithm1, frame_candidates
 
-SECONDS, RUNS, LIVE_SECONDS = 10, 9, 6
-PACKET_US = 250  # the full profile's
+SECONDS, RUNS = 10, 15
+NOISE_HZ = 5
 NUMPY_EVENTS = 2000
 # qemu traces some ten million instructions a second, so only the start is counted.
 TRACED_EVENTS, TRACED_FRAMES = 1_000_000, 50
-# The clock in GHz, and the instructions a cycle that are assumed for cores which issue two, three and four at most.
-BOARDS = {"Zero 2 W": (1.0, 0.7), "4": (1.5, 1.2), "5": (2.4, 2.0)}
 
 
 class Stream:
@@ -85,11 +86,11 @@ def attempt(name: str, measure: Callable[[], str]) -> None:
         row(name, f"skipped: {reason}")
 
 
-def per_event(seconds: float, count: int) -> str:
+def per_event(seconds: float, count: float) -> str:
     return f"{1e9 * seconds / count:8.1f} ns an event"
 
 
-def per_frame(seconds: float, count: int) -> str:
+def per_frame(seconds: float, count: float) -> str:
     return f"{1e6 * seconds / count:8.1f} us a frame"
 
 
@@ -119,9 +120,57 @@ def numpy_cost(stream: Stream) -> str:
     return per_event(following, len(events)) + per_frame(framing, 1)
 
 
-def filter_cost(stream: Stream) -> str:
-    packet = _native.encode_events(*stream.columns)
-    return per_event(fastest(partial(noise_filter, *stream.size, packet)), stream.count)
+def feed(size: tuple[int, int], packets: bytes) -> Callable[[], object]:
+    return partial(pyeye.Tracker(*size).feed, packets)
+
+
+def beside_filter(stream: Stream, packets: bytes) -> str:
+    """`feed` on these packets of the stream, and libcaer's noise filter on its events, in turns."""
+    filtering = partial(noise_filter, *stream.size, _native.encode_events(*stream.columns))
+    ours, theirs = np.min([(timed(feed(stream.size, packets)), timed(filtering())) for _ in range(RUNS)], axis=0)
+    return f"{per_event(ours, stream.count)}, {ours / theirs:.2f} of the filter's {1e9 * theirs / stream.count:.1f}"
+
+
+def noise_cost(size: tuple[int, int]) -> str:
+    """Four seconds of even noise, in packets of a millisecond."""
+    random, count = np.random.default_rng(0), 4 * NOISE_HZ * size[0] * size[1]
+    x, y, on = (random.integers(0, end, count, "u2") for end in (*size, 2))
+    noise = Stream(
+        size, live.repack(_native.encode_events(np.sort(random.integers(0, 4 * 10**6, count)), x, y, on > 0), 1000)
+    )
+    return beside_filter(noise, noise.events)
+
+
+def thread_seconds(stream: Stream, packets: list[bytes]) -> float:
+    """The tracking thread's time for packets that are already waiting, so without sleeping and waking."""
+    acquisition = _native.Acquisition([(False, Orientation())], False, pyeye.Settings())
+    channel = acquisition.channel(0)
+    queue, events = _native.Queue(channel), len(_native.decode_events(b"".join(packets))[0])
+    for packet in packets:
+        queue.push(packet)
+    time.sleep(0.05)
+    usage = Usage(os.getpid())
+    channel.start(queue.source(), *stream.size, False)
+    time.sleep(0.1)
+    while (status := channel.status())["counters"]["events"] < events:
+        if status["packets_lost"]:
+            raise InputError("the recording's events do not fit in the tracking thread's queue")
+        time.sleep(0.1)
+    usage.stop()
+    acquisition.close()
+    return usage.cores["pyeye-tracking"] * usage.seconds
+
+
+def thread_cost(stream: Stream, packet_us: int) -> str:
+    """Making the tracker is left out of both times."""
+    packets = live.repack(stream.events, packet_us)
+    measures = (
+        partial(thread_seconds, stream, packets),
+        partial(thread_seconds, stream, []),
+        lambda: timed(feed(stream.size, b"".join(packets))),
+    )
+    thread, idle, feeding = np.min([[measure() for measure in measures] for _ in range(RUNS)], axis=0)
+    return f"{per_event(thread - idle, stream.count)}, {(thread - idle) / feeding:.2f} of one `feed` of these packets"
 
 
 def detector_cost(stream: Stream) -> str:
@@ -143,7 +192,7 @@ def reading_cost(stream: Stream, folder: Path) -> str:
 
 def worst_packets(stream: Stream, frames: bool) -> None:
     """A packet's time is the minimum of five runs, which leaves out the system's interruptions."""
-    packets = live.repack(stream.packets if frames else stream.events, PACKET_US)
+    packets = live.repack(stream.packets if frames else stream.events, live.PACKET_US)
     seconds, states = np.full(len(packets), np.inf), np.zeros(len(packets) + 1, int)
     for _ in range(5):
         tracker, states[0] = pyeye.Tracker(*stream.size), pyeye.State.LOST
@@ -156,12 +205,14 @@ def worst_packets(stream: Stream, frames: bool) -> None:
     chosen = is_frame if frames else ~is_frame
     worst = {state.name.lower(): seconds[chosen & (states[:-1] == state)] for state in pyeye.State}
     figures = (f"{name} {1e6 * each.max():.0f} us of {len(each)}" for name, each in worst.items() if len(each))
-    row("a frame" if frames else f"{PACKET_US} us of events, no frames", ", ".join(figures))
+    row("a frame" if frames else f"{live.PACKET_US} us of events, no frames", ", ".join(figures))
 
 
-def arm_cost(stream: Stream, folder: Path, method: str) -> str:
+def arm_cost(stream: Stream, folder: Path, slowdowns: dict[str, float]) -> str:
+    """Fills in how many times as long as this machine each board would take."""
+
     def count(packets: bytes) -> int:
-        return aarch64_instructions(*replay_arguments(folder, stream, packets, method))
+        return aarch64_instructions(*replay_arguments(folder, stream, packets, "default"))
 
     events = np.cumsum([len(_native.decode_events(piece)[0]) for piece in stream.pieces])
     frames = np.cumsum([len(_native.decode_frames(piece)) for piece in stream.pieces])
@@ -171,11 +222,14 @@ def arm_cost(stream: Stream, folder: Path, method: str) -> str:
     nothing, framing, whole = count(b""), count(_native.select_packets(packets, False, True)), count(packets)
     event, frame = (whole - framing) / events[last], (framing - nothing) / max(frames[last], 1)
     lines = [f"{event:.0f} an event, of {events[last]:,}; {frame:,.0f} a frame, of {frames[last]}"]
+    seconds_here = fastest(partial(feed, stream.size, packets))
     for board, (gigahertz, per_cycle) in BOARDS.items():
-        event_s, frame_s = (instructions / (1e9 * gigahertz * per_cycle) for instructions in (event, frame))
-        share = (event_s * stream.count + frame_s * len(stream.images)) / stream.seconds
-        name = f"estimate for a Pi {board}"
-        lines.append(f"    {name:<30}{per_event(event_s, 1)}{per_frame(frame_s, 1)}{share:7.1%} of a core")
+        per_second = 1e9 * gigahertz * per_cycle
+        slowdowns[board] = (whole - nothing) / per_second / seconds_here
+        figures = (
+            f"{per_event(event, per_second)}{per_frame(frame, per_second)}{slowdowns[board]:6.1f} times this machine"
+        )
+        lines.append(f"    {f'estimate for a Pi {board}':<30}{figures}")
     return "\n".join(lines)
 
 
@@ -198,27 +252,37 @@ def main(recording: str | None) -> None:
         for method in METHODS:
             attempt(method, partial(method_cost, stream, method))
         attempt("Algorithm 1 in numpy", partial(numpy_cost, stream))
-        attempt("libcaer's noise filter alone", partial(filter_cost, stream))
         attempt(PEER, partial(detector_cost, stream))
         attempt("reading the packets alone", partial(reading_cost, stream, folder))
+
+        print("\nBeside libcaer's noise filter")
+        attempt("the recording", partial(beside_filter, stream, stream.packets))
+        attempt("without its frames", partial(beside_filter, stream, stream.events))
+        attempt(f"noise of {NOISE_HZ} Hz a pixel", partial(noise_cost, stream.size))
+
+        print("\nThe headset's tracking thread, without frames")
+        for packet_us in (live.PACKET_US, 1000, 4000):
+            attempt(f"packets of {packet_us} us", partial(thread_cost, stream, packet_us))
 
         print("\nThe slowest packet through `feed`, by the state in which it found the tracker")
         worst_packets(stream, frames=False)
         if stream.images:
             worst_packets(stream, frames=True)
 
-        print("\nThe live service with one client on loopback; profiles with a still eye on an emulated DAVIS")
-        attempt("packet to client", partial(live.measure_latency, LIVE_SECONDS))
-        still = b"".join(Simulation(1, protocol="fixation", seconds=LIVE_SECONDS + 2))
-        for profile in PROFILES:
-            attempt(f"profile {profile}", partial(live.measure_profile, still, profile, LIVE_SECONDS))
-
         print("\naarch64 instructions, counted under qemu, minus an empty run; events are the whole minus the frames")
-        for method in METHODS:
-            attempt(method, partial(arm_cost, stream, folder, method))
+        slowdowns: dict[str, float] = {}
+        attempt("default", partial(arm_cost, stream, folder, slowdowns))
     assumed = "; ".join(f"{board}: {clock} GHz x {each}" for board, (clock, each) in BOARDS.items())
     print(f"An estimate is instructions over the clock times assumed instructions a cycle ({assumed}).")
-    print("It leaves out libcaer, USB and the stream, and was not checked on a Pi.")
+
+    print("\nThe whole service with each emulated camera. The estimates were not checked on a Pi")
+    for camera in CAMERAS:
+        attempt(camera, partial(measure_camera, camera, slowdowns))
+
+    for command in (live.latency, live.encoding, live.recorder, live.bandwidth, live.profiles):
+        print(f"\n{command.help}", flush=True)
+        named = [recording] if recording and any(each.name == "recording" for each in command.params) else []
+        subprocess.run([sys.executable, live.__file__, str(command.name), *named], check=False)
 
 
 if __name__ == "__main__":
