@@ -2,6 +2,7 @@
 
 The example runs unchanged over TLS, in a window under Xvfb that is paced at 60 Hz. Each frame adds a marker. It needs
 Linux, and PsychoPy and Xvfb as .ci/run installs them. Use a quiet machine: wall time includes other programs' turns.
+With --realtime, which needs root, the loop's thread has real-time priority, so that they cannot preempt it.
 """
 
 import importlib.util
@@ -21,6 +22,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+import click
 import numpy as np
 from machine_code import ROOT
 
@@ -42,7 +44,8 @@ KILLS = [("TRIALID 2", "target_on"), ("TRIALID 5", "target_step")]
 class Probe:
     """Wraps pyeye's functions, and times the main thread's calls from a trial's first marker to its last."""
 
-    def __init__(self) -> None:
+    def __init__(self, realtime: bool) -> None:
+        self._realtime = realtime
         self.times: dict[str, list[tuple[float, float, bool]]] = defaultdict(list)
         self.markers: list[str] = []
         self._headset: Headset | None = None  # only during a trial
@@ -66,6 +69,8 @@ class Probe:
         def noted_mark(headset: Headset, text: str) -> None:
             if text.startswith("TRIALID"):
                 self._headset = headset
+                if self._realtime:  # only now, since threads that start later would inherit it
+                    os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(1))
             mark(headset, text)
             self.markers.append(text)
             if text.startswith("TRIAL_RESULT"):
@@ -83,13 +88,13 @@ class Probe:
         pyeye.Screen.to_pixels = self.timed("to_pixels", pyeye.Screen.to_pixels)
 
 
-def run_example(pairing: Pairing, folder: Path, display: dict[str, str], results: Connection) -> None:
+def run_example(pairing: Pairing, folder: Path, display: dict[str, str], realtime: bool, results: Connection) -> None:
     os.environ.update(display, HOME=str(folder))
     os.chdir(folder)
     from psychopy import logging, visual  # only now is there a display
 
     logging.console.setLevel(logging.ERROR)
-    probe = Probe()
+    probe = Probe(realtime)
     probe.install(visual.Window)
     sys.argv[1:] = pairing, "p01"
     runpy.run_path(str(ROOT / "examples/experiment.py"))
@@ -125,7 +130,11 @@ def report(times: dict[str, list[tuple[float, float, bool]]], made: list[str], p
     print(f"In the order they were made: {made == [marker.text for marker in recording.markers]}")
 
 
-def main() -> None:
+@click.command(help=__doc__)
+@click.option("--realtime", is_flag=True)
+def main(realtime: bool) -> None:
+    if realtime and os.geteuid():
+        sys.exit("--realtime needs root; leave it out, or use sudo.")
     if not (shutil.which("Xvfb") and importlib.util.find_spec("psychopy")):
         sys.exit("This needs Xvfb and PsychoPy; .ci/run shows how to install them.")
     spawn = multiprocessing.get_context("spawn")
@@ -133,7 +142,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name, virtual_display() as display:
         folder = Path(name)
         served = Served(folder, secure=True, forked=False)
-        experiment = spawn.Process(target=run_example, args=(served.pairing, folder, display, sender), daemon=True)
+        experiment = spawn.Process(
+            target=run_example, args=(served.pairing, folder, display, realtime, sender), daemon=True
+        )
         try:
             experiment.start()
             kill_and_restart(served)
