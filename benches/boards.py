@@ -74,7 +74,7 @@ def measure_camera(name: str, slowdowns: dict[str, float]) -> str:
     with camera(packets) as arguments, tempfile.TemporaryDirectory() as folder:
         served = Served(Path(folder), secure=True, forked=False, **arguments)
         try:
-            with served.connect(packed=True) as client:
+            with served.connect() as client:
                 take_until(client, is_tracking)
                 service = psutil.Process(served.process.pid)
                 usages = [Usage(process.pid) for process in (service, *service.children())]

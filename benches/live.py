@@ -117,8 +117,8 @@ def latency(recording: str | None, seconds: float) -> None:
     for name, config, options in (
         ("default settings", "", {}),
         ("latest", "", {"latest": True}),
-        ("packed", "", {"packed": True}),
-        ("packed, still_batch_ms = 0", "[profiles.full]\nstill_batch_ms = 0", {"packed": True}),
+        ("packed=False", "", {"packed": False}),
+        ("still_batch_ms = 40", "[profiles.full]\nstill_batch_ms = 40", {}),
     ):
         click.echo(f"{name}\n    {measure_latency(seconds, True, recording, config, **options)}")
 
@@ -179,8 +179,8 @@ def recorder(seconds: float) -> None:
     eyes = {eye: Simulation(1, protocol="free", seconds=seconds + 3, eye=eye) for eye in Eye}
     with replay_file(eyes) as path:
         for name, beside, options in (
+            ("a client with packed=False", None, {"packed": False}),
             ("a default client", None, {}),
-            ("a packed client", None, {"packed": True}),
             ("a recorder", None, {"packed": True, "delay": True}),
             ("a recorder beside a default client with previews", {"preview": True}, {"packed": True, "delay": True}),
         ):

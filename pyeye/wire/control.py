@@ -34,8 +34,8 @@ class Request(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
 class Subscribe(Request, frozen=True, tag="subscribe"):
     """Replaces what this connection receives. `rate_hz` is for each eye, and 0 means every sample.
 
-    `packed` asks for the packed encoding. With `delay`, samples that do not fit the budget wait instead of being
-    thinned. Release 0.4 and earlier ignore both.
+    `packed` asks for the packed encoding; "auto" does so from when plain samples would first be thinned. With `delay`,
+    samples that do not fit the budget wait instead of being thinned. Release 0.4 and earlier ignore both.
     """
 
     samples: bool = True
@@ -43,7 +43,7 @@ class Subscribe(Request, frozen=True, tag="subscribe"):
     latest: bool = False
     preview: bool = False
     events: bool = False
-    packed: bool = False
+    packed: bool | Literal["auto"] = False
     delay: bool = False
 
 

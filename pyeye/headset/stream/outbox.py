@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Protocol
 
+import msgspec
+
 from pyeye.headset.stream.budget import Budget, largest_size
 from pyeye.headset.stream.delay_queue import DelayQueue
 from pyeye.samples import Eye, Samples
@@ -20,7 +22,6 @@ MAX_TEXTS = 256
 MAX_WAIT_US = 100_000
 MIN_BATCH_SECONDS = 0.001  # thinning a batch to less of the budget than this would leave a gap, so it waits
 DELAYED_BATCH_SECONDS = 0.03  # long enough to pack well, and shorter than a still eye's batches
-_SAMPLE_KINDS = {False: Kind.SAMPLES, True: Kind.PACKED_SAMPLES}
 
 
 class Connection(Protocol):
@@ -49,6 +50,11 @@ class Outbox:
         self._event_count = self._sequence = 0
         self._last_batch = float("-inf")
         self._behind_since: float | None = None  # since when each batch has left samples waiting
+
+    @property
+    def _kind(self) -> Kind:
+        packs = self.wants.packed is True or (self.wants.packed and self.wants.delay)
+        return Kind.PACKED_SAMPLES if packs else Kind.SAMPLES
 
     @property
     def is_empty(self) -> bool:
@@ -102,11 +108,10 @@ class Outbox:
         wants = self.wants
         if wants.latest or wants.rate_hz or wants.delay or not self.is_empty or self.connection.is_stalled():
             return False
-        kind = _SAMPLE_KINDS[wants.packed]
-        body, count = encode_batch(kind, samples, largest_size(allowed) - HEADER.size)
+        body, count = encode_batch(self._kind, samples, largest_size(allowed) - HEADER.size)
         if count < len(samples):
             return False
-        self._send(kind, 0, self.samples.dropped, body, now)
+        self._send(self._kind, 0, self.samples.dropped, body, now)
         self.samples.note_passed(samples)
         self._last_batch = now
         return True
@@ -122,13 +127,16 @@ class Outbox:
     def send_samples(self, allowed: float, fair_rate: float, rate_hz: float, eyes: int, now: float) -> bool:
         """Sends what fits in `allowed` bytes. False if the budget, not the client's own rate limit, held any back."""
         self._limit_rate(rate_hz, eyes, now)
-        backlog, kind, max_bytes = self.samples, _SAMPLE_KINDS[self.wants.packed], largest_size(allowed) - HEADER.size
+        backlog, kind, max_bytes = self.samples, self._kind, largest_size(allowed) - HEADER.size
         body, count = encode_batch(kind, backlog.peek(), max_bytes)
         all_fit = count == backlog.count
         if not all_fit:
             if not count or allowed < MIN_BATCH_SECONDS * fair_rate:
                 return False
             if self._must_thin(count, len(body) / count, fair_rate, now):
+                if self.wants.packed == "auto":
+                    self.wants = msgspec.structs.replace(self.wants, packed=True)
+                    return self.send_samples(allowed, fair_rate, 0.0, eyes, now)
                 # Samples that lie further apart pack less tightly, so one pass may not be enough.
                 while 0 < count < (before := backlog.count):
                     backlog.thin(count)
@@ -155,7 +163,7 @@ class Outbox:
         is_due = now >= self.samples_due(rate_hz) or (not rate_hz and self.samples.count > MAX_SAMPLES // 16)
         if self.wants.delay and self.samples.count and is_due and not self.delayed.is_full:
             self._limit_rate(rate_hz, eyes, now)
-            self.delayed.fill(self.samples, _SAMPLE_KINDS[self.wants.packed], self._budget, now)
+            self.delayed.fill(self.samples, self._kind, self._budget, now)
             self._last_batch = now
 
     def send_delayed(self, now: float) -> None:

@@ -50,21 +50,23 @@ def connect(
     latest: bool = False,
     preview: bool = False,
     events: bool = False,
-    packed: bool = False,
+    packed: bool | None = None,
     delay: bool = False,
     timeout: float = 5.0,
 ) -> "Headset":
     """Connects to a paired headset by its name, or to "127.0.0.1:PORT", and stays connected until closed.
 
     `rate_hz` limits each eye's samples, and `latest` gives only the newest; changes of state always come.
-    `packed` rounds to 0.01 px and 0.01 degrees, so that five times as many samples fit the link. With `delay`, samples
-    that do not fit come late instead of being thinned. A headset of release 0.4 or earlier ignores those two.
+    `packed` rounds to 0.01 px and 0.01 degrees, so that five times as many samples fit the link; by default that begins
+    when samples would first be thinned. With `delay`, samples that do not fit come late instead of being thinned. A
+    headset of release 0.4 or earlier ignores those two.
     """
     pairing = headset if isinstance(headset, Pairing) else find_pairing(headset)
     if not 0 <= (rate_hz or 0) <= 1e6:
         raise InputError(f"rate_hz must be from 0 to 1000000, not {rate_hz}")
-    flags = map(bool, (latest, preview, events, packed, delay))
+    flags = map(bool, (latest, preview, events))
     wanted = control.Subscribe(bool(samples), float(rate_hz or 0), *flags)
+    wanted = msgspec.structs.replace(wanted, packed="auto" if packed is None else bool(packed), delay=bool(delay))
     return Headset(Link(pairing, wanted, timeout, headset if isinstance(headset, str) else "HEADSET"), timeout)
 
 

@@ -259,6 +259,19 @@ def test_two_eyes_at_40_khz_fit_when_packed(delay):
     assert rig.worst_mbit() <= 12
 
 
+def test_samples_are_exact_until_they_would_be_thinned_and_then_packed():
+    rig = Rig(moving=True)
+    client = Client(rig, packed="auto")
+    rig.run(1, 10_000)
+    rig.run(0.02)
+    assert encode_samples(client.samples()) == encode_samples(np.concatenate(rig.offered))
+    rig.run(1, 40_000)
+    rig.run(0.05)
+    assert_whole(client, rig)
+    assert client.batches()[-1].kind == Kind.PACKED_SAMPLES
+    assert rig.worst_mbit() <= 12
+
+
 @pytest.mark.parametrize(("mbit", "packed"), [(12, True), (12, False), (1, True)])
 def test_a_recorder_gets_every_sample_of_a_burst_late(mbit, packed):
     rig = Rig(mbit, moving=True)

@@ -1,7 +1,7 @@
 //! One eye's tracking thread: it reads packets, puts them on the timeline and upright, tracks, and outputs samples.
 //!
 //! It sleeps until a source wakes it, a recording's next packet is due, or a held sample is. While the eye is still,
-//! packets are processed and samples announced in batches, by default of about 40 ms, to save CPU.
+//! packets may be processed and samples announced in batches, to save CPU.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
