@@ -8,6 +8,7 @@ It calibrates, validates, and records the trials to WEARER.arrows. Escape ends i
 
 import random
 import sys
+from pathlib import Path
 
 from psychopy import core, event, visual
 
@@ -21,6 +22,9 @@ BOUNDARY = 3  # the target steps when gaze is this many degrees towards it
 MAX_ERROR = 1.5  # degrees, for the validation and the drift checks
 
 address, wearer = sys.argv[1:]
+path = Path(f"{wearer}.arrows")
+if path.exists():
+    sys.exit(f"{path} exists; move it, or give another name")
 window = visual.Window(fullscr=True, units="pix", allowGUI=False, checkTiming=False)
 width, height = map(int, window.size)
 screen = pyeye.Screen(width, height, WIDTH_MM, HEIGHT_MM, DISTANCE_MM)
@@ -99,7 +103,7 @@ def run_trial(number, target, step):
 with pyeye.connect(address, latest=True) as headset:
     while not calibrate():
         print("Calibrating again")
-    with headset.record(f"{wearer}.arrows"):
+    with headset.record(path):
         for number, (target, step) in enumerate(random.sample(TRIALS, len(TRIALS)), start=1):
             check_drift()
             run_trial(number, target, step)

@@ -141,7 +141,7 @@ class Profile(Section, frozen=True):
 
 
 class Profiles(Section, frozen=True, kw_only=True):
-    full: Profile = Profile(25.0, 250, 0.0, 15.0, MAX_BUDGET_MBIT, 40, 0.0)
+    full: Profile = Profile(25.0, 250, 0.0, 15.0, MAX_BUDGET_MBIT, 0, 0.0)
     saver: Profile = Profile(10.0, 2000, 1000.0, 5.0, 4.0, 100, 60.0)
     critical: Profile = Profile(5.0, 10_000, 100.0, 0.0, 1.0, 200, 20.0)
 
