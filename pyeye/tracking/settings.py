@@ -10,7 +10,7 @@ _DEFAULTS = _native.default_settings()
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A tracker's settings; docs/settings.md explains each one."""
+    """A tracker's settings; docs/configuration.md explains each one."""
 
     region: tuple[int, int, int, int] | None = _DEFAULTS["region"]
     pupil_radius_px: tuple[float, float] | None = _DEFAULTS["pupil_radius_px"]

@@ -1,4 +1,7 @@
-"""Monitors the battery and the temperature, chooses the power profile, and powers off. See docs/power.md."""
+"""Monitors the battery and the temperature, chooses the power profile, and powers off.
+
+See docs/configuration.md.
+"""
 
 from pyeye.headset.power.monitor import PowerMonitor
 from pyeye.headset.power.shutdown import power_off, why_not_power_off

@@ -1,1 +1,1 @@
-"""The client behind `pyeye.connect`. See docs/client.md."""
+"""The client behind `pyeye.connect`. See docs/api.md."""

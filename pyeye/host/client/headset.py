@@ -1,6 +1,6 @@
 """`pyeye.connect` and what it returns: the public interface to a headset's samples, status and controls.
 
-See docs/client.md.
+See docs/api.md.
 """
 
 import os

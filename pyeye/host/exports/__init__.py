@@ -1,1 +1,1 @@
-"""Exports gaze to other tools' formats, in bounded memory. See docs/gaze-files.md."""
+"""Exports gaze to other tools' formats, in bounded memory. See docs/analyse.md."""

@@ -1,4 +1,4 @@
-"""Gaze recordings; see docs/gaze-files.md. `read_gaze` is here so that importing it needs no pyarrow."""
+"""Gaze recordings; see docs/formats.md. `read_gaze` is here so that importing it needs no pyarrow."""
 
 import os
 from pathlib import Path

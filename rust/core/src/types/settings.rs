@@ -1,4 +1,4 @@
-//! What a user may choose, with its defaults and bounds. `docs/settings.md` says what each one does.
+//! What a user may choose, with its defaults and bounds. `docs/configuration.md` says what each one does.
 
 use super::bounds::{OutOfRange, within};
 use super::region::Region;
