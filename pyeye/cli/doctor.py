@@ -25,6 +25,9 @@ from pyeye.wire.address import parse_address
 def doctor(headset: str | None, seconds: int, path: Path | None) -> None:
     """Watch a headset and list each problem with its remedy. Wear the glasses and look around meanwhile.
 
+    It checks the cameras, the light, how often the pupil is tracked, lost or thinned data, the calibration, slip and
+    the battery profile.
+
     Without HEADSET it checks this machine, and tries the hardware itself if no service is running.
     The exit status is 1 if there is a problem.
     """

@@ -70,7 +70,16 @@ def export(
     screen: Screen | None,
     reading: dict[str, Any],
 ) -> None:
-    """Convert what `pyeye record` or `pyeye track` wrote, or another tracker's gaze, to CSV, EyeLink ASC or BIDS."""
+    """Convert what `pyeye record` or `pyeye track` wrote, or another tracker's gaze, to CSV, EyeLink ASC or BIDS.
+
+    ASC and BIDS have rows at an even rate; so has CSV with --rate or --smooth. The rows extend to markers up to 10 s
+    outside the samples. A smoothed CSV adds speed, pupil_diameter and pupil_diameter_mm, and BIDS adds pupil_size_mm.
+    A file that is already smoothed needs --no-smooth. For BIDS, OUTPUT is a new or an existing data set.
+
+    A CSV of samples needs the columns t, eye and state, and gaze or the pupil's centre. It may be gzipped, and have any
+    encoding, delimiter, decimal mark or column order. Times are microseconds, unless --time-unit or the header (t_ms)
+    says otherwise.
+    """
     for name in ("subject", "session", "task") if form != "bids" else ():
         if click.get_current_context().get_parameter_source(name) == ParameterSource.COMMANDLINE:
             warnings.warn(f"--{name} has no effect without --to bids", stacklevel=1)

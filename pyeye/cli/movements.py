@@ -42,7 +42,7 @@ FOR_GAZE_TOO = ("eye", "time_unit", "columns")
 @click.option(
     "--px-per-degree",
     type=click.FloatRange(0.1, 100),
-    help="Convert pixels to degrees at this scale.",
+    help="Convert pixels to degrees at this scale, counting from the top left.",
 )
 @click.option("--smooth/--no-smooth", default=True, help="Measure on the smoothed path, or on the samples as they are.")
 @click.option("--force", is_flag=True, help="Replace a file that exists.")

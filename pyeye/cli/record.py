@@ -32,7 +32,11 @@ POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
 @click.option("--fetch", "fetch_name", metavar="NAME", help="Only move this raw recording from the headset to OUTPUT.")
 @click.option("--force", is_flag=True, help="Replace files that exist.")
 def record(headset: str, output: Path, seconds: float | None, raw: bool, fetch_name: str | None, force: bool) -> None:
-    """Record a headset's samples and markers, with its calibration, settings and checks of accuracy."""
+    """Record a headset's samples and markers, with its calibration, settings and checks of accuracy.
+
+    The file is an Arrow stream, whatever its name. SIGTERM stops it as Ctrl-C does. --fetch also ends a raw recording
+    that a killed recorder left running, and resumes an interrupted download.
+    """
     if seconds is not None and not seconds > 0:
         raise click.UsageError(f"--seconds must be above 0, not {seconds:g}.")
     check_output(output, force)

@@ -52,7 +52,11 @@ def track(
     """Track the eye in camera recordings, and write each sample as a CSV row.
 
     Given a gaze recording, it tracks the raw packets beside that as the headset did: both eyes, with their
-    calibrations, recentres, settings and markers.
+    calibrations, recentres, settings and markers. A recording from before release 0.3 has no settings, and gets the
+    defaults. An eye with a new --calibration measures its slip again.
+
+    With several recordings, or if OUTPUT is a folder or ends in /, each gets a CSV there, named after it. One that
+    fails is named, the others go on, and the exit status is 1. A CSV appears only once it is whole.
     """
     if plot and len(paths) > 1:
         raise click.UsageError("Several recordings cannot share a plot; put --plot last, with no name.")

@@ -27,7 +27,11 @@ class Movements:
         self._first_times: list[float] | None = []  # None once their unit is checked
 
     def feed(self, t: ArrayLike, x: ArrayLike, y: ArrayLike) -> NDArray[np.void]:
-        """Takes microseconds and degrees, NaN where lost. Gives `movement` and the landing fields of each sample."""
+        """Takes microseconds and degrees, NaN where lost. Gives `movement` and the landing fields of each sample.
+
+        How the input is split across calls does not change the output. `landing_t` is when the label will end, which
+        for uneven samples is some milliseconds after the eye stops.
+        """
         times, right, up = _column("t", t), _column("x", x), _column("y", y)
         if not len(times) == len(right) == len(up):
             raise InputError(f"t, x and y must be equally long, not {len(times)}, {len(right)} and {len(up)}")

@@ -50,7 +50,9 @@ def smooth(
     """One eye's samples on an even grid, smoothed and labelled anew: an array for an array, a stream for a stream.
 
     The rows also have `speed` in degrees a second, `pupil_diameter` in pixels and, given the eye's `calibration`,
-    `pupil_diameter_mm`.
+    `pupil_diameter_mm`, which is the iris's opening without the cornea's magnification. A recentre, a slip correction
+    or a jump of the tracker stays sharp, and is `UNKNOWN` unless the live label took the jump for a saccade. Tracking
+    that is silent for 10 s becomes `LOST`.
     """
     if not (isinstance(rate_hz, int | np.integer) and 1 <= rate_hz <= MAX_RATE_HZ):
         raise InputError(f"rate_hz must be a whole number from 1 to {MAX_RATE_HZ:,}, not {rate_hz!r}")

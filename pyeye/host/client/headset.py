@@ -118,7 +118,10 @@ class Headset:
         return self._link.latency()
 
     def samples(self, timeout: float | None = None) -> Iterator[Samples]:
-        """Each array holds all samples received since the previous one, and is never empty."""
+        """Each array holds all samples received since the previous one, and is never empty.
+
+        A `timeout` of 0 never waits and, with up to 500 samples, keeps the GIL, so it suits a frame loop.
+        """
         return self._link.inbox.samples(timeout)
 
     def gaze(self, timeout: float | None = None) -> Iterator[NDArray[np.void]]:
@@ -141,7 +144,10 @@ class Headset:
         return self._link.inbox.previews(timeout)
 
     def notices(self, timeout: float | None = None) -> Iterator[control.Notice]:
-        """Markers, button presses, and changes of camera, power, calibration and connection."""
+        """Markers, button presses, and changes of camera, power, calibration and connection.
+
+        Until a restarted service's camera has given a time, only markers and results have a `t`.
+        """
         return self._link.inbox.notices(timeout)
 
     def status(self) -> dict[str, Any]:
@@ -164,7 +170,8 @@ class Headset:
         """Marks this moment, or sample time `t` in microseconds, for every client and so in their recordings.
 
         It returns at once, even while disconnected: the marker is queued, and delivered once when the headset is back.
-        Beyond 10,000 waiting markers, new ones are counted in `dropped`.
+        Beyond 10,000 waiting markers, new ones are counted in `dropped`. A reader that misses some counts them as
+        `notices` once a later one comes. A `t` from `time.monotonic()` or `time.time()` is converted, with a warning.
         """
         seconds = time.monotonic()
         check_text(text)
@@ -185,7 +192,10 @@ class Headset:
         return msgspec.convert(self._request(control.ListWearers(), slow=True), list[dict[str, Any]])
 
     def select_wearer(self, wearer: str) -> None:
-        """Uses this wearer's stored calibration, if there is one, and stores the next under that name."""
+        """Uses this wearer's stored calibration, if there is one, and stores the next under that name.
+
+        It warns if a new name differs from a stored one only by case, spaces, punctuation or leading zeros.
+        """
         pass_on(self._request(control.SelectWearer(wearer), slow=True))
 
     def calibrate(self, screen: Screen | None, wearer: str | None = None) -> CalibrationProcedure:
@@ -214,7 +224,8 @@ class Headset:
         """Corrects gaze from one target, by default the middle, once the eyes rest.
 
         Returns the largest `correction` in degrees and the `eyes`' measurements before it; None from release 0.4 or
-        earlier. If the correction would be over `limit` degrees, it raises ValueError and changes nothing.
+        earlier. If the correction would be over `limit` degrees, it raises ValueError and changes nothing;
+        recordings then get the measurement as a drift check.
         """
         result: dict[str, Any] | None = self._request(recentre_request(*one_target(self._request, x, y), limit), True)
         return result
@@ -224,6 +235,7 @@ class Headset:
 
         It returns at once, even while disconnected, and the saccade follows after the wearer's reaction time. The
         wearer stays there, except while a calibration or a check shows a target, until `look_at()` with no arguments.
+        The last place is sent again after a reconnection or a restart.
         """
         if not self._link.is_simulated:
             raise InputError("look_at needs a simulated headset of this release; start `pyeye serve --source sim`")
@@ -288,7 +300,8 @@ class Headset:
     ) -> None:
         """Downloads a raw recording, resuming an earlier try, and verifies it. Only then does `delete` remove it.
 
-        `progress` is called with the bytes so far and the total.
+        `progress` is called with the bytes so far and the total. It waits a minute for a disconnected headset, and
+        keeps an unfinished download as a `.partial` file.
         """
         fetch(self._link, name, Path(path), force, progress)
         if delete:

@@ -1,6 +1,7 @@
 """The texts of an ASC file's messages: markers, and a recording's calibrations, checks, settings and disconnections.
 
-Where an EyeLink has a message for the same thing, it has that form.
+Where an EyeLink has a message for the same thing, it has that form: `!CAL`, `!CAL VALIDATION`, `VALIDATE` and
+`DRIFTCORRECT`. A recentre is a `DRIFTCORRECT` followed by `RECENTRE`.
 """
 
 import re
