@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import pyeye
+from pyeye.config.sections import Profiles
 from pyeye.host.client.binocular import Gaze
 from pyeye.host.client.headset import Headset
 from pyeye.host.client.procedures import CalibrationProcedure, ValidationProcedure
@@ -154,6 +155,13 @@ def test_the_settings_that_it_links_to_have_their_true_defaults():
     assert shown.keys() == defaults.keys()
     numbers = {name: value for name, value in defaults.items() if value is not None}
     assert {name: ast.literal_eval(shown[name].title()) for name in numbers} == numbers
+
+
+def test_the_profiles_table_has_the_true_defaults():
+    text = section("Profiles", (DOCS / "configuration.md").read_text("utf-8"))
+    rows = re.findall(r"(?m)^\| `(\w+)` \| (\d+) \| (\d+) \| (\d+) \|", text)
+    for column, profile in enumerate(msgspec.structs.astuple(Profiles()), start=1):
+        assert {row[0]: int(row[column]) for row in rows} == msgspec.structs.asdict(profile)
 
 
 def test_the_calibration_file_that_it_links_to_has_every_attribute():
