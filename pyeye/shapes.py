@@ -1,16 +1,19 @@
-"""Checks outside data against its type with msgspec, and reports a mismatch in pyeye's own words.
+"""Checks outside data and arguments against their types, and reports a mismatch in pyeye's own words.
 
-Each error is an `InputError` that names the key, what it must be, and what it was.
+Each error names the key or the argument, what it must be, and what it was.
 """
 
 import json
 import re
+import reprlib
 from typing import Any, TypeVar
 
 import msgspec
+import numpy as np
 from msgspec import inspect
+from numpy.typing import NDArray
 
-from pyeye.errors import InputError
+from pyeye.errors import HeadsetError, InputError
 
 Shape = TypeVar("Shape")
 
@@ -30,6 +33,43 @@ def convert(value: object, shape: Any, name: str = "", *, strict: bool = True) -
         raise InputError(_explain(error, value, shape, name)) from None
     except RecursionError:
         raise InputError(f"{name or 'the content'} is nested too deeply") from None
+
+
+def convert_reply(value: object, shape: Any, name: str = "reply") -> Any:
+    """As `convert`, for what a headset sent, where a mismatch is not the caller's fault."""
+    try:
+        return convert(value, shape)
+    except InputError as error:
+        raise HeadsetError(f"the headset's {name} cannot be read ({error}); run `pyeye flash` to update it") from None
+
+
+def to_float(name: str, value: Any) -> float:
+    """A public function's argument. Whatever `float` takes is a number, such as a cell of a CSV."""
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise _wrong_argument(error, f"{name} must be a number", value) from None
+
+
+def to_floats(**arguments: Any) -> list[NDArray[np.float64]]:
+    """A public function's arguments as arrays that can be broadcast together."""
+    arrays = []
+    for name, value in arguments.items():
+        try:
+            arrays.append(np.asarray(value, float))
+        except (TypeError, ValueError, OverflowError) as error:
+            raise _wrong_argument(error, f"{name} must be a number or an array of numbers", value) from None
+    if len(shapes := {array.shape for array in arrays} - {()}) > 1:
+        try:
+            np.broadcast_shapes(*shapes)
+        except ValueError:
+            found = " and ".join(str(array.shape) for array in arrays)
+            raise InputError(f"{' and '.join(arguments)} must have matching shapes, not {found}") from None
+    return arrays
+
+
+def _wrong_argument(error: Exception, rule: str, value: object) -> Exception:
+    return (TypeError if isinstance(error, TypeError) else InputError)(f"{rule}, not {reprlib.repr(value)}")
 
 
 def decode(text: str | bytes, decoder: msgspec.json.Decoder[Shape]) -> Shape:

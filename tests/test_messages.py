@@ -4,13 +4,17 @@ import errno
 import json
 import re
 import socket
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
+from gaze_files import calibration, make_samples
 from served import SMALL
 from websockets.sync.client import connect
 
 import pyeye
+from pyeye.calibration.screen import PAPER_SCREEN
 from pyeye.config import parse_config
 from pyeye.errors import InputError, describe
 from pyeye.shapes import decode
@@ -19,6 +23,11 @@ from pyeye.wire.control import REQUESTS
 CALIBRATION = Path(__file__).parent / "stored/0.3/calibration.json"
 LIBRARY_WORDING = re.compile(r"`\$|Expected `|Object (missing|contains)|Invalid (enum )?value|malformed:|Errno|_ssl\.c")
 SCREEN = {"width_px": 9, "height_px": 9, "width_mm": 500, "height_mm": 300, "distance_mm": 600}
+
+
+def fit(**changes):
+    arguments = {"samples": make_samples(), "targets": [(0, 1e6, 5, 5)], "width": 346, "height": 260, "screen": None}
+    return pyeye.Calibration.fit(**arguments | changes)
 
 
 def begin(**changes):
@@ -58,6 +67,48 @@ def test_a_headset_and_its_client_give_those_explanations(serve):
     assert (reply["id"], reply["error"]) == (7, "rate_hz must be a number from 0 to 1000000, not -1")
     with pyeye.connect(served.address, samples=False) as headset, pytest.raises(ValueError, match=r"^wearer must be"):
         headset.select_wearer(object())
+
+
+def test_a_headsets_methods_name_a_wrong_argument_and_a_misshapen_reply(serve, monkeypatch):
+    with serve(SMALL).connect(timeout=float("inf")) as headset, headset.calibrate(None) as procedure:
+        for call, message in [
+            (lambda: procedure.target((1, 2), 0), r"x must be a number, not \(1, 2\)"),
+            (lambda: headset.calibrate((1920, 1080)), "screen must be a pyeye.Screen"),
+            (lambda: headset.check(0, "top"), "y must be a number, not 'top'"),
+            (lambda: headset.recentre(limit="small"), "limit must be a number"),
+            (lambda: headset.look_at(1, 2, "main"), "screen must be a pyeye.Screen"),
+            (lambda: headset.mark(7), "a marker is text, not int"),
+            (lambda: headset.mark("a", "now"), "t must be a sample's time"),
+            (lambda: headset.host_time("now"), "t must be a number or an array"),
+            (lambda: headset.sensor_time([1]), "seconds must be a number"),
+            (lambda: headset.sensor_time(float("nan")), "seconds must be a reading"),
+            (lambda: headset.record(None), "path must be the name of a file"),
+            (lambda: headset.fetch_raw(1, "a"), "name must be text"),
+            (lambda: headset.fetch_raw("a", None), "path must be the name of a file"),
+            (lambda: headset.fetch_raw("a", "a", progress=True), "progress must be a function"),
+        ]:
+            with pytest.raises((TypeError, ValueError), match=f"^{message}"):
+                call()
+        with pytest.warns(UserWarning, match="far from the present"):  # such as PsychoPy's, which starts with it
+            headset.mark("another clock", headset.sensor_time(time.monotonic() - 5000))
+        with monkeypatch.context() as patch:
+            patch.setattr(headset._link, "request", lambda *_: 7)
+            for name in [
+                "status",
+                "wearers",
+                "validate",
+                "check",
+                "recentre",
+                "adjust_camera",
+                "start_raw",
+                "stop_raw",
+                "list_raw",
+            ]:
+                with pytest.raises(pyeye.HeadsetError, match=r"^the headset's reply cannot be read .* not 7\); run"):
+                    getattr(headset, name)()
+            for call in procedure.fit, procedure.result:
+                with pytest.raises(pyeye.HeadsetError, match="reply cannot be read"):
+                    call()
 
 
 def changed(document, wrong):
@@ -118,6 +169,20 @@ def test_a_system_error_loses_its_number_and_its_librarys_text(error, message):
         (lambda: pyeye.Settings(refractory_us=10**30), "a setting is far outside its range"),
         (lambda: pyeye.open(CALIBRATION, size=346), "size must be a width and a height"),
         (lambda: pyeye.connect(7878), "headset must be a paired name or an address"),
+        (lambda: pyeye.connect("127.0.0.1:1", rate_hz="fast"), "rate_hz must be a number, not 'fast'"),
+        (lambda: pyeye.connect("127.0.0.1:1", timeout=None), "timeout must be a number, not None"),
+        (lambda: pyeye.connect("127.0.0.1:1", timeout=-1), "timeout must be over 0 seconds, not -1"),
+        (lambda: pyeye.Screen("1920", 1080, 530, 300, 600), "the screen's width_px must be a number, not str"),
+        (lambda: PAPER_SCREEN.to_angles("left", 0), "x must be a number or an array of numbers, not 'left'"),
+        (lambda: PAPER_SCREEN.to_pixels([1, 2], [1, 2, 3]), r"yaw and pitch must have matching shapes, not \(2,\)"),
+        (lambda: pyeye.gaze_vector(0, {}), "gaze_y must be a number or an array"),
+        (lambda: calibration().to_gaze(1, 1, [[1], []]), "pupil_a must be a number or an array"),
+        (lambda: calibration().to_screen(make_samples(), 0), "gaze_x must be a number or an array"),
+        (lambda: fit(samples="gaze.csv"), "samples must be an array with the fields"),
+        (lambda: fit(samples=None), "samples must be an array with the fields"),
+        (lambda: fit(samples=np.zeros((9, 2))), "samples must be an array with the fields"),
+        (lambda: fit(width="346"), "width must be a whole number of pixels, not str"),
+        (lambda: fit(screen=(1920, 1080)), "screen must be a pyeye.Screen"),
     ],
 )
 def test_a_wrong_argument_is_named(call, message):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pyeye.calibration.screen import Screen
 from pyeye.errors import InputError
 from pyeye.samples import Floats
+from pyeye.shapes import to_floats
 
 MAX_YAW, MAX_PITCH = 60.0, 45.0  # degrees, about as far as an eye turns
 
@@ -18,7 +19,7 @@ def gaze_vector(gaze_x: ArrayLike, gaze_y: ArrayLike) -> Floats:
 
     The result has the arguments' shape and a last axis of 3. It is NaN where there is no gaze.
     """
-    yaw, pitch = np.broadcast_arrays(np.radians(np.asarray(gaze_x, float)), np.radians(np.asarray(gaze_y, float)))
+    yaw, pitch = np.broadcast_arrays(*map(np.radians, to_floats(gaze_x=gaze_x, gaze_y=gaze_y)))
     vectors = np.stack([np.sin(yaw) * np.cos(pitch), np.sin(pitch), np.cos(yaw) * np.cos(pitch)], axis=-1)
     return np.where(np.isnan(yaw + pitch)[..., None], np.nan, vectors)
 

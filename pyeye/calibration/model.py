@@ -4,9 +4,9 @@ import math
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, SupportsIndex
 
 import msgspec
 import numpy as np
@@ -16,10 +16,11 @@ from pyeye.calibration import polynomial, sphere
 from pyeye.calibration.directions import to_angles
 from pyeye.calibration.fixations import Fixation, Miss, measure_fixations
 from pyeye.calibration.orientation import Orientation
-from pyeye.calibration.screen import Screen
+from pyeye.calibration.screen import Screen, require_screen
 from pyeye.calibration.targets import Targets, from_rows
-from pyeye.errors import InputError
+from pyeye.errors import InputError, require
 from pyeye.samples import Eye, Floats, Samples
+from pyeye.shapes import to_floats
 from pyeye.storage import document_fields, from_document_fields, load_document, save_document
 
 VERSION = 4  # 2 added `orientation`, 3 the glints and 4 no screen; the lowest that holds a calibration is written
@@ -94,6 +95,8 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         Rows need `screen`: x and y are its pixels or, if it is None, yaw and pitch in degrees.
         """
         eye = Eye.parse(eye)
+        for name, side in ("width", width), ("height", height):
+            require(name, side, SupportsIndex, "a whole number of pixels")
         if isinstance(targets, Targets):
             if screen not in (msgspec.UNSET, targets.screen):
                 raise InputError("a recording's targets have a screen of their own; leave `screen` out")
@@ -103,10 +106,10 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         elif screen is msgspec.UNSET:
             raise InputError("rows of targets need `screen=`: a `Screen` for pixels, or None for degrees")
         else:
+            require_screen(screen)
             shown = from_rows(targets, screen)
-        batches = [samples] if isinstance(samples, np.ndarray) else samples
-        measured = measure_fixations((batch[batch["eye"] == eye] for batch in batches), shown)
-        return cls.from_fixations(list(measured), screen, width, height, eye=eye, degree=degree)
+        measured = measure_fixations(_samples_of(eye, samples), shown)
+        return cls.from_fixations(list(measured), screen, int(width), int(height), eye=eye, degree=degree)
 
     @classmethod
     def from_fixations(
@@ -173,11 +176,10 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         self, pupil_x: ArrayLike, pupil_y: ArrayLike, pupil_a: ArrayLike | None = None
     ) -> tuple[Floats, Floats]:
         """Yaw and pitch in degrees, as a tracker gives them; without `pupil_a`, at the reference size."""
-        radius_change = (
-            0.0 if pupil_a is None else sphere.clipped_radius_change(np.asarray(pupil_a, float), self.reference_a)
-        )
-        u = (np.asarray(pupil_x, float) - self.shift[0] * radius_change - self.centre[0]) / self.scale
-        v = (np.asarray(pupil_y, float) - self.shift[1] * radius_change - self.centre[1]) / self.scale
+        x, y, a = to_floats(pupil_x=pupil_x, pupil_y=pupil_y, pupil_a=pupil_a)
+        radius_change = 0.0 if pupil_a is None else sphere.clipped_radius_change(a, self.reference_a)
+        u = (x - self.shift[0] * radius_change - self.centre[0]) / self.scale
+        v = (y - self.shift[1] * radius_change - self.centre[1]) / self.scale
         design = polynomial.monomials(u, v, self.degree)
         return design @ np.array(self.yaw), design @ np.array(self.pitch)
 
@@ -185,7 +187,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         """Pixels on the calibration's screen, which are valid only while the head stays where it was."""
         if self.screen is None:
             raise InputError("this calibration was made on directions and has no screen; use `Screen.to_pixels`")
-        return self.screen.to_pixels(gaze_x, gaze_y)
+        return self.screen.to_pixels(*to_floats(gaze_x=gaze_x, gaze_y=gaze_y))
 
     def _version(self) -> int:
         if self.screen is None:
@@ -207,6 +209,13 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         return load_document(Path(path), "calibration", VERSION, cls)
+
+
+def _samples_of(eye: Eye, samples: Samples | Iterable[Samples]) -> Iterator[Samples]:
+    for batch in samples if isinstance(samples, Iterable) and not isinstance(samples, np.ndarray) else [samples]:
+        if not isinstance(batch, np.ndarray) or not {"t", "eye", "pupil_x"} <= set(batch.dtype.names or ()):
+            raise TypeError("samples must be an array with the fields that a tracker gives, or a stream of such arrays")
+        yield batch[batch["eye"] == eye]
 
 
 def has_glints(calibration: Calibration) -> bool:

@@ -2,12 +2,15 @@
 
 import math
 import warnings
+from typing import SupportsFloat
 
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyeye.errors import require
 from pyeye.samples import Floats
+from pyeye.shapes import to_floats
 
 MIN_LENGTH, MAX_LENGTH = 1e-6, 1e9  # in pixels or millimetres: far past any screen, and far from an overflow
 # Smaller values are likelier to be in another unit: nobody sits this close, and a phone's pixels are 0.045 mm or more.
@@ -25,6 +28,7 @@ class Screen(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def __post_init__(self) -> None:
         for name, value in msgspec.structs.asdict(self).items():
+            require(f"the screen's {name}", value, SupportsFloat, "a number")
             if not 0 < value < math.inf:
                 raise ValueError(f"the screen's {name} must be above 0, not {value}")
             if not MIN_LENGTH <= value <= MAX_LENGTH:
@@ -40,19 +44,24 @@ class Screen(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def to_angles(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """Yaw and pitch in degrees: the eye turns about the vertical first, then rises."""
-        right = (np.asarray(x, float) / self.width_px - 0.5) * self.width_mm
-        up = (0.5 - np.asarray(y, float) / self.height_px) * self.height_mm
+        x, y = to_floats(x=x, y=y)
+        right = (x / self.width_px - 0.5) * self.width_mm
+        up = (0.5 - y / self.height_px) * self.height_mm
         yaw = np.arctan2(right, self.distance_mm)
         pitch = np.arctan2(up, np.hypot(right, self.distance_mm))
         return np.degrees(yaw), np.degrees(pitch)
 
     def to_pixels(self, yaw: ArrayLike, pitch: ArrayLike) -> tuple[Floats, Floats]:
         """Where the gaze meets the screen's plane; NaN if it points away from it."""
-        yaw, pitch = np.radians(np.asarray(yaw, float)), np.radians(np.asarray(pitch, float))
+        yaw, pitch = map(np.radians, to_floats(yaw=yaw, pitch=pitch))
         distance = np.where((abs(yaw) < np.pi / 2) & (abs(pitch) < np.pi / 2), self.distance_mm, np.nan)
         right = distance * np.tan(yaw)
         up = np.hypot(right, distance) * np.tan(pitch)
         return (right / self.width_mm + 0.5) * self.width_px, (0.5 - up / self.height_mm) * self.height_px
+
+
+def require_screen(screen: object) -> None:
+    require("screen", screen, Screen | None, "a pyeye.Screen, or None for directions in degrees")
 
 
 # The paper's: 40 inches, 16:9, 40 cm away.

@@ -4,12 +4,13 @@ import socket
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 
 import click
 
 from pyeye.cli.status import config_option, local_service, show
-from pyeye.config import Config, load_config
+from pyeye.config import SYSTEM_PATH, Config, find_config, load_config
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client import diagnosis
 from pyeye.host.client.headset import connect
@@ -62,7 +63,7 @@ def _check_this_machine(path: Path | None, seconds: int) -> list[str]:
         return _check_service(pairing, seconds)
     return [
         f"No service is running at {pairing.address}; start it with `sudo systemctl start pyeye` or `pyeye serve`",
-        *_check_hardware(config),
+        *_check_hardware(config, path),
     ]
 
 
@@ -74,13 +75,21 @@ def _is_listening(pairing: Pairing) -> bool:
     return True
 
 
-def _check_hardware(config: Config) -> Iterator[str]:
+def _check_hardware(config: Config, path: Path | None) -> Iterator[str]:
     # Imported here because a host that only connects to a headset may not run Linux.
     from pyeye.headset.cameras import Cameras
+    from pyeye.headset.control.camera_adjuster import CameraAdjuster
     from pyeye.headset.power import PowerMonitor
+    from pyeye.host.flashing.agent.machine import STATE
+
+    # Only the service is told its folder by systemd.
+    folder = STATE if find_config(path) == SYSTEM_PATH and not config.storage.folder else config.storage.path
 
     try:
-        with Cameras(config.camera, config.tracker.method, config.tracker.settings) as cameras:
+        with closing(Cameras(config.camera, config.tracker.method, config.tracker.settings)) as cameras:
+            if warning := CameraAdjuster(folder, cameras).warning:
+                yield warning
+            cameras.start()
             cameras.idle(False)
             deadline = time.monotonic() + diagnosis.START_SECONDS
             while any(map(diagnosis.is_starting, cameras.status())) and time.monotonic() < deadline:

@@ -4,6 +4,7 @@ import click
 import msgspec
 
 from pyeye.host.client.headset import connect
+from pyeye.shapes import convert_reply
 from pyeye.wire.checks import WearerSummary
 
 
@@ -28,7 +29,7 @@ def wearers(headset: str, select: str | None, as_json: bool) -> None:
     if as_json:
         click.echo(msgspec.json.format(msgspec.json.encode(found)))
         return
-    listed = msgspec.convert(found, list[WearerSummary])
+    listed = convert_reply(found, list[WearerSummary])
     names = [wearer.name if wearer.name.isprintable() else repr(wearer.name) for wearer in listed]
     for wearer, name in zip(listed, names, strict=True):
         click.echo(f"{'*' if wearer.selected else ' '} {name:<{max(map(len, names))}}  {_describe(wearer)}")

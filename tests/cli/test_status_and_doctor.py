@@ -8,8 +8,10 @@ import sys
 import pytest
 from served import Served
 
+from pyeye.cli import doctor as command
 from pyeye.cli.status import _camera_rows
 from pyeye.host.client.pairing import Pairing, save_pairing
+from pyeye.host.flashing.agent import machine
 from pyeye.tracking.tracker import SensorProfile
 from pyeye.wire.status import CameraStatus, SensorProfileStatus
 
@@ -89,6 +91,21 @@ def test_doctor_without_a_service_tries_the_hardware(unserved, tmp_path):
     _, camera, gauge = doctor("--config", config)
     assert "ttyUSB9" in camera
     assert "battery.supply" in gauge
+
+
+def test_doctor_tries_the_camera_as_it_was_adjusted(serve, unserved, monkeypatch):
+    served = serve()
+    with served.connect() as headset:
+        headset.adjust_camera(rotation=90)
+    served.stop()
+    config = unserved("camera.source = 'sim'")
+    monkeypatch.setattr(command, "SYSTEM_PATH", config)
+    monkeypatch.setattr(machine, "STATE", served.folder / "state")
+    monkeypatch.setattr(command.diagnosis, "camera_problems", lambda camera: [(camera.width, camera.height)])
+    assert command._check_this_machine(config, 1)[1:] == [(260, 346)]
+    (served.folder / "state/camera-adjustments.json").write_text("{")
+    _, problem = doctor("--config", unserved(f"camera.source = 'sim'\nstorage.folder = '{served.folder}/state'"))
+    assert "its adjustments cannot be used" in problem
 
 
 @pytest.mark.parametrize(

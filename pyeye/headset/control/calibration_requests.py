@@ -189,7 +189,7 @@ class CalibrationRequests:
     def _session_of(self, client: object, kind: type[Session]) -> Session:
         if not isinstance(self._session, kind) or self._owner is not client:
             name = "calibration" if kind is CalibrationSession else "validation"
-            raise InputError(f"this client has no {name} under way; begin one")
+            raise InputError(f"this client has no {name} under way, and a lost connection ends one; begin again")
         return self._session
 
     def end_session(self, client: object) -> None:

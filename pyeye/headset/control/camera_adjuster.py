@@ -5,7 +5,6 @@ when it was set, so whichever was changed last wins.
 """
 
 import asyncio
-import logging
 import time
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -25,8 +24,6 @@ VERSION = 1
 NAMES = ("exposure_us", "region", "rotation", "sensitivity")
 APPLY_S = 10.0  # longer than a camera takes to start, during which it cannot be adjusted
 POLL_S = 0.01
-
-log = logging.getLogger("pyeye")
 
 
 class _Values(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -64,7 +61,6 @@ class CameraAdjuster:
                 cameras.adjust(eye, settings)
         except (InputError, OSError) as error:
             self.warning = f"The camera has the config's settings, as its adjustments cannot be used: {describe(error)}"
-            log.warning(self.warning)
 
     def status(self) -> list[CameraSettings]:
         present = ((self._cameras.camera_settings(eye), configured) for eye, configured in self._configured.items())

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import logging
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -16,11 +17,15 @@ from pyeye.headset.control.recordings import Recordings
 from pyeye.headset.control.wearers import Wearers
 from pyeye.wire import control
 
+log = logging.getLogger("pyeye")
+
 
 class RequestHandler:
     def __init__(self, config: Config, cameras: Cameras, notify: Notify, refresh: Callable[[], None]) -> None:
         self.config, self._cameras, self._notify, self._refresh = config, cameras, notify, refresh
         self.adjuster = CameraAdjuster(config.storage.path, cameras)
+        if self.adjuster.warning:
+            log.warning(self.adjuster.warning)
         self.wearers = Wearers(config.storage.path, cameras.config)
         self.calibration = CalibrationRequests(self.wearers, cameras, notify, refresh)
         self.raw: RawRecorder | None = None

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyeye.drivers import driver_for
-from pyeye.errors import HeadsetError, InputError
 from pyeye.samples import Eye, Samples, State
-from pyeye.shapes import convert
+from pyeye.shapes import convert_reply
 from pyeye.wire.status import CalibrationStatus, CameraStatus, PowerStatus, Status
 
 if TYPE_CHECKING:
@@ -58,10 +57,7 @@ class TrackingStats:
 
 
 def parse_status(fields: dict[str, Any]) -> Status:
-    try:
-        status: Status = convert(fields, Status)
-    except InputError as error:
-        raise HeadsetError(f"the headset's status cannot be read ({error}); run `pyeye flash` to update it") from None
+    status: Status = convert_reply(fields, Status, "status")
     return status
 
 

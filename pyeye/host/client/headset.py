@@ -3,19 +3,19 @@
 See docs/api.md.
 """
 
+import math
 import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pyeye.calibration import Calibration
-from pyeye.calibration.screen import Screen
-from pyeye.errors import HeadsetError, InputError
+from pyeye.calibration.screen import Screen, require_screen
+from pyeye.errors import HeadsetError, InputError, require
 from pyeye.host.client.binocular import Binocular, Gaze
 from pyeye.host.client.download import Progress, fetch
 from pyeye.host.client.link import Link
@@ -24,12 +24,15 @@ from pyeye.host.client.pairing import Pairing, find_pairing
 from pyeye.host.client.procedures import (
     CalibrationProcedure,
     ValidationProcedure,
+    as_dict,
+    as_dicts,
     look_request,
     one_target,
     pass_on,
     recentre_request,
 )
 from pyeye.samples import Eye, Floats, Samples
+from pyeye.shapes import convert_reply, to_float, to_floats
 from pyeye.wire import control
 from pyeye.wire.binary import Preview
 from pyeye.wire.camera_settings import RequestedRegion, checked_changes
@@ -38,6 +41,7 @@ if TYPE_CHECKING:
     from pyeye.host.client.recorder import Recorder
 
 SLOW_REQUEST_SECONDS = 30.0  # waiting for an eye, a fit or a slow disk
+MAX_TIMEOUT_SECONDS = 1e6  # a longer one is cut to this, which a lock can wait for on every system
 # After a notice with one of these topics, the calibration in use may have changed.
 CALIBRATION_TOPICS = ("calibration", "camera", "config", "connection")
 
@@ -62,11 +66,13 @@ def connect(
     headset of release 0.4 or earlier ignores those two.
     """
     pairing = headset if isinstance(headset, Pairing) else find_pairing(headset)
-    if not 0 <= (rate_hz or 0) <= 1e6:
-        raise InputError(f"rate_hz must be from 0 to 1000000, not {rate_hz}")
-    flags = map(bool, (latest, preview, events))
-    wanted = control.Subscribe(bool(samples), float(rate_hz or 0), *flags)
-    wanted = msgspec.structs.replace(wanted, packed="auto" if packed is None else bool(packed), delay=bool(delay))
+    rate_hz, timeout = to_float("rate_hz", rate_hz or 0), min(to_float("timeout", timeout), MAX_TIMEOUT_SECONDS)
+    if not 0 <= rate_hz <= 1e6:
+        raise InputError(f"rate_hz must be from 0 to 1000000, not {rate_hz:.12g}")
+    if not timeout > 0:
+        raise InputError(f"timeout must be over 0 seconds, not {timeout:g}")
+    packing: bool | Literal["auto"] = "auto" if packed is None else bool(packed)
+    wanted = control.Subscribe(bool(samples), rate_hz, bool(latest), bool(preview), bool(events), packing, bool(delay))
     return Headset(Link(pairing, wanted, timeout, headset if isinstance(headset, str) else "HEADSET"), timeout)
 
 
@@ -151,18 +157,19 @@ class Headset:
         return self._link.inbox.notices(timeout)
 
     def status(self) -> dict[str, Any]:
-        status: dict[str, Any] = self._request(control.ReadStatus())
-        return status
+        return as_dict(self._request(control.ReadStatus()))
 
     def host_time(self, t: ArrayLike) -> Floats:
         """Sample times as seconds of this host's `time.monotonic()`."""
         self._wait_for_clock()
-        mapped: Floats = self._clock.host_time(np.asarray(t)[()])
+        mapped: Floats = self._clock.host_time(to_floats(t=t)[0][()])
         return mapped
 
     def sensor_time(self, seconds: float | None = None) -> int:
         """A reading of `time.monotonic()`, by default the present one, on the samples' clock."""
-        seconds = time.monotonic() if seconds is None else seconds
+        seconds = time.monotonic() if seconds is None else to_float("seconds", seconds)
+        if not math.isfinite(seconds):
+            raise InputError(f"seconds must be a reading of time.monotonic(), not {seconds}")
         self._wait_for_clock()
         return self._clock.sensor_time(seconds)
 
@@ -189,7 +196,7 @@ class Headset:
 
     def wearers(self) -> list[dict[str, Any]]:
         """Each wearer's `name`, whether it is `selected`, calibrated `eyes`, `accuracy` in degrees and `problem`."""
-        return msgspec.convert(self._request(control.ListWearers(), slow=True), list[dict[str, Any]])
+        return as_dicts(self._request(control.ListWearers(), slow=True))
 
     def select_wearer(self, wearer: str) -> None:
         """Uses this wearer's stored calibration, if there is one, and stores the next under that name.
@@ -204,6 +211,7 @@ class Headset:
         Targets are pixels from the screen's top left. With None for the screen they are yaw and pitch in degrees,
         and so are those of later checks, validations and recentres.
         """
+        require_screen(screen)
         pass_on(self._request(control.BeginCalibration(screen, wearer)))
         return CalibrationProcedure(self._request, screen)
 
@@ -216,7 +224,7 @@ class Headset:
 
         Returns the worse eye's `error` in degrees, or None and a `problem`; and each of the `eyes`' measurements.
         """
-        return dict(self._request(control.CheckDrift(*one_target(self._request, x, y)), slow=True))
+        return as_dict(self._request(control.CheckDrift(*one_target(self._request, x, y)), slow=True))
 
     def recentre(
         self, x: float | None = None, y: float | None = None, *, limit: float | None = None
@@ -227,8 +235,8 @@ class Headset:
         earlier. If the correction would be over `limit` degrees, it raises ValueError and changes nothing;
         recordings then get the measurement as a drift check.
         """
-        result: dict[str, Any] | None = self._request(recentre_request(*one_target(self._request, x, y), limit), True)
-        return result
+        result = self._request(recentre_request(*one_target(self._request, x, y), limit), slow=True)
+        return None if result is None else as_dict(result)
 
     def look_at(self, x: float | None = None, y: float | None = None, screen: Screen | None = None) -> None:
         """Tells a simulated wearer to look at this pixel of `screen` or, without one, this yaw and pitch in degrees.
@@ -249,6 +257,7 @@ class Headset:
         """
         from pyeye.host.client.recorder import Recorder  # it needs pyarrow
 
+        require("path", path, str | os.PathLike, "the name of a file")
         return Recorder(self._link.pairing, path, force, raw, self._link).start()
 
     def stop_recording(self, name: str) -> None:
@@ -274,20 +283,19 @@ class Headset:
         """
         changes = checked_changes(exposure_us, region, rotation, sensitivity)
         request = control.AdjustCamera(None if eye is None else Eye.parse(eye), **changes, reset=bool(reset))
-        return msgspec.convert(self._request(request, slow=True), list[dict[str, Any]])
+        return as_dicts(self._request(request, slow=True))
 
     def start_raw(self) -> str:
         """Starts recording the cameras' packets to the headset's disk. Returns the file's name."""
-        return str(self._request(control.StartRaw(), slow=True)["name"])
+        return str(convert_reply(as_dict(self._request(control.StartRaw(), slow=True)).get("name"), str))
 
     def stop_raw(self) -> dict[str, Any]:
         """Stops the raw recording and returns its status."""
-        status: dict[str, Any] = self._request(control.StopRaw(), slow=True)
-        return status
+        return as_dict(self._request(control.StopRaw(), slow=True))
 
     def list_raw(self) -> list[dict[str, Any]]:
         """The `name`, `bytes` and `running` of the last raw recordings on the headset."""
-        return msgspec.convert(self._request(control.ListRaw(), slow=True), list[dict[str, Any]])
+        return as_dicts(self._request(control.ListRaw(), slow=True))
 
     def fetch_raw(
         self,
@@ -303,6 +311,10 @@ class Headset:
         `progress` is called with the bytes so far and the total. It waits a minute for a disconnected headset, and
         keeps an unfinished download as a `.partial` file.
         """
+        require("name", name, str, "text, as `start_raw` returns")
+        require("path", path, str | os.PathLike, "the name of a file")
+        if progress and not callable(progress):
+            raise TypeError("progress must be a function of the bytes so far and the total")
         fetch(self._link, name, Path(path), force, progress)
         if delete:
             self._request(control.DeleteRaw(name), slow=True)

@@ -38,7 +38,10 @@ def marker_time(t: object, clock: ClientClock, now: float) -> tuple[int | None, 
         if abs(value - reading) < NEAR_SECONDS:
             _warn(f"t looks like {name} in seconds and was converted, but t is a sample's time in microseconds")
             return None, now + value - reading
-    if present is not None and (value > present + MAX_AHEAD_US or (is_suspect and 0 <= value < present / 1000)):
+    earliest = -NEAR_SECONDS * 1e6  # the samples' clock starts at 0, so far before that is another clock's reading
+    if present is not None and (
+        not earliest < value <= present + MAX_AHEAD_US or (is_suspect and 0 <= value < present / 1000)
+    ):
         _warn("t is far from the present on the samples' clock, which counts microseconds")
     return int(t), now
 

@@ -5,13 +5,12 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-import msgspec
-
 from pyeye.errors import HeadsetError, InputError
 from pyeye.host.client.clock import ClientClock
 from pyeye.host.client.connection import Connection
 from pyeye.host.client.journal_reader import JournalReader
 from pyeye.host.client.marker_queue import MarkerQueue
+from pyeye.shapes import convert_reply
 from pyeye.wire.control import JournalEntry, JournalPage, Mark, Marks, Notice, ReadJournal
 
 # `mark` does not wake the link's thread: that takes a system call, in which the caller would lose the GIL.
@@ -87,10 +86,10 @@ class MarkerTraffic:
                 await asyncio.sleep(RETRY_SECONDS)
         arrival = time.monotonic()
         try:
-            page = msgspec.convert(result, JournalPage)
-        except msgspec.ValidationError:
+            page: JournalPage = convert_reply(result, JournalPage, "journal")
+        except HeadsetError:
             await connection.close()
-            raise HeadsetError("the headset's journal breaks the protocol; use one release on both ends") from None
+            raise
         while self._awaits_clock():
             await asyncio.sleep(POLL_SECONDS)
         for notice in self.reader.read(page, arrival):

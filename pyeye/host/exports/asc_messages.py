@@ -23,7 +23,7 @@ _MISREAD = r"!(?=CAL)|(?i:(?<=SAMPLES) (?=GAZE))"
 # MNE drops a message with the first three, and pymovements parses the others as tracker messages.
 _SPECIAL = rf";|!(?=V|MODE)|^(?=DISPLAY_COORDS|GAZE_COORDS|RECCFG|ELCLCFG).|{_MISREAD}"
 _FOR_DATA_VIEWER = re.compile(r"(-?\d+ +)?!V ")  # it may begin with an offset in milliseconds
-_GRADES = (("GOOD", 1.0, 1.5), ("FAIR", 1.5, 2.0))  # the limits of the mean and the largest error, in degrees
+_GRADES = (("GOOD", 1.0, 1.5), ("FAIR", 1.5, 2.0))  # SR Research's limits of the mean and the largest error, in degrees
 
 
 class BareLine(str):
@@ -100,8 +100,11 @@ def _validation(validation: EyeValidation, screen: Screen) -> Iterator[str]:
     """Targets that were not measured are left out."""
     eye, mean, worst = validation.eye, validation.accuracy, validation.worst
     targets = [target for target in validation.targets if target.error is not None]
-    if not targets or mean is None or worst is None:
+    if mean is None or worst is None:
         yield f"!CAL VALIDATION {eye.name[0]} ABORTED"
+        return
+    if not targets:  # they did not fit the stream, and MNE cannot read an EyeLink's line without them
+        yield f"VALIDATION_ERROR {_named(eye)} {mean:.2f} avg. {worst:.2f} max"
         return
     grade = next((name for name, *limits in _GRADES if mean < limits[0] and worst < limits[1]), "POOR")
     degrees = np.array([(each.gaze_x, each.gaze_y) for each in targets], float) - [(t.yaw, t.pitch) for t in targets]

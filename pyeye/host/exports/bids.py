@@ -17,6 +17,7 @@ from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.host.exports.grid import Grid
 from pyeye.host.exports.movements import grid_movements
 from pyeye.host.exports.text import fixed, lines, percent_escaped, scaled
+from pyeye.host.gaze_files.quality import VALIDATION_LEAD_US
 from pyeye.movements import Kind
 from pyeye.movements.table import pupil_diameters
 from pyeye.samples import Eye, State
@@ -162,6 +163,18 @@ def _sidecar(gaze: GazeInput, grid: Grid, eye: Eye) -> dict[str, object]:
         "RawDataFilters": f"Smoothing: {gaze.smoothing}",
         "PupilFitMethod": "ellipse",
     }
-    if (calibration := gaze.calibrations.get(eye)) and (errors := calibration.held_out_errors):
-        fields |= {"AverageCalibrationError": fmean(errors), "MaximalCalibrationError": max(errors)}
+    if errors := _calibration_errors(gaze, eye):
+        fields["AverageCalibrationError"], fields["MaximalCalibrationError"] = errors
     return fields | columns
+
+
+def _calibration_errors(gaze: GazeInput, eye: Eye) -> tuple[float, float] | None:
+    """The mean and the largest in the last calibration's last validation, or else at targets left out of its fit."""
+    if not (calibration := gaze.calibrations.get(eye)):
+        return None
+    if starts := [each.t for each in gaze.notes.calibrations if each.calibration is calibration]:
+        for t, validation in reversed(gaze.notes.validations):
+            for each in validation["eyes"] if t + VALIDATION_LEAD_US >= starts[-1] else ():
+                if each["eye"] == eye and each["accuracy"] is not None:
+                    return each["accuracy"], each["worst"]
+    return (fmean(errors), max(errors)) if (errors := calibration.held_out_errors) else None

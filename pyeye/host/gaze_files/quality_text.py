@@ -9,6 +9,7 @@ from pyeye.host.gaze_files.quality import Offset, Quality, ValidationFigures
 
 MAX_LISTED = 5
 UNKNOWN = "unknown"
+MIN_PRECISION_DEG = 0.005  # recorded gaze has steps of 0.01
 
 
 def describe_quality(quality: Quality) -> dict[str, list[str]]:
@@ -47,7 +48,7 @@ def describe_quality(quality: Quality) -> dict[str, list[str]]:
 def quality_tiles(quality: Quality) -> list[tuple[str, str, str]]:
     """A heading, a figure and what it covers. Two eyes' figures are given as left / right."""
 
-    def each_eye(pattern: str, value: Callable[[EyeQuality], float | None]) -> str:
+    def each_eye(pattern: str, value: Callable[[EyeQuality], object]) -> str:
         texts = [_known(pattern, value(eye)) for eye in quality.eyes]
         return " / ".join(texts) if set(texts) - {UNKNOWN} else UNKNOWN
 
@@ -61,7 +62,7 @@ def quality_tiles(quality: Quality) -> list[tuple[str, str, str]]:
         ("Drift", _range(errors), _count(len(quality.checks), "drift check") if quality.checks else "no drift check"),
         (
             "Precision",
-            each_eye("{:.3f}°", lambda eye: eye.precision_deg),
+            each_eye("{}°", lambda eye: None if eye.precision_deg is None else _deviation(eye.precision_deg)),
             f"SD in fixations{sides}" if _has_gaze(quality) else "no gaze",
         ),
         ("Data loss", each_eye("{:.1%}", _lost_share), f"with blinks{sides}"),
@@ -92,7 +93,7 @@ def _validation(figures: ValidationFigures) -> tuple[str, str]:
     return (
         f"{figures.accuracy_deg:.2f} degrees{f' ({eyes})' * (len(figures.eyes) > 1)} in a validation {when}",
         f"  {_count(figures.targets, 'target')}{missed}; worst {figures.worst_deg:.2f}, "
-        f"precision {figures.precision_deg:.3f}",
+        f"precision {_deviation(figures.precision_deg)}",
     )
 
 
@@ -113,7 +114,12 @@ def _precision(eye: EyeQuality) -> str:
     if eye.precision_deg is None:
         return f"{UNKNOWN}: " + (f"no fixation filled a window of {length}" if eye.gaze_share else "there is no gaze")
     windows = _count(eye.precision_windows, "window")
-    return f"{eye.precision_deg:.3f} degrees SD, the median of {windows} of {length} in fixations"
+    held = "; a still eye's estimate is held" * (eye.precision_deg < MIN_PRECISION_DEG)
+    return f"{_deviation(eye.precision_deg)} degrees SD, the median of {windows} of {length} in fixations{held}"
+
+
+def _deviation(degrees: float) -> str:
+    return f"{degrees:.3f}" if degrees >= MIN_PRECISION_DEG else f"<{MIN_PRECISION_DEG}"
 
 
 def _lost_share(eye: EyeQuality) -> float | None:
@@ -156,7 +162,7 @@ def _count(number: int, name: str) -> str:
     return f"{number:,} {name}{'s' * (number != 1)}"
 
 
-def _known(pattern: str, value: float | None) -> str:
+def _known(pattern: str, value: object) -> str:
     return UNKNOWN if value is None else pattern.format(value)
 
 

@@ -9,6 +9,7 @@ import pytest
 from gaze_files import SCREEN, START, make_recording
 
 from pyeye import Eye
+from pyeye.headset.control.validation_session import shortened
 from pyeye.host.exports.asc import write_asc
 from pyeye.host.exports.gaze_input import GazeInput
 from pyeye.host.exports.gaze_table import TableOptions
@@ -87,6 +88,35 @@ def test_pymovements_finds_validations_calibrations_and_trial_variables_without_
     assert gaze.calibrations.select("time", "num_points", "eye").rows() == [(5800, 1, "right")]
     assert gaze.samples["cue"].drop_nulls().to_list() == ["left"] * 111
     assert set(FOR_DATA_VIEWER) < set(gaze.messages["content"])
+
+
+def recording_with(tmp_path, validation, notes=()):
+    note = {"kind": "validation", "t": START, "text": msgspec.json.encode(validation).decode()}
+    return make_recording(tmp_path / "a", (0, 1), None, [], [note, *notes])
+
+
+def test_mne_reads_a_validation_on_directions_beyond_the_nominal_screen(tmp_path, run_pyeye):
+    figures, angles = {"accuracy": 1.2, "precision": 0.1, "worst": 1.2}, [(0, 0), (-55, 40), (55, -40)]
+    targets = [
+        Measurement(eye=Eye.LEFT, x=x, y=y, yaw=x, pitch=y, gaze_x=x, gaze_y=y + 1.2, error=1.2) for x, y in angles
+    ]
+    eyes = [EyeValidation(eye=Eye.LEFT, targets=targets, **figures)]
+    path = recording_with(tmp_path, Validation(wearer="", unix_time=0, screen=None, missed=0, eyes=eyes, **figures))
+    run_pyeye("export", path, "--to", "asc", "-o", tmp_path / "a.asc")
+    (found,) = import_module("mne").preprocessing.eyetracking.read_eyelink_calibration(tmp_path / "a.asc")
+    np.testing.assert_allclose(np.transpose(SCREEN.to_angles(*found["positions"].T)), angles, atol=0.02)
+    np.testing.assert_allclose(np.transpose(SCREEN.to_angles(*found["gaze"].T)), np.add(angles, (0, 1.2)), atol=0.02)
+    assert " FAIR ERROR 1.20 avg." in (tmp_path / "a.asc").read_text()
+
+
+def test_a_validation_whose_targets_did_not_fit_the_stream_is_not_called_aborted(tmp_path, run_pyeye):
+    run_pyeye("export", recording_with(tmp_path, shortened(validation(10), 0)), "--to", "asc", "-o", tmp_path / "a.asc")
+    lines = [line for line in (tmp_path / "a.asc").read_text().splitlines() if "VALIDAT" in line]
+    assert [line.split(maxsplit=2)[2] for line in lines] == [
+        "VALIDATION_ERROR L LEFT  0.20 avg. 0.30 max",
+        "VALIDATION_ERROR R RIGHT 0.21 avg. 0.31 max",
+    ]
+    assert import_module("mne").preprocessing.eyetracking.read_eyelink_calibration(tmp_path / "a.asc") == []
 
 
 def test_the_lines_have_an_eyelinks_form(tmp_path):

@@ -17,12 +17,14 @@ from click.testing import CliRunner
 from gaze_files import BLINK, GAP, SCREEN, START, TEXTS, calibration, make_recording, make_samples, yaw_at
 from simulated_eyes import free_viewing
 
-from pyeye import Movement, Source
+from pyeye import Calibration, Eye, Movement, Source
 from pyeye.cli.export import export as command
 from pyeye.cli.movements import movements
 from pyeye.errors import InputError
 from pyeye.host.exports import grid
+from pyeye.host.exports.bids import BidsRun
 from pyeye.host.exports.gaze_input import GazeInput
+from pyeye.host.gaze_files.reader import CalibrationChange
 from pyeye.samples import STREAMED_DTYPE
 from pyeye.samples.csv import HEADER, csv_rows
 from pyeye.samples.series import stretches
@@ -303,3 +305,21 @@ def test_an_outlier_time_is_refused_at_once(tmp_path, run_pyeye):
     samples["t"][-1] = 10**15
     result = run_pyeye("export", tracked_csv(tmp_path, samples), "--to", "asc", "-o", tmp_path / "a.asc", fails=True)
     assert "over the limit" in result.stderr
+
+
+def test_bids_has_the_error_of_the_validation_of_the_last_calibration(tmp_path):
+    figures = {"accuracy": 0.7, "precision": 0.1, "worst": 1.1}
+    eyes = [{"eye": eye, "targets": [], **figures} for eye in (0, 1)]
+    validation = {"wearer": "P01", "unix_time": 0, "screen": None, "missed": 0, "eyes": eyes, **figures}
+    later = Calibration.load(Path(__file__).parents[2] / "stored/0.1/calibration.json")
+    notes = [{"kind": "validation", "t": START, "text": json.dumps(validation)}]
+    recording = make_recording(tmp_path / "a", (0, 1), more_notes=notes)
+    gaze = GazeInput(recording, None)
+    gaze.notes.calibrations.append(CalibrationChange(START + 1_600_000, Eye.RIGHT, later))
+    gaze.calibrations[Eye.RIGHT] = later
+    BidsRun(tmp_path / "bids", "01", None, "gaze").write(gaze, grid.Grid(gaze, 100))
+    sidecars = [json.loads(path.read_text()) for path in sorted(tmp_path.rglob("*_physio.json"))]
+    assert [(each["AverageCalibrationError"], each["MaximalCalibrationError"]) for each in sidecars] == [
+        (0.7, 1.1),
+        (np.mean(later.held_out_errors), max(later.held_out_errors)),
+    ]

@@ -74,6 +74,14 @@ def test_what_is_not_known_is_unknown(tmp_path):
         assert "unknown" in report(make_recording(tmp_path / f"{count}.arrows", samples=samples[:count]))["Update rate"]
 
 
+def test_held_gaze_is_not_reported_as_perfect_precision(tmp_path):
+    samples = make_samples()
+    samples["gaze_x"], samples["movement"] = 1, Movement.FIXATION
+    precision = report(make_recording(tmp_path / "held.arrows", samples=samples))["Precision"]
+    assert precision.startswith("<0.005 degrees SD")
+    assert precision.endswith("a still eye's estimate is held")
+
+
 def test_a_validation_says_nothing_of_a_later_calibration(tmp_path):
     notes = [validation(0, 0.42), note("calibration", 1.6, calibration(centre=(9.0, 9.0)).to_fields(), eye=0)]
     accuracy = report(make_recording(tmp_path / "p01.arrows", more_notes=notes))["Accuracy"]

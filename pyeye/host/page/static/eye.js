@@ -5,10 +5,12 @@ import { history } from "./history.js";
 import { on } from "./link.js";
 
 const EVENT_FADE_MS = 150;
+const STALE_US = 400e3; // samples go first, so a burst of them can hold pictures up
 export const STATES = { [State.LOST]: ["Searching", "bad"], [State.TRACKING]: ["Tracking", "good"], [State.BLINK]: ["Blink", "warn"] };
 
 export class EyeView {
   preview = null;
+  received = 0;
   events = [];
   region = null; // left, top, width and height
 
@@ -18,9 +20,10 @@ export class EyeView {
     this.canvas = this.section.querySelector("canvas");
     on("preview", async (preview) => {
       if (preview.eye !== eye) return;
+      const number = ++this.received;
       const image = Object.assign(new Image(), { src: `data:image/jpeg;base64,${preview.jpeg}` });
       await image.decode();
-      this.preview = { ...preview, image };
+      if (number > (this.preview?.number ?? 0)) this.preview = { ...preview, image, number }; // decoding can end out of order
     });
     on("events", (batch) => {
       const now = performance.now();
@@ -49,6 +52,7 @@ export class EyeView {
     if (!this.preview) return label(context, "No picture yet", width / 2, height / 2, "center");
     const { image, model, width: columns, height: rows } = this.preview;
     const { scale, left, top } = this.placement();
+    context.save();
     context.translate(left, top);
     context.scale(scale, scale);
     context.beginPath();
@@ -66,6 +70,12 @@ export class EyeView {
     }
     context.translate(0.5, 0.5); // the model's coordinates are pixel centres
     drawModel(context, model, 1.75 / scale);
+    context.restore();
+    const age = history.newest - this.preview.t;
+    if (age < STALE_US) return;
+    context.fillStyle = "#000a";
+    context.fillRect(left, top, scale * columns, 24);
+    label(context, `${asEvents ? "Outline" : "Picture"} from ${(age / 1e6).toFixed(1)} s ago`, left + 8, top + 12, "left", "warn");
   }
 
   drawEvents(context) {
