@@ -359,8 +359,10 @@ def test_the_demo_shows_a_simulated_eye_as_frames_and_as_events(tab):
         assert shows_colour(tab, "eye-0", BLUE, 500)
         screenshot(tab, "events")
         tab.keyboard.press("e")
+        expect(tab.locator("#show-events")).to_have_attribute("aria-pressed", "false")
         tab.evaluate("() => { Image.prototype.decode = () => new Promise(() => {}); }")  # no more pictures
-        wait_for(lambda: tab.locator("#eye-0 canvas").evaluate(LABELS)[0][3].startswith("Picture from"))
+        labels = f"(canvas) => Promise.race([({LABELS})(canvas), new Promise((done) => setTimeout(done, 30000, []))])"
+        assert tab.locator("#eye-0 canvas").evaluate(labels)[0][3].startswith("Picture from")
         screenshot(tab, "stale")
         command.send_signal(signal.SIGINT)
         assert command.communicate(timeout=30)[1] == ""

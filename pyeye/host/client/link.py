@@ -9,6 +9,7 @@ from collections import Counter, deque
 from collections.abc import Coroutine
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from multiprocessing.util import Finalize
 from typing import Any
 
 import msgspec
@@ -57,6 +58,8 @@ class Link:
         self._task = self._loop.create_task(self._keep_connected())
         self._thread = threading.Thread(target=self._run_thread, name="pyeye-link", daemon=True)
         self._thread.start()
+        # A process that multiprocessing started does not run `atexit`.
+        self._last_flush = Finalize(None, self.flush, (timeout,), exitpriority=0)
         try:
             self._ready.wait()
             if self._failure:
@@ -125,6 +128,7 @@ class Link:
     def close(self) -> None:
         was_open, self.is_closing = not self.is_closing, True
         atexit.unregister(self.close)
+        self._last_flush.cancel()
         try:
             if was_open:
                 self.markers.max_clock_wait = min(self.markers.max_clock_wait, self.timeout / 2)

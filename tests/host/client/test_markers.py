@@ -99,8 +99,10 @@ def test_a_client_of_an_earlier_release_gets_plain_notices_and_its_markers_reach
         )
 
 
-def test_a_script_that_ends_without_closing_still_sends_its_markers(served, headset):
-    code = f"import pyeye; pyeye.connect({served.address!r}, samples=False, timeout=30).mark('bye')"
+@pytest.mark.parametrize("run", ["main()", "multiprocessing.get_context('fork').Process(target=main).start()"])
+def test_a_script_that_ends_without_closing_still_sends_its_markers(served, headset, run):
+    main = f"lambda: pyeye.connect({served.address!r}, samples=False, timeout=30).mark('bye')"
+    code = f"import multiprocessing, pyeye; main = {main}; {run}"
     subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
     assert notice(headset, "marker").text == "bye"
 
