@@ -26,6 +26,8 @@ static CLASSIFIER: Classifier<FEATURES, 64, 24> = Classifier::new(include_bytes!
 const PYRAMID_RADII: [f32; 2] = [3.5, 5.0];
 const SEARCH_RADIUS: f32 = 4.0;
 const FIT_RADIUS: f32 = 7.0;
+/// How many cells round the centre a level covers: eight or more of its pupil radii, which is the whole eye.
+const PYRAMID_REACH: f32 = 40.0;
 /// The places that are tried for each template, and so the most candidates of one search.
 const PLACES: usize = 2;
 const LEVELS: usize = 9;
@@ -136,7 +138,7 @@ impl ImageFinder {
         for cell_px in (0..LEVELS).map(|level| (1 << level) as f32) {
             let radii = PYRAMID_RADII.map(|cells| cells * cell_px);
             if radii.iter().any(allowed) {
-                self.wide.load(image, centre, reach, cell_px);
+                self.wide.load(image, centre, reach.min(PYRAMID_REACH * cell_px), cell_px);
             }
             for radius in radii.into_iter().filter(allowed) {
                 let circle = Ellipse { x: 0.0, y: 0.0, a: radius, b: radius, angle: 0.0 };

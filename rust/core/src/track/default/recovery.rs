@@ -13,6 +13,8 @@ use crate::types::{Ellipse, State, USUAL_BLINK_US};
 /// After this long, the search is at every scale too.
 const SEARCH_ANYWHERE_US: i64 = 300_000;
 const SHORTEST_BLINK_US: i64 = 100_000;
+/// The image shows nothing until it has had this many events.
+const MIN_IMAGE_EVENTS: u64 = 1024;
 /// On a sensor larger than those it learned from, the event finder is never trusted alone.
 const LARGEST_TRAINED_SIDE_PX: usize = 320;
 
@@ -36,6 +38,9 @@ pub(super) fn reacquire(track: &mut TrackState, images: &mut ImageSearch, events
 
 fn search_image(track: &mut TrackState, search: &mut ImageSearch) -> Option<ImageDetection> {
     track.eye_image.take_look(track.now, false)?;
+    if track.events.count < MIN_IMAGE_EVENTS {
+        return None;
+    }
     let (image, lost_us) = (&track.eye_image.image, track.now - track.since);
     let radii = NEAR_RADII * (1.0 + lost_us as f32 / SHORTEST_BLINK_US as f32);
     let near = track.known.and_then(|known| {
