@@ -208,6 +208,8 @@ def _describe(kind: inspect.Type) -> str:
             return f"text in quotes, of at most {most} characters"
         case inspect.StrType():
             return "text in quotes"
+        case inspect.DictType(value_type=inspect.AnyType()):
+            return "an object"
         case inspect.DictType():
             return (
                 f"a table in which each key is {_describe(kind.key_type)} and each value {_describe(kind.value_type)}"

@@ -7,6 +7,7 @@ import socket
 import time
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 from gaze_files import calibration, make_samples
@@ -109,6 +110,12 @@ def test_a_headsets_methods_name_a_wrong_argument_and_a_misshapen_reply(serve, m
             for call in procedure.fit, procedure.result:
                 with pytest.raises(pyeye.HeadsetError, match="reply cannot be read"):
                     call()
+
+
+def test_a_screen_takes_numpys_numbers():
+    screen = pyeye.Screen(*np.array([1920, 1080]), *np.float32([530, 300, 600]))
+    for each in screen, pyeye.Screen(1920.0, 1080.0, 530, 300, 600):
+        assert msgspec.json.decode(msgspec.json.encode(each), type=pyeye.Screen) == screen
 
 
 def changed(document, wrong):

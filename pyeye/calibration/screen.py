@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import SupportsFloat
+from numbers import Integral, Real
 
 import msgspec
 import numpy as np
@@ -28,11 +28,14 @@ class Screen(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def __post_init__(self) -> None:
         for name, value in msgspec.structs.asdict(self).items():
-            require(f"the screen's {name}", value, SupportsFloat, "a number")
+            require(f"the screen's {name}", value, Real, "a number")
             if not 0 < value < math.inf:
                 raise ValueError(f"the screen's {name} must be above 0, not {value}")
             if not MIN_LENGTH <= value <= MAX_LENGTH:
                 raise ValueError(f"the screen's {name} must be from {MIN_LENGTH:g} to {MAX_LENGTH:g}")
+            # numpy's numbers, as in PsychoPy's `win.size`, cannot be sent or stored.
+            is_whole = isinstance(value, Integral) or (name.endswith("_px") and value % 1 == 0)
+            msgspec.structs.force_setattr(self, name, int(value) if is_whole else float(value))
         too_small = {
             "width_mm": self.width_mm < MIN_LIKELY_PIXEL_MM * self.width_px,
             "height_mm": self.height_mm < MIN_LIKELY_PIXEL_MM * self.height_px,

@@ -47,6 +47,7 @@ class ScriptedHeadset:
                 if request["type"] == "mark":
                     self.marks.append(request["t"])
                 result = self.now if request["type"] == "clock" and self.connection is connection else None
+                result = {} if request["type"] == "status" else result
                 connection.send(json.dumps({"type": "reply", "id": request["id"], "result": result}))
 
     def restart(self, headset, now, script=()):
