@@ -1,6 +1,7 @@
 """Event-camera eye tracking beyond 10,000 Hz. The names in `__all__` are public; all else is private."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -59,6 +60,11 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _MODULES:
             raise AttributeError(f"module 'pyeye' has no attribute {name!r}")
+        if find_spec("pyeye._native") is None:
+            raise ImportError(
+                f"Python found pyeye's unbuilt source in {__path__[0]}; "
+                "move your program to another folder, or build it there with `pip install -e '.[host]'`"
+            )
         module = import_module(f"pyeye.{_MODULES[name]}")
         value = globals()[name] = getattr(module, "open_recording" if name == "open" else name)
         return value

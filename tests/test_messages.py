@@ -3,7 +3,10 @@
 import errno
 import json
 import re
+import shutil
 import socket
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -217,3 +220,11 @@ def test_a_wrong_argument_is_named(call, message):
 def test_a_command_ends_with_pyeyes_own_line(content, command, message, run_pyeye, tmp_path):
     (tmp_path / "f").write_bytes(content)
     assert run_pyeye(*command.split(), fails=True, cwd=tmp_path).stderr.splitlines()[-1] == f"pyeye: {message}"
+
+
+def test_importing_the_unbuilt_source_says_what_to_do(tmp_path):
+    (tmp_path / "pyeye").mkdir()
+    shutil.copy(pyeye.__file__, tmp_path / "pyeye")
+    program = [sys.executable, "-SEc", "import pyeye; pyeye.connect"]
+    error = subprocess.run(program, cwd=tmp_path, capture_output=True, text=True, check=False).stderr
+    assert f"unbuilt source in {tmp_path / 'pyeye'}; move your program" in error
