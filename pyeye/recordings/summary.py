@@ -95,6 +95,8 @@ def summarise(stream: Iterable[bytes], width: int, height: int) -> Summary:
     frames_us = frames.duration_us() if frames.count else 0
     hot = _find_hot_pixels(counts.reshape(height, width), seconds)
     event_rate = events.count / seconds if seconds else 0.0
+    # The first and last windows are only partly filled, so in a short recording the fullest can be under the mean.
+    peak_rate = max(events.peak * 1e6 / PEAK_WINDOW_US, event_rate)
     return Summary(
         events=events.count,
         on_events=on_events,
@@ -102,7 +104,7 @@ def summarise(stream: Iterable[bytes], width: int, height: int) -> Summary:
         start_us=start if statistics else None,
         duration_s=seconds,
         event_rate_hz=event_rate,
-        peak_event_rate_hz=event_rate if 0 < seconds * 1e6 < PEAK_WINDOW_US else events.peak * 1e6 / PEAK_WINDOW_US,
+        peak_event_rate_hz=peak_rate,
         frame_rate_hz=(frames.count - 1) * 1e6 / frames_us if frames_us else 0.0,
         hot_pixels=[HotPixel(at % width, at // width, int(counts[at]) / seconds) for at in hot.tolist()],
         hot_pixel_share=float(counts[hot].sum() / max(events.count, 1)),

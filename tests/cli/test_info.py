@@ -35,7 +35,7 @@ def test_info(tmp_path, run_pyeye):
         "start_us": 0,
         "duration_s": 1,
         "event_rate_hz": 10_001,
-        "peak_event_rate_hz": 10_000,
+        "peak_event_rate_hz": 10_001,
         "frame_rate_hz": 25,
         "hot_pixels": [{"x": 7, "y": 9, "rate_hz": 2000}],
         "hot_pixel_share": 2000 / 10_001,
@@ -114,3 +114,8 @@ def test_the_real_hot_pixels(data, run_pyeye):
 def test_a_recording_shorter_than_the_window_peaks_at_its_mean_rate():
     summary = summarise([polarity(100 * np.arange(41), 3, 4)], 128, 128)
     assert summary.peak_event_rate_hz == summary.event_rate_hz == pytest.approx(41 / 0.004)
+
+
+def test_the_peak_is_not_under_the_mean_when_no_window_is_full():
+    summary = summarise([polarity(4000 + 100 * np.arange(121), 3, 4)], 128, 128)
+    assert summary.peak_event_rate_hz == pytest.approx(121 / 0.012)
