@@ -116,7 +116,7 @@ def _camera_rows(camera: CameraStatus, is_calibrated: bool) -> Iterator[tuple[st
         yield "  Measured", measured
     if is_calibrated:
         moved = math.hypot(*camera.slip_px)
-        yield "  Slip", f"{moved:.1f} px corrected, about {camera.slip_error_degrees:.1f} degrees left"
+        yield "  Slip", f"{moved:.1f} px corrected, about {camera.slip_error_degrees:.1f} degrees of error remain"
     yield (
         "  Lost",
         _counts(

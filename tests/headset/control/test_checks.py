@@ -84,8 +84,9 @@ def test_a_wearer_calibrated_on_directions_looks_where_told_and_is_validated_acr
         assert check["error"] < 1
         assert (check["eyes"][0]["x"], check["eyes"][0]["offset_px"]) == (0, None)
         assert check in (item.data for item in headset.notices(timeout=30))
-    for command in ("status", "wearers"):
-        assert f"accuracy {validation['accuracy']:.2f} degrees" in run_pyeye(command, served.address).stdout
+    status, wearers = (run_pyeye(command, served.address).stdout for command in ("status", "wearers"))
+    assert all(f"accuracy {validation['accuracy']:.2f} degrees" in text for text in (status, wearers))
+    assert "degrees of error remain" in status
 
     with open_socket(f"ws://{served.address}", proxy=None) as old_client:
         old_client.send('{"type": "calibration.read", "id": 1, "eye": 0, "glints": true}')
