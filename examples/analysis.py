@@ -1,7 +1,7 @@
 """Analyses experiment.py's recording with pymovements, and prints one row of CSV for each trial.
 
-    pyeye export p01.arrows --to asc -o p01.asc
-    python analysis.py p01.asc
+    pyeye export p02.arrows --to asc -o p02.asc
+    python analysis.py p02.asc
 
 Positions are degrees to the right. `landing` is where the first saccade ended, and `final` is the median
 of the last 200 ms. A value is empty if a blink or a lost connection hid it.
