@@ -38,7 +38,7 @@ const MAX_UNKNOWN_RADIUS: f32 = 11.5;
 /// Chance votes grow with the number of segments, so a centre needs this many for each.
 const VOTES_PER_SEGMENT: f32 = 0.0006;
 /// A window that fills faster than this was not filled by a constriction.
-const MIN_CONSTRICTION_US: i64 = 40_000;
+const MIN_CONSTRICTION_US: i64 = 10_000;
 /// A wrong pupil costs more than waiting for the next window.
 const MIN_LOG_ODDS: f32 = 2.5;
 

@@ -15,7 +15,7 @@ const OLDEST_EVENT_US: i64 = 500_000;
 /// Between searches. Only a blinking lid fills a window faster, and such a window is skipped.
 const MIN_INTERVAL_US: i64 = 2500;
 /// This many searches may come at the least interval, but on average they keep to the mean interval.
-const MAX_IN_A_ROW: i64 = 4;
+const MAX_IN_A_ROW: i64 = 8;
 const MEAN_INTERVAL_US: i64 = 20_000;
 
 pub(super) struct EventSearch {
