@@ -2,8 +2,8 @@
 //! confidence out.
 //!
 //! Events are reduced to short edge segments, and pairs of those vote for centres (a Hough transform). The best few
-//! hypotheses are fitted to the segments and then to the events, and a small network classifies each. The fit does not
-//! use times, so the result is the mean over the window. The pupil must have moved and show both its leading and its
+//! hypotheses are fitted to the segments and then to the events, and a small network classifies each. Times are not
+//! used, so the result is the mean over the window. The pupil must have moved and show both its leading and its
 //! trailing edge, or have constricted.
 
 mod features;
@@ -37,8 +37,6 @@ const MAX_CANDIDATES: usize = 4;
 const MAX_UNKNOWN_RADIUS: f32 = 11.5;
 /// Chance votes grow with the number of segments, so a centre needs this many for each.
 const VOTES_PER_SEGMENT: f32 = 0.0006;
-/// A window that fills faster than this was not filled by a constriction.
-const MIN_CONSTRICTION_US: i64 = 10_000;
 /// A wrong pupil costs more than waiting for the next window.
 const MIN_LOG_ODDS: f32 = 2.5;
 
@@ -95,15 +93,11 @@ impl EventFinder {
     /// The pupil, or None when unsure. `known` is this wearer's last good pupil: one like it needs less evidence,
     /// and one of under a third or over 1.5 times its size is not found, so forget it after a long loss.
     pub fn find(&mut self, events: &[Event], known: Option<&Ellipse>) -> Option<EventDetection> {
-        let known = known.filter(|known| self.sensor.accepts(known));
         self.find_moving(events, known).or_else(|| self.find_constricting(events, known))
     }
 
     /// A constricting pupil fires a ring of ON events. With the left half made OFF, that looks like a movement.
     fn find_constricting(&mut self, events: &[Event], known: Option<&Ellipse>) -> Option<EventDetection> {
-        if events.last()?.t - events[0].t < MIN_CONSTRICTION_US {
-            return None;
-        }
         let column = self.votes.ring_column(&self.segments.by_polarity[1], self.radii.clone())?;
         let (mut flipped, is_left) = (std::mem::take(&mut self.flipped), |x| self.grid.to_cells(f32::from(x)) < column);
         flipped.clear();
@@ -115,7 +109,9 @@ impl EventFinder {
         found
     }
 
-    fn find_moving(&mut self, events: &[Event], known: Option<&Ellipse>) -> Option<EventDetection> {
+    /// As `find`, without the second search for a pupil that only constricts.
+    pub(crate) fn find_moving(&mut self, events: &[Event], known: Option<&Ellipse>) -> Option<EventDetection> {
+        let known = known.filter(|known| self.sensor.accepts(known));
         let (mut best, mut best_odds) = (None, MIN_LOG_ODDS);
         for Candidate { pupil, features } in self.candidates(events, known) {
             let odds = CLASSIFIER.log_odds(&features) + known.map_or(0.0, |known| prior_log_odds(&pupil, known));

@@ -11,6 +11,8 @@ const PIXELS_PER_EVENT: usize = 16;
 const MIN_EVENTS: u64 = 150;
 /// A window is not searched unless it has this many times the events that the noise floor accounts for.
 const MIN_NOISE_MULTIPLE: f32 = 1.2;
+/// A window that fills faster than this was not filled by a constricting pupil.
+const MIN_CONSTRICTION_US: i64 = 10_000;
 const OLDEST_EVENT_US: i64 = 500_000;
 /// Between searches. Only a blinking lid fills a window faster, and such a window is skipped.
 const MIN_INTERVAL_US: i64 = 2500;
@@ -53,6 +55,7 @@ impl EventSearch {
         self.not_before = (now + MIN_INTERVAL_US).max(self.bucket_empty_at - MAX_IN_A_ROW * MEAN_INTERVAL_US);
         self.window.clear();
         self.window.extend((first..past.count).map(|index| past.get(index).event(now)));
-        Some((self.finder.find(&self.window, known)?.pupil, first.midpoint(past.count)))
+        let find = if span_us < MIN_CONSTRICTION_US { EventFinder::find_moving } else { EventFinder::find };
+        Some((find(&mut self.finder, &self.window, known)?.pupil, first.midpoint(past.count)))
     }
 }
