@@ -33,7 +33,7 @@ from pyeye.tracking.tracker import METHODS
 sys.path.append(str(ROOT / "tests"))
 from algorithm_1 import Algorithm1, frame_candidates
 
-SECONDS, RUNS = 10, 15
+SECONDS, RUNS = 10, 40
 NOISE_HZ = 5
 NUMPY_EVENTS = 2000
 # qemu traces some ten million instructions a second, so only the start is counted.
@@ -164,12 +164,8 @@ def thread_seconds(stream: Stream, packets: list[bytes]) -> float:
 def thread_cost(stream: Stream, packet_us: int) -> str:
     """Making the tracker is left out of both times."""
     packets = live.repack(stream.events, packet_us)
-    measures = (
-        partial(thread_seconds, stream, packets),
-        partial(thread_seconds, stream, []),
-        lambda: timed(feed(stream.size, b"".join(packets))),
-    )
-    thread, idle, feeding = np.min([[measure() for measure in measures] for _ in range(RUNS)], axis=0)
+    thread, idle = (min(thread_seconds(stream, each) for _ in range(RUNS)) for each in (packets, []))
+    feeding = fastest(partial(feed, stream.size, b"".join(packets)))
     return f"{per_event(thread - idle, stream.count)}, {(thread - idle) / feeding:.2f} of one `feed` of these packets"
 
 

@@ -208,12 +208,12 @@ def sniff(seconds: float, parent: Connection) -> None:
 @click.option("--seconds", default=20.0)
 @click.option("--inside", is_flag=True, hidden=True)
 def bandwidth(seconds: float, inside: bool) -> None:
-    """Two eyes at 10 kHz, at 40 kHz packed, and at 100 kHz with preview and events, with Ethernet's MTU."""
+    """Two eyes at 10 kHz, at over 40 kHz packed, and at 100 kHz with preview and events, with Ethernet's MTU."""
     if not inside:
         itself = [sys.executable, __file__, "bandwidth", f"--seconds={seconds}", "--inside"]
         sys.exit(subprocess.run(["unshare", "--map-root-user", "--net", *itself]).returncode)
     subprocess.run(["ip", "link", "set", "lo", "up", "mtu", "1500", "gso_max_segs", "1"], check=True)
-    for hz, packed, extras in ((10_000, False, False), (40_000, True, False), (100_000, False, True)):
+    for hz, packed, extras in ((10_000, False, False), (45_000, True, False), (100_000, False, True)):
         with (
             headset(injected('["left", "right"]'), (hz, 1000)) as served,
             pyeye.connect(served.pairing, packed=packed, preview=extras, events=extras) as client,
