@@ -97,8 +97,10 @@ class MockHeadset:
                     reply["result"] = self.times[request["id"] % len(self.times)]
                     if isinstance(reply["result"], InputError):
                         reply["error"] = str(reply.pop("result"))
-                for message in self.script if request["type"] == "status" else ():
-                    connection.send(message)
+                if request["type"] == "status":
+                    reply["result"] = {}
+                    for message in self.script:
+                        connection.send(message)
                 connection.send(json.dumps(reply))
 
 
