@@ -97,7 +97,7 @@ def _calibration(calibration: Calibration) -> list[str]:
 
 
 def _validation(validation: EyeValidation, screen: Screen) -> Iterator[str]:
-    """Targets that were not measured are left out."""
+    """Targets that were not measured are left out, and rule out the best grade."""
     eye, mean, worst = validation.eye, validation.accuracy, validation.worst
     targets = [target for target in validation.targets if target.error is not None]
     if mean is None or worst is None:
@@ -106,7 +106,8 @@ def _validation(validation: EyeValidation, screen: Screen) -> Iterator[str]:
     if not targets:  # they did not fit the stream, and MNE cannot read an EyeLink's line without them
         yield f"VALIDATION_ERROR {_named(eye)} {mean:.2f} avg. {worst:.2f} max"
         return
-    grade = next((name for name, *limits in _GRADES if mean < limits[0] and worst < limits[1]), "POOR")
+    grades = _GRADES if len(targets) == len(validation.targets) else _GRADES[1:]
+    grade = next((name for name, *limits in grades if mean < limits[0] and worst < limits[1]), "POOR")
     degrees = np.array([(each.gaze_x, each.gaze_y) for each in targets], float) - [(t.yaw, t.pitch) for t in targets]
     pixels = np.mean([_pixels(target, screen)[1] for target in targets], axis=0)
     offset = _offset(float(np.hypot(*degrees.mean(axis=0))), pixels)

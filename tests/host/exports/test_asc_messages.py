@@ -40,8 +40,8 @@ def validation(scale):
     for eye in Eye:
         targets = [measured(eye, *pair) for pair in zip(TARGETS, offsets(eye, scale), strict=True)]
         figures = {"accuracy": targets[1].error, "precision": 0.1, "worst": targets[2].error}
-        eyes.append(EyeValidation(eye=eye, targets=[unmeasured(eye), *targets], **figures))
-    return Validation(wearer="P01", unix_time=0, screen=SCREEN, missed=2, eyes=eyes, **figures)
+        eyes.append(EyeValidation(eye=eye, targets=[unmeasured(eye)] * eye + targets, **figures))
+    return Validation(wearer="P01", unix_time=0, screen=SCREEN, missed=1, eyes=eyes, **figures)
 
 
 def export(tmp_path, eye=None):
@@ -137,4 +137,4 @@ def test_the_lines_have_an_eyelinks_form(tmp_path):
         "6200.000 DISCONNECTED",
         "6500.000 RECONNECTED",
     ]
-    assert [line.split()[7] for line in lines if " !CAL VALIDATION" in line] == ["GOOD", "GOOD", "POOR", "POOR"]
+    assert [line.split()[7] for line in lines if " !CAL VALIDATION" in line] == ["GOOD", "FAIR", "POOR", "POOR"]
