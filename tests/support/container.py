@@ -67,7 +67,7 @@ def wait_for(condition, seconds=60):
 
 
 class Container:
-    """`folder`/bin/ssh is the system's, with a config in which the container is `lab-pi`, and the README's
+    """`folder`/bin/ssh is the system's, with a config in which the container is `lab-pi`, and the manual's
     `glasses.local` with its port and key.
 
     With $CUT_AFTER set, it passes on only that many bytes of its input.

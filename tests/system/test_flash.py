@@ -1,4 +1,4 @@
-"""Flashing, from the README's commands to uninstall, on a real systemd. Each test continues from the previous one.
+"""Flashing, from the manual's commands to uninstall, on a real systemd. Each test continues from the previous one.
 
 It needs root and mmdebstrap, and caches the container in ~/.cache/pyeye. PYEYE_TEST_SUITE=trixie boots Debian 13.
 """
@@ -53,9 +53,9 @@ with pyeye.connect("glasses") as headset:
 """
 
 
-def readme_command(pattern):
-    """The README's one command that matches, as words."""
-    (command,) = re.findall(rf"(?m)(?:^ *|`)({pattern})(?:`| *$| +#)", (ROOT / "README.md").read_text("utf-8"))
+def manual_command(page, pattern):
+    """The page's one command that matches, as words."""
+    (command,) = re.findall(rf"(?m)(?:^ *|`)({pattern})(?:`| *$| +#)", (ROOT / "docs" / page).read_text("utf-8"))
     return shlex.split(command)
 
 
@@ -196,12 +196,12 @@ def lab(tmp_path_factory):
         shutil.rmtree(pi.root)
 
 
-def test_the_readme_installs_from_a_checkout_like_one_on_windows(lab):
+def test_the_manual_installs_from_a_checkout_like_one_on_windows(lab):
     publish(lab.repository)
     git(lab.folder, "clone", "--config=core.autocrlf=true", "--config=core.symlinks=false", lab.repository, lab.source)
     (lab.source / "board/build-wheel").chmod(0o644)
     assert b"\r" not in (lab.source / "board/build-wheel").read_bytes()
-    lab.install(lab.programs, readme_command(r"pip install '\.[^']*'"), lab.source)
+    lab.install(lab.programs, manual_command("build.md", r"pip install '\.[^']*'"), lab.source)
 
 
 def test_a_dry_run_and_a_wrong_password_change_nothing(lab):
@@ -211,8 +211,8 @@ def test_a_dry_run_and_a_wrong_password_change_nothing(lab):
     assert (lab.files(), lab.pairing.exists()) == (before, False)
 
 
-def test_the_readmes_flash_is_healthy_without_a_camera(lab):
-    command = readme_command("pyeye flash [^`#\n]*")
+def test_the_manuals_flash_is_healthy_without_a_camera(lab):
+    command = manual_command("build.md", r"pyeye flash \w+@[^`#\n]*")
     assert "--wheel" not in command
     assert command[command.index("--camera") + 1] == "genx320"
     output = lab.finish(lab.start(*command))
@@ -321,6 +321,7 @@ def test_a_refused_edit_can_be_resumed(lab):
 
 def test_the_watchdog_restarts_a_hung_service(lab):
     hung = lab.service("MainPID")
+    assert hung != "0"  # to `kill`, that would mean this test run itself
     lab.pi.run(f"kill -STOP {hung}")
     wait_for(lambda: lab.service("MainPID") not in (hung, "0") and lab.service("ActiveState") == "active")
     log = lab.pi.run("journalctl -u pyeye")
@@ -467,10 +468,10 @@ def test_an_earlier_release_flashes_with_its_own_code(lab):
     assert lab.governor() == "ondemand"
 
 
-def test_the_readmes_install_from_git_flashes_the_commit_that_was_installed(lab):
+def test_the_manuals_install_from_git_flashes_the_commit_that_was_installed(lab):
     programs = lab.folder / "from git/bin"
     url = lab.repository.as_uri().replace("file://", "file://localhost")  # pip 23 refuses a URL without a host
-    command = [word.replace("URL", url) for word in readme_command(r"pip install '[^']*git\+URL'")]
+    command = [word.replace("URL", url) for word in manual_command("try.md", r"pip install '[^']*git\+URL'")]
     lab.install(programs, command, lab.folder)
     (lab.repository / "pyeye/__init__.py").write_text("EDITION = 'later'\n")
     git(lab.repository, "commit", "--all", "--message=Move on")
