@@ -107,6 +107,12 @@ def shows_colour(tab, view, colour, pixels=50):
     return any(canvas.evaluate(COUNT_PIXELS, colour) > pixels or tab.wait_for_timeout(30) for _ in range(300))
 
 
+def press_when_enabled(tab, button, key):
+    """The status that enables a button can come a moment after the text that shows the new calibration."""
+    expect(tab.locator("header").get_by_role("button", name=button)).to_be_enabled()
+    tab.keyboard.press(key)
+
+
 def test_calibrate_validate_lose_the_headset_and_recover(tab, serve, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
     served = serve("[camera]\nseed = 1")
@@ -201,7 +207,7 @@ def test_a_whole_run_from_choosing_the_wearer_to_reviewing_the_file(tab, serve, 
         accepted = heading.text_content()
         tab.keyboard.press("Enter")
         expect(tab.locator("#calibrated")).to_have_text(accepted)
-        tab.keyboard.press("v")
+        press_when_enabled(tab, "Validate", "v")
         expect(heading).to_contain_text("Validating")
         expect(heading).to_contain_text("Accuracy", timeout=CALIBRATION_MS)
         validated = figure(heading)
@@ -218,7 +224,7 @@ def test_a_whole_run_from_choosing_the_wearer_to_reviewing_the_file(tab, serve, 
         row = tab.locator("#recordings li", has_text="run.arrows")
         expect(row).to_contain_text(re.compile(r"00:0[1-9] · [\d.]+ [kM]B"))
         program.mark("trial 1")
-        tab.keyboard.press("d")
+        press_when_enabled(tab, "Drift check", "d")
         expect(heading).to_contain_text("Drift")
         drift = figure(heading)
         screenshot(tab, "run-6-drift")
@@ -229,7 +235,7 @@ def test_a_whole_run_from_choosing_the_wearer_to_reviewing_the_file(tab, serve, 
         tab.reload()  # a recording outlives its tab
         row.get_by_role("button", name="Stop").click()
         assert window.is_closed()
-        tab.keyboard.press("v")  # here, the targets would not be where the calibration's were
+        press_when_enabled(tab, "Validate", "v")  # here, the targets would not be where the calibration's were
         expect(tab.locator("#outcome p")).to_contain_text("fill the same screen")
         tab.keyboard.press("Escape")
         expect(row).to_contain_text("saved", timeout=CALIBRATION_MS)
