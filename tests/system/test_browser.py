@@ -154,7 +154,7 @@ def test_calibrate_validate_lose_the_headset_and_recover(tab, serve, tmp_path, m
         expect(tab.locator("#eye-0 .state")).to_have_text("Tracking")
         expect(tab.locator("#problems")).to_be_empty()
 
-        tab.keyboard.press("r")
+        press_when_enabled(tab, "Recentre", "r")
         expect(tab.locator("#target")).to_be_visible()
         expect(tab.locator("#stage")).to_be_hidden()
         expect(tab.locator("#notice dd")).to_contain_text("Gaze was recentred")
