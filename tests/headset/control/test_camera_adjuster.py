@@ -60,6 +60,7 @@ def test_a_rotation_turns_the_running_picture_and_sets_the_calibration_aside_unt
         status = headset.status()
         assert (status["camera_settings"][0]["rotation"], status["cameras"][0]["width"]) == (90, 260)
         assert "not in use" in status["warnings"][0]
+        next(headset.samples(30))  # until the camera has given a time, notices have none
         headset.adjust_camera(reset=True)
         assert np.isfinite(tracked_after(headset, notice(headset, "camera").t + 100_000)["gaze_x"])
         assert (headset.calibration(), headset.status()["warnings"]) == (calibration, [])
